@@ -1,0 +1,29 @@
+"""Shift plans for a nickel smelter's converter aisle.
+
+The public names load on first use, so that `smeltsched --help` imports no solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from smeltsched.aisle.checker import check as check
+    from smeltsched.inputs.settings_files import load_plant as load_plant
+    from smeltsched.inputs.settings_files import load_state as load_state
+    from smeltsched.optimize.stages import plan as plan
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "check": "smeltsched.aisle.checker",
+    "load_plant": "smeltsched.inputs.settings_files",
+    "load_state": "smeltsched.inputs.settings_files",
+    "plan": "smeltsched.optimize.stages",
+}
+__all__ = ["check", "load_plant", "load_state", "plan"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,1 @@
+"""The converter aisle as frozen values, and its rules. No solver and no I/O."""

@@ -1,0 +1,111 @@
+"""The state that a plan leads to, if the plant follows it."""
+
+from datetime import datetime, timedelta
+
+from smeltsched.aisle.cycles import Cycle, StageTasks, cycles_by_converter
+from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
+from smeltsched.aisle.plant import CAST, WASHOUT
+from smeltsched.aisle.state import ConverterState, FurnaceState, StartedStage, StartedTask, State
+from smeltsched.aisle.underway import stages_underway
+
+
+def next_state(plan: Plan) -> State:
+    """The state at the period's end."""
+    return state_at(plan, plan.horizon.period_end)
+
+
+def state_at(plan: Plan, at: datetime) -> State:
+    """The state at a time inside the horizon. Tasks that start at that very time have not begun."""
+    state = plan.state
+    if at <= state.as_of:
+        return state
+    begun = [task for task in plan.tasks if task.start_at < at]
+    cycles = cycles_by_converter(plan.plant, state, plan.horizon, begun)
+    left = _minutes_left(plan)
+    facts = {f.key for s in stages_underway(plan.plant, state, plan.horizon) for f in s.facts}
+    washouts_used = sum(task.task == WASHOUT and task.key not in facts for task in begun)
+    tap_ends = [task.end_at for task in begun if task.is_tap]
+    # A running cast holds the caster as work under way, where an outage can still suspend it.
+    cast_ends = [task.end_at for task in begun if task.task == CAST and task.end_at <= at]
+    return State(
+        format=1,
+        as_of=at,
+        furnaces={name: _furnace(plan, name, at) for name in plan.plant.furnace_names},
+        converters={name: _converter(plan, name, cycles[name], left, at) for name in cycles},
+        max_blows=state.max_blows,
+        washouts=tuple(sorted(state.washouts)[washouts_used:]),
+        windows=tuple(window for window in state.windows if window.end_at > at),
+        last_tap_ended_at=_latest(state.last_tap_ended_at, *tap_ends),
+        caster_free_at=_latest(state.caster_free_at, *cast_ends),
+        pins=tuple(pin for pin in state.pins if pin.start_at >= at),
+    )
+
+
+def _latest(*times: datetime | None) -> datetime | None:
+    return max((at for at in times if at), default=None)
+
+
+def _furnace(plan: Plan, name: str, at: datetime) -> FurnaceState:
+    row = next(r for r in plan.feed if r.furnace == name and r.start_at < at <= r.end_at)
+    level = max(0.0, round(row.level_at(at), 9))
+    return FurnaceState(level_ladles=level, feed_ladles_per_h=row.feed_ladles_per_h)
+
+
+def _minutes_left(plan: Plan) -> dict[Task, float]:
+    """The work that each suspended step had left when it stopped."""
+    left = {}
+    for stage in stages_underway(plan.plant, plan.state, plan.horizon):
+        held = plan.state.converter(stage.converter).underway
+        started = {(task.task, task.start_at): task for each in held for task in each.tasks}
+        for fact in filter(lambda fact: fact.is_step, stage.facts):
+            task = started[fact.task, fact.start_at]
+            cut_off = task.end_at - fact.end_at
+            if task.left_minutes or cut_off > TIME_TOLERANCE:
+                left[fact] = task.left_minutes + cut_off / timedelta(minutes=1)
+    return left
+
+
+def _converter(
+    plan: Plan, name: str, cycles: list[Cycle], left: dict[Task, float], at: datetime
+) -> ConverterState:
+    def finished(stage: StageTasks) -> bool:
+        whole_steps = sum(step not in left for step in stage.steps)
+        complete = whole_steps == len(plan.plant.stage(stage.charge).steps)
+        return bool(stage.pours) and complete and stage.end_at <= at
+
+    ready_at, unfinished = plan.state.converter(name).ready_at, []
+    for cycle in cycles:
+        if cycle.cast and finished(cycle.stages[-1]):
+            ready_at = cycle.cast.end_at + timedelta(minutes=plan.plant.converters.standby_minutes)
+        else:
+            unfinished.append(cycle)
+    ready_at = ready_at if ready_at and ready_at > at else None
+    if not unfinished:
+        return ConverterState(ready_at=ready_at)
+    current = unfinished[0]
+    return ConverterState(
+        charges_done=current.charges_done_before + sum(map(finished, current.stages)),
+        cycle_started_at=current.started_at,
+        cycle_id=current.cycle_id,
+        ready_at=ready_at,
+        underway=tuple(
+            StartedStage(
+                charge=stage.charge,
+                cycle_id=None if cycle is current else cycle.cycle_id,
+                tasks=tuple(_started(task, left.get(task, 0.0)) for task in stage.tasks),
+            )
+            for cycle in unfinished
+            for stage in cycle.stages
+            if not finished(stage)
+        ),
+    )
+
+
+def _started(task: Task, left_minutes: float) -> StartedTask:
+    return StartedTask(
+        task=task.task,
+        furnace=task.unit if task.is_tap else None,
+        start_at=task.start_at,
+        end_at=task.end_at,
+        left_minutes=left_minutes,
+    )

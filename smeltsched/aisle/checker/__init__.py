@@ -1,0 +1,99 @@
+"""Checks a plan against every rule of the aisle. It shares no code with the solvers."""
+
+from dataclasses import dataclass
+from math import isclose
+
+from smeltsched.aisle.checker import converters, furnaces, recipe, shared_units
+from smeltsched.aisle.checker.view import View, unknown_rows
+from smeltsched.aisle.cycles import production
+from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, TIME_TOLERANCE, Breach, Plan
+from smeltsched.aisle.shifts import local_text
+
+RULES = (
+    recipe.horizon,
+    recipe.recipe,
+    converters.transfer,
+    shared_units.crane_gap,
+    converters.standby,
+    converters.max_cycle,
+    converters.max_cycles,
+    shared_units.caster,
+    shared_units.emission,
+    converters.washout,
+    furnaces.feed_range,
+    furnaces.furnace_level,
+    shared_units.down,
+    converters.pin,
+)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`listed` are the breaches that the plan owns up to. Any of `faults` fails it."""
+
+    listed: tuple[Breach, ...]
+    faults: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self.faults
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+def find_breaches(plan: Plan, *, cut_short: bool = False) -> tuple[Breach, ...]:
+    """Every rule that the plan breaks. With `cut_short`, its last stages may be unfinished."""
+    if unknown := tuple(unknown_rows(plan)):
+        return unknown
+    view = View(plan, cut_short)
+    found = (breach for rule in RULES for breach in rule(view))
+    return tuple(sorted(found, key=lambda breach: (breach.at, breach.rule, breach.unit)))
+
+
+def check(plan: Plan) -> Verdict:
+    """Pass a plan whose breaches are exactly those that it lists, and whose summary is true."""
+    found = find_breaches(plan)
+    listed = tuple(b for b in found if b.may_give_way and _among(b, plan.breaches))
+    faults = [describe(plan, breach) for breach in found if breach not in listed]
+    faults += [
+        f"{describe(plan, breach)} The summary lists this, but the plan does not do it."
+        for breach in plan.breaches
+        if not _among(breach, found)
+    ]
+    return Verdict(listed, tuple(faults or _false_claims(plan)))
+
+
+def describe(plan: Plan, breach: Breach) -> str:
+    """A breach by its rule, unit and local time."""
+    when = local_text(breach.at, plan.plant.zone)
+    return f"{breach.rule}: {breach.unit} at {when}: {breach.message}"
+
+
+def _among(breach: Breach, others: tuple[Breach, ...]) -> bool:
+    tolerance = 1 / 60 if breach.measure == "minutes" else LEVEL_TOLERANCE_LADLES
+    return any(
+        (other.rule, other.unit) == (breach.rule, breach.unit)
+        and abs(other.at - breach.at) <= TIME_TOLERANCE
+        and abs(other.size - breach.size) <= tolerance
+        for other in others
+    )
+
+
+def _false_claims(plan: Plan) -> list[str]:
+    made = production(plan.plant, plan.state, plan.horizon, plan.tasks)
+    bound, recovery = plan.bound, plan.status == "recovery"
+    claims = {
+        f"objective is {plan.objective:g}, but the tasks make {made:g}": (
+            isclose(plan.objective, made, abs_tol=1e-5)
+        ),
+        f"status is {plan.status}, with {len(plan.breaches)} breaches listed": (
+            recovery == bool(plan.breaches)
+        ),
+        f"bound is {bound}, but a recovery has none": not recovery or bound is None,
+        f"bound is {bound}, below the objective": bound is None or bound >= made - 1e-5,
+        f"status is optimal, but the bound is {bound} and the objective {made:g}": (
+            plan.status != "optimal" or (bound is not None and bound <= made + 1e-5)
+        ),
+    }
+    return [f"summary: {fault}." for fault, holds in claims.items() if not holds]

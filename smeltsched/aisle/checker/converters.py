@@ -1,0 +1,103 @@
+"""The rules that each converter keeps by itself."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from itertools import pairwise
+
+from smeltsched.aisle.checker.view import TOLERANCE_MINUTES, View, amount, name, too_early, wrong
+from smeltsched.aisle.cycles import written_off
+from smeltsched.aisle.plan import TIME_TOLERANCE, Breach
+from smeltsched.aisle.plant import WASHOUT
+from smeltsched.aisle.shifts import minutes_between
+
+
+def transfer(view: View) -> Iterator[Breach]:
+    """A ladle needs time to reach its converter, and freezes if it waits too long (3.30, 3.31)."""
+    cranes = view.plant.cranes
+    for tap in written_off(view.plant, view.state, view.plan.horizon, view.tasks):
+        message = f"{name(tap)} is written off, since the converter is down."
+        size, fact = tap.ladles or 0, view.is_fact(tap)
+        yield Breach("transfer", tap.converter, tap.end_at, size, "ladles", message, fact)
+    for _, stage in view.stages():
+        if not stage.taps or any(map(view.is_fact, stage.pours)):
+            continue
+        tap = stage.taps[0]
+        arrives_at = tap.end_at + timedelta(minutes=cranes.transfer_min_minutes)
+        for pour in stage.pours:
+            yield from too_early("transfer", pour, arrives_at, "its ladle has not arrived")
+        frozen_at = tap.end_at + timedelta(minutes=cranes.transfer_max_minutes)
+        late = minutes_between(frozen_at, stage.pours[0].start_at if stage.pours else view.end)
+        if late > TOLERANCE_MINUTES:
+            message = f"the ladle for charge {stage.charge} waits {amount(late)} min too long."
+            fact = view.is_fact(tap)
+            yield Breach("transfer", tap.converter, frozen_at, late, "minutes", message, fact)
+
+
+def standby(view: View) -> Iterator[Breach]:
+    """A converter rests between its cast and its next cycle (3.27)."""
+    rest = timedelta(minutes=view.plant.converters.standby_minutes)
+    for task in view.planned():
+        if task.is_pour and (ready_at := view.state.converter(task.converter).ready_at):
+            yield from too_early("standby", task, ready_at, "the converter is not ready")
+    for cycles in view.by_converter.values():
+        for before, cycle in pairwise(cycles):
+            for pour in cycle.stages[0].pours:
+                if before.cast:
+                    ready_at = before.cast.end_at + rest
+                    yield from too_early("standby", pour, ready_at, "the converter is on standby")
+                else:
+                    yield wrong("standby", pour, "opens a cycle before the last one has cast")
+
+
+def max_cycle(view: View) -> Iterator[Breach]:
+    """A batch cools if it is kept too long, whether or not it casts in this plan (3.70)."""
+    longest = timedelta(minutes=view.plant.converters.max_cycle_minutes)
+    for cycle in view.cycles:
+        if cycle.started_at is None:
+            continue
+        due_at = cycle.started_at + longest
+        if (late := minutes_between(due_at, view.ended_at(cycle))) > TOLERANCE_MINUTES:
+            message = f"cycle {cycle.cycle_id} lasts {amount(late)} min too long."
+            yield Breach(
+                "max_cycle", cycle.converter, due_at, late, "minutes", message, cycle.carried
+            )
+
+
+def max_cycles(view: View) -> Iterator[Breach]:
+    """The plant may limit the cycles that one plan gives a converter."""
+    most = view.plant.converters.max_cycles
+    if most is None or view.cut_short:
+        return
+    for cycles in view.by_converter.values():
+        for cycle in cycles[most:]:
+            if not cycle.carried:
+                yield wrong("max_cycles", cycle.tasks[0], f"opens more than {most} cycles")
+
+
+def washout(view: View) -> Iterator[Breach]:
+    """Each washout ladle is used once, when it is available, in its own stage (3.5-3.7, 3.32)."""
+    ladles = iter(sorted(view.state.washouts))
+    for task in view.planned():
+        if task.task != WASHOUT:
+            continue
+        if not view.plant.stage(task.charge).washout:
+            yield wrong("washout", task, "is in a stage that takes no washout")
+        if available_at := next(ladles, None):
+            yield from too_early("washout", task, available_at, "no washout ladle is available")
+        else:
+            yield wrong("washout", task, "has no washout ladle left to use")
+
+
+def pin(view: View) -> Iterator[Breach]:
+    """A pinned task is done where and when the planner put it."""
+    for wanted in view.state.pins:
+        whose = (wanted.converter, wanted.cycle_id, wanted.charge, wanted.task)
+        kept = any(
+            task.key[:4] == whose
+            and abs(task.start_at - wanted.start_at) <= TIME_TOLERANCE
+            and wanted.furnace in {None, task.unit}
+            for task in view.tasks
+        )
+        if not kept and wanted.start_at < view.end:
+            message = f"the {wanted.task} of charge {wanted.charge} is not where it was pinned."
+            yield Breach("pin", wanted.converter, wanted.start_at, 1, "tasks", message)

@@ -1,0 +1,129 @@
+"""The rules about which tasks a plan holds, and in what order."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from itertools import pairwise
+from math import isclose
+
+from smeltsched.aisle.checker.view import TOLERANCE_MINUTES, View, amount, name, too_early, wrong
+from smeltsched.aisle.cycles import Cycle, StageTasks
+from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, TIME_TOLERANCE, Breach, Task
+from smeltsched.aisle.plant import CHARGE, TAP
+from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.underway import StepLeft
+from smeltsched.aisle.windows import down_windows
+
+
+def horizon(view: View) -> Iterator[Breach]:
+    """Planned tasks lie inside the horizon, and work under way is listed as it is (3.22-3.25)."""
+    for task in view.planned():
+        yield from too_early("horizon", task, view.as_of, "the state does not have it under way")
+        late = minutes_between(view.end, task.end_at)
+        if late > TOLERANCE_MINUTES and not view.cut_short:
+            message = f"{name(task)} ends {amount(late)} min after the horizon."
+            yield Breach("horizon", task.unit, task.start_at, late, "minutes", message)
+    listed = {task.key: task for task in view.tasks}
+    for key, fact in view.facts.items():
+        if (row := listed.get(key)) is None or row.unit != fact.unit:
+            yield wrong("horizon", fact, "is under way, but the plan leaves it out")
+        elif abs(row.end_at - fact.end_at) > TIME_TOLERANCE and not view.cut_short:
+            yield wrong("horizon", row, "is under way, and ends at another time")
+    for task in view.tasks:
+        if task.status != (status := view.plan.horizon.status_of(task.start_at)):
+            yield wrong("horizon", task, f"is marked {task.status}, but is {status}")
+
+
+def recipe(view: View) -> Iterator[Breach]:
+    """Stages are whole and in order, and their steps run back to back (3.3-3.21, 3.26)."""
+    for cycle in view.cycles:
+        yield from _stage_order(view, cycle)
+        for stage in cycle.stages:
+            yield from _tap_and_pour(view, stage)
+            yield from _steps(view, cycle, stage)
+    for task in view.tasks:
+        ladles = view.plant.stage(task.charge).ladles if task.task in {TAP, CHARGE} else 0
+        if not isclose(task.ladles or 0, ladles, abs_tol=LEVEL_TOLERANCE_LADLES):
+            yield wrong("recipe", task, f"moves {task.ladles or 0:g} ladles, not {ladles:g}")
+        if task.emits and not task.is_step:
+            yield wrong("recipe", task, "is marked as emitting")
+
+
+def _stage_order(view: View, cycle: Cycle) -> Iterator[Breach]:
+    for due, stage in enumerate(cycle.stages, start=cycle.charges_done_before + 1):
+        if stage.charge != due:
+            yield wrong("recipe", stage.tasks[0], f"comes where charge {due} is due")
+            break
+    for before, stage in pairwise(cycle.stages):
+        for pour in stage.pours:
+            if not view.is_fact(pour):
+                yield from too_early("recipe", pour, before.end_at, "the stage before is not over")
+            if not before.pours or (view.plant.stage(before.charge).steps and not before.steps):
+                yield wrong("recipe", pour, "follows a stage that is not finished")
+
+
+def _tap_and_pour(view: View, stage: StageTasks) -> Iterator[Breach]:
+    taps, pours = stage.taps, stage.pours
+    for extra in (*taps[0 if stage.washout else 1 :], *pours[1:]):
+        yield wrong("recipe", extra, "is one too many for its stage")
+    if not pours and (stage.steps or not (stage.begun or view.cut_short)):
+        yield wrong("recipe", stage.tasks[0], "has no charge in its stage")
+    if pours and not (taps or stage.washout or stage.begun):
+        yield wrong("recipe", pours[0], "has no tap")
+    for tap in taps:
+        yield from _duration(view, tap, view.plant.furnace(tap.unit).tap_minutes)
+    for pour in pours:
+        yield from _duration(view, pour, view.plant.stage(stage.charge).charge_minutes)
+
+
+def _duration(view: View, task: Task, minutes: float) -> Iterator[Breach]:
+    if abs(task.minutes - minutes) > TOLERANCE_MINUTES and not view.is_fact(task):
+        message = f"{name(task)} lasts {amount(task.minutes)} min, not {amount(minutes)}."
+        size = abs(task.minutes - minutes)
+        yield Breach("recipe", task.unit, task.start_at, size, "minutes", message)
+
+
+def _steps(view: View, cycle: Cycle, stage: StageTasks) -> Iterator[Breach]:
+    if not stage.pours:
+        return
+    left = _steps_left(view, cycle, stage)
+    before = [*stage.pours, *filter(view.is_fact, stage.steps)][-1]
+    for task in (step for step in stage.steps if not view.is_fact(step)):
+        if not left or (left[0].step.task, left[0].step.emits) != (task.task, task.emits):
+            due = f"{left[0].step.task} (emits: {left[0].step.emits})" if left else "nothing"
+            yield wrong("recipe", task, f"comes where the recipe has {due}")
+            return
+        step = left.pop(0)
+        if _suspended(view, task, step):
+            left.insert(0, StepLeft(step.index, step.step, step.minutes - task.minutes))
+        else:
+            yield from _duration(view, task, step.minutes)
+        yield from too_early("recipe", task, before.end_at, f"the {before.task} is not over")
+        wait = minutes_between(before.end_at, task.start_at)
+        if before.is_step and wait > TOLERANCE_MINUTES:
+            message = f"{name(task)} waits {amount(wait)} min after the {before.task}."
+            yield Breach("recipe", task.unit, before.end_at, wait, "minutes", message, stage.begun)
+        before = task
+    if left and not view.cut_short:
+        yield from _unfinished(view, stage, before, left[0])
+
+
+def _unfinished(view: View, stage: StageTasks, last: Task, due: StepLeft) -> Iterator[Breach]:
+    wait = max(0.0, minutes_between(last.end_at, view.end))
+    message = f"the {due.step.task} after {name(last)} is not done within the horizon."
+    yield Breach("recipe", last.unit, last.end_at, wait, "minutes", message, stage.begun)
+
+
+def _steps_left(view: View, cycle: Cycle, stage: StageTasks) -> list[StepLeft]:
+    whose = (cycle.converter, cycle.cycle_id, stage.charge)
+    for begun in view.underway:
+        if (begun.converter, begun.cycle_id, begun.charge) == whose and begun.pour:
+            return list(begun.steps_left)
+    steps = view.plant.stage(stage.charge).steps
+    return [StepLeft(i, step, step.lasts_minutes(stage.washout)) for i, step in enumerate(steps)]
+
+
+def _suspended(view: View, task: Task, step: StepLeft) -> bool:
+    """In a chain of plans, a step that one planned whole may be cut off in the next."""
+    short = task.start_at + timedelta(minutes=step.minutes) - task.end_at > TIME_TOLERANCE
+    stops = (w for w in down_windows(view.state.windows) if w.stops(task.task, task.unit))
+    return view.cut_short and short and any(window.covers(task.end_at) for window in stops)

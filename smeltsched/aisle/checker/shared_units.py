@@ -1,0 +1,112 @@
+"""The rules about what the converters share: the cranes, the caster, the stack and the calendar."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+from smeltsched.aisle.checker.view import TOLERANCE_MINUTES, View, amount, name, too_early
+from smeltsched.aisle.plan import TIME_TOLERANCE, Breach, Task
+from smeltsched.aisle.plant import CAST
+from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.windows import blow_windows, down_windows, edges
+
+
+def crane_gap(view: View) -> Iterator[Breach]:
+    """Any two taps are a gap apart, on the same furnace or not (3.1, 3.28, 3.29)."""
+    taps = [task for task in view.tasks if task.is_tap]
+    gap = timedelta(minutes=view.plant.cranes.tap_gap_minutes)
+    for tap, ended_at in _in_turn(view, taps, view.state.last_tap_ended_at):
+        yield from too_early("crane_gap", tap, ended_at + gap, "the cranes are busy")
+
+
+def caster(view: View) -> Iterator[Breach]:
+    """Casts do not overlap (3.34)."""
+    casts = [task for task in view.tasks if task.task == CAST]
+    for cast, ended_at in _in_turn(view, casts, view.state.caster_free_at):
+        yield from too_early("caster", cast, ended_at, "the caster is busy")
+
+
+def _in_turn(
+    view: View, tasks: list[Task], busy_until: datetime | None
+) -> Iterator[tuple[Task, datetime]]:
+    """Each planned task, with the time at which all those before it have ended."""
+    for task in sorted(tasks, key=lambda task: not view.is_fact(task)):
+        if busy_until and not view.is_fact(task):
+            yield task, busy_until
+        busy_until = max(task.end_at, busy_until or task.end_at)
+
+
+class _Place(NamedTuple):
+    """A converter's claim on the emission limit. A given one was made before the plan."""
+
+    converter: str
+    start_at: datetime
+    end_at: datetime
+    given: bool
+
+
+def emission(view: View) -> Iterator[Breach]:
+    """No more converters emit at once than the limit in force allows (3.16, 3.35, 3.36)."""
+    blows = [
+        _Place(task.converter, task.start_at, task.end_at, view.is_fact(task))
+        for task in view.tasks
+        if task.emits
+    ]
+    by_instant = list(_over_limit(view, blows))
+    if view.plant.emissions.counting == "blow":
+        yield from by_instant
+    else:
+        yield from (breach for breach in by_instant if not breach.may_give_way)
+        yield from _over_limit(view, list(_cycle_places(view)))
+
+
+def _cycle_places(view: View) -> Iterator[_Place]:
+    for cycle in view.cycles:
+        if blows := [task for task in cycle.tasks if task.emits]:
+            done = view.plant.recipe[: cycle.charges_done_before]
+            given = any(stage.emits for stage in done) or view.is_fact(blows[0])
+            start_at = view.as_of if given else blows[0].start_at
+            yield _Place(cycle.converter, start_at, blows[-1].end_at, given)
+
+
+def _over_limit(view: View, places: list[_Place]) -> Iterator[Breach]:
+    times = set(edges(blow_windows(view.state.windows), view.as_of, view.end))
+    times.update(at for p in places for at in (p.start_at, p.end_at) if view.as_of < at < view.end)
+
+    def excess(span: tuple[datetime, datetime]) -> tuple[list[_Place], int]:
+        limit = view.state.blow_limit(span[0])
+        holders = [place for place in places if place.start_at <= span[0] < place.end_at]
+        return holders, 0 if limit is None else len({p.converter for p in holders}) - limit
+
+    spans = [(span, *excess(span)) for span in pairwise(sorted(times))]
+    for over, group in groupby(spans, key=lambda each: each[2] > 0):
+        run = list(group)
+        start_at, end_at = run[0][0][0], run[-1][0][1]
+        if over and end_at - start_at > TIME_TOLERANCE:
+            holders = {place for _, each, _ in run for place in each}
+            unit = ", ".join(sorted({place.converter for place in holders}))
+            size, minutes = max(n for *_, n in run), amount(minutes_between(start_at, end_at))
+            message = f"{size} more than the limit allows count as blowing, for {minutes} min."
+            given = all(place.given for place in holders)
+            yield Breach("emission", unit, start_at, size, "converters", message, given)
+
+
+def down(view: View) -> Iterator[Breach]:
+    """No task overlaps a `down` window of its unit, and no new cycle spans one."""
+    for window in down_windows(view.state.windows):
+        start_at = max(window.start_at, view.as_of)
+        for task in view.tasks:
+            minutes = minutes_between(max(task.start_at, start_at), min(task.end_at, window.end_at))
+            if minutes > TOLERANCE_MINUTES and window.stops(task.task, task.unit):
+                message = f"{name(task)} runs for {amount(minutes)} min of the outage."
+                at, fact = max(task.start_at, start_at), view.is_fact(task)
+                yield Breach("down", window.unit, at, minutes, "minutes", message, fact)
+        for cycle in view.by_converter.get(window.unit, ()):
+            if cycle.carried or cycle.started_at is None:
+                continue
+            at = max(cycle.started_at, start_at)
+            minutes = minutes_between(at, min(view.ended_at(cycle), window.end_at))
+            if minutes > TOLERANCE_MINUTES:
+                message = f"cycle {cycle.cycle_id} is open for {amount(minutes)} min of the outage."
+                yield Breach("down", window.unit, at, minutes, "minutes", message)

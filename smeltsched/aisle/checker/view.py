@@ -1,0 +1,76 @@
+"""A plan as the checker's rules look at it."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from smeltsched.aisle.cycles import Cycle, StageTasks, cycles_by_converter
+from smeltsched.aisle.plan import Breach, Plan, Task
+from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.underway import stages_underway
+
+# One second, and a hair more so that exactly one second passes.
+TOLERANCE_MINUTES = 1 / 60 + 1e-9
+
+
+class View:
+    def __init__(self, plan: Plan, cut_short: bool) -> None:
+        self.plan, self.plant, self.state = plan, plan.plant, plan.state
+        self.as_of, self.end = plan.horizon.as_of, plan.horizon.horizon_end
+        self.cut_short = cut_short
+        self.tasks = sorted(plan.tasks, key=lambda task: (task.start_at, task.end_at))
+        self.underway = stages_underway(plan.plant, plan.state, plan.horizon)
+        self.facts = {fact.key: fact for stage in self.underway for fact in stage.facts}
+        self.by_converter = cycles_by_converter(plan.plant, plan.state, plan.horizon, plan.tasks)
+        self.cycles = [cycle for cycles in self.by_converter.values() for cycle in cycles]
+
+    def is_fact(self, task: Task) -> bool:
+        return task.key in self.facts
+
+    def planned(self) -> list[Task]:
+        return [task for task in self.tasks if not self.is_fact(task)]
+
+    def stages(self) -> Iterator[tuple[Cycle, StageTasks]]:
+        return ((cycle, stage) for cycle in self.cycles for stage in cycle.stages)
+
+    def ended_at(self, cycle: Cycle) -> datetime:
+        """The end of the cycle's cast, or of the horizon if it is still open then."""
+        return cycle.cast.end_at if cycle.cast else self.end
+
+
+def name(task: Task) -> str:
+    """A task as a message names it."""
+    if task.is_pour:
+        return f"{task.converter}'s {task.task} {task.charge}"
+    return f"the {task.task} of {task.converter}'s charge {task.charge}"
+
+
+def wrong(rule: str, task: Task, message: str) -> Breach:
+    """A breach that is a matter of kind, not of minutes."""
+    return Breach(rule, task.unit, task.start_at, 1, "tasks", f"{name(task)} {message}.")
+
+
+def too_early(rule: str, task: Task, earliest: datetime, reason: str) -> Iterator[Breach]:
+    """A breach if `task` starts before `earliest`."""
+    if (minutes := minutes_between(task.start_at, earliest)) > TOLERANCE_MINUTES:
+        message = f"{name(task)} starts {amount(minutes)} min too early: {reason}."
+        yield Breach(rule, task.unit, task.start_at, minutes, "minutes", message)
+
+
+def amount(value: float) -> str:
+    return f"{round(value, 2):g}"
+
+
+def unknown_rows(plan: Plan) -> Iterator[Breach]:
+    """Rows that name a unit or a charge that the plant does not have. No rule can judge those."""
+    plant = plan.plant
+    for task in plan.tasks:
+        if task.converter not in plant.converters.names:
+            yield wrong("recipe", task, "is for a converter that the plant does not have")
+        elif task.unit not in (plant.furnace_names if task.is_tap else (task.converter,)):
+            yield wrong("recipe", task, f"cannot be done by {task.unit}")
+        elif not 1 <= task.charge <= len(plant.recipe):
+            yield wrong("recipe", task, f"is not among the recipe's {len(plant.recipe)} stages")
+    for row in plan.feed:
+        if row.furnace not in plant.furnace_names:
+            message = "the plant has no such furnace."
+            yield Breach("feed_range", row.furnace, row.start_at, 1, "tasks", message)

@@ -1,0 +1,95 @@
+"""Pydantic's findings, as sentences that name the key and its value."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+_SHOULD = {
+    "model_type": "be a table of settings",
+    "model_attributes_type": "be a table of settings",
+    "dict_type": "be a table",
+    "tuple_type": "be a list",
+    "float_type": "be a number",
+    "int_type": "be a whole number",
+    "string_type": "be text in quotes",
+    "bool_type": "be true or false",
+    "too_short": "have at least {min_length} entry",
+    "too_long": "have at most {max_length} entries",
+}
+
+
+def shown(value: Any) -> str:
+    """A value as its file would spell it, cut to a readable length."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or nothing if none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)
+    return f" Did you mean {by_folded[nearest[0]]}?" if nearest else ""
+
+
+def sentences(error: ValidationError, model: type[BaseModel], raw: Any) -> Iterator[str]:
+    """One sentence for each fault that validating `raw` as `model` found."""
+    for detail in error.errors():
+        # Pydantic counts a list's valid entries only, so one bad entry can make it "too short".
+        if not (detail["type"] == "too_short" and detail["input"]):
+            yield _sentence(detail, model, raw)
+
+
+def _sentence(detail: ErrorDetails, model: type[BaseModel], raw: Any) -> str:
+    key, kind, context = _key(detail["loc"], raw), detail["type"], detail.get("ctx", {})
+    if kind == "missing":
+        return f"{key} is missing."
+    if kind == "union_tag_not_found":
+        return f"{key}.kind is missing."
+    if kind == "union_tag_invalid":
+        return f"{key}.kind is {shown(context['tag'])}, not one of {context['expected_tags']}."
+    value = shown(detail["input"])
+    if kind == "extra_forbidden":
+        hint = suggestion(str(detail["loc"][-1]), _settings_at(model, detail["loc"][:-1]))
+        return f"{key} is not a setting (its value is {value}).{hint}"
+    if kind == "value_error":
+        return f"{key} is {value}, {context['error']}."
+    should = (
+        _SHOULD[kind].format(**context)
+        if kind in _SHOULD
+        else detail["msg"].partition("should ")[2]
+    )
+    return f"{key} is {value}, but should {should or 'be valid'}."
+
+
+def _key(location: tuple[int | str, ...], raw: Any) -> str:
+    """A dotted key in which list entries go by their name, or else by their place from 1."""
+    key = ""
+    for part in location:
+        if isinstance(part, int):
+            raw = raw[part] if isinstance(raw, list | tuple) else None
+            name = raw.get("name") if isinstance(raw, Mapping) else None
+            key += f".{name}" if isinstance(name, str) and name.strip() else f"[{part + 1}]"
+        elif isinstance(raw, Mapping) and (part in raw or raw.get("kind") != part):
+            key, raw = f"{key}.{part}", raw.get(part)
+    return key.removeprefix(".") or "The file"
+
+
+def _settings_at(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+    models = [model]
+    for part in location:
+        fields = [m.model_fields[str(part)] for m in models if part in m.model_fields]
+        models = [inner for field in fields for inner in _models_in(field.annotation)] or models
+    return [name for each in models for name in each.model_fields]
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from _models_in(inner)

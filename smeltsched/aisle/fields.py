@@ -1,0 +1,93 @@
+"""The kinds of value that plant and state files hold."""
+
+import unicodedata
+from datetime import UTC, datetime, time
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+)
+
+from smeltsched.aisle.shifts import from_wall_clock
+
+MOST_MINUTES = 366 * 24 * 60
+MOST_LADLES = 100_000
+
+
+class Settings(BaseModel):
+    """A frozen value that refuses unknown keys, infinities and not-a-number."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def _plain_name(name: str) -> str:
+    if not name.strip():
+        raise ValueError("but a name cannot be blank")
+    if any(unicodedata.category(letter) in {"Cc", "Cs"} for letter in name):
+        raise ValueError("but a name cannot hold control characters")
+    return unicodedata.normalize("NFC", name.strip())
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('but should be a time zone such as "America/Toronto"') from None
+    return name
+
+
+def _instant(value: Any, info: ValidationInfo) -> datetime:
+    try:
+        at = value if isinstance(value, datetime) else datetime.fromisoformat(value.strip())
+    except (AttributeError, ValueError):
+        raise ValueError('but should be a time such as "2026-01-05T12:00:00Z"') from None
+    if not 1900 <= at.year <= 2200:
+        raise ValueError("but should lie between the years 1900 and 2200")
+    if at.tzinfo is not None:
+        return at.astimezone(UTC)
+    if zone := (info.context or {}).get("zone"):
+        return from_wall_clock(at, zone)
+    raise ValueError("but needs an offset, such as Z or -05:00")
+
+
+def _time_of_day(value: Any) -> time:
+    try:
+        clock = value if isinstance(value, time) else time.fromisoformat(value.strip().zfill(5))
+    except (AttributeError, ValueError):
+        clock = None
+    if clock is None or clock.tzinfo is not None:
+        raise ValueError('but should be a local time of day such as "07:00"')
+    return clock
+
+
+def not_below(value: float, info: ValidationInfo, other: str) -> float:
+    """For a field validator: `value` is the upper end of a range that begins at field `other`."""
+    if (lowest := info.data.get(other)) is not None and value < lowest:
+        raise ValueError(f"below {other} ({lowest:g})")
+    return value
+
+
+Name = Annotated[str, Field(strict=True, max_length=100), AfterValidator(_plain_name)]
+CycleId = Annotated[str, Field(strict=True, min_length=1, max_length=200)]
+ZoneName = Annotated[str, Field(strict=True), AfterValidator(_known_zone)]
+Instant = Annotated[datetime, BeforeValidator(_instant)]
+TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
+Flag = Annotated[bool, Field(strict=True)]
+Amount = Annotated[float, Field(strict=True, ge=0, le=MOST_LADLES)]
+Minutes = Annotated[float, Field(strict=True, ge=0, le=MOST_MINUTES)]
+Duration = Annotated[float, Field(strict=True, ge=0.1, le=MOST_MINUTES)]
+
+
+def _whole(value: Any) -> Any:
+    # Spreadsheets and dataframes write 2 as 2.0.
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Count = Annotated[int, Field(strict=True, ge=0, le=1_000_000), BeforeValidator(_whole)]
+Ordinal = Annotated[int, Field(strict=True, ge=1, le=1_000_000), BeforeValidator(_whole)]

@@ -1,0 +1,70 @@
+"""A furnace's matte balance: level = start level + feed - taps."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+from smeltsched.aisle.plan import FeedRow, Horizon, Task
+from smeltsched.aisle.plant import Furnace
+from smeltsched.aisle.state import State
+from smeltsched.aisle.windows import edges, feed_range, feed_windows
+
+
+@dataclass(frozen=True)
+class FeedSpan:
+    """A stretch of time with one feed range and an even draw, so the level is a straight line."""
+
+    start_at: datetime
+    end_at: datetime
+    drawn_ladles: float
+    feed_min_ladles_per_h: float
+    feed_max_ladles_per_h: float
+
+    @property
+    def hours(self) -> float:
+        return (self.end_at - self.start_at) / timedelta(hours=1)
+
+
+def taps_of(furnace: Furnace, tasks: Iterable[Task]) -> list[Task]:
+    return [task for task in tasks if task.is_tap and task.unit == furnace.name]
+
+
+def drawn_ladles(taps: Iterable[Task], start_at: datetime, end_at: datetime) -> float:
+    """The matte that the taps draw between two times. A tap draws evenly while it lasts."""
+    return sum(
+        (tap.ladles or 0) * (overlap / (tap.end_at - tap.start_at))
+        for tap in taps
+        if (overlap := min(tap.end_at, end_at) - max(tap.start_at, start_at)) > timedelta(0)
+    )
+
+
+def feed_spans(
+    furnace: Furnace, state: State, horizon: Horizon, tasks: Iterable[Task]
+) -> list[FeedSpan]:
+    """The horizon, broken at the furnace's taps, its `feed` windows and the period's end."""
+    taps = taps_of(furnace, tasks)
+    windows = feed_windows(state.windows, furnace.name)
+    breaks = {horizon.period_end, *edges(windows, horizon.as_of, horizon.horizon_end)}
+    breaks.update(at for tap in taps for at in (tap.start_at, tap.end_at))
+    inside = sorted(at for at in breaks if horizon.as_of <= at <= horizon.horizon_end)
+    return [
+        FeedSpan(start, end, drawn_ladles(taps, start, end), *feed_range(windows, furnace, start))
+        for start, end in pairwise(inside)
+    ]
+
+
+def feed_rows(
+    furnace: Furnace, state: State, spans: Sequence[FeedSpan], rates: Sequence[float]
+) -> list[FeedRow]:
+    """The levels that follow from feeding each span at its rate, in ladles per hour."""
+    level = state.furnaces[furnace.name].level_ladles
+    rows = []
+    for span, rate in zip(spans, rates, strict=True):
+        before, level = level, level + rate * span.hours - span.drawn_ladles
+        rows.append(
+            FeedRow(
+                furnace.name, span.start_at, span.end_at, rate, round(before, 9), round(level, 9)
+            )
+        )
+    return rows

@@ -1,0 +1,106 @@
+"""The aisle at one instant: all that the rules need to know of the past, and of what is to come."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from smeltsched.aisle.fields import (
+    MOST_LADLES,
+    Amount,
+    Count,
+    CycleId,
+    Instant,
+    Minutes,
+    Name,
+    Ordinal,
+    Settings,
+)
+from smeltsched.aisle.windows import Window, blow_limit
+
+MOST_WINDOWS, MOST_WASHOUTS, MOST_PINS = 10_000, 1_000, 10_000
+
+
+class FurnaceState(Settings):
+    # A level outside the furnace's limits is a breach to plan around, not a fault in the file.
+    level_ladles: Annotated[float, Field(strict=True, ge=0, le=MOST_LADLES)]
+    feed_ladles_per_h: Amount | None = None
+
+
+class StartedTask(Settings):
+    """A task that began at or before `as_of`.
+
+    `end_at` is when it ended, or is expected to. A step that was suspended gives the work it had
+    left in `left_minutes`; if it has since resumed, the rest is listed as the next task.
+    """
+
+    task: Name
+    furnace: Name | None = None
+    start_at: Instant
+    end_at: Instant
+    left_minutes: Minutes = 0
+
+    @field_validator("end_at")
+    @classmethod
+    def _not_before_its_start(cls, end_at: datetime, info: ValidationInfo) -> datetime:
+        if (start_at := info.data.get("start_at")) and end_at < start_at:
+            raise ValueError(f"before start_at ({start_at.isoformat()})")
+        return end_at
+
+
+class StartedStage(Settings):
+    """A stage that has begun and not finished.
+
+    `tasks` run in recipe order with none skipped, except that a tap nobody recorded may be left
+    out. `cycle_id` is needed only for a ladle that is bound for the converter's next cycle.
+    """
+
+    charge: Ordinal
+    tasks: Annotated[tuple[StartedTask, ...], Field(min_length=1)]
+    cycle_id: CycleId | None = None
+
+
+class ConverterState(Settings):
+    """`underway` holds the stages that follow those done, in order. After the first, only taps."""
+
+    charges_done: Count = 0
+    cycle_started_at: Instant | None = None
+    cycle_id: CycleId | None = None
+    ready_at: Instant | None = None
+    underway: tuple[StartedStage, ...] = ()
+
+
+class Pin(Settings):
+    """A task that a planner has fixed in time.
+
+    `furnace` fixes a tap's furnace. `step` is a step's place in its stage, counted from 1, and is
+    needed only where the stage has two steps of that name.
+    """
+
+    task: Name
+    converter: Name
+    cycle_id: CycleId
+    charge: Ordinal
+    start_at: Instant
+    furnace: Name | None = None
+    step: Ordinal | None = None
+
+
+class State(Settings):
+    format: Literal[1]
+    as_of: Instant
+    furnaces: dict[Name, FurnaceState]
+    converters: dict[Name, ConverterState] = Field(default_factory=dict)
+    max_blows: Count | None = None
+    washouts: Annotated[tuple[Instant, ...], Field(max_length=MOST_WASHOUTS)] = ()
+    windows: Annotated[tuple[Window, ...], Field(max_length=MOST_WINDOWS)] = ()
+    last_tap_ended_at: Instant | None = None
+    caster_free_at: Instant | None = None
+    pins: Annotated[tuple[Pin, ...], Field(max_length=MOST_PINS)] = ()
+
+    def converter(self, name: str) -> ConverterState:
+        """A converter that the state does not mention is empty and ready."""
+        return self.converters.get(name) or ConverterState()
+
+    def blow_limit(self, at: datetime) -> int | None:
+        return blow_limit(self.windows, self.max_blows, at)

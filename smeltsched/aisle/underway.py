@@ -1,0 +1,138 @@
+"""The work that a state says has begun: the facts that every plan from it must list."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from smeltsched.aisle.plan import TIME_TOLERANCE, Horizon, Task
+from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant, Step
+from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.state import StartedStage, State
+from smeltsched.aisle.windows import down_windows
+
+
+@dataclass(frozen=True)
+class StepLeft:
+    """A step, or the rest of a suspended one, that a stage under way has still to run."""
+
+    index: int
+    step: Step
+    minutes: float
+
+
+@dataclass(frozen=True)
+class StageUnderway:
+    """`facts` are the tasks begun. A step that runs into a `down` window is cut off there."""
+
+    converter: str
+    cycle_id: str
+    charge: int
+    facts: tuple[Task, ...]
+    steps_left: tuple[StepLeft, ...]
+    written_off: bool
+
+    @property
+    def tap(self) -> Task | None:
+        return next((task for task in self.facts if task.is_tap), None)
+
+    @property
+    def pour(self) -> Task | None:
+        return next((task for task in self.facts if task.is_pour), None)
+
+
+@dataclass(frozen=True)
+class OpenCycle:
+    """A cycle that holds matte at `as_of`."""
+
+    cycle_id: str
+    started_at: datetime
+    charges_done: int
+
+
+def name_cycle(converter: str, at: datetime, number: int) -> str:
+    """An id for the `number`-th cycle that a plan made at `at` starts on a converter."""
+    return f"{converter}-{at:%Y%m%dT%H%M%SZ}-{number}"
+
+
+def open_cycle(state: State, converter: str) -> OpenCycle | None:
+    held = state.converter(converter)
+    first = held.underway[0].tasks if held.underway else ()
+    poured_at = next((task.start_at for task in first if task.task != TAP), None)
+    if not (held.charges_done or poured_at):
+        return None
+    started_at = held.cycle_started_at or (None if held.charges_done else poured_at) or state.as_of
+    cycle_id = held.cycle_id or (held.underway[0].cycle_id if held.underway else None)
+    return OpenCycle(
+        cycle_id or name_cycle(converter, started_at, 0), started_at, held.charges_done
+    )
+
+
+def stages_underway(plant: Plant, state: State, horizon: Horizon) -> list[StageUnderway]:
+    """Every stage under way, by converter and then in the order it will be worked."""
+    stages = []
+    for converter in plant.converters.names:
+        held, cycle = state.converter(converter), open_cycle(state, converter)
+        cycle_id = cycle.cycle_id if cycle else ""
+        lost = False
+        for place, started in enumerate(held.underway):
+            if started.charge == 1 and (place or not cycle):
+                given = started.cycle_id or (None if cycle else held.cycle_id)
+                cycle_id = given or name_cycle(converter, started.tasks[0].start_at, 0)
+            stage = _resolve(plant, state, horizon, converter, cycle_id, started)
+            # A ladle cannot be poured once the one before it is lost.
+            lost = lost or (not stage.pour and is_written_off(plant, state, stage.facts[0]))
+            stages.append(replace(stage, written_off=lost))
+    return stages
+
+
+def is_written_off(plant: Plant, state: State, tap: Task) -> bool:
+    """Whether the ladle's converter is down for all of the time in which it could be poured."""
+    charge = timedelta(minutes=plant.stage(tap.charge).charge_minutes)
+    pour_at = max(state.as_of, tap.end_at + timedelta(minutes=plant.cranes.transfer_min_minutes))
+    frozen_at = max(pour_at, tap.end_at + timedelta(minutes=plant.cranes.transfer_max_minutes))
+    for window in down_windows(state.windows, tap.converter):
+        if window.start_at + TIME_TOLERANCE < pour_at + charge:
+            pour_at = max(pour_at, window.end_at)
+    return pour_at > frozen_at + TIME_TOLERANCE
+
+
+def _resolve(
+    plant: Plant, state: State, horizon: Horizon, converter: str, cycle_id: str, begun: StartedStage
+) -> StageUnderway:
+    stage = plant.stage(begun.charge)
+    washout = any(task.task == WASHOUT for task in begun.tasks)
+    facts, index, left_minutes = [], 0, 0.0
+    for task in begun.tasks:
+        fact = Task(
+            unit=task.furnace if task.task == TAP and task.furnace else converter,
+            task=task.task,
+            converter=converter,
+            cycle_id=cycle_id,
+            charge=begun.charge,
+            start_at=task.start_at,
+            end_at=task.end_at,
+            ladles=stage.ladles if task.task in {TAP, CHARGE} else None,
+            emits=False,
+            status=horizon.status_of(task.start_at),
+        )
+        if fact.is_step:
+            fact = replace(fact, emits=stage.steps[index].emits, end_at=_stopped_at(state, fact))
+            left_minutes = task.left_minutes + minutes_between(fact.end_at, task.end_at)
+            index += not left_minutes
+        facts.append(fact)
+    steps_left = [
+        StepLeft(
+            i, step, left_minutes if i == index and left_minutes else step.lasts_minutes(washout)
+        )
+        for i, step in enumerate(stage.steps)
+        if i >= index
+    ]
+    return StageUnderway(converter, cycle_id, begun.charge, tuple(facts), tuple(steps_left), False)
+
+
+def _stopped_at(state: State, step: Task) -> datetime:
+    stops = [
+        max(window.start_at, state.as_of)
+        for window in down_windows(state.windows)
+        if window.stops(step.task, step.unit) and window.end_at > state.as_of
+    ]
+    return min([step.end_at, *(at for at in stops if at < step.end_at - TIME_TOLERANCE)])

@@ -1,0 +1,91 @@
+"""Spells in which a limit differs or a unit is down, and the limits that follow from them."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from smeltsched.aisle.fields import Amount, Count, Instant, Name, Settings, not_below
+from smeltsched.aisle.plant import CAST, CASTER, CHARGE, CRANES, TAP, WASHOUT, Furnace
+
+
+class _Window(Settings):
+    start_at: Instant
+    end_at: Instant
+
+    @field_validator("end_at")
+    @classmethod
+    def _after_its_start(cls, end_at: datetime, info: ValidationInfo) -> datetime:
+        if (start_at := info.data.get("start_at")) and end_at <= start_at:
+            raise ValueError(f"not after start_at ({start_at.isoformat()})")
+        return end_at
+
+    def covers(self, at: datetime) -> bool:
+        return self.start_at <= at < self.end_at
+
+
+class BlowWindow(_Window):
+    kind: Literal["max_blows"] = "max_blows"
+    value: Count
+
+
+class DownWindow(_Window):
+    kind: Literal["down"] = "down"
+    unit: Name
+
+    def stops(self, task: str, unit: str) -> bool:
+        """Whether this window forbids a task of that name on that unit."""
+        if self.unit == CRANES:
+            return task in {TAP, CHARGE, WASHOUT}
+        return task == CAST if self.unit == CASTER else unit == self.unit
+
+
+class FeedWindow(_Window):
+    kind: Literal["feed"] = "feed"
+    unit: Name
+    feed_min_ladles_per_h: Amount
+    feed_max_ladles_per_h: Amount
+
+    @field_validator("feed_max_ladles_per_h")
+    @classmethod
+    def _above_its_minimum(cls, value: float, info: ValidationInfo) -> float:
+        return not_below(value, info, "feed_min_ladles_per_h")
+
+
+Window = Annotated[BlowWindow | DownWindow | FeedWindow, Field(discriminator="kind")]
+
+
+def down_windows(windows: Iterable[Window], *units: str) -> list[DownWindow]:
+    """The `down` windows of the given units, or of all if none is given, earliest first."""
+    down = [w for w in windows if isinstance(w, DownWindow) and (not units or w.unit in units)]
+    return sorted(down, key=lambda window: window.start_at)
+
+
+def feed_windows(windows: Iterable[Window], furnace: str) -> list[FeedWindow]:
+    return [w for w in windows if isinstance(w, FeedWindow) and w.unit == furnace]
+
+
+def blow_windows(windows: Iterable[Window]) -> list[BlowWindow]:
+    return [window for window in windows if isinstance(window, BlowWindow)]
+
+
+def edges(windows: Iterable[_Window], start_at: datetime, end_at: datetime) -> list[datetime]:
+    """`start_at`, `end_at`, and each start or end of a window between them, in order."""
+    inner = {at for w in windows for at in (w.start_at, w.end_at) if start_at < at < end_at}
+    return [start_at, *sorted(inner), end_at]
+
+
+def blow_limit(windows: Iterable[Window], usual: int | None, at: datetime) -> int | None:
+    """The limit in force: the lowest of the windows that cover `at`, or else the usual one."""
+    return min((w.value for w in blow_windows(windows) if w.covers(at)), default=usual)
+
+
+def feed_range(windows: Iterable[Window], furnace: Furnace, at: datetime) -> tuple[float, float]:
+    """The range in force, in ladles per hour. Where windows overlap, the lowest ends hold."""
+    covering = [w for w in feed_windows(windows, furnace.name) if w.covers(at)]
+    ranges: list[FeedWindow | Furnace] = [*covering] or [furnace]
+    return (
+        min(each.feed_min_ladles_per_h for each in ranges),
+        min(each.feed_max_ladles_per_h for each in ranges),
+    )

@@ -1,0 +1,46 @@
+"""A plan in the making, as one stage of the solve hands it to the next."""
+
+from dataclasses import dataclass, field
+from math import isfinite
+from typing import Literal, get_args
+
+from smeltsched.aisle.plan import Horizon, Task
+from smeltsched.aisle.plant import Plant
+from smeltsched.aisle.state import State
+from smeltsched.errors import BadInputError
+
+Method = Literal["auto", "milp"]
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    """`time_limit` is in seconds, for all stages together. `solver` is Pyomo's name for one."""
+
+    horizon_hours: float = 24
+    time_limit: float = 60
+    method: Method = "auto"
+    solver: str = "highs"
+
+    def __post_init__(self) -> None:
+        if not (isfinite(self.time_limit) and self.time_limit > 0):
+            raise BadInputError(f"The time limit is {self.time_limit:g} s, but should be above 0.")
+        if self.method not in get_args(Method):
+            known = ", ".join(get_args(Method))
+            raise BadInputError(f"The method is {self.method!r}, not one of {known}.")
+
+
+@dataclass(frozen=True)
+class Draft:
+    """`bound` is None until one is proved, and stays so where no plan keeps every rule."""
+
+    plant: Plant
+    state: State
+    horizon: Horizon
+    options: SolveOptions
+    bound: float | None = None
+    tasks: tuple[Task, ...] = ()
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.options.time_limit - sum(self.seconds.values())
