@@ -116,6 +116,7 @@ class Plant(Settings):
     emissions: Emissions = Emissions()
     objective: Objective = Objective()
     historian: HistorianSettings = HistorianSettings()
+    calendar: Annotated[str, Field(strict=True, min_length=1)] | None = None
 
     @field_validator("shift_starts")
     @classmethod

@@ -20,7 +20,11 @@ MOST_BYTES = 16 * 2**20
 
 def load_plant(path: str | Path) -> Plant:
     """Read a plant.toml. A bad one raises `BadInputError`, which names every fault."""
-    return plant_from_toml(read_text(Path(path), MOST_BYTES), str(path))
+    plant = plant_from_toml(read_text(Path(path), MOST_BYTES), str(path))
+    if plant.calendar is None:
+        return plant
+    calendar = Path(path).absolute().parent / plant.calendar
+    return plant.model_copy(update={"calendar": str(calendar)})
 
 
 def load_state(path: str | Path, plant: Plant | None = None) -> State:
