@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 UV := $(BIN)/uv
 
-.PHONY: install demo test quick lint lock clean
+.PHONY: install demo lint test quick test-install servers cluster test-cluster bench bench-quick lock clean
 
 install: .venv/installed
 
@@ -29,10 +29,28 @@ test: lint
 	$(BIN)/pytest -n 2 --dist loadfile
 
 quick: install
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(BIN)/pytest -n 2 -m "not slow and not cluster and not install"
+
+test-install: install
+	$(BIN)/pytest -m install
+
+servers:
+	infra/install-debian.sh postgresql redis-server
+
+cluster: install servers
+	$(BIN)/python -m infra.cluster
+
+test-cluster: install servers
+	$(BIN)/pytest -m cluster
+
+bench: install
+	$(BIN)/python -m benchmarks
+
+bench-quick: install
+	$(BIN)/python -m benchmarks --quick
 
 lock: | $(UV)
-	$(UV) pip compile --quiet --universal --python-version 3.11 --extra dev --generate-hashes \
+	$(UV) pip compile --quiet --universal --python-version 3.11 --all-extras --generate-hashes \
 		--no-header --no-annotate pyproject.toml --output-file requirements.lock
 
 clean:

@@ -1,0 +1,1 @@
+"""The production stack, and the same stack as processes on loopback."""
