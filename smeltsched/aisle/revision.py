@@ -1,0 +1,90 @@
+"""What a repair changed in a plan, and why."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
+from smeltsched.aisle.shifts import minutes_between
+
+Action = Literal["keep", "shift", "retime", "replan"]
+
+_Cycle = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Move:
+    """A task that starts at another time, or a tap that has gone to another furnace."""
+
+    before: Task
+    after: Task
+
+    @property
+    def later_minutes(self) -> float:
+        return minutes_between(self.before.start_at, self.after.start_at)
+
+
+@dataclass(frozen=True)
+class Revision:
+    """`reason` is what called for the repair. `rejected` says why each milder action failed."""
+
+    action: Action
+    reason: str
+    moved: tuple[Move, ...] = ()
+    added: tuple[Task, ...] = ()
+    dropped: tuple[Task, ...] = ()
+    rejected: tuple[str, ...] = ()
+
+
+def compare(
+    old: Plan, new: Plan, action: Action, reason: str, rejected: Sequence[str] = ()
+) -> Revision:
+    """The tasks that differ, earliest first. Work that was due before the new plan is history."""
+    before, after = _by_identity(old.tasks, _renamed(old, new)), _by_identity(new.tasks, {})
+    pairs = (Move(before[key], task) for key, task in after.items() if key in before)
+    gone = (task for key, task in before.items() if key not in after)
+    return Revision(
+        action,
+        reason,
+        moved=tuple(move for move in pairs if _differ(move.before, move.after)),
+        added=tuple(task for key, task in after.items() if key not in before),
+        dropped=tuple(task for task in gone if task.start_at >= new.horizon.as_of),
+        rejected=tuple(rejected),
+    )
+
+
+def _differ(before: Task, after: Task) -> bool:
+    return before.unit != after.unit or abs(after.start_at - before.start_at) > TIME_TOLERANCE
+
+
+def _renamed(old: Plan, new: Plan) -> dict[_Cycle, _Cycle]:
+    """A solve names its cycles afresh, so pair those without a namesake in converter order."""
+    to_come = _cycles(task for task in old.tasks if task.start_at >= new.horizon.as_of)
+    known, planned = _cycles(old.tasks), _cycles(new.tasks)
+    renamed: dict[_Cycle, _Cycle] = {}
+    for name in new.plant.converters.names:
+        lost = (cycle for cycle in to_come if cycle[0] == name and cycle not in planned)
+        fresh = (cycle for cycle in planned if cycle[0] == name and cycle not in known)
+        renamed.update(zip(lost, fresh, strict=False))
+    return renamed
+
+
+def _cycles(tasks: Iterable[Task]) -> list[_Cycle]:
+    return list(dict.fromkeys((task.converter, task.cycle_id) for task in _in_order(tasks)))
+
+
+def _by_identity(tasks: Iterable[Task], renamed: dict[_Cycle, _Cycle]) -> dict[object, Task]:
+    seen: Counter[object] = Counter()
+    identified: dict[object, Task] = {}
+    for task in _in_order(tasks):
+        cycle = (task.converter, task.cycle_id)
+        # A stage may have two steps of one name, which only their order tells apart.
+        name = (renamed.get(cycle, cycle), task.charge, task.task)
+        seen[name] += 1
+        identified[name, seen[name]] = task
+    return identified
+
+
+def _in_order(tasks: Iterable[Task]) -> list[Task]:
+    return sorted(tasks, key=lambda task: (task.start_at, task.unit))

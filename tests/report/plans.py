@@ -1,0 +1,69 @@
+"""A small valid plan, laid out by hand, so that a test knows every time in it.
+
+The reference aisle, with A's cycle from minute 0 and B's from minute 455. A's tasks start at:
+
+    charge      tap   pour  steps
+    1             0     15
+    2            30     45  blow 55, skim 115
+    3           120    135  blow 145, skim 205
+    4           210    225  blow 235, skim 295
+    5           300    315  blow 325, skim 385, miss_blow 395, skim 415, finish 425, cast 515
+"""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from smeltsched.aisle.cycles import production
+from smeltsched.aisle.levels import feed_rows, feed_spans
+from smeltsched.aisle.plan import Horizon, Plan, Task
+from smeltsched.aisle.validation import parse_plant, parse_state
+from smeltsched.inputs.settings_files import load_plant
+
+CASES = Path(__file__).parents[1] / "cases"
+MORNING = datetime(2026, 1, 5, 12, tzinfo=UTC)  # 07:00 in Toronto
+CLOCKS_FORWARD = datetime(2026, 3, 8, 0, tzinfo=UTC)  # 02:00 is skipped, at minute 420
+CLOCKS_BACK = datetime(2026, 10, 31, 23, tzinfo=UTC)  # 01:00 comes at minutes 360 and 420
+
+
+def minutes(count):
+    return timedelta(minutes=count)
+
+
+def two_cycles(as_of=MORNING, names=("A", "B"), late_minutes=0, hours=24, **state):
+    raw = load_plant(CASES / "base" / "plant.toml").model_dump()
+    raw["converters"]["names"] = names
+    for furnace in raw["furnaces"]:
+        furnace |= {"feed_min_ladles_per_h": 0.25, "feed_max_ladles_per_h": 3}
+    plant = parse_plant(raw)
+    furnaces = {name: {"level_ladles": 8} for name in plant.furnace_names}
+    state = parse_state({"format": 1, "as_of": as_of, "furnaces": furnaces} | state, plant)
+    horizon = Horizon.ahead(plant, as_of, hours)
+    tasks = (
+        *_cycle(plant, horizon, names[0], "FF1", as_of + minutes(late_minutes)),
+        *_cycle(plant, horizon, names[1], "FF2", as_of + minutes(late_minutes + 455)),
+    )
+    feed = []
+    for furnace, rates in zip(plant.furnaces, ((1.2, 0.25), (0.45, 0.8)), strict=True):
+        spans = feed_spans(furnace, state, horizon, tasks)
+        turn = min(s.start_at for s in spans if s.start_at >= as_of + minutes(305))
+        feed += feed_rows(furnace, state, spans, [rates[s.start_at >= turn] for s in spans])
+    made = production(plant, state, horizon, tasks)
+    return Plan(plant, state, horizon, tasks, tuple(feed), "feasible", made, None)
+
+
+def without(plan, unwanted):
+    return replace(plan, tasks=tuple(task for task in plan.tasks if not unwanted(task)))
+
+
+def _cycle(plant, horizon, converter, furnace, start_at):
+    for charge, tap_minute in enumerate((0, 30, 120, 210, 300), start=1):
+        stage, at = plant.stage(charge), start_at + minutes(tap_minute)
+        work = [(furnace, "tap", 10, stage.ladles, False)]
+        work += [(converter, "charge", 10, stage.ladles, False)]
+        work += [(converter, step.task, step.minutes, None, step.emits) for step in stage.steps]
+        for unit, task, lasts, ladles, emits in work:
+            end_at, status = at + minutes(lasts), horizon.status_of(at)
+            whose = (converter, f"{converter}-1", charge)
+            yield Task(unit, task, *whose, at, end_at, ladles, emits, status)
+            at = end_at + minutes(5 if task == "tap" else 0)
