@@ -1,22 +1,53 @@
 """The `[historian]` table of plant.toml."""
 
-from pydantic import Field
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
 
 from smeltsched.aisle.fields import Duration, Flag, Settings, ZoneName
 
 
-class TagSettings(Settings):
-    """Where one signal is found in the historian, and how to read it."""
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower().replace("ip.21", "ip21") if isinstance(value, str) else value
 
-    tag: str | None = None
-    scale: float = 1
-    offset: float = 0
-    states: dict[str, str] = Field(default_factory=dict)
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) in {int, float} else value
+
+
+QualityCodes = Literal["text", "pi", "wonderware", "ip21", "ignition", "proficy", "phd", "opc"]
+Label = Annotated[str, Field(strict=True, pattern=r"\S")]
+
+
+class TagSettings(Settings):
+    """Where one signal is found in the historian, and how to read it.
+
+    A number is multiplied by `scale`, and then `offset` is added. `states` gives the meaning of
+    each of the historian's own labels or codes.
+    """
+
+    tag: Label | None = None
+    scale: Annotated[float, Field(strict=True)] = 1
+    offset: Annotated[float, Field(strict=True)] = 0
+    states: dict[str, Annotated[Label, BeforeValidator(_as_text)]] = Field(default_factory=dict)
     max_age_minutes: Duration | None = None
+
+    @field_validator("scale")
+    @classmethod
+    def _not_zero(cls, scale: float) -> float:
+        if not scale:
+            raise ValueError("which would make every reading the same")
+        return scale
 
 
 class HistorianSettings(Settings):
+    """`down_minutes` is how long a converter that reads `down` is taken to stay so."""
+
     timezone: ZoneName | None = None
     day_first: Flag | None = None
-    quality: str = "text"
+    decimal: Literal[".", ","] | None = None
+    repeated_hour: Literal["first", "second"] | None = None
+    quality: Annotated[QualityCodes, BeforeValidator(_lower_case)] = "text"
+    server: Label | None = None
+    down_minutes: Duration = 24 * 60
     tags: dict[str, TagSettings] = Field(default_factory=dict)

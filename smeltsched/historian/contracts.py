@@ -1,0 +1,110 @@
+"""The Great Expectations suites in `data_contracts/`, run on a table."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from smeltsched.aisle.faults import shown
+from smeltsched.errors import BadInputError
+from smeltsched.inputs.text import read_text
+from smeltsched.resources import bundled
+
+MOST_SUITE_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Errors stop a run. Warnings go into its summary and its report."""
+
+    passed: bool
+    errors: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An expectation that was not met. `check` is the name that its `meta` gives it."""
+
+    critical: bool
+    check: str | None
+    description: str
+    rows: tuple[int, ...]
+    seen: str
+
+
+def validate_table(suite_name: str, frame: pd.DataFrame) -> Validation:
+    """Run `data_contracts/<suite_name>.json`. Only a critical expectation can fail the table."""
+    failures = run_suite(suite_name, frame)
+    texts = [(f.critical, f"{suite_name}: {f.description} {f.seen}") for f in failures]
+    errors = tuple(text for critical, text in texts if critical)
+    return Validation(not errors, errors, tuple(text for critical, text in texts if not critical))
+
+
+def run_suite(
+    suite_name: str, frame: pd.DataFrame, parameters: Mapping[str, Any] | None = None
+) -> list[Failure]:
+    folder = os.environ.get("SMELTSCHED_DATA_CONTRACTS", "")
+    own = Path(folder, f"{suite_name}.json")
+    path = own if folder and own.exists() else bundled("data_contracts") / own.name
+    batch = _batch_definition().get_batch({"dataframe": frame.reset_index(drop=True)})
+    outcome = batch.validate(
+        _suite(read_text(path, MOST_SUITE_BYTES), str(path)),
+        result_format={"result_format": "SUMMARY", "partial_unexpected_count": 200},
+        expectation_parameters=dict(parameters or {}),
+    )
+    return [_failure(result) for result in outcome.results if not result.success]
+
+
+@cache
+def _batch_definition() -> Any:
+    # Great Expectations takes seconds to import, so only a validation pays for it.
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    import great_expectations as gx
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    asset = context.data_sources.add_pandas("smeltsched").add_dataframe_asset("table")
+    return asset.add_batch_definition_whole_dataframe("whole")
+
+
+@lru_cache(maxsize=16)
+def _suite(text: str, source: str) -> Any:
+    from great_expectations import ExpectationSuite
+    from great_expectations.exceptions import GreatExpectationsError
+
+    try:
+        settings = json.loads(text)
+        suite = ExpectationSuite(**settings)
+    except (GreatExpectationsError, KeyError, TypeError, ValueError) as error:
+        raise BadInputError(f"{source} is not a valid suite: {error}") from None
+    if len(suite.expectations) < len(settings.get("expectations", ())):
+        raise BadInputError(f"{source} has an expectation that Great Expectations does not know.")
+    return suite
+
+
+def _failure(result: Any) -> Failure:
+    config, found = result.expectation_config, result.result
+    columns = [config.kwargs[k] for k in ("column", "column_A", "column_B") if k in config.kwargs]
+    if "unexpected_count" in found:
+        examples = ", ".join(map(shown, found.get("partial_unexpected_list", [])[:3]))
+        seen = f"It fails in {found['unexpected_count']} of the rows, as with {examples}."
+    elif "observed_value" in found:
+        seen = f"The table has {shown(found['observed_value'])}."
+    else:
+        raised = (each for each in result.exception_info.values() if hasattr(each, "get"))
+        cause = next((each.get("exception_message") for each in raised), None)
+        seen = f"It could not be tested: {cause or result.exception_info.get('exception_message')}"
+    return Failure(
+        critical=config.severity == "critical",
+        check=(config.meta or {}).get("check"),
+        description=config.description or f"{config.type}({', '.join(columns)}).",
+        rows=tuple(found.get("partial_unexpected_index_list") or ()),
+        seen=seen,
+    )

@@ -1,0 +1,22 @@
+"""How to log in to PI Web API."""
+
+import os
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Credentials:
+    """A `token` logs in as Bearer; otherwise `username` and `password` log in as Basic.
+
+    `ca_bundle` is the path of the certificates to trust in place of the usual ones.
+    """
+
+    username: str | None = field(default=None, repr=False)
+    password: str | None = field(default=None, repr=False)
+    token: str | None = field(default=None, repr=False)
+    ca_bundle: str | None = None
+
+    @classmethod
+    def from_environment(cls) -> "Credentials":
+        names = ("username", "password", "token", "ca_bundle")
+        return cls(*(os.environ.get(f"SMELTSCHED_PI_{name.upper()}") or None for name in names))

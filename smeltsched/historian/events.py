@@ -1,0 +1,77 @@
+"""Events: the one table that every source is read into.
+
+`time` is UTC. `value` is the number and `text` the label or error text, either of which may be
+null. `good` is false where the historian itself does not vouch for the event.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from difflib import get_close_matches
+from typing import Protocol
+
+import pandas as pd
+
+COLUMNS = {
+    "time": "datetime64[us, UTC]",
+    "tag": "str",
+    "value": "float64",
+    "text": "str",
+    "good": "bool",
+}
+
+Event = tuple[datetime, str, float | None, str | None, bool]
+
+
+@dataclass(frozen=True)
+class Remark:
+    """Something doubtful that a reader met. `tag` and `at` say what it bears on, if not on all."""
+
+    text: str
+    tag: str | None = None
+    at: datetime | None = None
+
+
+class Source(Protocol):
+    """Exported files, or a server."""
+
+    remarks: Sequence[Remark]
+
+    def between(self, tags: Sequence[str], start_at: datetime, end_at: datetime) -> pd.DataFrame:
+        """Each tag's last event at or before `start_at`, and all from there up to `end_at`."""
+
+    def tag_names(self) -> list[str]: ...
+
+
+def event_table(events: Iterable[Event]) -> pd.DataFrame:
+    return pd.DataFrame(list(events), columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def folded(name: str) -> str:
+    """A name with letter case and stray spaces taken out, for comparing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def find_tag(wanted: str, names: Iterable[str]) -> str | None:
+    """The source's spelling of a tag. Exports may put a server before it, or a unit after it."""
+    by_folded = {folded(name): name for name in names}
+    if exact := by_folded.get(folded(wanted)):
+        return exact
+    # A tag that is given with its server is never taken from another server.
+    alike = [
+        name
+        for key, name in by_folded.items()
+        if _bare(key) == folded(wanted) or key == _bare(folded(wanted))
+    ]
+    return alike[0] if len(alike) == 1 else None
+
+
+def nearest_tags(wanted: str, names: Iterable[str]) -> list[str]:
+    by_bare = {_bare(folded(name)): name for name in names}
+    return [by_bare[key] for key in get_close_matches(_bare(folded(wanted)), by_bare, cutoff=0.5)]
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"^\\\\[^\\]+\\| [(\[][^(\[]*[)\]]$", "", name)

@@ -1,0 +1,97 @@
+"""The part of a source that one state needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import pandas as pd
+
+from smeltsched.aisle.historian_settings import HistorianSettings
+from smeltsched.aisle.plant import Plant
+from smeltsched.historian.credentials import Credentials
+from smeltsched.historian.events import Source, find_tag, nearest_tags
+from smeltsched.historian.files import read_files
+from smeltsched.historian.signals import Signal, readings_of, signals_of
+
+# A cycle that began before the usual look-back, held up by an outage say, is followed further.
+FURTHER_BACK = (4, 32)
+
+
+@dataclass(frozen=True)
+class History:
+    source: Source
+    plant: Plant
+
+    def events(self, at: datetime) -> pd.DataFrame:
+        """All that the state at `at` needs, and nothing later.
+
+        The readers' remarks on those events are in `attrs["warnings"]`.
+        """
+        signals, converters = signals_of(self.plant), self.plant.converters
+        look_back = timedelta(minutes=2 * converters.max_cycle_minutes + converters.standby_minutes)
+        tags = list(dict.fromkeys(signal.tag for signal in signals))
+        events = self.source.between(tags, at - look_back, at)
+        for times in FURTHER_BACK:
+            if unfinished := self._cycle_start_unseen(events, signals, at):
+                longer = self.source.between(unfinished, at - times * look_back, at)
+                events = pd.concat([events[~events["tag"].isin(longer["tag"])], longer])
+        events = pd.concat([events, self._lookalikes(events, signals, at)])
+        events = events.sort_values(["time", "tag"], kind="stable", ignore_index=True)
+        found = set(events["tag"].unique())
+        events.attrs["warnings"] = [
+            remark.text
+            for remark in self.source.remarks
+            if remark.tag in {None, *found} and at - look_back <= (remark.at or at) <= at
+        ]
+        return events
+
+    def _cycle_start_unseen(
+        self, events: pd.DataFrame, signals: list[Signal], at: datetime
+    ) -> list[str]:
+        counters = [signal for signal in signals if signal.kind == "charge"]
+        names = events["tag"].unique()
+        theirs = events["tag"].isin([find_tag(counter.tag, names) for counter in counters])
+        readings = readings_of(events[theirs], self.plant, at)
+        units = {
+            counter.unit
+            for counter in counters
+            if (seen := readings[counter.name]) and not any(r.good and r.number == 0 for r in seen)
+        }
+        return [signal.tag for signal in signals if signal.unit in units]
+
+    def _lookalikes(
+        self, events: pd.DataFrame, signals: list[Signal], at: datetime
+    ) -> pd.DataFrame:
+        """The last event of tags named like a missing one, so that its error can suggest them."""
+        found = set(events["tag"].unique())
+        missing = [s.tag for s in signals if s.required and not find_tag(s.tag, found)]
+        if not missing:
+            return events.iloc[:0]
+        others = [name for name in self.source.tag_names() if name not in found]
+        near = dict.fromkeys(name for tag in missing for name in nearest_tags(tag, others))
+        return self.source.between(list(near), at, at)
+
+
+def open_history(source: str, plant: Plant, *, credentials: Credentials | None = None) -> History:
+    """Open a file, a folder or a PI Web API address. Files are parsed here, once."""
+    settings = plant.historian.model_copy(
+        update={"timezone": plant.historian.timezone or plant.timezone}
+    )
+    tags = [signal.tag for signal in signals_of(plant)]
+    return History(open_source(str(source), settings, tags, credentials), plant)
+
+
+def open_source(
+    source: str,
+    settings: HistorianSettings,
+    expected_tags: Sequence[str] = (),
+    credentials: Credentials | None = None,
+) -> Source:
+    return read_files(source, settings, expected_tags)
+
+
+def read_events(
+    source: str, plant: Plant, at: datetime, *, credentials: Credentials | None = None
+) -> pd.DataFrame:
+    """The events that the state at `at` needs: `time`, `tag`, `value`, `text` and `good`."""
+    return open_history(source, plant, credentials=credentials).events(at)

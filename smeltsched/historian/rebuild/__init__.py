@@ -1,0 +1,1 @@
+"""The aisle's state, rebuilt from the changes in its signals."""

@@ -1,0 +1,59 @@
+"""The snapshot suite, run on a table with one row for each signal."""
+
+from datetime import datetime
+
+import pandas as pd
+
+from smeltsched.aisle.plant import Plant
+from smeltsched.aisle.state import State
+from smeltsched.historian.contracts import Validation, run_suite
+from smeltsched.historian.signals import step_names
+from smeltsched.historian.survey import Survey
+
+# A fact is null where it does not apply, or where an earlier check has already failed.
+_FACTS = {
+    "signal": "str",
+    "tag": "str",
+    "kind": "str",
+    "found": "object",
+    "time": "datetime64[us, UTC]",
+    "good": "object",
+    "right_type": "object",
+    "step": "object",
+    "value": "float64",
+    "lowest": "float64",
+    "highest": "float64",
+    "age_minutes": "float64",
+    "max_age_minutes": "float64",
+    "values_at_once": "float64",
+    "frozen_minutes": "float64",
+    "taps_unseen": "float64",
+    "jump_ladles": "float64",
+    "charges_out_of_order": "float64",
+    "step_fits_charge": "object",
+}
+
+
+def validate(
+    events: pd.DataFrame, plant: Plant, at: datetime, fallback: State | None = None
+) -> Validation:
+    """Check the events for a state at `at`. A fault that `fallback` makes up for is a warning."""
+    survey = Survey(events, plant, at, fallback)
+    reviews = list(survey.reviews.values())
+    rows = [
+        {"signal": r.signal.name, "tag": r.signal.tag, "kind": r.signal.kind, **r.facts}
+        for r in reviews
+    ]
+    table = pd.DataFrame(rows, columns=list(_FACTS)).astype(_FACTS)
+    errors: list[str] = []
+    warnings: list[str] = []
+    for failure in run_suite("snapshot", table, {"step_names": step_names(plant)}):
+        if not failure.rows:
+            text = f"snapshot: {failure.description} {failure.seen}"
+            (errors if failure.critical else warnings).append(text)
+        for review in (reviews[row] for row in failure.rows):
+            text = f"{review.signal.title} fails the snapshot suite: {failure.description}"
+            set_aside = not (survey.reading(review.signal.name) or survey.blocks(review))
+            stops = failure.critical and not set_aside
+            (errors if stops else warnings).append(review.findings.get(failure.check or "", text))
+    return Validation(not errors, tuple(errors), tuple(warnings))
