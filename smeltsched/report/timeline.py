@@ -45,7 +45,7 @@ class Timeline:
 
     @cached_property
     def ticks(self) -> dict[float, tuple[str, str]]:
-        """Each tick's label, and a second one wherever the day, or on a long axis the year, turns."""
+        """Each tick's label, and a second where the day turns, or the year on a long axis."""
         least_minutes = 60 * TICK_SPACING_PT / self.pt_per_hour
         step = next((step for step in STEPS_MINUTES if step >= least_minutes), None)
         labelled = self._times(step) if step else self._days(least_minutes / DAY_MINUTES)
