@@ -1,0 +1,171 @@
+"""Every column, defined once. The schemas, the contracts and the data dictionary follow from it."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import pyarrow as pa
+
+from smeltsched.aisle.plan import PlanStatus, TaskStatus
+
+Kind = Literal["text", "integer", "number", "flag", "time"]
+StartState = Literal["measured", "carried", "given"]
+
+TABLE_FORMAT = 1
+
+_ARROW_TYPES: dict[Kind, pa.DataType] = {
+    "text": pa.string(),
+    "integer": pa.int64(),
+    "number": pa.float64(),
+    "flag": pa.bool_(),
+    "time": pa.timestamp("us", "UTC"),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """`not_before` names another time column. `one_of` lists every value that may appear."""
+
+    name: str
+    kind: Kind
+    meaning: str
+    nullable: bool = False
+    least: float | None = None
+    one_of: tuple[str, ...] = ()
+    not_before: str | None = None
+
+    @property
+    def field(self) -> pa.Field:
+        return pa.field(self.name, _ARROW_TYPES[self.kind])
+
+
+@dataclass(frozen=True)
+class Table:
+    """`key` names the columns that tell one row from every other."""
+
+    name: str
+    meaning: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...]
+
+    @property
+    def schema(self) -> pa.Schema:
+        fields = [column.field for column in self.columns]
+        return pa.schema(fields, metadata={"smeltsched.format": str(TABLE_FORMAT)})
+
+
+_PERIOD = (
+    Column("period_start", "time", "The start of the period that the row belongs to"),
+    Column("revision", "integer", "The period's revision in force, counted from 1", least=1),
+)
+_SPELL = (
+    Column("start_at", "time", "When it starts"),
+    Column("end_at", "time", "When it ends", not_before="start_at"),
+)
+
+PLAN_TASKS = Table(
+    "tasks",
+    "One row for each task.",
+    (
+        Column("unit", "text", "The furnace for a tap, otherwise the converter"),
+        Column("task", "text", "`tap`, `charge`, `washout`, or a step's name"),
+        Column("converter", "text", "The converter whose stage it is"),
+        Column("cycle_id", "text", "The cycle, whose id stays the same across periods"),
+        Column("charge", "integer", "The stage of the recipe, counted from 1", least=1),
+        *_SPELL,
+        Column("ladles", "number", "Matte moved by a tap or a charge", nullable=True, least=0),
+        Column("emits", "flag", "Whether it counts against the emission limit"),
+        Column(
+            "status",
+            "text",
+            "Whether it began before the plan, starts inside the period, or is outlook",
+            one_of=get_args(TaskStatus),
+        ),
+    ),
+    key=("converter", "cycle_id", "charge", "task", "start_at"),
+)
+
+PLAN_FEED = Table(
+    "feed",
+    "One row for each spell in which a furnace's level follows a straight line.",
+    (
+        Column("furnace", "text", "The furnace that is fed"),
+        *_SPELL,
+        Column("feed_ladles_per_h", "number", "The rate at which matte is made", least=0),
+        Column("level_start_ladles", "number", "The matte level at `start_at`"),
+        Column("level_end_ladles", "number", "The matte level at `end_at`"),
+    ),
+    key=("furnace", "start_at"),
+)
+
+TASKS = Table(
+    "tasks",
+    "One row for each committed task.",
+    (
+        *(column for column in PLAN_TASKS.columns if column.name != "status"),
+        Column("status", "text", "Only committed tasks are published", one_of=("committed",)),
+        *_PERIOD,
+    ),
+    key=("period_start", *PLAN_TASKS.key),
+)
+
+FEED = Table("feed", PLAN_FEED.meaning, (*PLAN_FEED.columns, *_PERIOD), key=PLAN_FEED.key)
+
+PERIODS = Table(
+    "periods",
+    "One row for each period. After a repair, the summary's columns describe the repaired plan.",
+    (
+        *_PERIOD,
+        Column("plant", "text", "The plant's name"),
+        Column("timezone", "text", "The plant's time zone"),
+        Column("as_of", "time", "Where the plan in force starts", not_before="period_start"),
+        Column("period_end", "time", "The end of what is committed", not_before="as_of"),
+        Column("horizon_end", "time", "How far the plan looked", not_before="period_end"),
+        Column("status", "text", "What is known of the plan", one_of=get_args(PlanStatus)),
+        Column("objective", "number", "Production over the horizon", least=0),
+        Column("bound", "number", "Proved: no plan under the queue makes more", nullable=True),
+        Column("casts", "integer", "Casts that start inside the horizon", least=0),
+        Column("committed_casts", "integer", "Casts that start inside the whole period", least=0),
+        Column("breaches", "integer", "How many breaches the plan lists", least=0),
+        Column("rules_breached", "text", "Their rules, with commas between", nullable=True),
+        Column("warnings", "integer", "How many warnings the summary holds", least=0),
+        Column("filled", "integer", "How many readings the carried state filled in", least=0),
+        Column("max_blows", "integer", "The emission limit at `as_of`", nullable=True, least=0),
+        Column(
+            "allowed_blow_hours",
+            "number",
+            "Converter hours of blowing that the limit allows in the whole period",
+            least=0,
+        ),
+        Column("repairs", "integer", "How many repairs are in force", least=0),
+        Column("action", "text", "The step of the repair ladder that was taken", nullable=True),
+        Column(
+            "start_state", "text", "Where the start state came from", one_of=get_args(StartState)
+        ),
+        Column("continues_period", "time", "The period that this one continues", nullable=True),
+        Column("continues_revision", "integer", "That period's revision", nullable=True, least=1),
+        Column(
+            "drift_level_ladles",
+            "number",
+            "The largest gap between a furnace's start level and what the plan before expected",
+            nullable=True,
+            least=0,
+        ),
+        Column(
+            "drift_converters",
+            "integer",
+            "Converters whose stages done differ from what the plan before expected",
+            nullable=True,
+            least=0,
+        ),
+    ),
+    key=("period_start",),
+)
+
+# In the order of writing: whoever sees a period's row can rely on its tasks and feed.
+PUBLISHED = (TASKS, FEED, PERIODS)
+
+STALE = Column(
+    "stale",
+    "flag",
+    "It continues a revision that has since been replaced. In `query` and `open_archive` only",
+)

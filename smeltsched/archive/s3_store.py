@@ -1,0 +1,105 @@
+"""A store on S3, or on a server that speaks its protocol. The usual AWS settings apply."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import boto3
+from botocore import exceptions
+from botocore.config import Config
+
+from smeltsched.errors import BadInputError, OutOfReachError
+
+Result = TypeVar("Result")
+
+CONNECT_SECONDS, READ_SECONDS, ATTEMPTS = 5, 30, 5
+READERS, READ_AHEAD = 16, 256
+
+# boto3 retries time-outs and 5xx replies itself, but not these.
+_CUT_SHORT = (exceptions.IncompleteReadError, exceptions.ResponseStreamingError)
+_RACE_UNDECIDED = "ConditionalRequestConflict"
+
+
+class S3Store:
+    def __init__(self, bucket: str, prefix: str) -> None:
+        self.bucket = bucket
+        self.prefix = "".join(f"{part}/" for part in prefix.split("/") if part)
+        self.uri = f"s3://{bucket}/{self.prefix}".rstrip("/")
+        config = Config(
+            connect_timeout=CONNECT_SECONDS,
+            read_timeout=READ_SECONDS,
+            max_pool_connections=READERS,
+            # Not every server knows the newer checksums, and the manifests hold their own.
+            request_checksum_calculation="when_required",
+            response_checksum_validation="when_required",
+        )
+        if "AWS_MAX_ATTEMPTS" not in os.environ:
+            config = config.merge(Config(retries={"mode": "standard", "max_attempts": ATTEMPTS}))
+        try:
+            self.client = boto3.Session().client("s3", config=config)
+        except (exceptions.BotoCoreError, ValueError) as error:
+            raise BadInputError(f"The AWS settings for {self.uri} are wrong: {error}") from None
+
+    def get(self, key: str) -> bytes | None:
+        def read() -> bytes:
+            body = self.client.get_object(Bucket=self.bucket, Key=self.prefix + key)["Body"]
+            try:
+                return body.read()
+            except exceptions.ReadTimeoutError as error:
+                raise exceptions.ResponseStreamingError(error=error) from None
+
+        return self._call(read, unless="NoSuchKey")
+
+    def get_many(self, keys: Sequence[str]) -> Iterator[bytes | None]:
+        with ThreadPoolExecutor(READERS) as readers:
+            for first in range(0, len(keys), READ_AHEAD):
+                yield from readers.map(self.get, keys[first : first + READ_AHEAD])
+
+    def put(self, key: str, data: bytes) -> None:
+        self._call(
+            lambda: self.client.put_object(Bucket=self.bucket, Key=self.prefix + key, Body=data)
+        )
+
+    def put_new(self, key: str, data: bytes) -> bool:
+        reply = self._call(
+            lambda: self.client.put_object(
+                Bucket=self.bucket, Key=self.prefix + key, Body=data, IfNoneMatch="*"
+            ),
+            unless="PreconditionFailed",
+        )
+        return reply is not None
+
+    def delete(self, key: str) -> None:
+        self._call(lambda: self.client.delete_object(Bucket=self.bucket, Key=self.prefix + key))
+
+    def keys(self, prefix: str) -> list[str]:
+        def listed() -> list[str]:
+            paginator = self.client.get_paginator("list_objects_v2")
+            pages = paginator.paginate(Bucket=self.bucket, Prefix=self.prefix + prefix)
+            return [entry["Key"] for page in pages for entry in page.get("Contents", [])]
+
+        # Consoles and some servers mark a folder with a key that ends in a slash.
+        files = (key for key in self._call(listed) or [] if not key.endswith("/"))
+        return sorted(key.removeprefix(self.prefix) for key in files)
+
+    def _call(self, request: Callable[[], Result], unless: str = "") -> Result | None:
+        """The request's result, or None if the server refuses it with the code `unless`."""
+        for attempt in range(ATTEMPTS):
+            try:
+                return request()
+            except exceptions.ClientError as error:
+                code, fault = error.response.get("Error", {}).get("Code"), str(error)
+                if code == unless:
+                    return None
+                if code == "NotImplemented":
+                    raise BadInputError(f"{self.uri} cannot hold an archive: {error}") from None
+                if code != _RACE_UNDECIDED:
+                    break
+            except exceptions.BotoCoreError as error:
+                fault = str(error)
+                if not isinstance(error, _CUT_SHORT):
+                    break
+            time.sleep(0.05 * 2**attempt)
+        raise OutOfReachError(f"The archive {self.uri} is out of reach: {fault}")

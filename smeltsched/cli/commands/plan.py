@@ -1,0 +1,45 @@
+"""`smeltsched plan`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from smeltsched.cli import options
+
+
+def command(
+    plant: options.PlantFile,
+    state: options.StateFile,
+    out: Annotated[Path, Option(metavar="DIR", help="The plan folder to write.")],
+    horizon_hours: options.HorizonHours = 24,
+    time_limit: options.TimeLimit = 60,
+    method: options.MethodName = "auto",
+    solver: options.SolverName = "highs",
+    calendar: options.CalendarFile = None,
+    pins: Annotated[
+        Path | None, Option(metavar="FILE", help="A task sheet whose marked rows keep their times.")
+    ] = None,
+) -> None:
+    """Make one plan, and write its folder."""
+    from smeltsched.archive.folder import require_room
+    from smeltsched.archive.plan_files import REPORT
+    from smeltsched.archive.summary import Notes
+    from smeltsched.cli.plan_text import print_plan
+    from smeltsched.cli.progress import solve_progress
+    from smeltsched.cli.terminal import say
+    from smeltsched.optimize.stages import plan
+    from smeltsched.pipeline.job import apply_calendar, apply_pins
+    from smeltsched.pipeline.reporting import save_plan
+
+    flags = (horizon_hours, time_limit, method, solver)
+    setup, given = options.load_inputs(plant, state, calendar, flags)
+    start, from_calendar = apply_calendar(given, setup.calendar)
+    if pins:
+        start = apply_pins(start, setup.plant, pins)
+    require_room(out, setup.plant, start)
+    with solve_progress() as progress:
+        made = plan(setup.plant, start, **vars(setup.options), progress=progress)
+    save_plan(out, made, Notes(calendar_windows=from_calendar))
+    print_plan(made)
+    say(f"\nReport: {out / REPORT}")

@@ -1,0 +1,37 @@
+"""`smeltsched run`"""
+
+from typing import Annotated
+
+from typer import Option
+
+from smeltsched.cli import options
+
+
+def command(
+    plant: options.PlantFile,
+    historian: options.HistorianSource,
+    archive: options.ArchiveUri,
+    at: Annotated[str, Option(metavar="TIME", help=f"The period's start. {options.TIME_HELP}")],
+    initial_state: options.InitialState = "measured",
+    horizon_hours: options.HorizonHours = 24,
+    time_limit: options.TimeLimit = 60,
+    method: options.MethodName = "auto",
+    solver: options.SolverName = "highs",
+    calendar: options.CalendarFile = None,
+) -> None:
+    """Run one period of the pipeline, from the historian to the archive, without Airflow."""
+    from smeltsched.cli.terminal import print_outcomes, say, warn
+    from smeltsched.inputs.settings_files import load_plant
+    from smeltsched.pipeline import stages
+    from smeltsched.pipeline.job import Job, parse_time
+
+    settings = load_plant(plant)
+    solve_options = options.solve_options(horizon_hours, time_limit, method, solver)
+    job = Job(str(plant), historian, archive, initial_state, solve_options, calendar)
+    outcome = stages.run(job, parse_time(at, settings, "--at"))
+    for warning in outcome.warnings:
+        warn(warning)
+    print_outcomes([outcome], settings.zone)
+    if outcome.result == "unchanged":
+        say("A plan from the same inputs was published already.")
+    say(f"Report: {outcome.report}")

@@ -1,0 +1,18 @@
+"""A plan with its page, for whatever writes a plan folder."""
+
+from pathlib import Path
+
+from smeltsched.aisle.plan import Plan
+from smeltsched.archive.folder import write_plan_folder
+from smeltsched.archive.summary import Notes
+from smeltsched.report.page import render
+
+
+def report_of(plan: Plan, notes: Notes) -> str:
+    return render(plan, warnings=notes.warnings, filled=notes.filled, revision=notes.repair)
+
+
+def save_plan(folder: str | Path, plan: Plan, notes: Notes | None = None) -> None:
+    """Write a whole plan folder, report.html included."""
+    notes = notes or Notes()
+    write_plan_folder(folder, plan, report_of(plan, notes), notes)
