@@ -14,9 +14,11 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.cycles import production
 from smeltsched.aisle.levels import feed_rows, feed_spans
 from smeltsched.aisle.plan import Horizon, Plan, Task
+from smeltsched.aisle.underway import stages_underway
 from smeltsched.aisle.validation import parse_plant, parse_state
 from smeltsched.inputs.settings_files import load_plant
 
@@ -52,8 +54,21 @@ def two_cycles(as_of=MORNING, names=("A", "B"), late_minutes=0, hours=24, **stat
     return Plan(plant, state, horizon, tasks, tuple(feed), "feasible", made, None)
 
 
-def without(plan, unwanted):
-    return replace(plan, tasks=tuple(task for task in plan.tasks if not unwanted(task)))
+def resumed(plan, at_minute):
+    """The rest of a plan, as one that starts that many minutes in."""
+    at = plan.horizon.as_of + minutes(at_minute)
+    state, horizon = state_at(plan, at), replace(plan.horizon, as_of=at)
+    facts = [fact for stage in stages_underway(plan.plant, state, horizon) for fact in stage.facts]
+    tasks = (*facts, *(task for task in plan.tasks if task.start_at >= at))
+    feed = [
+        row
+        if row.start_at >= at
+        else replace(row, start_at=at, level_start_ladles=row.level_at(at))
+        for row in plan.feed
+        if row.end_at > at
+    ]
+    made = production(plan.plant, state, horizon, tasks)
+    return Plan(plan.plant, state, horizon, tasks, tuple(feed), "feasible", made, None)
 
 
 def _cycle(plant, horizon, converter, furnace, start_at):
