@@ -14,6 +14,7 @@ ORDERS: tuple[Order, ...] = ("dmy", "mdy", "ymd")
 
 SERIAL_DAY_ZERO = date(1899, 12, 30)
 FIRST_YEAR, LAST_YEAR, FIRST_SHORT_YEAR = 1970, 2199, 20
+MOST_LETTERS = 100
 
 # How month names begin in English, French, German, Spanish, Portuguese, Italian and Dutch.
 _MONTHS = (
@@ -53,6 +54,8 @@ def spelling_of(cell: Cell) -> Spelling:
         return Spelling(_certain(cell), None)
     text = " ".join(unicodedata.normalize("NFKC", text_of(cell)).casefold().split())
     text = _WEEKDAY.sub("", text.removeprefix("'").replace("\u2212", "-"))
+    if len(text) > MOST_LETTERS:
+        raise CellError(_NOT_A_TIME)
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         days, clock = divmod(timedelta(float(text.replace(",", "."))), timedelta(days=1))
         return Spelling(_certain(SERIAL_DAY_ZERO + timedelta(days)), _to_the_second(clock))

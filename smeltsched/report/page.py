@@ -10,7 +10,8 @@ from smeltsched.report.shift_sheet import shift_sheet
 from smeltsched.report.wording import Clock
 
 MOST_BYTES = 1_000_000
-MOST_HALVINGS = 10
+# About as many tasks as that size holds. Long names take more room, and so further tries.
+MOST_TASKS, MOST_TRIES, SHORTER = 2500, 12, 0.6
 
 
 def render(
@@ -25,8 +26,10 @@ def render(
     `warnings` are about the plant's data, and `filled` names the readings that were carried from
     the last plan. If the page would pass 1 MB, its charts stop short of the horizon and say so.
     """
-    as_of, until = plan.horizon.as_of, plan.horizon.horizon_end
-    for _ in range(MOST_HALVINGS):
+    as_of = plan.horizon.as_of
+    beyond = sorted(task.start_at for task in plan.tasks if task.start_at > as_of)[MOST_TASKS:]
+    until = beyond[0] if beyond else plan.horizon.horizon_end
+    for _ in range(MOST_TRIES):
         page = fill(
             "report.html",
             plan=plan,
@@ -43,5 +46,5 @@ def render(
         )
         if len(page.encode(errors="replace")) <= MOST_BYTES:
             break
-        until = as_of + (until - as_of) / 2
+        until = as_of + (until - as_of) * SHORTER
     return page

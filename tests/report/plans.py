@@ -48,7 +48,7 @@ def two_cycles(as_of=MORNING, names=("A", "B"), late_minutes=0, hours=24, **stat
     feed = []
     for furnace, rates in zip(plant.furnaces, ((1.2, 0.25), (0.45, 0.7)), strict=True):
         spans = feed_spans(furnace, state, horizon, tasks)
-        turn = min(s.start_at for s in spans if s.start_at >= as_of + minutes(305))
+        turn = as_of + minutes(305)
         feed += feed_rows(furnace, state, spans, [rates[s.start_at >= turn] for s in spans])
     made = production(plant, state, horizon, tasks)
     return Plan(plant, state, horizon, tasks, tuple(feed), "feasible", made, None)

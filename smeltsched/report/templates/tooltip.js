@@ -21,4 +21,6 @@ function point(event) {
 
 addEventListener("pointermove", point);
 addEventListener("pointerdown", point);
-addEventListener("scroll", () => { tooltip.hidden = true; }, true);
+for (const leaving of ["pointercancel", "wheel"]) {
+  addEventListener(leaving, () => { tooltip.hidden = true; }, { passive: true });
+}

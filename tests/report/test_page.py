@@ -1,0 +1,105 @@
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+from smeltsched.aisle.checker import find_breaches
+from smeltsched.aisle.revision import compare
+from smeltsched.report.page import render
+from tests.report.plans import CASES, CLOCKS_BACK, MORNING, minutes, resumed, two_cycles
+from tests.report.reading import words
+
+
+def test_the_top_gives_the_shift_casts_warnings_and_carried_values():
+    text = words(render(two_cycles(), warnings=["FF1.level is stale."], filled=["FF1 is at 8."]))
+    assert "Shift plan: Mon 5 Jan 07:00 to 19:00 1 cast started this shift 2 casts by Tue" in text
+    assert "Warnings FF1.level is stale." in text
+    assert "Carried from the last plan, not measured FF1 is at 8." in text
+
+
+@pytest.mark.parametrize(
+    ("status", "bound", "heading"),
+    [("optimal", 30, "Optimal."), ("feasible", 31, "Within 3.3% of"), ("feasible", None, "Valid.")],
+)
+def test_optimal_is_said_only_when_proved(status, bound, heading):
+    text = words(render(replace(two_cycles(), status=status, bound=bound)))
+    assert heading in text
+    assert ("Optimal" in text) == (status == "optimal")
+
+
+def test_a_recovery_lists_its_breach_and_marks_it_in_the_chart():
+    window = {"kind": "feed", "unit": "FF1", "feed_min_ladles_per_h": 2, "feed_max_ladles_per_h": 3}
+    window |= {"start_at": MORNING + minutes(720), "end_at": MORNING + minutes(780)}
+    plan = two_cycles(windows=[window])
+    html = render(replace(plan, status="recovery", breaches=find_breaches(plan)))
+    assert "FF1: feed outside its range. From Mon 5 Jan 19:00, the feed is below" in words(html)
+    assert "FF1 fed at 2 to 3 ladles/h. Mon 5 Jan 19:00 to 20:00." in words(html)
+    assert html.count("<title>Rule broken") == 1
+
+
+def test_the_shift_sheet_is_in_order_and_in_whole_minutes():
+    sheet = words(render(two_cycles(late_minutes=0.67))).partition("Shift sheet")[2]
+    assert "07:01 07:11 Tap FF1 for A, charge 1 3 07:16 07:26 Pour charge 1 into A 3" in sheet
+    assert "07:46 07:56 charge 2 07:56 08:56 blow 08:56 09:06 skim" in sheet
+    assert "Feed to FF1 At Do Ladles/h 07:00 set to 1.20 12:11 lower to 0.25 Feed" in sheet
+    assert "for B, charge 5" not in sheet
+
+
+def test_the_sheet_starts_with_what_is_running():
+    sheet = words(render(resumed(two_cycles(), 70))).partition("Shift sheet")[2]
+    assert "Converter A Start End Step 07:55 08:55 blow under way 08:55 09:05 skim" in sheet
+    assert "08:10 keep at 1.20" in sheet
+
+
+def test_the_hour_that_comes_twice_is_told_apart():
+    assert "00:25 01:25 EDT blow 01:25 EDT 01:35 EDT skim" in words(render(two_cycles(CLOCKS_BACK)))
+
+
+def test_a_revision_says_what_changed_and_why():
+    old, new = two_cycles(), two_cycles(late_minutes=40)
+    revision = compare(old, new, "retime", "A crane is late.", ["shift: a ladle would freeze."])
+    text = words(render(new, revision=revision))
+    assert "Revised plan" in text
+    assert "Why. A crane is late." in text
+    assert "44 tasks moved, 0 added, 0 dropped. Tried first. shift: a ladle would freeze." in text
+    assert "Tap FF1 for A, charge 1 Mon 5 Jan 07:40 Mon 5 Jan 07:00 40 min later" in text
+
+
+def test_a_plan_with_no_tasks_has_a_page():
+    assert "Cranes Start End Do Ladles Nothing this shift." in words(
+        render(replace(two_cycles(hours=1 / 60), tasks=()))
+    )
+
+
+@pytest.mark.slow
+def test_a_plan_too_long_for_a_megabyte_has_its_charts_cut_short():
+    plan = two_cycles(hours=31 * 24)
+    tasks = [
+        replace(
+            task,
+            cycle_id=f"{task.cycle_id}-{n}",
+            start_at=task.start_at + minutes(290 * n),
+            end_at=task.end_at + minutes(290 * n),
+            status="outlook",
+        )
+        for n in range(150)
+        for task in plan.tasks
+    ]
+    html = render(replace(plan, tasks=tuple(tasks)))
+    assert len(html.encode()) <= 1_000_000
+    assert "the charts stop at" in html
+
+
+@pytest.mark.slow
+def test_another_process_gives_the_same_bytes():
+    script = (
+        "import sys; from smeltsched.report.page import render;"
+        "from tests.report.plans import two_cycles;"
+        "sys.stdout.buffer.write(render(two_cycles()).encode())"
+    )
+    environment = os.environ | {"PYTHONHASHSEED": "7", "TZ": "Asia/Tokyo"}
+    command = [sys.executable, "-c", script]
+    other = subprocess.check_output(command, env=environment, cwd=CASES.parents[1])
+    assert other == render(two_cycles()).encode()
