@@ -81,26 +81,33 @@ def _since_midnight(found: re.Match[str]) -> timedelta:
     return _to_the_second(clock)
 
 
-def _days(text: str) -> dict[Order, date]:
+def date_fields(text: str, day_first: bool) -> tuple[str, str, str]:
+    """A date's year, month and day, in digits. It raises `CellError` if it has no such fields."""
     if numeric := _NUMERIC_DAY.fullmatch(text):
-        return _numeric_days(*numeric.groups())
-    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    words = re.findall("[a-z]{3,}", plain)
-    numbers = re.findall(r"\d+", plain)
-    months = [n for n, stem in enumerate(_MONTHS, 1) for word in words if re.match(stem, word)]
-    if len(months) != 1 or len(words) != 1 or len(numbers) != 2:
-        raise CellError(_NOT_A_TIME)
-    year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
-    return _certain(_date(year, str(months[0]), day))
+        first, _, second, third = numeric.groups()
+        if len(first) == 4:
+            return first, second, third
+        return (third, second, first) if day_first else (third, first, second)
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    words, numbers = re.findall("[a-z]{3,}", plain), re.findall(r"\d+", plain)
+    if re.fullmatch(r"[a-z\d ,./-]+", plain) and len(words) in {1, 2} and len(numbers) == 2:
+        year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
+        # A weekday may come first, and some begin like a month: "mardi 6 janvier".
+        for month, stem in enumerate(_MONTHS, start=1):
+            if re.match(stem, words[-1]):
+                return year, str(month), day
+    raise CellError(_NOT_A_TIME)
 
 
-def _numeric_days(first: str, mark: str, second: str, third: str) -> dict[Order, date]:
-    if len(first) == 4:
-        return _certain(_date(first, second, third))
-    readings: dict[Order, date | None] = {"dmy": _date(third, second, first)}
+def _days(text: str) -> dict[Order, date]:
+    numeric = _NUMERIC_DAY.fullmatch(text)
+    if not numeric or len(numeric[1]) == 4:
+        return _certain(_date(*date_fields(text, day_first=True)))
+    first, mark, second, third = numeric.groups()
+    readings: dict[Order, date | None] = {"dmy": _date(*date_fields(text, day_first=True))}
     # No locale puts the month first between dots, and few shorten a leading year without dashes.
     if mark != ".":
-        readings["mdy"] = _date(third, first, second)
+        readings["mdy"] = _date(*date_fields(text, day_first=False))
     if len(third) <= 2 and (mark == "-" or int(third) < FIRST_SHORT_YEAR):
         readings["ymd"] = _date(first, second, third)
     if days := {order: day for order, day in readings.items() if day}:

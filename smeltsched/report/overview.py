@@ -14,7 +14,7 @@ from smeltsched.inputs.local_times import LocalTimes
 from smeltsched.report import canvas, looks
 from smeltsched.report.canvas import Chart, Panel
 from smeltsched.report.html import Drawing, fill
-from smeltsched.report.shift_figures import HOUR, busy_hours, grouping, hours_in
+from smeltsched.report.shift_figures import busy_hours, grouping, hours_in
 from smeltsched.report.svg import attach_tips
 from smeltsched.report.timeline import Timeline
 from smeltsched.report.wording import Clock, count, number, shortened
@@ -70,7 +70,7 @@ def _shifts(periods: pd.DataFrame) -> pd.DataFrame:
         raise BadInputError("There are no periods in that range.")
     shifts = periods.sort_values("period_start", ignore_index=True)
     return shifts.assign(
-        hours=(shifts["period_end"] - shifts["period_start"]) / HOUR,
+        hours=(shifts["period_end"] - shifts["period_start"]).dt.total_seconds() / 3600,
         drift=shifts["drift_level_ladles"].astype(float),
         rules=shifts["rules_breached"].astype("str").fillna(""),
         stale=shifts.get("stale", False),

@@ -34,6 +34,7 @@ def instant(cell, *others, **hints):
         "Sunday, January 25, 2026 at 2:30 pm",
         "25 janv. 2026 14 h 30",
         "25 de enero de 2026 14:30",
+        "dimanche 25 janvier 2026 14:30",
         "46047,6041666667",
         46047.60416666,
         datetime.fromisoformat("2026-01-25 14:29:59.999"),
