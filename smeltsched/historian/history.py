@@ -1,6 +1,5 @@
 """The part of a source that one state needs."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -11,6 +10,7 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.events import Source, find_tag, nearest_tags
 from smeltsched.historian.files import read_files
+from smeltsched.historian.pi import PiServer
 from smeltsched.historian.signals import Signal, readings_of, signals_of
 
 # A cycle that began before the usual look-back, held up by an outage say, is followed further.
@@ -74,20 +74,20 @@ class History:
 
 def open_history(source: str, plant: Plant, *, credentials: Credentials | None = None) -> History:
     """Open a file, a folder or a PI Web API address. Files are parsed here, once."""
-    settings = plant.historian.model_copy(
-        update={"timezone": plant.historian.timezone or plant.timezone}
-    )
     tags = [signal.tag for signal in signals_of(plant)]
-    return History(open_source(str(source), settings, tags, credentials), plant)
+    if is_address(source := str(source)):
+        return History(PiServer(source, plant.historian.server, credentials), plant)
+    return History(read_files(source, settings_of(plant), tags), plant)
 
 
-def open_source(
-    source: str,
-    settings: HistorianSettings,
-    expected_tags: Sequence[str] = (),
-    credentials: Credentials | None = None,
-) -> Source:
-    return read_files(source, settings, expected_tags)
+def is_address(source: str) -> bool:
+    return source.strip().lower().startswith(("http://", "https://"))
+
+
+def settings_of(plant: Plant) -> HistorianSettings:
+    """The plant's historian settings, with its own zone unless they name another."""
+    zone = plant.historian.timezone or plant.timezone
+    return plant.historian.model_copy(update={"timezone": zone})
 
 
 def read_events(

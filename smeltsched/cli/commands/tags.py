@@ -1,0 +1,81 @@
+"""`smeltsched tags`"""
+
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from smeltsched.cli import options
+from smeltsched.errors import BadInputError
+
+if TYPE_CHECKING:
+    from smeltsched.aisle.historian_settings import HistorianSettings
+    from smeltsched.historian.inventory import TagSummary
+
+HEADINGS = ("Tag", "Good", "Bad", "First", "Last", "Values")
+
+
+def command(
+    historian: options.HistorianSource,
+    timezone: Annotated[
+        str | None, Option(metavar="Z", help="The zone of times that have no offset.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Save the events as Parquet.")] = None,
+    plant: Annotated[
+        Path | None, Option(metavar="FILE", help="A plant.toml whose historian settings to use.")
+    ] = None,
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="How to read 05.01.2026.")
+    ] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK", help='"." or ",".')] = None,
+    quality: Annotated[
+        str | None, Option(metavar="NAME", help="Whose quality codes the files hold.")
+    ] = None,
+    match: Annotated[
+        str, Option(metavar="PATTERN", help="Only tags like this, with * or ?.")
+    ] = "*",
+    hours: Annotated[
+        float, Option(min=0, max=24 * 366, help="For a server, how far back from now to count.")
+    ] = 24,
+) -> None:
+    """List a source's tags, with counts of their good and bad events."""
+    from smeltsched.archive.disk import write_together
+    from smeltsched.cli.terminal import print_table, warn
+    from smeltsched.historian.inventory import as_parquet, read_all, summaries
+
+    flags = {"timezone": timezone, "day_first": day_first, "decimal": decimal, "quality": quality}
+    settings = _settings(plant, flags)
+    if out and out.exists() and Path(historian).exists() and out.samefile(historian):
+        raise BadInputError(f"--out is {out}, which is the source itself.")
+    now = datetime.now(UTC)
+    events, warnings = read_all(historian, settings, match, (now - timedelta(hours=hours), now))
+    for warning in warnings:
+        warn(warning)
+    if out:
+        write_together(out.parent, {out.name: as_parquet(events)})
+    print_table(HEADINGS, map(_row, summaries(events)), numbers=("Good", "Bad"))
+
+
+def _settings(plant: Path | None, flags: dict[str, str | bool | None]) -> "HistorianSettings":
+    from pydantic import ValidationError
+
+    from smeltsched.aisle.faults import sentences
+    from smeltsched.aisle.historian_settings import HistorianSettings
+    from smeltsched.historian.history import settings_of
+    from smeltsched.inputs.settings_files import load_plant
+
+    raw = settings_of(load_plant(plant)).model_dump() if plant else {}
+    raw |= {name: value for name, value in flags.items() if value is not None}
+    try:
+        return HistorianSettings.model_validate(raw)
+    except ValidationError as error:
+        faults = (f"--{fault}" for fault in sentences(error, HistorianSettings, raw))
+        raise BadInputError.listing("The command", faults) from None
+
+
+def _row(tag: "TagSummary") -> tuple[str, ...]:
+    numbers = [] if tag.lowest is None else [f"{tag.lowest:.6g}", f"{tag.highest:.6g}"]
+    values = filter(None, (" to ".join(dict.fromkeys(numbers)), *tag.labels))
+    times = (f"{at:%Y-%m-%dT%H:%MZ}" for at in (tag.first_at, tag.last_at))
+    return (tag.tag, str(tag.good), str(tag.bad), *times, ", ".join(values))

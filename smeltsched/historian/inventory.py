@@ -1,0 +1,89 @@
+"""What a source holds, for someone who is mapping a new plant's tags."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from smeltsched.aisle.historian_settings import HistorianSettings
+from smeltsched.errors import BadInputError
+from smeltsched.historian.files import read_files
+from smeltsched.historian.history import is_address
+from smeltsched.historian.pi import PiServer
+
+MOST_SERVER_TAGS = 500
+LABELS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class TagSummary:
+    """`lowest` and `highest` are of the good numbers, and `labels` the commonest good texts."""
+
+    tag: str
+    good: int
+    bad: int
+    first_at: datetime
+    last_at: datetime
+    lowest: float | None
+    highest: float | None
+    labels: tuple[str, ...]
+
+
+def read_all(
+    source: str, settings: HistorianSettings, pattern: str, span: tuple[datetime, datetime]
+) -> tuple[pd.DataFrame, list[str]]:
+    """The events of the tags that match, and warnings. Only a server is limited to `span`."""
+    if is_address(source):
+        server = PiServer(source, settings.server)
+        if len(names := server.points(pattern)) > MOST_SERVER_TAGS:
+            raise BadInputError(f"Over {MOST_SERVER_TAGS} tags match. Narrow them with --match.")
+        events, warnings = server.between(names, *span), []
+    else:
+        export = read_files(source, settings)
+        names = [name for name in export.tag_names() if fnmatchcase(name.lower(), pattern.lower())]
+        events = export.events[export.events["tag"].isin(names)]
+        warnings = [remark.text for remark in export.remarks]
+    if not names:
+        raise BadInputError(f"No tag matches {pattern}.")
+    return _with_stray_text_bad(events), warnings
+
+
+def _with_stray_text_bad(events: pd.DataFrame) -> pd.DataFrame:
+    """With no plant to say which tags are numeric, take those whose numbers are more than a flag."""
+    values = events.groupby("tag", observed=True)["value"]
+    flags = values.min().isin([0, 1, np.nan]) & values.max().isin([0, 1, np.nan])
+    flags &= values.nunique() <= 2
+    numeric = ~flags & (2 * values.count() > values.size())
+    stray = events["tag"].isin(numeric.index[numeric]) & events["value"].isna()
+    return events.assign(good=events["good"] & ~stray)
+
+
+def as_parquet(events: pd.DataFrame) -> bytes:
+    table = pa.Table.from_pandas(events, preserve_index=False).sort_by("time")
+    plain = [(f.name, pa.string() if f.name in {"tag", "text"} else f.type) for f in table.schema]
+    pq.write_table(table.cast(pa.schema(plain)), sink := pa.BufferOutputStream())
+    return bytes(sink.getvalue())
+
+
+def summaries(events: pd.DataFrame) -> list[TagSummary]:
+    found = [_summary(str(tag), rows) for tag, rows in events.groupby("tag", observed=True)]
+    return sorted(found, key=lambda summary: summary.tag.casefold())
+
+
+def _summary(tag: str, rows: pd.DataFrame) -> TagSummary:
+    good = rows[rows["good"]]
+    numbers, labels = good["value"].dropna(), good["text"].dropna().astype("str").value_counts()
+    return TagSummary(
+        tag=tag,
+        good=len(good),
+        bad=len(rows) - len(good),
+        first_at=rows["time"].min(),
+        last_at=rows["time"].max(),
+        lowest=numbers.min() if len(numbers) else None,
+        highest=numbers.max() if len(numbers) else None,
+        labels=tuple(labels.index[:LABELS_SHOWN]),
+    )
