@@ -38,7 +38,7 @@ servers:
 	infra/install-debian.sh postgresql redis-server
 
 cluster: install servers
-	$(BIN)/python -m infra.cluster
+	$(BIN)/python -m infra.cluster $(AISLES)
 
 test-cluster: install servers
 	$(BIN)/pytest -m cluster

@@ -40,6 +40,9 @@ class Server:
                 raise ServerError(f"{self.name} did not become ready.\n{tail(self.log)}")
             time.sleep(0.25)
 
+    def wait_until_logged(self, text: str) -> None:
+        self.wait_until(lambda: text.encode() in self.log.read_bytes())
+
     def stop(self, signal: Signals = SIGTERM) -> None:
         """Signal the server, then kill whatever is left of it and of the processes it started."""
         if self.process.poll() is not None:

@@ -1,0 +1,130 @@
+"""aisles.toml: the aisles that this Airflow plans, each with its plant, historian and archive."""
+
+import re
+import tomllib
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from airflow.sdk import BaseNotifier
+from airflow.sdk.configuration import conf
+from pydantic import (
+    AfterValidator,
+    Field,
+    ImportString,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
+
+from smeltsched import example
+from smeltsched.aisle.faults import sentences
+from smeltsched.aisle.fields import Count, Flag, Ordinal, Settings
+from smeltsched.aisle.plan import MOST_HORIZON_HOURS
+from smeltsched.errors import BadInputError
+from smeltsched.inputs.text import read_text
+from smeltsched.optimize.draft import Method
+from smeltsched.pipeline.job import InitialState
+
+MOST_BYTES = 2**20
+# The longest solve that a run may ask for, which the tasks' time-outs allow for.
+MOST_SOLVE_SECONDS = 1200
+
+
+def _beside_the_file(place: str, info: ValidationInfo) -> str:
+    if "://" in place or not info.context:
+        return place
+    return str(info.context["folder"] / Path(place).expanduser())
+
+
+Text = Annotated[str, Field(strict=True, min_length=1)]
+Place = Annotated[Text, AfterValidator(_beside_the_file)]
+
+
+class Alert(Settings):
+    """Any of Airflow's notifiers, by its import path, and what to construct it with."""
+
+    notifier: ImportString[type[BaseNotifier]]
+    arguments: dict[str, Any] = Field(default_factory=dict, validate_default=True)
+
+    @field_validator("notifier", mode="wrap")
+    @classmethod
+    def _is_a_notifier(cls, path: Any, load: Any) -> Any:
+        try:
+            return load(path)
+        except ValidationError:
+            raise ValueError("but should be the import path of an installed notifier") from None
+
+    @field_validator("arguments")
+    @classmethod
+    def _fit_the_notifier(cls, arguments: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        # Found now, a slip is an import error in the UI. Found later, it is an alert never sent.
+        if notifier := info.data.get("notifier"):
+            try:
+                notifier(**arguments)
+            except TypeError as error:
+                raise ValueError(f"but {error}") from None
+        return arguments
+
+
+class Aisle(Settings):
+    name: Text
+    plant: Place
+    historian: Place
+    archive: Place
+    historian_connection: Text | None = None
+    initial_state: InitialState = "measured"
+    horizon_hours: Annotated[float, Field(strict=True, gt=0, le=MOST_HORIZON_HOURS)] = 24
+    time_limit: Annotated[float, Field(strict=True, gt=0, le=MOST_SOLVE_SECONDS)] = 60
+    method: Method = "auto"
+    scheduled: Flag = True
+    retries: Count = 5
+    backfill_jobs: Ordinal = 4
+    alert: Alert | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _fits_a_dag_id(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9_-]{1,100}", name):
+            raise ValueError("but may hold only letters, digits, - and _, as it names the DAGs")
+        return name
+
+    def dag_id(self, purpose: str) -> str:
+        return f"smeltsched_{self.name}_{purpose}"
+
+    def owns(self, dag_id: str) -> bool:
+        return dag_id == self.dag_id(dag_id.rpartition("_")[2])
+
+
+class _File(Settings):
+    format: Literal[1] = 1
+    aisles: Annotated[tuple[Aisle, ...], Field(min_length=1)]
+
+
+def configured_aisles() -> tuple[Aisle, ...]:
+    """Those of the file that `[smeltsched] aisles_file` names, or else the made-up example."""
+    if path := conf.get("smeltsched", "aisles_file", fallback=""):
+        return load_aisles(Path(path))
+    archive = Path(conf.get_mandatory_value("logging", "base_log_folder")).with_name("archive")
+    places = {"plant": example.PLANT, "historian": example.HISTORY, "archive": archive}
+    settings = {key: str(place) for key, place in places.items()}
+    return (Aisle.model_validate({"name": "example", "scheduled": False, **settings}),)
+
+
+def load_aisles(path: Path) -> tuple[Aisle, ...]:
+    """Read an aisles.toml. A bad one raises `BadInputError`, which names every fault."""
+    try:
+        raw = tomllib.loads(read_text(path, MOST_BYTES))
+        aisles = _File.model_validate(raw, context={"folder": path.absolute().parent}).aisles
+    except tomllib.TOMLDecodeError as error:
+        raise BadInputError(f"{path} is not valid TOML: {error}.") from None
+    except ValidationError as error:
+        raise BadInputError.listing(str(path), sentences(error, _File, raw)) from None
+    if faults := [
+        f"{count} aisles have the {key} {value}. Each needs its own."
+        for key in ("name", "archive")
+        for value, count in Counter(getattr(aisle, key).rstrip("/") for aisle in aisles).items()
+        if count > 1
+    ]:
+        raise BadInputError.listing(str(path), faults)
+    return aisles

@@ -1,0 +1,69 @@
+"""A run's typed parameters, and the pipeline job that they and the aisle's settings describe."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, get_args
+
+from airflow.sdk import Connection, Param
+
+from smeltsched.aisle.plan import MOST_HORIZON_HOURS
+from smeltsched.aisle.plant import Plant
+from smeltsched.errors import BadInputError
+from smeltsched.historian.credentials import Credentials
+from smeltsched.optimize.draft import Method, SolveOptions
+from smeltsched.pipeline.job import InitialState, Job, parse_time
+from smeltsched_aisles import MOST_SOLVE_SECONDS, Aisle
+
+
+def job_params(aisle: Aisle) -> dict[str, Param]:
+    """The aisle's settings that a run may override."""
+    return {
+        "initial_state": Param(
+            aisle.initial_state,
+            "Start from the historian (measured), or from the shift before (carried).",
+            type="string",
+            enum=list(get_args(InitialState)),
+        ),
+        "horizon_hours": Param(
+            aisle.horizon_hours,
+            "How far each plan looks ahead.",
+            type="number",
+            exclusiveMinimum=0,
+            maximum=MOST_HORIZON_HOURS,
+        ),
+        "time_limit": Param(
+            aisle.time_limit,
+            "Seconds for the whole solve of one plan.",
+            type="number",
+            exclusiveMinimum=0,
+            maximum=MOST_SOLVE_SECONDS,
+        ),
+        "method": Param(aisle.method, "How to solve.", type="string", enum=list(get_args(Method))),
+    }
+
+
+def time_param(description: str) -> Param:
+    hint = "ISO 8601; with no offset it is in the plant's zone."
+    return Param(None, f"{description} {hint}", type=["null", "string"])
+
+
+def job_of(aisle: Aisle, params: Mapping[str, Any]) -> Job:
+    options = SolveOptions(params["horizon_hours"], params["time_limit"], params["method"])
+    return Job(aisle.plant, aisle.historian, aisle.archive, params["initial_state"], options)
+
+
+def time_of(params: Mapping[str, Any], key: str, plant: Plant) -> datetime:
+    if not params[key]:
+        raise BadInputError(f"The parameter `{key}` is missing. Give a time such as 2026-01-05.")
+    return parse_time(params[key], plant, f"The parameter `{key}`")
+
+
+def credentials_of(aisle: Aisle) -> Credentials | None:
+    """From the aisle's Airflow connection. A password with no login is a token."""
+    if aisle.historian_connection is None:
+        return None
+    connection = Connection.get(aisle.historian_connection)
+    ca_bundle = connection.extra_dejson.get("ca_bundle")
+    if connection.login:
+        return Credentials(connection.login, connection.password, ca_bundle=ca_bundle)
+    return Credentials(token=connection.password, ca_bundle=ca_bundle)

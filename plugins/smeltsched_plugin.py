@@ -1,0 +1,35 @@
+"""Registers the shift timetable, and the tab that shows a run's report."""
+
+from functools import cached_property
+from typing import Any
+from urllib.parse import urlsplit
+
+from airflow.configuration import conf
+from airflow.plugins_manager import AirflowPlugin
+
+from smeltsched_timetable import ShiftTimetable
+
+PREFIX = "/smeltsched"
+
+
+class SmeltschedPlugin(AirflowPlugin):
+    name = "smeltsched"
+
+    def __init__(self) -> None:
+        root = urlsplit(conf.get("api", "base_url", fallback="")).path.rstrip("/")
+        self.timetables = [ShiftTimetable]
+        self.external_views = [
+            {
+                "name": "Shift plan",
+                "destination": "dag_run",
+                "url_route": "smeltsched-report",
+                "href": root + PREFIX + "/report/{DAG_ID}/{RUN_ID}",
+            }
+        ]
+
+    # Every Airflow process loads this plugin, but only the API server needs the app.
+    @cached_property
+    def fastapi_apps(self) -> list[Any]:  # type: ignore[override]
+        from smeltsched_report import report_app
+
+        return [{"name": "smeltsched", "url_prefix": PREFIX, "app": report_app()}]

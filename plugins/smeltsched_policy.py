@@ -1,0 +1,80 @@
+"""What every smeltsched DAG has in common: its name, retries, time-outs and alerts."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+from airflow.sdk import DAG, Asset, Context, ExceptionRetryPolicy, RetryAction, RetryRule
+from airflow.sdk.exceptions import AirflowRuntimeError, AirflowTaskTimeout
+
+from smeltsched.errors import OutOfReachError
+from smeltsched_aisles import MOST_SOLVE_SECONDS, Aisle
+
+TASK_TIMEOUT = timedelta(minutes=10)
+SOLVE_TIMEOUT = TASK_TIMEOUT + timedelta(seconds=MOST_SOLVE_SECONDS)
+
+# Only faults that may pass: a source, a store or Airflow's own API out of reach, or a call that
+# hung. A task whose worker dies raises nothing, and the scheduler retries it.
+PASSING_FAULTS = ExceptionRetryPolicy(
+    rules=[RetryRule([OutOfReachError, AirflowRuntimeError, AirflowTaskTimeout])],
+    default=RetryAction.FAIL,
+)
+
+
+def aisle_dag(
+    aisle: Aisle,
+    purpose: str,
+    *,
+    doc: str | None,
+    schedule: Any,
+    params: Mapping[str, Any],
+    run_timeout: timedelta,
+) -> DAG:
+    """An empty DAG for one aisle. `purpose` is one word; `doc` has a "Recovery" section."""
+    return DAG(
+        aisle.dag_id(purpose),
+        description=(doc or "").partition("\n")[0],
+        doc_md=doc,
+        schedule=schedule if aisle.scheduled else None,
+        catchup=False,
+        max_active_runs=1,
+        dagrun_timeout=run_timeout,
+        params=dict(params),
+        tags={"smeltsched", aisle.name},
+        on_failure_callback=partial(_alert_if_timed_out, aisle),
+        default_args={
+            "owner": "smeltsched",
+            "retries": aisle.retries,
+            "retry_policy": PASSING_FAULTS,
+            "retry_delay": timedelta(seconds=20),
+            "retry_exponential_backoff": 2,
+            "max_retry_delay": timedelta(minutes=5),
+            "execution_timeout": TASK_TIMEOUT,
+            "on_failure_callback": [partial(_alert_for_task, aisle)],
+        },
+    )
+
+
+def plans_asset(aisle: Aisle) -> Asset:
+    """Has an event each time that a run publishes plans for the aisle."""
+    return Asset(name=f"smeltsched_{aisle.name}_plans", extra={"archive": aisle.archive})
+
+
+def _alert_for_task(aisle: Aisle, context: Context) -> None:
+    cause = context.get("exception") or "It was stopped, or its worker was lost."
+    _alert(aisle, context, f"task {context['ti'].task_id} failed. {cause}")
+
+
+def _alert_if_timed_out(aisle: Aisle, context: Context) -> None:
+    # A failed task has sent its own alert, but a run that times out only skips its tasks.
+    if context.get("reason") == "timed_out":
+        _alert(aisle, context, "the run timed out.")
+
+
+def _alert(aisle: Aisle, context: Context, what: str) -> None:
+    if aisle.alert:
+        text = f"{context['dag'].dag_id}, run {context['run_id']}: {what}"
+        # A notifier renders its templates in place, so each alert needs a new one.
+        notifier = aisle.alert.notifier(**aisle.alert.arguments)
+        notifier({**context, "aisle": aisle.name, "alert": text})

@@ -1,0 +1,68 @@
+"""Serves a run's report from the archive, to those whom Airflow lets read that run."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from smeltsched.errors import SmeltschedError
+from smeltsched_aisles import configured_aisles
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+# The page shows people's text, so it gets an origin of its own, apart from Airflow's session.
+HEADERS = {
+    "Content-Security-Policy": "sandbox allow-scripts allow-modals allow-downloads",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "private, no-store",
+}
+
+
+def report_app() -> "FastAPI":
+    # Airflow runs this file in every process, so what only the API server needs is loaded here.
+    from airflow.api_fastapi.auth.managers.models.resource_details import DagAccessEntity
+    from airflow.api_fastapi.core_api.security import requires_access_dag
+    from fastapi import Depends, FastAPI
+    from fastapi.responses import HTMLResponse, PlainTextResponse, Response
+
+    # A plugin's pages need no login unless they ask for one.
+    may_read_run = Depends(requires_access_dag("GET", DagAccessEntity.RUN))
+    app = FastAPI(dependencies=[may_read_run], openapi_url=None)
+
+    @app.get("/report/{dag_id}/{run_id:path}")
+    def report(dag_id: str, run_id: str) -> Response:
+        try:
+            page = _report_of(dag_id, run_id)
+        except SmeltschedError as error:
+            return PlainTextResponse(str(error), 502, HEADERS)
+        if page is None:
+            return PlainTextResponse("This run has published no shift plan.", 404, HEADERS)
+        return HTMLResponse(page, headers=HEADERS)
+
+    return app
+
+
+def _report_of(dag_id: str, run_id: str) -> bytes | None:
+    from smeltsched.archive.archive import Archive
+    from smeltsched.archive.layout import period_name
+    from smeltsched.archive.plan_files import REPORT
+
+    # The archive is the aisle's own, never an address taken from the run.
+    aisle = next((aisle for aisle in configured_aisles() if aisle.owns(dag_id)), None)
+    if aisle is None or not (outcome := _published_by(dag_id, run_id)):
+        return None
+    archive = Archive.open(aisle.archive)
+    period = period_name(datetime.fromisoformat(outcome["period_start"]))
+    return archive.read(archive.manifest(period, int(outcome["revision"])), REPORT)
+
+
+def _published_by(dag_id: str, run_id: str) -> Any:
+    """What the run's `publish` task returned."""
+    from airflow.models.xcom import XCOM_RETURN_KEY, XComModel
+    from airflow.utils.session import create_session
+
+    query = XComModel.get_many(
+        run_id=run_id, key=XCOM_RETURN_KEY, task_ids="publish", dag_ids=dag_id
+    )
+    with create_session(scoped=False) as session:
+        found = session.scalars(query).first()
+        return found and XComModel.deserialize_value(found)
