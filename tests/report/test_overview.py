@@ -14,7 +14,7 @@ def test_work_that_spans_a_shift_change_is_shared():
 
 def test_the_page_gives_casts_use_drift_and_revisions():
     text = words(render(*archive_tables(4)))
-    assert "4 casts in 4 shifts 2.0 casts a day 1 recovery plans 2 revisions" in text
+    assert "4 casts in 4 shifts 2.0 casts a day 1 shift in recovery 2 revisions" in text
     assert "FF1 4.0 8% A 19.0 40% caster 7.0 15% Blowing, of what the limit allows 12.0 50%" in text
     assert "A level began up to 0.75 ladles from its plan Tue 6 Jan 19:00" in text
     assert "Breaks max_cycle. Mon 5 Jan 2026 19:00 1 2 3 Last repair: retime." in text
