@@ -10,7 +10,7 @@ from typing import Any
 from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, Column, Table
 from smeltsched.resources import bundled
 
-Expectation = tuple[str, dict[str, Any]]
+Expectation = dict[str, Any]
 
 
 def suite_name(table: Table) -> str:
@@ -22,36 +22,47 @@ def suite_json(table: Table) -> str:
     suite = {
         "name": suite_name(table),
         "notes": f"{table.meaning} Made from smeltsched/archive/columns.py.",
-        "expectations": [
-            {"type": f"expect_{kind}", "kwargs": kwargs, "severity": "critical"}
-            for kind, kwargs in _expectations(table)
-        ],
+        "expectations": list(_of_table(table)),
     }
     return json.dumps(suite, indent=2) + "\n"
 
 
-def _expectations(table: Table) -> Iterator[Expectation]:
-    names = [column.name for column in table.columns]
-    yield "table_columns_to_match_set", {"column_set": names, "exact_match": False}
-    if len(table.key) == 1:
-        yield "column_values_to_be_unique", {"column": table.key[0]}
+def _expect(kind: str, description: str, **kwargs: Any) -> Expectation:
+    return {"type": f"expect_{kind}", "description": description, "kwargs": kwargs}
+
+
+def _of_table(table: Table) -> Iterator[Expectation]:
+    names, key = [column.name for column in table.columns], list(table.key)
+    yield _expect(
+        "table_columns_to_match_set", "Every column is there.", column_set=names, exact_match=False
+    )
+    unique = f"No two rows have the same {', '.join(key)}."
+    if len(key) == 1:
+        yield _expect("column_values_to_be_unique", unique, column=key[0])
     else:
-        yield "compound_columns_to_be_unique", {"column_list": list(table.key)}
+        yield _expect("compound_columns_to_be_unique", unique, column_list=key)
     for column in table.columns:
         yield from _of_column(column)
 
 
 def _of_column(column: Column) -> Iterator[Expectation]:
-    named = {"column": column.name}
+    name, least, values = column.name, column.least, list(column.one_of)
     if not column.nullable:
-        yield "column_values_to_not_be_null", named
-    if column.least is not None:
-        yield "column_values_to_be_between", {**named, "min_value": column.least}
-    if column.one_of:
-        yield "column_values_to_be_in_set", {**named, "value_set": list(column.one_of)}
+        yield _expect("column_values_to_not_be_null", f"{name} is never null.", column=name)
+    if least is not None:
+        in_range = f"{name} is at least {least}."
+        yield _expect("column_values_to_be_between", in_range, column=name, min_value=least)
+    if values:
+        known = f"{name} is one of {', '.join(values)}."
+        yield _expect("column_values_to_be_in_set", known, column=name, value_set=values)
     if column.not_before:
-        pair = {"column_A": column.name, "column_B": column.not_before, "or_equal": True}
-        yield "column_pair_values_a_to_be_greater_than_b", pair
+        yield _expect(
+            "column_pair_values_a_to_be_greater_than_b",
+            f"{name} is not before {column.not_before}.",
+            column_A=name,
+            column_B=column.not_before,
+            or_equal=True,
+        )
 
 
 def data_dictionary() -> str:

@@ -12,9 +12,12 @@ from typing import Any
 
 import pyarrow as pa
 
+from smeltsched.archive.columns import PUBLISHED
 from smeltsched.cli.terminal import print_table
 from smeltsched.inputs.cells import as_text
 from smeltsched.inputs.grids import SEPARATORS
+
+_NAME_COLUMNS = {c.name for table in PUBLISHED for c in table.columns if c.kind == "text"}
 
 
 def print_as_table(result: pa.Table) -> None:
@@ -30,7 +33,7 @@ def print_as_csv(result: pa.Table) -> None:
     # A spreadsheet may split on other separators too, and find a formula after one.
     quoted = csv.writer(sys.stdout, lineterminator="\n", quoting=csv.QUOTE_ALL)
     for row in chain([result.column_names], _rows(result)):
-        cells = [as_text(value) if isinstance(value, str) else _cell(value) for value in row]
+        cells = list(map(_csv_cell, result.column_names, row))
         split = any(mark in cell for cell in cells for mark in (*SEPARATORS, "\r"))
         (quoted if split else plain).writerow(cells)
 
@@ -40,6 +43,13 @@ def print_as_json(result: pa.Table) -> None:
     names = list(_distinct(result.column_names))
     rows = (json.dumps(_plain(dict(zip(names, row, strict=True)))) for row in _rows(result))
     print("[" + ",\n ".join(rows) + "]")
+
+
+def _csv_cell(column: str, value: Any) -> str:
+    """A name never turns into a date, but a day that the query spelled out should."""
+    if isinstance(value, str) and (column in _NAME_COLUMNS or not value[:1].isdigit()):
+        return as_text(value)
+    return _cell(value)
 
 
 def _rows(result: pa.Table) -> Iterator[tuple[Any, ...]]:

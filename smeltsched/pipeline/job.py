@@ -10,12 +10,11 @@ from pydantic import TypeAdapter, ValidationError
 from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import Instant
 from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.state import State
+from smeltsched.aisle.state import Pin, State
 from smeltsched.aisle.windows import Window
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.calendar import load_calendar, with_calendar
 from smeltsched.inputs.settings_files import load_plant
-from smeltsched.inputs.task_sheet import read_pins
 from smeltsched.optimize.draft import SolveOptions
 
 InitialState = Literal["measured", "carried"]
@@ -72,9 +71,9 @@ def apply_calendar(state: State, calendar: tuple[Window, ...]) -> tuple[State, t
     return applied, tuple(window for window in applied.windows if window not in own)
 
 
-def apply_pins(state: State, plant: Plant, sheet: Path) -> State:
-    """The state with the sheet's pins. They replace any that it had for the same tasks."""
-    pins = (*state.pins, *read_pins(sheet, plant, state))
+def apply_pins(state: State, added: tuple[Pin, ...]) -> State:
+    """The state with more pins. They replace any that it had for the same tasks."""
+    pins = (*state.pins, *added)
     by_task = {(p.converter, p.cycle_id, p.charge, p.task, p.step): p for p in pins}
     return state.model_copy(update={"pins": tuple(by_task.values())})
 

@@ -57,6 +57,15 @@ def validate(run: Run) -> Start:
     )
 
 
+def require_no_failed_validation(address: str) -> None:
+    """A run's files never change, so a run that has failed its validation can never pass it."""
+    archive, key = Archive.of_address(address)
+    kept = archive.store.get(f"{key}/{VALIDATION}")
+    if kept and (errors := Findings.from_bytes(kept, VALIDATION).errors):
+        advice = "This run has failed its validation. Start again from the snapshot."
+        raise BadInputError("\n  ".join([advice, *errors]))
+
+
 def _read_state(run: Run) -> tuple[Findings, historian.Snapshot | None]:
     events = pd.read_parquet(io.BytesIO(run.file(EVENTS)))
     plant, at, handed = run.plant, run.request.as_of, run.request.handed
@@ -69,7 +78,7 @@ def _read_state(run: Run) -> tuple[Findings, historian.Snapshot | None]:
             warnings = validation.warnings
             if not validation.passed:
                 return Findings(passed=False, errors=validation.errors, warnings=warnings), None
-            found = historian.build_state(events, plant, at, handed)
+            found = historian.build_state(events, plant, at, handed, previous=run.plan_before())
     except BadInputError as error:
         return Findings(passed=False, errors=(str(error),), warnings=warnings), None
     warnings = tuple(dict.fromkeys((*warnings, *found.warnings)))

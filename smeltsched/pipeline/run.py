@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 from pydantic import TypeAdapter
 
+from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.windows import Window
@@ -64,6 +65,15 @@ class Run:
     @property
     def address(self) -> str:
         return self.archive.address(self.request)
+
+    def plan_before(self) -> Plan | None:
+        """The plan that the handed state came from."""
+        request = self.request
+        if request.handed and request.keeps:
+            return self.archive.plan(self.archive.manifest(request.period, request.keeps[-1]))
+        if link := request.continues if request.handed else None:
+            return self.archive.plan(self.archive.manifest(link.period, link.revision))
+        return None
 
     def attach(self, name: str, data: bytes) -> None:
         self._unsaved[name] = data

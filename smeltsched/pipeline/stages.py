@@ -31,6 +31,7 @@ def snapshot(
 
 def validate(address: str) -> str:
     """Judge the events against the data contracts, and build the start state."""
+    readings.require_no_failed_validation(address)
     return _take(address, readings.validate)
 
 

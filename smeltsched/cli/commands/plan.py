@@ -27,7 +27,8 @@ def command(
     from smeltsched.archive.summary import Notes
     from smeltsched.cli.plan_text import print_plan
     from smeltsched.cli.progress import solve_progress
-    from smeltsched.cli.terminal import say
+    from smeltsched.cli.terminal import say, warn
+    from smeltsched.inputs.task_sheet import read_pins
     from smeltsched.optimize.stages import plan
     from smeltsched.pipeline.job import apply_calendar, apply_pins
     from smeltsched.pipeline.reporting import save_plan
@@ -36,7 +37,9 @@ def command(
     setup, given = options.load_inputs(plant, state, calendar, flags)
     start, from_calendar = apply_calendar(given, setup.calendar)
     if pins:
-        start = apply_pins(start, setup.plant, pins)
+        if not (marked := read_pins(pins, setup.plant, start)):
+            warn(f"{pins} pins nothing. Mark a row with x in its pin column.")
+        start = apply_pins(start, marked)
     require_room(out, setup.plant, start)
     with solve_progress() as progress:
         made = plan(setup.plant, start, **vars(setup.options), progress=progress)

@@ -1,0 +1,62 @@
+"""Fixtures that any test may use: the command line, and an archive on a folder or on S3."""
+
+import os
+import sys
+from dataclasses import dataclass
+from uuid import uuid4
+
+import pytest
+
+from smeltsched.cli import main
+
+# Whatever a test forgets to set, boto3 asks no other host for keys.
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+
+
+@dataclass(frozen=True)
+class Ran:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def smeltsched(monkeypatch, capsys):
+    """Runs the command in this process: `smeltsched("check", folder).code`."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["smeltsched", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return Ran(ended.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def s3_server(tmp_path_factory):
+    """A real SeaweedFS on loopback, for the whole session. Gives the AWS settings that reach it."""
+    from infra.servers import seaweedfs
+
+    with seaweedfs(tmp_path_factory.mktemp("s3")) as settings:
+        yield settings
+
+
+@pytest.fixture
+def s3_uri(s3_server, monkeypatch):
+    """An empty prefix on that server, with the AWS settings in the environment."""
+    from infra.servers import BUCKET
+
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    unset = {"AWS_CONFIG_FILE": os.devnull, "AWS_SHARED_CREDENTIALS_FILE": os.devnull}
+    for name, value in {**s3_server, **unset, "no_proxy": "127.0.0.1"}.items():
+        monkeypatch.setenv(name, value)
+    return f"s3://{BUCKET}/{uuid4().hex}"
+
+
+@pytest.fixture(params=["folder", pytest.param("s3", marks=pytest.mark.slow)])
+def archive_uri(request, tmp_path):
+    """An empty archive, once on each kind of store."""
+    return request.getfixturevalue("s3_uri") if request.param == "s3" else str(tmp_path / "archive")
