@@ -7,7 +7,7 @@ from typing import Literal
 
 from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.shifts import minutes_between, next_shift_start
-from smeltsched.aisle.state import State
+from smeltsched.aisle.state import Pin, State
 from smeltsched.errors import BadInputError
 
 TaskStatus = Literal["underway", "committed", "outlook"]
@@ -80,6 +80,13 @@ class Task:
     def key(self) -> tuple[str, str, int, str, datetime]:
         """What stays the same when a later plan lists this task as under way."""
         return self.converter, self.cycle_id, self.charge, self.task, self.start_at
+
+    def keeps(self, pin: Pin) -> bool:
+        return (
+            self.key[:4] == (pin.converter, pin.cycle_id, pin.charge, pin.task)
+            and abs(self.start_at - pin.start_at) <= TIME_TOLERANCE
+            and pin.furnace in {None, self.unit}
+        )
 
 
 @dataclass(frozen=True)

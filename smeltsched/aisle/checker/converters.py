@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from smeltsched.aisle.checker.view import TOLERANCE_MINUTES, View, amount, name, too_early, wrong
 from smeltsched.aisle.cycles import written_off
-from smeltsched.aisle.plan import TIME_TOLERANCE, Breach
+from smeltsched.aisle.plan import Breach
 from smeltsched.aisle.plant import WASHOUT
 from smeltsched.aisle.shifts import minutes_between
 
@@ -91,13 +91,6 @@ def washout(view: View) -> Iterator[Breach]:
 def pin(view: View) -> Iterator[Breach]:
     """A pinned task is done where and when the planner put it."""
     for wanted in view.state.pins:
-        whose = (wanted.converter, wanted.cycle_id, wanted.charge, wanted.task)
-        kept = any(
-            task.key[:4] == whose
-            and abs(task.start_at - wanted.start_at) <= TIME_TOLERANCE
-            and wanted.furnace in {None, task.unit}
-            for task in view.tasks
-        )
-        if not kept and wanted.start_at < view.end:
+        if wanted.start_at < view.end and not any(task.keeps(wanted) for task in view.tasks):
             message = f"the {wanted.task} of charge {wanted.charge} is not where it was pinned."
             yield Breach("pin", wanted.converter, wanted.start_at, 1, "tasks", message)

@@ -1,0 +1,99 @@
+"""What there is to decide, in minutes from `as_of`. The search, the MILP and the LP all read it."""
+
+from dataclasses import dataclass, replace
+from math import inf
+
+from smeltsched.aisle.plan import Horizon, Task
+from smeltsched.aisle.plant import CAST, CASTER, CRANES, Plant
+from smeltsched.aisle.state import State
+from smeltsched.aisle.underway import stages_underway
+from smeltsched.optimize.problem.continuation import fixed_tasks
+from smeltsched.optimize.problem.supply import Supply, merged, supply_of
+from smeltsched.optimize.problem.timeline import Limit, Span, Timeline
+from smeltsched.optimize.problem.vessels import vessels_of
+from smeltsched.optimize.problem.work import Batch, Job, Vessel
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`fixed` holds the tasks under way and the steps that are tied to them.
+
+    Those are no longer choices, so they appear below as time that is already taken:
+    `spare_blows` is `max_blows` less the fixed blows, and `caster_busy` holds the fixed casts.
+    """
+
+    plant: Plant
+    timeline: Timeline
+    fixed: tuple[Task, ...]
+    vessels: tuple[Vessel, ...]
+    supplies: tuple[Supply, ...]
+    washouts_at: tuple[float, ...]
+    cranes_free_at: float
+    cranes_down: tuple[Span, ...]
+    caster_busy: tuple[Span, ...]
+    max_blows: tuple[Limit, ...]
+    spare_blows: tuple[Limit, ...]
+
+    @classmethod
+    def of(cls, plant: Plant, state: State, horizon: Horizon) -> "Problem":
+        timeline = Timeline(state, horizon)
+        underway = stages_underway(plant, state, horizon)
+        fixed = fixed_tasks(plant, timeline, underway)
+        tap_ends = [state.last_tap_ended_at, *(task.end_at for task in fixed if task.is_tap)]
+        last_tap = max((timeline.minute(at) for at in tap_ends if at), default=-inf)
+        casts = [timeline.span(task) for task in fixed if task.task == CAST]
+        if state.caster_free_at:
+            casts.append(Span(0, timeline.minute(state.caster_free_at)))
+        converters = len(plant.converters.names)
+        return cls(
+            plant=plant,
+            timeline=timeline,
+            fixed=fixed,
+            vessels=vessels_of(plant, timeline, underway, fixed),
+            supplies=tuple(supply_of(furnace, timeline, fixed) for furnace in plant.furnaces),
+            washouts_at=tuple(sorted(timeline.minute(at) for at in state.washouts)),
+            cranes_free_at=max(0, last_tap + plant.cranes.tap_gap_minutes),
+            cranes_down=timeline.down(CRANES),
+            caster_busy=timeline.down(CASTER, also=casts),
+            max_blows=timeline.blow_limits(converters),
+            spare_blows=timeline.blow_limits(converters, [t for t in fixed if t.emits]),
+        )
+
+    @property
+    def end(self) -> float:
+        return self.timeline.end
+
+    @property
+    def batches(self) -> list[Batch]:
+        return [batch for vessel in self.vessels for batch in vessel.batches]
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [job for batch in self.batches for job in batch.jobs]
+
+    @property
+    def limits_blows(self) -> bool:
+        """Whether the emission limit is ever below the number of converters."""
+        return any(limit.blows < len(self.vessels) for limit in self.max_blows)
+
+    @property
+    def counts_cycles(self) -> bool:
+        return self.limits_blows and self.plant.emissions.counting == "cycle"
+
+    @property
+    def queues_carried(self) -> bool:
+        return any(batch.carried and batch.queued for batch in self.batches)
+
+    @property
+    def casts_follow_steps(self) -> bool:
+        """Whether casts come in the order of their stages' first steps. A washout can upset it."""
+        last_stages = (batch.jobs[-1] for batch in self.batches)
+        return len({job.offsets(way)[-2] for job in last_stages for way in job.washouts}) <= 1
+
+    def aggregated(self) -> "Problem":
+        """The furnaces merged into one. Any plan of this problem is a plan of that one (3.3.2)."""
+        return replace(self, supplies=(merged(self.supplies),))
+
+    def unqueued(self) -> "Problem":
+        """The carried cycles free to overtake one another, and new cycles free to pass them."""
+        return replace(self, vessels=tuple(vessel.unqueued() for vessel in self.vessels))

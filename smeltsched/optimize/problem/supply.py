@@ -1,0 +1,116 @@
+"""A furnace as a source of matte."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from math import inf
+from typing import NamedTuple
+
+from smeltsched.aisle.levels import drawn_ladles, taps_of
+from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Task
+from smeltsched.aisle.plant import Furnace
+from smeltsched.aisle.windows import edges, feed_range, feed_windows
+from smeltsched.optimize.problem.timeline import Span, Timeline
+
+
+class FeedRange(NamedTuple):
+    """The feed's range from `start` to `end`, in ladles per minute."""
+
+    start: float
+    end: float
+    least: float
+    most: float
+
+
+@dataclass(frozen=True)
+class Supply:
+    """A tap that is running has been taken off `level_ladles`; it ends at `tapped_until`.
+
+    A furnace that `starts_over` its limit gets no feed until taps have brought it back.
+    """
+
+    name: str
+    min_ladles: float
+    max_ladles: float
+    level_ladles: float
+    tap_minutes: float
+    feed: tuple[FeedRange, ...]
+    down: tuple[Span, ...] = ()
+    tapped_until: float = 0
+    starts_over: bool = False
+
+    @property
+    def capacity_ladles(self) -> float:
+        return self.max_ladles - self.min_ladles
+
+    @property
+    def first_levels(self) -> tuple[float, float]:
+        """The lowest and the highest that the level can be at `tapped_until`."""
+        if self.starts_over:
+            return self.level_ladles, self.level_ladles
+        highest = min(self.max_ladles, self.level_ladles + self.most_fed(self.tapped_until))
+        lowest = max(self.min_ladles, self.level_ladles + self.least_fed(self.tapped_until))
+        return min(lowest, highest), highest
+
+    def range_at(self, minute: float) -> FeedRange:
+        return next((each for each in self.feed if minute < each.end), self.feed[-1])
+
+    def least_fed(self, minute: float) -> float:
+        """The ladles that the lowest feed has added by then."""
+        return sum(r.least * max(0, min(minute, r.end) - r.start) for r in self.feed)
+
+    def most_fed(self, minute: float) -> float:
+        return sum(r.most * max(0, min(minute, r.end) - r.start) for r in self.feed)
+
+
+def supply_of(furnace: Furnace, timeline: Timeline, fixed: Sequence[Task]) -> Supply:
+    state, horizon = timeline.state, timeline.horizon
+    taps = taps_of(furnace, fixed)
+    tapped_until = min(max([0, *(timeline.minute(tap.end_at) for tap in taps)]), timeline.end)
+    level = state.furnaces[furnace.name].level_ladles
+    over = level > furnace.max_ladles + LEVEL_TOLERANCE_LADLES
+    level = level if over else min(level, furnace.max_ladles)
+    windows = feed_windows(state.windows, furnace.name)
+    return Supply(
+        name=furnace.name,
+        min_ladles=furnace.min_ladles,
+        max_ladles=furnace.max_ladles,
+        level_ladles=level - drawn_ladles(taps, horizon.as_of, horizon.horizon_end),
+        tap_minutes=furnace.tap_minutes,
+        feed=tuple(
+            FeedRange(
+                timeline.minute(start_at),
+                timeline.minute(end_at),
+                *(per_h / 60 for per_h in feed_range(windows, furnace, start_at)),
+            )
+            for start_at, end_at in pairwise(edges(windows, horizon.as_of, horizon.horizon_end))
+        ),
+        down=timeline.down(furnace.name),
+        tapped_until=tapped_until,
+        starts_over=over,
+    )
+
+
+def merged(supplies: Sequence[Supply]) -> Supply:
+    """One furnace that can do whatever the given ones can."""
+    # A shorter tap draws sooner or later than the real one, so no upper limit holds for it.
+    alike = len({supply.tap_minutes for supply in supplies}) == 1
+    times = sorted({at for supply in supplies for each in supply.feed for at in each[:2]})
+    return Supply(
+        name="all furnaces",
+        # A furnace that starts below its minimum may stay there, and takes nothing from the rest.
+        min_ladles=sum(min(supply.min_ladles, supply.level_ladles) for supply in supplies),
+        max_ladles=sum(max(s.max_ladles, s.level_ladles) for s in supplies) if alike else inf,
+        level_ladles=sum(supply.level_ladles for supply in supplies),
+        tap_minutes=min(supply.tap_minutes for supply in supplies),
+        feed=tuple(
+            FeedRange(
+                start,
+                end,
+                sum(supply.range_at(start).least for supply in supplies),
+                sum(supply.range_at(start).most for supply in supplies),
+            )
+            for start, end in pairwise(times)
+        ),
+        tapped_until=max(supply.tapped_until for supply in supplies),
+    )

@@ -1,0 +1,123 @@
+"""The work that a plan may hold: each converter's possible cycles, stage by stage."""
+
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from math import inf
+
+from smeltsched.aisle.plant import Stage
+from smeltsched.optimize.problem.timeline import Span
+
+
+@dataclass(frozen=True)
+class Pinned:
+    """What a planner has fixed of one stage. `steps_at` pairs a step's index with its start."""
+
+    tap_at: float | None = None
+    furnace: str | None = None
+    pour_at: float | None = None
+    washout: bool | None = None
+    steps_at: tuple[tuple[int, float], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One stage that the plan may do, or must if it is `required`.
+
+    A stage under way has its ladle `tapped_at` the given end of a tap, or is already `poured`.
+    `washouts` lists the ways it can go: False with matte, True with a washout.
+    """
+
+    converter: str
+    cycle_id: str
+    charge: int
+    stage: Stage
+    weight: float
+    washouts: tuple[bool, ...] = (False,)
+    tapped_at: float | None = None
+    poured: bool = False
+    pinned: Pinned = Pinned()
+    required: bool = False
+
+    @property
+    def begun(self) -> bool:
+        return self.poured or self.tapped_at is not None
+
+    def offsets(self, washout: bool) -> list[float]:
+        """When each step starts, counted from the first, and then when the last ends."""
+        return [0, *accumulate(step.lasts_minutes(washout) for step in self.stage.steps)]
+
+    def bursts(self, washout: bool) -> list[Span]:
+        """Each unbroken run of emitting steps, counted from the first step's start."""
+        offsets, bursts = self.offsets(washout), list[Span]()
+        for index, step in enumerate(self.stage.steps):
+            if step.emits:
+                follows = index and self.stage.steps[index - 1].emits
+                bursts.append(
+                    Span(bursts.pop().start if follows else offsets[index], offsets[index + 1])
+                )
+        return bursts
+
+    def steps_pinned_at(self, washout: bool) -> list[float]:
+        """The first step's start, as each pinned step implies it."""
+        offsets = self.offsets(washout)
+        return [at - offsets[index] for index, at in self.pinned.steps_at]
+
+    @property
+    def shortest_minutes(self) -> float:
+        pour = 0 if self.poured else self.stage.charge_minutes
+        return pour + min(map(self.stage.steps_minutes, self.washouts), default=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One cycle that a converter may run, as the stages it has left.
+
+    `started_at` is known for a cycle that holds matte. One that is `carried` began before the
+    plan, if only with a tap. One that `makes_way` may be left out for the pinned one after it.
+    """
+
+    cycle_id: str
+    jobs: tuple[Job, ...]
+    started_at: float | None = None
+    carried: bool = False
+    queued: bool = True
+    makes_way: bool = False
+
+    @property
+    def shortest_minutes(self) -> float:
+        return sum(job.shortest_minutes for job in self.jobs)
+
+
+@dataclass(frozen=True, eq=False)
+class Vessel:
+    """A converter, busy with fixed tasks until `free_at`, that takes no pour before `ready_at`.
+
+    `rank` is its place in the queue: empty converters first, by when they are ready, and then those
+    with a cycle open. Converters `in_rotation` take new cycles in turn, which loses nothing
+    since they come free in that order. The others take one whenever they are empty.
+
+    Counting by the cycle, a converter that `has_blown` keeps its emission place at least until
+    `blown_until`.
+    """
+
+    name: str
+    batches: tuple[Batch, ...]
+    free_at: float
+    ready_at: float
+    down: tuple[Span, ...]
+    has_blown: bool
+    blown_until: float
+    rank: int = 0
+    in_rotation: bool = True
+
+    @property
+    def carried(self) -> Batch | None:
+        return self.batches[0] if self.batches and self.batches[0].carried else None
+
+    @property
+    def next_pour_at(self) -> float:
+        return max(self.free_at, self.ready_at) if self.batches else inf
+
+    def unqueued(self) -> "Vessel":
+        batches = tuple(replace(b, queued=b.queued and not b.carried) for b in self.batches)
+        return replace(self, batches=batches, in_rotation=self.in_rotation and not self.carried)

@@ -1,0 +1,240 @@
+"""A problem packed into the tables, and the first label, that the compiled search reads."""
+
+from math import inf
+
+import numpy as np
+
+from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.supply import Supply
+from smeltsched.optimize.problem.timeline import union
+from smeltsched.optimize.search.kernel.calendar import MOST
+from smeltsched.optimize.search.kernel.tables import (
+    AISLE,
+    CRANES,
+    FURNACE,
+    NEVER,
+    RATE,
+    RECOVERING,
+    RELAXED,
+    VESSELS,
+    Floats,
+    Record,
+    Tables,
+)
+from smeltsched.optimize.search.lanes import Lanes
+
+# In ranking labels: a minute of a cycle's age, and each kind of breach, against a minute of delay.
+AGE_WEIGHT = 0.05
+ANCHOR_WEIGHT = 0.1
+BREACH_WEIGHTS = (1e6, 1e5, 10)
+
+
+def pack(problem: Problem, lanes: Lanes, mode: int, fine: bool) -> Tables:
+    furnaces = [
+        (supply.tap_minutes, min(supply.capacity_ladles, NEVER), _kind(problem, supply))
+        for supply in problem.supplies
+    ]
+    return Tables(
+        aisle=_aisle(problem, mode, fine),
+        moves=lanes.moves,
+        points=lanes.points,
+        furnaces=np.array(furnaces, dtype=FURNACE),
+        feed=_feed(problem),
+        busy=_busy(problem),
+        limits=_limits(problem),
+        washouts_at=np.array([*problem.washouts_at, NEVER]),
+    )
+
+
+def anchored(tables: Tables) -> Tables:
+    """The tables of a relaxation, for labels that have a row per anchor."""
+    aisle = tables.aisle.copy()
+    aisle["anchored"] = True
+    return tables._replace(aisle=aisle)
+
+
+def without_calendar(tables: Tables) -> Tables:
+    """The tables with only what holds at any time: durations, gaps and the highest limits."""
+    aisle, moves, points = tables.aisle.copy(), tables.moves.copy(), tables.points.copy()
+    aisle["end"], points["last_chance"] = NEVER / 2, inf
+    for name in ("pour_from", "tap_from", "block_from"):
+        moves[name] = 0
+    for name in ("pour_until", "tap_until", "block_until", "ends_by"):
+        moves[name] = inf
+    feed = np.zeros_like(tables.feed[:, :, :1])
+    feed[:, MOST, 0, RATE] = tables.feed[:, MOST, :, RATE].max(axis=1)
+    limits = np.array([[0, NEVER, aisle[0]["blow_places"], aisle[0]["cycle_places"]]])
+    busy = np.empty((len(tables.busy), 0, 2))
+    return tables._replace(
+        aisle=aisle, moves=moves, points=points, feed=feed, busy=busy, limits=limits
+    )
+
+
+def pours_keep_order(problem: Problem) -> bool:
+    """Whether a ladle can never be poured after one that was tapped later."""
+    cranes = problem.plant.cranes
+    turn = cranes.tap_gap_minutes + min(supply.tap_minutes for supply in problem.supplies)
+    return cranes.transfer_max_minutes - cranes.transfer_min_minutes <= turn
+
+
+def _aisle(problem: Problem, mode: int, fine: bool) -> Record:
+    plant, supplies = problem.plant, problem.supplies
+    vessels, furnaces = len(problem.vessels), len(supplies)
+    # Giving out emission places in the order of the taps is a restriction, so a bound cannot.
+    blows = problem.limits_blows and (fine or mode != RELAXED)
+    blow_places = max(1, *(limit.blows for limit in problem.spare_blows)) if blows else 0
+    holds = blows and problem.counts_cycles
+    cycle_places = max(1, *(limit.blows for limit in problem.max_blows)) if holds else 0
+    holders = sum(vessel.has_blown for vessel in problem.vessels)
+    aisle = np.zeros(1, AISLE)
+    settings = {
+        "end": problem.end,
+        "tap_gap": plant.cranes.tap_gap_minutes,
+        "transfer_min": plant.cranes.transfer_min_minutes,
+        "transfer_max": plant.cranes.transfer_max_minutes,
+        "shortest_tap": min(supply.tap_minutes for supply in supplies),
+        "longest_tap": max(supply.tap_minutes for supply in supplies),
+        "standby": plant.converters.standby_minutes,
+        "max_cycle": plant.converters.max_cycle_minutes,
+        "cast_minutes": max(map(plant.recipe[-1].steps[-1].lasts_minutes, (False, True))),
+        "starved_ladles": sum(max(0, s.min_ladles - s.level_ladles) for s in supplies),
+        "mode": mode,
+        "vessels": vessels,
+        "furnaces": furnaces,
+        "blow_places": blow_places,
+        "cycle_places": cycle_places,
+        "fine": fine,
+        "orders_pours": mode != RELAXED or pours_keep_order(problem),
+        "limit_varies": len(problem.max_blows) > 1 or holders > problem.max_blows[0].blows,
+    }
+    sizes = {"blows": blow_places, "holds": vessels * holds, "dry": furnaces, "full": furnaces}
+    sizes |= {
+        "relaxed_size": 0,
+        "due": vessels,
+        "breaches": 3 * (mode == RECOVERING),
+        "compared_size": 0,
+    }
+    sizes |= dict.fromkeys(
+        ("opened_at", "opened_by", "block_end", "block_start", "block_by"), vessels
+    )
+    sizes |= dict.fromkeys(("held_from", "held_to", "held_by"), vessels * holds)
+    sizes |= dict.fromkeys(("which", "excess", "emptied_at", "emptied_by"), furnaces)
+    starts = np.cumsum([VESSELS + vessels, *sizes.values()])
+    for name, value in (*settings.items(), *zip((*sizes, "size"), starts, strict=True)):
+        aisle[name] = value
+    return aisle
+
+
+def _kind(problem: Problem, supply: Supply) -> int:
+    def traits(each: Supply) -> object:
+        pinned = any(job.pinned.furnace == each.name for job in problem.jobs)
+        return (
+            each.name if pinned else (each.capacity_ladles, each.tap_minutes, each.feed, each.down)
+        )
+
+    return [traits(each) for each in problem.supplies].index(traits(supply))
+
+
+def _feed(problem: Problem) -> Floats:
+    times = sorted({each.start for supply in problem.supplies for each in supply.feed})
+    feed = np.array(
+        [
+            [
+                [(at, supply.least_fed(at), supply.range_at(at).least) for at in times],
+                [(at, supply.most_fed(at), supply.range_at(at).most) for at in times],
+            ]
+            for supply in problem.supplies
+        ],
+        dtype=float,
+    )
+    total = feed.sum(axis=0, keepdims=True)
+    total[..., 0] = times
+    return np.concatenate([feed, total])
+
+
+def _busy(problem: Problem) -> Floats:
+    channels = [
+        problem.caster_busy,
+        *(vessel.down for vessel in problem.vessels),
+        *(union((*each.down, *problem.cranes_down)) for each in problem.vessels),
+        *(union((*each.down, *problem.cranes_down)) for each in problem.supplies),
+    ]
+    busy = np.full((len(channels), max(map(len, channels)), 2), NEVER)
+    for channel, spans in enumerate(channels):
+        busy[channel, : len(spans)] = np.reshape(spans, (-1, 2))
+    return busy
+
+
+def _limits(problem: Problem) -> Floats:
+    return np.array(
+        [
+            (start, end, spare.blows, limit.blows)
+            for spare in problem.spare_blows
+            for limit in problem.max_blows
+            if (start := max(spare.start, limit.start)) < (end := min(spare.end, limit.end))
+        ],
+        dtype=float,
+    )
+
+
+def first_label(problem: Problem, lanes: Lanes, tables: Tables) -> Floats:
+    aisle = tables.aisle[0]
+    label = np.zeros(aisle["size"])
+    label[CRANES] = problem.cranes_free_at
+    for number, vessel in enumerate(problem.vessels):
+        started_at = vessel.carried.started_at if vessel.carried else None
+        parts = {"due": -problem.end, "opened_at": started_at or 0, "opened_by": -1}
+        if aisle["cycle_places"]:
+            exits = lanes.exits[lanes.starts[number]]
+            holding = any(
+                lanes.moves["job"][move] < 0 and lanes.moves["leaves_place"][move]
+                for move in exits
+                if move >= 0
+            )
+            parts |= {
+                "holds": NEVER if holding else vessel.blown_until,
+                "held_to": vessel.blown_until,
+                "held_by": -1,
+            }
+        label[VESSELS + number] = vessel.free_at
+        for name, value in parts.items():
+            label[aisle[name] + number] = value
+    for number, supply in enumerate(problem.supplies):
+        for name, value in _furnace_parts(supply, number).items():
+            label[aisle[name] + number] = value
+    if aisle["mode"] != RELAXED:
+        return label
+    size = aisle["relaxed_size"]
+    return np.concatenate([label[:size], np.zeros(size * _anchors(aisle))])
+
+
+def _anchors(aisle: Record) -> int:
+    return int(2 * aisle["vessels"] * aisle["anchored"])
+
+
+def _furnace_parts(supply: Supply, number: int) -> dict[str, float]:
+    lowest, highest = supply.first_levels
+    room = min(supply.max_ladles - lowest, NEVER)
+    return {
+        "dry": supply.min_ladles - highest + supply.most_fed(supply.tapped_until),
+        "full": -(max(0, room) + supply.least_fed(supply.tapped_until)),
+        "excess": max(0, -room),
+        "which": number,
+        "emptied_by": -1,
+    }
+
+
+def weights(problem: Problem, tables: Tables) -> Floats:
+    """What a unit of each compared part of a label is worth, in minutes."""
+    aisle = tables.aisle[0]
+    worth = np.ones(aisle["compared_size"])
+    for number, supply in enumerate(problem.supplies):
+        minutes_per_ladle = problem.end / (supply.most_fed(problem.end) or inf) or 1
+        worth[aisle["dry"] + number] = minutes_per_ladle
+        worth[aisle["full"] + number] = minutes_per_ladle / 4
+    worth[aisle["due"] : aisle["breaches"]] = AGE_WEIGHT
+    worth[aisle["breaches"] :] = BREACH_WEIGHTS[: len(worth) - aisle["breaches"]]
+    if aisle["mode"] != RELAXED:
+        return worth
+    row = worth[: aisle["relaxed_size"]]
+    return np.concatenate([row, np.tile(ANCHOR_WEIGHT * row, _anchors(aisle))])
