@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from smeltsched.aisle.fields import Duration, Flag, Settings, ZoneName
 
@@ -13,6 +13,14 @@ def _lower_case(value: Any) -> Any:
 
 def _as_text(value: Any) -> Any:
     return str(value) if type(value) in {int, float} else value
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError('but should be an encoding such as "cp1251"') from None
+    return name
 
 
 QualityCodes = Literal["text", "pi", "wonderware", "ip21", "ignition", "proficy", "phd", "opc"]
@@ -41,9 +49,13 @@ class TagSettings(Settings):
 
 
 class HistorianSettings(Settings):
-    """`down_minutes` is how long a converter that reads `down` is taken to stay so."""
+    """`encoding` is that of text files which are not Unicode.
+
+    `down_minutes` is how long a converter that reads `down` is taken to stay so.
+    """
 
     timezone: ZoneName | None = None
+    encoding: Annotated[Label, AfterValidator(_known_encoding)] = "cp1252"
     day_first: Flag | None = None
     decimal: Literal[".", ","] | None = None
     repeated_hour: Literal["first", "second"] | None = None

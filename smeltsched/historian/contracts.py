@@ -77,7 +77,7 @@ def _batch_definition() -> Any:
 @lru_cache(maxsize=16)
 def _suite(text: str, source: str) -> Any:
     from great_expectations import ExpectationSuite
-    from great_expectations.exceptions import GreatExpectationsError
+    from great_expectations.exceptions.exceptions import GreatExpectationsError
 
     try:
         settings = json.loads(text)

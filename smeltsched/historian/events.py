@@ -37,7 +37,8 @@ class Remark:
 class Source(Protocol):
     """Exported files, or a server."""
 
-    remarks: Sequence[Remark]
+    @property
+    def remarks(self) -> Sequence[Remark]: ...
 
     def between(self, tags: Sequence[str], start_at: datetime, end_at: datetime) -> pd.DataFrame:
         """Each tag's last event at or before `start_at`, and all from there up to `end_at`."""

@@ -53,7 +53,7 @@ def read_all(
 
 
 def _with_stray_text_bad(events: pd.DataFrame) -> pd.DataFrame:
-    """With no plant to say which tags are numeric, take those whose numbers are more than a flag."""
+    """With no plant to say which tags are numeric, take those that hold more than 0 and 1."""
     values = events.groupby("tag", observed=True)["value"]
     flags = values.min().isin([0, 1, np.nan]) & values.max().isin([0, 1, np.nan])
     flags &= values.nunique() <= 2

@@ -63,7 +63,7 @@ def _files(source: str) -> list[Path]:
 def _read_file(
     path: Path, settings: HistorianSettings, expected_tags: Sequence[str], remarks: list[Remark]
 ) -> Iterator[pa.Table]:
-    for sheet in read_sheets(path):
+    for sheet in read_sheets(path, settings.encoding):
         require_complete(sheet)
         if layout := find_layout(sheet, expected_tags):
             reader = SheetReader(sheet, layout, settings)

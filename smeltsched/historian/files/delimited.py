@@ -22,9 +22,9 @@ MOST_LINE_LETTERS = 2**20
 SAMPLE_LINES = 60
 
 
-def read_delimited(path: Path, head: bytes) -> Sheet:
+def read_delimited(path: Path, head: bytes, legacy_encoding: str) -> Sheet:
     marked = encoding_of(head)
-    for encoding in (marked, "cp1252") if marked == "utf-8" else (marked,):
+    for encoding in (marked, legacy_encoding) if marked == "utf-8" else (marked,):
         try:
             with path.open(encoding=encoding) as file:
                 return sheet_of(str(path), _blocks(file, str(path)), typed=False)
@@ -36,7 +36,10 @@ def read_delimited(path: Path, head: bytes) -> Sheet:
 
 
 def _not_text(name: str) -> BadInputError:
-    return BadInputError(f"{name} is not text in a known encoding, a workbook or Parquet.")
+    return BadInputError(
+        f"{name} is not a workbook, Parquet, or text in a known encoding. "
+        "Save it as UTF-8, or set historian.encoding."
+    )
 
 
 def _blocks(file: TextIO, name: str) -> Iterator[list[pa.Array]]:

@@ -30,7 +30,9 @@ class Export:
         for name in dict.fromkeys(filter(None, map(self._found.get, tags))):
             first, end = self._spans[name]
             times = self.events["time"].iloc[first:end]
-            after_start, after_end = (times.searchsorted(at, "right") for at in (start_at, end_at))
+            after_start, after_end = (
+                int(times.searchsorted(at, "right")) for at in (start_at, end_at)
+            )
             rows.append(first + np.arange(max(after_start - 1, 0), after_end))
         return self.events.iloc[np.concatenate(rows)].astype(COLUMNS).reset_index(drop=True)
 

@@ -143,8 +143,11 @@ class SheetReader:
             places = np.where(is_label, len(labels) + np.cumsum(is_label) - 1, -1).astype(np.int32)
             label = np.where(label < 0, places[column.codes], label)
             labels = pa.concat_arrays([labels, column.texts.filter(is_label)])
+        # A label that plant.toml maps, such as "Shutdown", is a state of the plant's own.
+        mapped = [label.lower() for tag in self._settings.tags.values() for label in tag.states]
+        is_mapped = np.asarray(pc.is_in(pc.utf8_lower(labels), pa.array(mapped, pa.string())))
         # The appended entry answers for the rows that have no label.
-        failed = np.append(matches(labels, ERROR_TEXT), False)[label]
+        failed = np.append(matches(labels, ERROR_TEXT) & ~is_mapped, False)[label]
         value[failed] = np.nan
         text = pa.DictionaryArray.from_arrays(pa.array(label, mask=label < 0), labels)
         return value, text, ~failed & ((label >= 0) | ~np.isnan(value))

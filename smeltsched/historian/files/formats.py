@@ -30,7 +30,7 @@ MOST_PACKING, SMALL_BYTES = 100, 32 * 2**20
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def read_sheets(path: Path, legacy_encoding: str) -> list[Sheet]:
     try:
         if path.stat().st_size > MOST_FILE_BYTES:
             raise BadInputError(
@@ -43,7 +43,7 @@ def read_sheets(path: Path) -> list[Sheet]:
             raise BadInputError(f"{path} is an old or a locked workbook. Save it as XLSX or CSV.")
         if head.startswith((_ZIP, _PARQUET)):
             return _read_packed(path, head)
-        return [read_delimited(path, head)]
+        return [read_delimited(path, head, legacy_encoding)]
     except OSError as error:
         raise BadInputError(f"{path} cannot be read: {error.strerror or error}.") from None
 

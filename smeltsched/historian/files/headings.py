@@ -11,15 +11,18 @@ TAG = re.compile(
     "|sensor|nom(bre)?|etiqueta|balise|messstelle"
 )
 VALUE = re.compile("(v|int|float|string|iptrend|numeric|raw|tag)?val(ue)?|text|valeur|valor|wert")
-# Where a sheet has several, the earliest in this list is read.
-QUALITIES = (
-    *("quality", "qualitycode", "iptrendqstatus", "qstatus", "dataintegrity", "confidence"),
-    *("conf", "good", "isgood", "qualite", "qualitat", "calidad", "status", "opcquality"),
-)
+# Where a sheet has several quality columns, the one that matches earliest is read.
+QUALITIES = [
+    re.compile("quality|(iptrend)?qstatus|dataintegrity|conf(idence)?|(is)?good|calidad"),
+    re.compile("opcquality"),
+    re.compile("(data|tag|value)?(qual(?!itydetail).*|status(code)?)|q"),
+    re.compile("qualitydetail"),
+]
 TIME = re.compile("time|date|stamp|epoch|fecha|hora|heure|zeit|datum|^ts$|^t$|^data$|utc")
 
 _SUFFIX = re.compile(
-    r"(?i)(.*?)(?:^|([ ._:/-]+))\(?(value|time ?stamp|date ?time|time|date|quality|status|confidence)\)?"
+    r"(?i)(.*?)(?:^|([ ._:/-]+))"
+    r"\(?(value|time ?stamp|date ?time|time|date|quality|status|confidence)\)?"
 )
 _COUNT = re.compile(r"(?i)number of values:?|[\d.,]*")
 _TAG_LIKE = re.compile(r"(?=.*[^\W\d])(?=.*[\d._\\:-])[^\s(\[]+( (?i:value))?")
@@ -50,4 +53,4 @@ def by_likelihood(rows: Sequence[list[str]], expected: Sequence[str]) -> list[li
         known = sum(bool(find_tag(tag, stems) or find_tag(tag, row)) for tag in expected)
         return known, sum(bool(_TAG_LIKE.fullmatch(stem[:200])) for stem in stems), len(stems)
 
-    return sorted(reversed(rows), key=score, reverse=True)
+    return sorted(rows, key=score)[::-1]

@@ -94,7 +94,7 @@ def find_layout(sheet: Sheet, expected_tags: Sequence[str]) -> Layout | None:
 
 def _first_dated_row(head: _Head) -> int | None:
     dated, timed = head.dated.any(axis=1), head.timed.any(axis=1)
-    events = dated if 2 * dated.sum() >= timed.sum() else timed
+    events = np.asarray(dated if 2 * dated.sum() >= timed.sum() else timed)
     filled = [int(row) for row in np.flatnonzero(head.filled.sum(axis=1) > 1)]
     runs = [list(rows) for is_event, rows in groupby(filled, key=events.__getitem__) if is_event]
     enough = min(SURE_ROWS, max(map(len, runs), default=0))
@@ -129,7 +129,7 @@ def _long_series(
         tags = [n for n in others if headings.TAG.fullmatch(words[n])]
         values = [n for n in others if headings.VALUE.fullmatch(words[n])]
         if tags and values:
-            quality = [n for name in headings.QUALITIES for n in others if words[n] == name][:1]
+            quality = [n for q in headings.QUALITIES for n in others if q.fullmatch(words[n])][:1]
             quality += [n for n in others if words[n] == "questionable"]
             tag = min(tags, key=lambda n: (words[n] == "tagid", not words[n].startswith("tag")))
             return Series(tag, values, {n: words[n] for n in quality})
@@ -158,7 +158,7 @@ def _add_wide_series(blocks: list[Block], header: list[list[str]], columns: list
             (parts for r in header if (parts := headings.split(r[column]))[2]), ("", "", "")
         )
         before = block.series[-1] if block.series else None
-        if before and last in headings.QUALITIES and stem in {"", before.tag}:
+        if before and last in {"quality", "status", "confidence"} and stem in {"", before.tag}:
             before.quality[column] = last
         elif tag := _tag_name(header, column, block.time if len(blocks) > 1 or last else None):
             block.series.append(Series(tag, [column]))

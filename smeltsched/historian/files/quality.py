@@ -7,6 +7,7 @@ import numpy as np
 
 from smeltsched.aisle.faults import shown
 from smeltsched.errors import BadInputError
+from smeltsched.historian.events import folded
 from smeltsched.historian.files.sheet import Column, Mask
 
 GOOD_CODE: dict[str, Callable[[int], bool]] = {
@@ -22,9 +23,7 @@ GOOD_CODE: dict[str, Callable[[int], bool]] = {
     "opc": lambda code: 0 <= code <= 0xFFFF and code & 0xC0 == 0xC0,
 }
 
-_GOOD_WORD = re.compile(
-    r"(?i)(good|ok\b|true$|yes$|valid$|normal$|bon(ne)?$|gut$|buen[oa]$|bo[am]$|$)"
-)
+_GOOD_WORD = re.compile(r"(good|ok\b|true$|yes$|valid$|normal$|bon(ne)?$|gut$|buen[oa]$|bo[am]$|$)")
 _CODE = re.compile(r"([+-]?\d{1,10})([.,]\d+)?%?")
 
 
@@ -33,21 +32,22 @@ def good_rows(name: str, heading: str, column: Column, codes: str) -> Mask:
     good = np.zeros(len(column.texts), dtype=bool)
     used = np.flatnonzero(column.used())
     for place, text in zip(used, column.texts.take(used).to_pylist(), strict=True):
-        good[place] = _is_good(name, heading, text, codes)
+        good[place] = _is_good(name, heading, folded(text), codes)
     return good[column.codes]
 
 
 def _is_good(name: str, heading: str, text: str, codes: str) -> bool:
     if heading == "questionable":
-        return text.lower() not in {"true", "yes", "1", "-1"}
+        return text not in {"true", "yes", "1", "-1"}
     if not (code := _CODE.fullmatch(text)):
         return bool(_GOOD_WORD.match(text))
     if heading in {"good", "isgood"}:
         return int(code[1]) != 0
-    codes = "opc" if heading == "opcquality" else codes
+    codes = "opc" if heading in {"opcquality", "qualitydetail"} else codes
     if codes not in GOOD_CODE:
         raise BadInputError(
             f"{name} has the quality code {shown(text)}, which means good in one historian and "
-            f"bad in another. Set historian.quality (tags: --quality) to one of {', '.join(GOOD_CODE)}."
+            "bad in another. Set historian.quality (tags: --quality) to one of "
+            f"{', '.join(GOOD_CODE)}."
         )
     return GOOD_CODE[codes](int(code[1]))

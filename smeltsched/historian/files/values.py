@@ -18,10 +18,10 @@ CUT_SHORT = r"^resize to show all values"
 # What historians and spreadsheets write in place of a value. The list is open-ended, so other
 # text in a tag that should hold numbers is refused later, when that is known.
 ERROR_TEXT = (
-    r"^(#|\[-\d+\]|[+-]?(nan|inf|infinity|1\.#\w+)$|n/?a$|\?+$|(bad|no (good )?(data|sample|result))\b"
-    r"|(i/o|scan) timeout|intf shut|pt created|calc(ulation)? (failed|off|aborted)|comm fail|scan off"
-    r"|not connect|out of serv|(over|under) ?range|tag not found|connection to the server"
-    r"|(shutdown|configure|failed|error|filtered|access ?denied|arc off-line)$)"
+    r"^(#|\[-\d+\]|[+-]?(nan|inf|infinity|1\.#\w+)$|n/?a$|\?+$|bad\b|no (good )?(data|sample)"
+    r"|no result|(i/o|scan) timeout|intf shut|pt created|calc(ulation)? (failed|off|aborted)"
+    r"|comm fail|scan off|not connect|out of serv$|(over|under) ?range|tag not found"
+    r"|connection to the server|(shutdown|configure|failed|error|filtered|access ?denied)$)"
 )
 
 _WITH_POINT = r"^[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{0,2}(,\d{3})+(\.\d*)?)(e[+-]?\d{1,3})?$"
@@ -79,6 +79,7 @@ def decimal_mark(sheet: Sheet, columns: Sequence[tuple[Column, Spelt]], given: s
     if doubtful and (point == comma or (sheet.typed and not comma)):
         raise BadInputError(
             f"{sheet.name} has the ambiguous number {shown(doubtful)}: its comma could be a "
-            'decimal mark or set off thousands. Set historian.decimal (tags: --decimal) to "," or ".".'
+            "decimal mark or set off thousands. "
+            'Set historian.decimal (tags: --decimal) to "," or ".".'
         )
     return "," if comma and (doubtful or not point) else "."

@@ -17,6 +17,7 @@ from smeltsched.historian.rebuild import inherited, ladles
 from smeltsched.historian.rebuild.converter import rebuild_converter
 from smeltsched.historian.rebuild.spells import stage_runs
 from smeltsched.historian.survey import Survey
+from smeltsched.inputs.calendar import load_calendar
 
 
 @dataclass(frozen=True)
@@ -164,13 +165,20 @@ class _Builder:
         for window in list(inherited.outages_ended(name, spells, self.windows)):
             self.windows.remove(window)
         since = inherited.down_since(spells)
-        if since and not any(w.covers(self.at) for w in down_windows(self.windows, name)):
-            end_at = self.at + timedelta(minutes=self.plant.historian.down_minutes)
-            self.windows.append(DownWindow(unit=name, start_at=since, end_at=end_at))
-            self.warnings.append(
-                f"Converter {name} is down, with no known end. It is taken to be back at "
-                f"{self._local(end_at)} (historian.down_minutes)."
-            )
+        if not since or any(w.covers(self.at) for w in down_windows(self.windows, name)):
+            return
+        if planned := [w for w in down_windows(self._calendar(), name) if w.covers(self.at)]:
+            self.windows += planned
+            return
+        end_at = self.at + timedelta(minutes=self.plant.historian.down_minutes)
+        self.windows.append(DownWindow(unit=name, start_at=since, end_at=end_at))
+        self.warnings.append(
+            f"Converter {name} is down, with no known end. It is taken to be back at "
+            f"{self._local(end_at)} (historian.down_minutes)."
+        )
+
+    def _calendar(self) -> tuple[Window, ...]:
+        return load_calendar(self.plant.calendar, self.plant) if self.plant.calendar else ()
 
     def _seen_ladles(self) -> list[ladles.Ladle]:
         """A tap that was running when its signal went bad may have ended at any time."""
@@ -207,7 +215,8 @@ class _Builder:
     def max_blows(self) -> int | None:
         if reading := self.survey.reading("max_blows"):
             in_force = int(reading.number or 0)
-            limit, windows = inherited.usual_limit(in_force, self.windows, self.fallback, self.at)
+            known = [*self.windows, *self._calendar()]
+            limit, windows = inherited.usual_limit(in_force, known, self.fallback, self.at)
             self.windows += windows
             return limit
         limit = self.fallback.max_blows if self.fallback else None

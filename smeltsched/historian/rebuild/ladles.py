@@ -87,6 +87,8 @@ def with_poured(held: ConverterState, tap: StartedTask) -> ConverterState:
     if not held.underway or held.underway[0].tasks[0].task != CHARGE:
         return held
     stage = held.underway[0]
+    if tap.start_at > stage.tasks[0].start_at:  # The charge was not seen, and its time is a guess.
+        return held
     tapped = stage.model_copy(update={"tasks": (tap, *stage.tasks)})
     return held.model_copy(update={"underway": (tapped,)})
 

@@ -1,9 +1,9 @@
 """A converter's two signals, joined into spells in which neither changes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import groupby
+from itertools import groupby, pairwise, takewhile
 
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
 from smeltsched.historian.signals import DOWN, IDLE, Reading
@@ -23,44 +23,59 @@ class Spell:
 
 
 def spells_of(plant: Plant, counter: Sequence[Reading], steps: Sequence[Reading]) -> list[Spell]:
+    """The two signals seldom change in the same second, and either may miss a change."""
+    read = list(_as_read(plant, counter, steps))
+    spells = read[:1]
+    for before, now in pairwise(read):
+        if now.charge == before.charge:
+            spells.append(_after_step_change(plant, spells, now))
+        elif now.charge == spells[-1].charge:
+            _settle_assumed(spells, before, now)
+        elif now.step == before.step and now.step not in (*POURS, DOWN):
+            # The counter moved alone, so the step that goes with it is assumed.
+            spells.append(replace(now, step=CHARGE if now.charge else IDLE, assumed=now.charge > 0))
+        else:
+            spells.append(now)
+    return spells
+
+
+def _as_read(plant: Plant, counter: Sequence[Reading], steps: Sequence[Reading]) -> Iterator[Spell]:
     """Bad readings are passed over, so a change during a dropout is seen when that ends."""
-    charges = range(len(plant.recipe) + 1)
-    readings = [r for r in counter if r.good and r.number in charges]
+    readings = [r for r in counter if r.good and r.number in range(len(plant.recipe) + 1)]
     readings += [r for r in steps if r.good and r.label]
-    spells: list[Spell] = []
-    charge, step = None, None
+    charge: int | None = None
+    step: str | None = None
     for at, together in groupby(sorted(readings, key=lambda r: r.at), key=lambda r: r.at):
-        charge_before, step_before = charge, step
+        before = charge, step
         for reading in together:
             if reading.label:
                 step = IDLE if reading.label == TAP else reading.label
             else:
                 charge = int(reading.number or 0)
-        if charge is None or step is None or (charge, step) == (charge_before, step_before):
-            continue
-        if spells and step == step_before and step not in (*POURS, DOWN):
-            # The counter moved alone: the step signal is late, or missed the change.
-            spells.append(
-                Spell(at, charge, CHARGE if charge else IDLE, assumed=step != IDLE or charge > 0)
-            )
-        else:
-            spells.append(Spell(at, charge, step))
-    return _with_late_counter(plant, spells)
+        if charge is not None and step is not None and (charge, step) != before:
+            yield Spell(at, charge, step)
 
 
-def _with_late_counter(plant: Plant, spells: list[Spell]) -> list[Spell]:
+def _after_step_change(plant: Plant, spells: list[Spell], now: Spell) -> Spell:
     """A pour into an empty converter, or after a stage's steps, opens the next stage."""
-    settled = spells[:1]
-    worked = False
-    for spell in spells[1:]:
-        last = settled[-1]
-        worked = (worked or last.step not in (*POURS, *AT_REST)) and spell.charge == last.charge
-        if spell.step in POURS and (worked or not spell.charge):
-            spell = replace(spell, charge=spell.charge % len(plant.recipe) + 1, assumed=True)
-        elif last.assumed and last.charge == spell.charge + 1 and spell.charge:
-            spell = replace(spell, charge=last.charge, assumed=True)
-        settled.append(spell)
-    return settled
+    charge = spells[-1].charge
+    stage = takewhile(lambda spell: spell.charge == charge, reversed(spells))
+    if now.step in POURS and (not charge or any(s.step not in (*POURS, *AT_REST) for s in stage)):
+        charge = charge % len(plant.recipe) + 1
+    return replace(now, charge=charge, assumed=charge != now.charge)
+
+
+def _settle_assumed(spells: list[Spell], before: Spell, now: Spell) -> None:
+    """The counter has reached the charge that was assumed, so it was late.
+
+    If a new pour comes with it, it was right all along, and the earlier pour was a top-up.
+    """
+    top_up = now.step in POURS and before.step not in POURS
+    first = len(spells) - len(list(takewhile(lambda s: s.charge == now.charge, reversed(spells))))
+    charge = before.charge if top_up else now.charge
+    spells[first:] = [replace(spell, charge=charge, assumed=False) for spell in spells[first:]]
+    if now.step != before.step:
+        spells.append(now)
 
 
 def step_fits_charge(plant: Plant, spell: Spell) -> bool:

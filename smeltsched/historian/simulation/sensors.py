@@ -25,7 +25,8 @@ def observe(
     record: Record, seed: int, noise: Noise | None = None, every_minutes: float = 5
 ) -> pd.DataFrame:
     """The events. Levels are sampled, with noise and dropouts; the rest are stored on change."""
-    noise, events = noise or Noise(), []
+    noise = noise or Noise()
+    events: list[Event] = []
     for name in record.plant.furnace_names:
         events += _levels(record, name, noise, Random(f"{seed} {name}"), every_minutes)
     for tag, changes in _signals(record):

@@ -1,0 +1,98 @@
+"""The sample exports, each with its known right result."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+from smeltsched.errors import BadInputError
+from smeltsched.historian.snapshot import build_state, read_events
+from tests.historian.helpers import EXPORTS, MIDNIGHT, PLANT, clean, export, minute, read, spans
+
+WORKBOOK = Path(__file__).parents[3] / "shared/historian/public/copper-smelter-datalink.xlsx"
+
+
+def snapshot(name, at, fallback=None):
+    return build_state(read_events(EXPORTS / name, PLANT, at), PLANT, at, fallback)
+
+
+def outline(state):
+    levels = [furnace.level_ladles for furnace in state.furnaces.values()]
+    return levels, [converter.charges_done for converter in state.converters.values()]
+
+
+@pytest.mark.parametrize(
+    ("minutes", "levels", "charges_done"),
+    [(360, [11, 3], [4, 4, 1, 0]), (720, [9.92, 10], [1, 0, 4, 4]), (1440, [12, 12], [2, 0, 4, 4])],
+)
+def test_the_clean_file_gives_the_known_states(minutes, levels, charges_done):
+    built = snapshot("clean.csv", minute(minutes))
+    assert outline(built.state) == (levels, charges_done)
+    assert built.warnings == built.filled == built.doubts == ()
+
+
+def test_the_work_under_way_at_midnight_is_rebuilt():
+    state = snapshot("clean.csv", MIDNIGHT).state
+    a, b, c, d = state.converters.values()
+    assert spans(a.underway[0]) == [("tap", 680, 690), ("charge", 695, 705), ("blow", 705, 765)]
+    assert b.ready_at == minute(765)
+    assert spans(c.underway[0])[-1] == ("finish", 675, 765)
+    assert (d.underway[0].charge, spans(d.underway[0])) == (5, [("tap", 710, 720)])
+    assert [each.cycle_started_at for each in (a, c, d)] == [minute(675), minute(235), minute(425)]
+    assert (state.last_tap_ended_at, state.caster_free_at) == (MIDNIGHT, minute(645))
+    assert state.max_blows == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("european.csv", {"day_first": True}),
+        ("wonderware.csv", {"quality": "wonderware"}),
+        ("wide-epoch.csv", {}),
+        ("paired-utf16.txt", {}),
+        ("shuffled.csv", {}),
+    ],
+)
+def test_another_form_gives_the_same_events(name, settings):
+    assert_frame_equal(read(EXPORTS / name, **settings), clean())
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("european.csv", r"05\.01\.2026.*historian\.day_first"),
+        ("wonderware.csv", r"historian\.quality"),
+        ("cut-short.csv", "incomplete: row 402"),
+    ],
+)
+def test_a_doubtful_file_is_refused_with_its_cause(name, message):
+    with pytest.raises(BadInputError, match=message):
+        read(EXPORTS / name)
+
+
+def test_row_order_settles_the_repeated_hour():
+    events = read(EXPORTS / "clock-change.csv")
+    events["time"] -= datetime(2026, 10, 31, 23, tzinfo=UTC) - minute(0)
+    assert_frame_equal(events, clean())
+
+
+def test_a_timed_out_level_is_an_error_or_is_carried_but_is_never_the_older_value():
+    with pytest.raises(BadInputError, match=r"FF1\.level.*I/O Timeout.*2026-01-06T00:00"):
+        snapshot("level-timeout.csv", MIDNIGHT)
+    built = snapshot("level-timeout.csv", MIDNIGHT, snapshot("clean.csv", MIDNIGHT).state)
+    assert outline(built.state) == ([9.92, 10], [1, 0, 4, 4])
+    (filled,) = built.filled
+    assert "FF1.level = 9.92" in filled
+    assert "I/O Timeout" in filled
+
+
+@pytest.mark.skipif(not WORKBOOK.exists(), reason="The workbook is not part of the project.")
+def test_a_real_smelters_workbook():
+    found = export(WORKBOOK, timezone="America/Santiago")
+    by_tag = dict(iter(found.events.groupby("tag")))
+    for tag, good, bad in [("33_PT_201D", 730, 0), ("32_PT_201", 668, 62), ("32_FI_201", 706, 24)]:
+        assert (by_tag[tag]["good"].sum(), (~by_tag[tag]["good"]).sum()) == (good, bad)
+    assert by_tag["33_PT_201D"]["value"].mean() == pytest.approx(106.774, abs=5e-4)
+    assert datetime(2017, 8, 13, 4, tzinfo=UTC) in set(by_tag["33_PT_201D"]["time"])
+    assert [remark.tag for remark in found.remarks] == ["32_PT_142A"]
