@@ -39,9 +39,10 @@ def bars(plan: Plan, revision: Revision | None) -> list[Bar]:
 
 
 def ladle_trips(plan: Plan) -> list[tuple[Task, Task]]:
-    """Each tap, with the charge that pours it."""
-    pours = {task.key[:3]: task for task in plan.tasks if task.is_pour}
-    return [(tap, pours[tap.key[:3]]) for tap in plan.tasks if tap.is_tap and tap.key[:3] in pours]
+    """Each tap, with the charge that pours it. A ladle that is written off has none."""
+    by_converter = cycles_by_converter(plan.plant, plan.state, plan.horizon, plan.tasks)
+    stages = (s for cycles in by_converter.values() for cycle in cycles for s in cycle.stages)
+    return [trip for stage in stages for trip in zip(stage.taps, stage.pours, strict=False)]
 
 
 def _tasks(plan: Plan, clock: Clock) -> Iterator[Bar]:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.transforms import offset_copy
 
 from smeltsched.aisle import windows
 from smeltsched.aisle.cycles import cycles_by_converter
@@ -44,6 +45,7 @@ def feed_panel(plan: Plan, furnace: Furnace, timeline: Timeline) -> Panel:
         )
         rates = [(row.start_at, row.end_at, row.feed_ladles_per_h) for row in rows]
         _within(axes, _stairs(rates, timeline), low, high)
+        _write_start(axes, rows[0].feed_ladles_per_h)
 
     return Panel(f"{shortened(furnace.name, NAME_LETTERS)}\nfeed,\nladles/h", 50, draw)
 
@@ -119,6 +121,15 @@ def _within(axes: Axes, curve: list[Point], low: list[Point], high: list[Point])
     lowest, highest = min(values), max(values)
     labelled = (max(limits), min(limits), *limits, lowest, highest)
     scale(axes, lowest, highest, {value: number(value) for value in labelled})
+
+
+def _write_start(axes: Axes, value: float) -> None:
+    """The value at the start, on whichever side of its line has more room."""
+    below = value > sum(axes.get_ylim()) / 2
+    chart = axes.get_figure(root=True)
+    beside = offset_copy(axes.transData, chart, 4, -4 if below else 2, units="points")
+    side = "top" if below else "bottom"
+    axes.text(0, value, number(value), transform=beside, va=side, color=BLUE, weight="bold")
 
 
 def _fill(axes: Axes, outline: list[Point], colour: str) -> None:

@@ -43,7 +43,9 @@ def panel(plan: Plan, shown: Sequence[Bar], timeline: Timeline) -> Panel:
         by_look: dict[Look, list[Bar]] = defaultdict(list)
         for bar in shown:
             by_look[bar.look].append(bar)
-            _label(axes, bar, rows[bar.lane], timeline)
+            if bar.look is not looks.TAP:
+                _label(axes, bar, rows[bar.lane], timeline)
+        _tap_labels(axes, by_look.get(looks.TAP, []), rows, timeline)
         for look, alike in by_look.items():
             _bars(axes, look, alike, rows, timeline)
         _breaches(axes, plan, rows, timeline)
@@ -104,14 +106,21 @@ def _bars(
     axes.add_collection(shapes, autolim=False)
 
 
+def _tap_labels(axes: Axes, taps: list[Bar], rows: dict[str, int], timeline: Timeline) -> None:
+    """A tap is too thin to write in, so its label goes in the gap before the furnace's next."""
+    next_x: dict[str, float] = {}
+    for tap in sorted(taps, key=lambda tap: tap.start_at, reverse=True):
+        right = timeline.x(tap.end_at)
+        gap_pt = (next_x.get(tap.lane, timeline.hours) - right) * timeline.pt_per_hour
+        if len(tap.label) * LETTER_PT <= gap_pt:
+            x, colour = right + 1 / timeline.pt_per_hour, MUTED if tap.pale else INK
+            axes.text(x, rows[tap.lane], tap.label, va="center", size=FONT_PT - 1, color=colour)
+        next_x[tap.lane] = timeline.x(tap.start_at)
+
+
 def _label(axes: Axes, bar: Bar, row: int, timeline: Timeline) -> None:
     left, right, size = timeline.x(bar.start_at), timeline.x(bar.end_at), FONT_PT - 1
-    if bar.look is looks.TAP:
-        # A tap is too thin to write in, and the next is at least a crane gap away.
-        if len(bar.label) * LETTER_PT <= timeline.pt_per_hour / 2.5:
-            x = right + 1.5 / timeline.pt_per_hour
-            axes.text(x, row, bar.label, va="center", size=size, color=MUTED if bar.pale else INK)
-    elif bar.look is looks.WASHOUT_LADLE:
+    if bar.look is looks.WASHOUT_LADLE:
         axes.text((left + right) / 2, row, bar.label, ha="center", va="center", weight="bold")
     elif bar.label and _fits(bar.label, right - left, timeline):
         backing = {"color": "white", "pad": 1} if bar.look.hatch else None

@@ -28,18 +28,18 @@ class Notice:
 
 def verdict(plan: Plan) -> Notice:
     """Whether the plan is optimal, or how far off it may be."""
-    made = number(plan.objective)
+    valid = f"Keeps every rule, with a production score of {number(plan.objective)}."
     if plan.status == "recovery":
         breaches = "1 breach" if len(plan.breaches) == 1 else f"{len(plan.breaches)} breaches"
-        return Notice("Recovery", f"Not every rule can be kept. This plan has {breaches}.")
+        return Notice("Recovery", f"No plan was found that keeps every rule. This has {breaches}.")
     if plan.status == "optimal":
-        text = f"Keeps every rule. No plan that takes the cycles in turn beats its score of {made}."
+        text = f"{valid} No plan that takes the cycles in turn makes more."
         return Notice("Optimal", text)
     if not plan.bound:
-        return Notice("Valid", f"Keeps every rule and scores {made}. A better plan may exist.")
+        return Notice("Valid", f"{valid} A better plan may exist.")
     # Rounded up, so that the page never claims more than is proved.
     percent = ceil(round(1000 * max(0, 1 - plan.objective / plan.bound), 6)) / 10
-    text = f"Keeps every rule and scores {made}. The best may score up to {number(plan.bound)}."
+    text = f"{valid} The best plan may score up to {number(plan.bound)}."
     return Notice(f"Within {percent:g}% of the best", text)
 
 

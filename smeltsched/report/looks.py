@@ -32,7 +32,7 @@ CASTING = Look("Cast", "#00694d", "#00402f", 0.62, text="white")
 HOLDING = Look("Waiting with matte", MUTED, MUTED, 0.05)
 STANDBY = Look("Standby", "white", MUTED, 0.22, hatch="|||")
 OUTAGE = Look("Down", "#fdf0ee", ALARM, 0.94, hatch="xx")
-BEFORE = Look("Before the revision", "white", "#6a3fb5", 0.12)
+BEFORE = Look("Old plan", "white", "#6a3fb5", 0.12)
 
 IN_LEGEND = (TAP, CHARGE, WASHOUT_LADLE, BLOW, STEP, CASTING, HOLDING, STANDBY, OUTAGE, BEFORE)
 

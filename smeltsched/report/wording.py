@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from smeltsched.aisle.plan import Plan, Task
+from smeltsched.aisle.plant import WASHOUT
 
 STATUSES = {"underway": "Under way", "committed": "This shift", "outlook": "Outlook, may change"}
 
@@ -61,8 +62,10 @@ def shortened(text: str, letters: int) -> str:
 def task_title(task: Task) -> str:
     if task.is_tap:
         return f"Tap {task.unit} for {task.converter}, charge {task.charge}"
+    if task.task == WASHOUT:
+        return f"Washout into {task.converter}, as charge {task.charge}"
     if task.is_pour:
-        return f"Pour {task.task} {task.charge} into {task.converter}"
+        return f"Pour charge {task.charge} into {task.converter}"
     return f"{task.converter}: {task.task}, charge {task.charge}"
 
 

@@ -6,12 +6,12 @@ import pytest
 from smeltsched.aisle.plant import Emissions
 from smeltsched.errors import BadInputError
 from smeltsched.report import looks
-from smeltsched.report.bars import bars
+from smeltsched.report.bars import bars, ladle_trips
 from smeltsched.report.charts import figure
 from smeltsched.report.curves import blowing
 from smeltsched.report.timeline import Timeline
 from smeltsched.report.wording import Clock
-from tests.report.plans import CLOCKS_BACK, CLOCKS_FORWARD, MORNING, minutes, two_cycles
+from tests.report.plans import CLOCKS_BACK, CLOCKS_FORWARD, MORNING, minutes, resumed, two_cycles
 
 
 def drawn(chart, name):
@@ -69,3 +69,9 @@ def test_a_notebook_gets_svg_with_the_names_as_text():
 def test_an_unknown_chart_is_refused():
     with pytest.raises(BadInputError, match="gantt, levels, feed, blowing"):
         figure(two_cycles(), ["level"])
+
+
+def test_a_ladle_that_is_written_off_is_tied_to_no_charge():
+    down = {"kind": "down", "unit": "A", "start_at": MORNING + minutes(42)}
+    plan = resumed(two_cycles(windows=[down | {"end_at": MORNING + minutes(100)}]), 42)
+    assert [tap.charge for tap, _ in ladle_trips(plan) if tap.converter == "A"] == [3, 4, 5]

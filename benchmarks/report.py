@@ -1,0 +1,42 @@
+"""What the page costs beside the solve, and how large it is.
+
+python -m benchmarks.report [--quick]
+"""
+
+from argparse import ArgumentParser
+from pathlib import Path
+from statistics import median
+from timeit import repeat
+
+from smeltsched.inputs.settings_files import load_plant_and_state
+from smeltsched.optimize.stages import plan
+from smeltsched.report.page import render
+
+CASES = Path(__file__).parents[1] / "tests" / "cases"
+FULL = (("base", 24), ("six-converters", 24), ("base", 168), ("six-converters", 168))
+QUICK = (("half-day", 12),)
+TIME_LIMIT_SECONDS = 20
+
+
+def measure(case: str, hours: int, repeats: int) -> str:
+    plant, state = load_plant_and_state(CASES / case / "plant.toml", CASES / case / "state.json")
+    made = plan(plant, state, hours, TIME_LIMIT_SECONDS)
+    size_kb = len(render(made).encode()) / 1000  # This first page also loads fonts and templates.
+    seconds = median(repeat(lambda: render(made), number=1, repeat=repeats))
+    return (
+        f"| {case} | {hours} | {len(made.tasks)} | {size_kb:.0f} | {seconds:.2f} "
+        f"| {seconds / made.seconds['total']:.2f} |"
+    )
+
+
+def main() -> None:
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    quick = parser.parse_args().quick
+    print("| Case | Hours | Tasks | Page, kB | Page, s | Page / solve |\n" + "|---" * 6 + "|")
+    for case, hours in QUICK if quick else FULL:
+        print(measure(case, hours, repeats=1 if quick else 7))
+
+
+if __name__ == "__main__":
+    main()
