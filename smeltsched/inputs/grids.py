@@ -69,36 +69,42 @@ def _sheets(data: bytes, source: str) -> list[Grid]:
             raise ValueError("it is too large")
         with warnings.catch_warnings(action="ignore"):  # About styles and drop-down lists.
             values = openpyxl.load_workbook(BytesIO(data), data_only=True)
-            formulas = openpyxl.load_workbook(BytesIO(data))
+            typed = openpyxl.load_workbook(BytesIO(data), read_only=True)
+            visible = (sheet for sheet in values.worksheets if sheet.sheet_state == "visible")
+            return [_sheet(sheet, _typed_in(typed[sheet.title])) for sheet in visible]
     except Exception as error:  # A damaged workbook fails in whichever parser meets the damage.
         raise BadInputError(
             f"{source} cannot be read as a workbook ({error}). Save it as XLSX or CSV."
         ) from None
-    visible = (sheet for sheet in values.worksheets if sheet.sheet_state == "visible")
-    return [_sheet(sheet, formulas[sheet.title]) for sheet in visible]
 
 
-def _sheet(sheet: Any, formulas: Any) -> Grid:
-    # A cell merged down a column speaks for each of its rows.
-    merged = {
-        (line, area.min_col): sheet.cell(area.min_row, area.min_col)
-        for area in sheet.merged_cells.ranges
-        for line in range(area.min_row, area.max_row + 1)
+def _typed_in(sheet: Any) -> dict[tuple[int, int], Any]:
+    """The cells that hold a value or a formula. Formatting alone may run to the millionth row."""
+    sheet.reset_dimensions()
+    return {
+        (line, column): typed
+        for line, row in enumerate(sheet.iter_rows(values_only=True), start=1)
+        for column, typed in enumerate(row[:MOST_COLUMNS], start=1)
+        if typed is not None
     }
-    rows: dict[int, list[Cell]] = {}
-    for row in sheet.iter_rows(max_col=min(sheet.max_column, MOST_COLUMNS)):
-        cells = [_value(merged.get((cell.row, cell.column), cell), formulas) for cell in row]
-        if any(str(cell).strip() for cell in cells):
-            rows[row[0].row] = cells
-    return Grid(rows, sheet.title)
 
 
-def _value(cell: Any, formulas: Any) -> Cell:
+def _sheet(sheet: Any, typed: dict[tuple[int, int], Any]) -> Grid:
+    cells = {place: _value(sheet.cell(*place), entry) for place, entry in typed.items()}
+    lines = sorted({line for (line, _), cell in cells.items() if str(cell).strip()})
+    # A cell merged down a column speaks for each of its rows.
+    for area in sheet.merged_cells.ranges:
+        shared = cells.get((area.min_row, area.min_col), "")
+        cells |= {(line, area.min_col): shared for line in range(area.min_row, area.max_row + 1)}
+    columns = range(1, max((column for _, column in cells), default=0) + 1)
+    return Grid({n: [cells.get((n, c), "") for c in columns] for n in lines}, sheet.title)
+
+
+def _value(cell: Any, typed: Any) -> Cell:
     value = cell.value
     if value is None:
         # A formula that no spreadsheet has worked out yet must not pass for an empty cell.
-        formula = formulas.cell(cell.row, cell.column).value if cell.data_type == "n" else None
-        return str(formula or "")
+        return str(typed) if cell.data_type == "n" else ""
     if isinstance(value, datetime) and value.time() == time.min:
         return value if "h" in cell.number_format.lower() else value.date()
     if isinstance(value, bool):

@@ -92,8 +92,8 @@ def read_table(path: Path, columns: Columns, required: Sequence[str]) -> Table:
     if not headers:
         raise BadInputError(f"{path} has no header. It needs the columns {', '.join(required)}.")
     best = max(headers, key=lambda header: len(header.known))
-    # A sheet that is one column short is a slip to name, not some other table to pass over.
-    close = [h for h in headers if h.grid.sheet and len(set(required) - h.known) <= 1]
+    # A sheet with that many of the columns has a slip to name. It is not some other table.
+    close = [h for h in headers if h.grid.sheet and len(h.known) >= len(required)]
     for header in close or [best]:
         if faults := list(_header_faults(header, required)):
             table.faults += faults
@@ -146,8 +146,8 @@ def _rows(header: _Header, columns: Columns) -> Iterator[Row]:
 
 
 def _is_comment(cells: Sequence[Cell]) -> bool:
-    # "#1" may be a unit's name.
-    return re.match(r"#(?!\d)", text_of(cells[0])) is not None
+    # "#1" may be a unit's name, and "#REF!" is a broken formula.
+    return re.match(r"#($|\s|[A-Z]?[a-z])", text_of(cells[0])) is not None
 
 
 def _place(grid: Grid, line: int) -> str:

@@ -58,7 +58,7 @@ def read_edited(path: str | Path, plan: Plan) -> Plan:
 
     All that a sheet does not hold is made to fit its tasks, so that only real breaches are found.
     """
-    table = read_table(Path(path), COLUMNS, REQUIRED)
+    table = read_table(Path(path), COLUMNS, (*REQUIRED, "end_at"))
     unclaimed: dict[Whose, list[Exported | None]] = defaultdict(list)
     for task in sorted(plan.tasks, key=lambda task: task.start_at, reverse=True):
         unclaimed[Whose(*task.key[:4])].append(Exported(task.start_at, task.end_at))

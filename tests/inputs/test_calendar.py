@@ -99,6 +99,8 @@ def test_every_visible_sheet_of_a_workbook_is_read(load):
         ],
     )
     book["Old"].sheet_state = "hidden"
+    book["Works"]["H1048576"].number_format = "0.0"
+    book.create_sheet("Holidays").append(["Who", "From", "To"])
     assert load(book) == WINDOWS
 
 
@@ -148,6 +150,7 @@ down,B,2026-01-05 13:00,2026-01-05 17:00
         ("", "has no header"),
         ("kind,unit,strat_at,end_at\n", 'no column start_at. Is "strat_at" meant'),
         ("kind,start,from,end\n", "more than one column for start_at"),
+        (f"{HEADER}#REF!,B,2026-01-05 13:00,2026-01-05 17:00", 'line 2: kind is "#REF!"'),
         (b"PK\x03\x04 cut short", "cannot be read as a workbook"),
         (b"\xd0\xcf\x11\xe0", "Save it as XLSX or CSV"),
     ],
