@@ -60,3 +60,9 @@ def s3_uri(s3_server, monkeypatch):
 def archive_uri(request, tmp_path):
     """An empty archive, once on each kind of store."""
     return request.getfixturevalue("s3_uri") if request.param == "s3" else str(tmp_path / "archive")
+
+
+@pytest.fixture
+def blank_report(monkeypatch):
+    """For tests that never open report.html, which takes longer to draw than a small solve."""
+    monkeypatch.setattr("smeltsched.pipeline.reporting.render", lambda *_, **__: "<!doctype html>")

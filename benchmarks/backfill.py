@@ -1,0 +1,87 @@
+"""A simulated year's backfill: time and memory quarter by quarter, and the solver's share.
+
+python -m benchmarks.backfill [--quick] [--periods N] [--initial-state measured|carried]
+"""
+
+import json
+import resource
+import sys
+from argparse import ArgumentParser
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+from smeltsched.aisle.shifts import next_shift_start
+from smeltsched.example import FIRST_SHIFT, PLANT
+from smeltsched.historian.simulation import observe, operate, write_history
+from smeltsched.inputs.settings_files import load_plant
+from smeltsched.pipeline.backfill import run_span
+from smeltsched.pipeline.job import Job
+from smeltsched.pipeline.outcome import Outcome
+from smeltsched.pipeline.workers import workers
+
+SEED, YEAR, QUICK = 1, 730, 8
+
+
+def simulate(history: Path, periods: int) -> datetime:
+    """Writes history for that many periods, and gives their end."""
+    plant, end = load_plant(PLANT), FIRST_SHIFT
+    for _ in range(periods):
+        end = next_shift_start(plant, end)
+    record = operate(plant, FIRST_SHIFT - timedelta(days=1), end, SEED)
+    write_history(observe(record, SEED), history)
+    return end
+
+
+def peak_mb() -> float:
+    per_mb = 2**20 if sys.platform == "darwin" else 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mb
+
+
+def solver_seconds(outcome: Outcome) -> float:
+    return json.loads(Path(outcome.address, "summary.json").read_text())["seconds"]["total"]
+
+
+def measure(name: str, outcomes: Iterator[Outcome], periods: int) -> None:
+    started = perf_counter()
+    ended = list(islice(outcomes, periods))
+    seconds = perf_counter() - started
+    planned = [outcome for outcome in ended if outcome.result == "published"]
+    solving = sum(map(solver_seconds, planned))
+    around = seconds - solving
+    ratio = f"{around / solving:.2f}" if solving else ""
+    print(
+        f"| {name} | {len(ended)} | {sum(bool(o.error) for o in ended)} | {seconds:.1f} "
+        f"| {solving:.1f} | {around / max(1, len(ended)):.2f} | {ratio} | {peak_mb():.0f} |",
+        flush=True,
+    )
+
+
+def main() -> None:
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--periods", type=int, default=YEAR)
+    parser.add_argument("--initial-state", choices=("measured", "carried"), default="measured")
+    flags = parser.parse_args()
+    periods = QUICK if flags.quick else flags.periods
+    with TemporaryDirectory() as folder:
+        history = Path(folder, "simulated.csv")
+        with workers(1) as elsewhere:  # The simulator's memory is not the backfill's.
+            end = elsewhere.submit(simulate, history, periods).result()
+        job = Job(str(PLANT), str(history), f"{folder}/archive", flags.initial_state)
+        print(
+            "| Part | Periods | Failed | Total, s | Solver, s | Around it, s a period "
+            "| Around / solver | Peak, MB |\n" + "|---" * 8 + "|"
+        )
+        outcomes = run_span(job, FIRST_SHIFT, end)
+        measure("Start-up and first period", outcomes, 1)
+        for quarter in range(1, 5):
+            measure(f"Quarter {quarter}", outcomes, -(-(periods - 1) // 4))
+        measure("The same again", run_span(job, FIRST_SHIFT, end), periods)
+
+
+if __name__ == "__main__":
+    main()

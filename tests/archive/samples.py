@@ -1,0 +1,65 @@
+"""Small plans and archives. Their horizons are short, so that each solves at once."""
+
+import shutil
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from pathlib import Path
+
+from smeltsched.archive.archive import Archive
+from smeltsched.archive.columns import PUBLISHED
+from smeltsched.archive.reader import open_archive
+from smeltsched.inputs.settings_files import load_plant_and_state
+from smeltsched.optimize.draft import SolveOptions
+from smeltsched.optimize.stages import plan
+from smeltsched.pipeline.job import Setup
+from smeltsched.pipeline.roll import roll
+
+CASES = Path(__file__).parents[1] / "cases"
+FROZEN = Path(__file__).parent / "format-1"
+NOON = datetime(2026, 1, 5, 12, tzinfo=UTC)
+HOUR = timedelta(hours=1)
+
+
+def case_files(name="two-blows"):
+    return CASES / name / "plant.toml", CASES / name / "state.json"
+
+
+def case_flags(name="two-blows"):
+    plant, state = case_files(name)
+    return "--plant", plant, "--state", state
+
+
+PLANT, STATE = load_plant_and_state(*case_files())
+
+
+def with_level(ladles, state=STATE):
+    """The state with another level in FF1, which makes other inputs."""
+    furnace = state.furnaces["FF1"].model_copy(update={"level_ladles": float(ladles)})
+    return state.model_copy(update={"furnaces": {**state.furnaces, "FF1": furnace}})
+
+
+@cache
+def small_plan():
+    return plan(PLANT, STATE, horizon_hours=3)
+
+
+def rolled(archive, periods=1, state=STATE, hours=3, calendar=None):
+    """Periods of `hours` each, from noon."""
+    archive = archive if isinstance(archive, Archive) else Archive.open(archive)
+    setup = Setup.of(PLANT, SolveOptions(horizon_hours=hours), calendar)
+    return list(roll(archive, setup, state, periods))
+
+
+def rows(uri):
+    """Every row that an analyst sees."""
+    reader = open_archive(uri)
+    return {table.name: reader.arrow(table.name).to_pylist() for table in PUBLISHED}
+
+
+def contents(uri):
+    store = Archive.open(uri).store
+    return {key: store.get(key) for key in store.keys("")}
+
+
+def frozen_copy(folder):
+    return shutil.copytree(FROZEN, folder / "archive")

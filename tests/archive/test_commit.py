@@ -1,0 +1,163 @@
+"""Retries, revisions, races and crashes."""
+
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+from threading import Barrier
+
+import duckdb
+import pytest
+
+from smeltsched.archive import published
+from smeltsched.archive.archive import Archive
+from smeltsched.archive.commit import ConflictError, commit
+from smeltsched.archive.store import open_store
+from smeltsched.archive.summary import Notes
+from smeltsched.archive.verify import verify
+from smeltsched.errors import BadInputError
+from smeltsched.pipeline.place import Place
+from tests.archive.samples import (
+    HOUR,
+    NOON,
+    PLANT,
+    contents,
+    rolled,
+    rows,
+    small_plan,
+    with_level,
+)
+
+pytestmark = pytest.mark.usefixtures("blank_report")
+
+
+class Killed(BaseException):
+    pass
+
+
+class Watched:
+    """A store that notes what is listed, and dies just before its n-th write."""
+
+    def __init__(self, uri, dies_at=None):
+        self.store, self.dies_at, self.writes, self.listed = open_store(uri), dies_at, count(), []
+
+    def __getattr__(self, name):
+        if name in {"put", "put_new"} and next(self.writes) == self.dies_at:
+            raise Killed
+        return getattr(self.store, name)
+
+    def keys(self, prefix):
+        self.listed.append(prefix)
+        return self.store.keys(prefix)
+
+
+def test_a_retry_adds_nothing(archive_uri):
+    rolled(archive_uri, 2)
+    before = contents(archive_uri)
+    assert [outcome.result for outcome in rolled(archive_uri, 2)] == ["unchanged"] * 2
+    assert contents(archive_uri) == before
+
+
+def test_changed_inputs_make_a_revision_and_later_periods_stale(archive_uri):
+    rolled(archive_uri, 3)
+    old = {key: data for key, data in contents(archive_uri).items() if "published" not in key}
+    assert rolled(archive_uri, 1, with_level(9))[0].revision == 2
+    assert contents(archive_uri).items() >= old.items()
+    periods = rows(archive_uri)["periods"]
+    assert [(row["revision"], row["stale"]) for row in periods] == [
+        (2, False),
+        (1, True),
+        (1, True),
+    ]
+    (fault,) = verify(Archive.open(archive_uri)).faults
+    assert "20260105T150000Z is stale" in fault
+
+    rolled(archive_uri, 3, with_level(9))
+    assert [(r["revision"], r["stale"]) for r in rows(archive_uri)["periods"]] == [(2, False)] * 3
+    assert not verify(Archive.open(archive_uri)).faults
+
+
+def test_going_back_to_the_old_inputs_is_a_revision_too(tmp_path):
+    revisions = [rolled(tmp_path, 1, with_level(level))[0].revision for level in (9, 10, 9)]
+    assert revisions == [1, 2, 3]
+
+
+def test_a_wildcard_gives_the_plan_in_force(tmp_path):
+    rolled(tmp_path, 2)
+    rolled(tmp_path, 2, with_level(9))
+    for name, seen in rows(tmp_path).items():
+        sql = f"SELECT revision, month FROM '{tmp_path}/published/{name}/*/*.parquet'"
+        assert duckdb.sql(sql).fetchall() == [(2, "2026-01")] * len(seen)
+
+
+@pytest.mark.parametrize("inputs", ["abcdefgh", "aaaaaaaa"], ids=["other inputs", "same inputs"])
+def test_of_eight_racing_writers_one_wins_and_the_rest_are_told(archive_uri, inputs):
+    plan, line = small_plan(), Barrier(8)
+
+    def write(archive, own_inputs):
+        entry = Place.find(archive, PLANT, NOON).entry(own_inputs, "given", follows=False)
+        line.wait()
+        try:
+            return "won" if commit(archive, entry, plan, "", Notes()).run == entry.run else "same"
+        except ConflictError:
+            return "told"
+
+    with ThreadPoolExecutor(8) as pool:
+        results = sorted(pool.map(write, [Archive.open(archive_uri) for _ in inputs], inputs))
+    assert results == ["same" if len(set(inputs)) == 1 else "told"] * 7 + ["won"]
+    audit = verify(Archive.open(archive_uri))
+    assert (audit.revisions, audit.faults) == (1, [])
+
+
+def test_a_slow_writer_does_not_leave_an_old_revision_in_published(tmp_path):
+    rolled(tmp_path)
+    archive = Archive.open(tmp_path)
+    old = archive.in_force(NOON)
+    rolled(tmp_path, 1, with_level(9))
+    published.write(archive, old)
+    assert not published.lagging(archive, archive.in_force(NOON))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("archive_uri", "revised"),
+    [("folder", False), ("folder", True), ("s3", True)],
+    indirect=["archive_uri"],
+)
+def test_a_kill_at_any_write_shows_the_period_whole_or_not_at_all(archive_uri, revised):
+    def prepared(name):
+        store = open_store(uri := f"{archive_uri}/{name}")
+        Archive(store).require_fit_to_write()
+        if revised:
+            for key, data in old.items():
+                store.put(key, data)
+        return uri
+
+    rolled(f"{archive_uri}/old", 1, with_level(9))
+    old = contents(f"{archive_uri}/old")
+    before = rows(undisturbed := prepared("undisturbed"))
+    rolled(Archive(counting := Watched(undisturbed)))
+    after, seen = rows(undisturbed), []
+    for write in range(next(counting.writes)):
+        with pytest.raises(Killed):
+            rolled(Archive(Watched(uri := prepared(write), dies_at=write)))
+        seen.append([before, after].index(rows(uri)))
+        rolled(uri)
+        assert rows(uri) == after
+        assert not verify(Archive.open(uri)).faults
+    # The manifest is the moment of change, and three tables are written after it.
+    assert seen == [0] * (len(seen) - 3) + [1] * 3
+
+
+def test_finding_the_previous_shift_lists_that_shift_alone(tmp_path):
+    rolled(tmp_path, 2, hours=12)
+    store = Watched(tmp_path)
+    place = Place.find(Archive(store), PLANT, NOON + 24 * HOUR)
+    assert place.before.period_start == NOON + 12 * HOUR
+    assert store.listed == ["manifests/20260106T000000Z/", "manifests/20260106T120000Z/"]
+
+
+def test_periods_never_overlap(tmp_path):
+    rolled(tmp_path, 2)
+    before = contents(tmp_path)
+    with pytest.raises(BadInputError, match=r"overlap 20260105T150000Z.*horizon of 3 h"):
+        rolled(tmp_path, 1, hours=6)
+    assert contents(tmp_path) == before
