@@ -14,6 +14,7 @@ $(UV):
 .venv/installed: requirements.lock pyproject.toml | $(UV)
 	$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.lock
 	$(UV) pip install --quiet --python $(BIN)/python --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m smeltsched.optimize.warm_up
 	touch $@
 
 demo: install

@@ -1,5 +1,6 @@
 """Servers as child processes: started on loopback, waited for, and stopped by their own ids."""
 
+import shutil
 import socket
 import subprocess
 import sys
@@ -70,6 +71,9 @@ def running(
 ) -> Iterator[Server]:
     """Run `command` in `folder`, logging to `<name>.log` there, until the block ends."""
     log = folder / f"{name}.log"
+    if setpriv := shutil.which("setpriv"):
+        # Linux then stops the server even if this process is killed before it can.
+        command = [setpriv, "--pdeathsig", stop_signal.name, *command]
     with log.open("ab") as output:
         # In a session of its own, so that Ctrl-C reaches us alone and we stop the parts in order.
         process = subprocess.Popen(

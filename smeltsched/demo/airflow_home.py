@@ -23,4 +23,6 @@ def isolated_environment(home: Path, aisles_file: Path) -> dict[str, str]:
         # Airflow's own way of naming the host asks DNS, which stalls on a machine that is offline.
         "AIRFLOW__CORE__HOSTNAME_CALLABLE": "socket.gethostname",
         "AIRFLOW__LOGGING__COLORED_CONSOLE_LOG": "false",
+        # Airflow reads its own files in the locale's encoding, and fails where that is ASCII.
+        "PYTHONUTF8": "1",
     }

@@ -1,0 +1,169 @@
+"""The production stack on loopback. Every wait is on a condition, with a bound far above need."""
+
+import shutil
+import subprocess
+import time
+from datetime import UTC, datetime, timedelta
+from signal import SIGKILL
+from urllib.parse import quote
+
+import httpx
+import pytest
+import tomli_w
+from playwright.sync_api import sync_playwright
+
+from infra.cluster import WORKERS, cluster
+from infra.processes import installed, tail
+from infra.servers import BUCKET
+from smeltsched import example, load_plant
+from smeltsched.archive.archive import Archive
+from smeltsched.historian.simulation import observe, operate, write_history
+from smeltsched.inputs.settings_files import plant_to_toml
+
+pytestmark = pytest.mark.cluster
+
+MONDAY, WEEK = example.FIRST_SHIFT, timedelta(weeks=1)
+PATIENCE_SECONDS = 1500
+
+
+def write_aisles(folder):
+    """Two aisles with one made-up history: as simulated, and moved so that a shift is under way."""
+    plant = load_plant(example.PLANT)
+    events = observe(operate(plant, MONDAY - timedelta(days=1), MONDAY + 2 * WEEK, 1), 1)
+    write_history(events, folder / "past.csv")
+    (folder / "past.toml").write_text(plant_to_toml(plant), "utf-8")
+
+    began = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(hours=1)
+    write_history(events.assign(time=events["time"] + (began - MONDAY)), folder / "live.csv")
+    starts = tuple(sorted([began.time(), (began + timedelta(hours=12)).time()]))
+    live = plant.model_copy(update={"timezone": "UTC", "shift_starts": starts})
+    (folder / "live.toml").write_text(plant_to_toml(live), "utf-8")
+
+    aisles = [
+        {"name": n, "plant": f"{n}.toml", "historian": f"{n}.csv", "archive": f"s3://{BUCKET}/{n}"}
+        for n in ("past", "live")
+    ]
+    (folder / "aisles.toml").write_text(tomli_w.dumps({"aisles": aisles}), "utf-8")
+
+
+@pytest.fixture(scope="module")
+def up(tmp_path_factory):
+    write_aisles(folder := tmp_path_factory.mktemp("cluster"))
+    with cluster(folder, folder / "aisles.toml") as up, pytest.MonkeyPatch.context() as patch:
+        for name in ("AWS_PROFILE", "AWS_SESSION_TOKEN", "AWS_ENDPOINT_URL_S3"):
+            patch.delenv(name, raising=False)
+        for name, value in up.aws_settings.items():
+            patch.setenv(name, value)
+        yield up
+
+
+class Dag:
+    """One DAG, through Airflow's REST API."""
+
+    def __init__(self, up, dag_id):
+        self.up, self.dag_id, self.client = up, dag_id, up.log_in()
+        self.wait_for(lambda: self.ask("GET", ""))
+        self.wait_for(lambda: self.ask("PATCH", "", json={"is_paused": False}))
+
+    def ask(self, method, path, **request):
+        """The answer, or None if there is none yet."""
+        try:
+            answer = self.client.request(method, f"/api/v2/dags/{self.dag_id}{path}", **request)
+        except httpx.TransportError:
+            return None
+        return answer.json() if answer.is_success else None
+
+    def listed(self, path, key):
+        return (self.ask("GET", path) or {}).get(key, [])
+
+    def spans(self):
+        return self.listed("/dagRuns/~/taskInstances?task_id=plan_span", "task_instances")
+
+    def ended_run(self):
+        ended = self.listed("/dagRuns?state=success&state=failed", "dag_runs")
+        assert not ended or ended[0]["state"] == "success", self.logs()
+        return ended and ended[0]
+
+    def wait_for(self, condition):
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not (found := condition()):
+            for name in self.up.parts.keys() - WORKERS.keys():
+                self.up.parts[name].require_running()
+            assert time.monotonic() < deadline, self.logs()
+            time.sleep(1)
+        return found
+
+    def logs(self):
+        folder = self.up.parts["scheduler"].log.parent
+        logs = [*folder.glob("*.log"), *folder.glob(f"logs/dag_id={self.dag_id}/**/*.log")]
+        return "\n".join(f"== {log}\n{tail(log)}" for log in logs)
+
+
+@pytest.fixture(scope="module")
+def live_run(up):
+    dag = Dag(up, "smeltsched_live_plan")
+    return dag.wait_for(dag.ended_run)
+
+
+def test_unpausing_plans_the_shift_in_progress(live_run):
+    start = datetime.fromisoformat(live_run["logical_date"])
+    assert live_run["run_type"] == "scheduled"
+    assert start < datetime.now(UTC) < datetime.fromisoformat(live_run["data_interval_end"])
+    assert Archive.open(f"s3://{BUCKET}/live").in_force(start).revision == 1
+
+
+def test_the_report_needs_a_login(up, live_run):
+    path = f"/smeltsched/report/{live_run['dag_id']}/{quote(live_run['dag_run_id'])}"
+    assert httpx.get(up.url + path, timeout=120, trust_env=False).status_code == 401
+    assert load_plant(example.PLANT).name in up.log_in().get(path).text
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_the_runs_tab_opens_its_report_inside_the_ui(up, live_run, tmp_path):
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        page = browser.new_page(locale="en-US")
+        page.set_default_timeout(300_000)
+        page.goto(f"{up.url}/auth/login/")
+        page.fill("#username", "admin")
+        page.fill("#password", up.admin_password)
+        page.press("#password", "Enter")
+        page.wait_for_url(lambda url: "/auth/" not in url)
+        page.goto(f"{up.url}/dags/{live_run['dag_id']}/runs/{quote(live_run['dag_run_id'])}")
+        page.get_by_role("link", name="Shift plan").click()
+        report = page.frame_locator("iframe").locator("h1")
+        assert load_plant(example.PLANT).name in report.inner_text()
+        page.screenshot(path=tmp_path / "report.png")
+
+
+def test_two_weeks_backfill_on_both_workers_and_survive_the_death_of_one(up, live_run):
+    dag, archive = Dag(up, "smeltsched_past_backfill"), Archive.open(f"s3://{BUCKET}/past")
+    weeks = {"from": MONDAY.isoformat(), "to": (MONDAY + 2 * WEEK).isoformat()}
+    trigger = {"dag_run_id": "weeks", "logical_date": None, "conf": weeks}
+    dag.wait_for(
+        lambda: dag.ask("POST", "/dagRuns", json=trigger) or dag.ask("GET", "/dagRuns/weeks")
+    )
+
+    def both_at_work():
+        assert not dag.ended_run()
+        hosts = {s["map_index"]: s["hostname"] for s in dag.spans() if s["state"] == "running"}
+        begun = all(archive.in_force(monday) for monday in (MONDAY, MONDAY + WEEK))
+        return begun and len(hosts) == 2 and hosts
+
+    hosts = dag.wait_for(both_at_work)
+    assert set(hosts.values()) == set(WORKERS.values())
+    # The week that is further behind, so that it cannot end before its worker does.
+    second = archive.periods_between(MONDAY + WEEK - timedelta(hours=1), MONDAY + 2 * WEEK)
+    behind = int(2 * len(second) < len(archive.revisions()))
+    victim = next(name for name, host in WORKERS.items() if host == hosts[behind])
+    up.parts[victim].stop(SIGKILL)
+
+    dag.wait_for(dag.ended_run)
+    resumed = dag.wait_for(lambda: [span for span in dag.spans() if span["map_index"] == behind])[0]
+    assert resumed["try_number"] > 1
+    assert resumed["hostname"] == hosts[1 - behind]
+    assert list(archive.revisions().values()) == [1] * 28
+    verify = [installed("smeltsched"), "verify", "--archive", archive.store.uri]
+    done = subprocess.run(verify, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
