@@ -27,7 +27,10 @@ class Move:
 
 @dataclass(frozen=True)
 class Revision:
-    """`reason` is what called for the repair. `rejected` says why each milder action failed."""
+    """`reason` is what called for the repair. `rejected` says why each milder action failed.
+
+    `longest_delay_minutes` is the most that retiming could absorb, if it was tried and can.
+    """
 
     action: Action
     reason: str
@@ -35,6 +38,7 @@ class Revision:
     added: tuple[Task, ...] = ()
     dropped: tuple[Task, ...] = ()
     rejected: tuple[str, ...] = ()
+    longest_delay_minutes: float | None = None
 
 
 def compare(

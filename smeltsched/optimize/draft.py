@@ -31,7 +31,10 @@ class SolveOptions:
 
 @dataclass(frozen=True)
 class Draft:
-    """`bound` is None until one is proved, and stays so where no plan keeps every rule."""
+    """`bound` is None until one is proved, and stays so where no plan keeps every rule.
+
+    A repair starts no work for `delay_minutes`.
+    """
 
     plant: Plant
     state: State
@@ -40,6 +43,7 @@ class Draft:
     bound: float | None = None
     tasks: tuple[Task, ...] = ()
     seconds: dict[str, float] = field(default_factory=dict)
+    delay_minutes: float = 0
 
     @property
     def seconds_left(self) -> float:

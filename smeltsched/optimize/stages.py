@@ -120,7 +120,7 @@ def confirm(plan: Plan) -> Plan:
 
 
 def _problem(draft: Draft) -> Problem:
-    return Problem.of(draft.plant, draft.state, draft.horizon)
+    return Problem.of(draft.plant, draft.state, draft.horizon).delayed(draft.delay_minutes)
 
 
 def _after(draft: Draft, stage: str, began: float, **changes: Any) -> Draft:

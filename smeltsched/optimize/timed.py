@@ -24,6 +24,10 @@ class Moment:
     def fixed(cls, minute: float) -> "Moment":
         return cls(minute, minute)
 
+    @property
+    def is_fixed(self) -> bool:
+        return isinstance(self.time, int | float)
+
     def after(self, minutes: float) -> "Moment":
         return Moment(self.draft + minutes, self.time + minutes)
 
@@ -71,9 +75,11 @@ def in_turn(stretches: Iterable[Stretch], gap: float = 0) -> Iterator[Expression
 def share_places(claims: Sequence[Stretch], limits: Sequence[Limit]) -> list[Expression]:
     """Line the claims up in emission places, each behind whichever ended first in the draft.
 
-    A lower limit is a fixed claim on the places that it takes away.
+    A lower limit is a fixed claim on the places that it takes away. A claim that finds no place
+    free, as one may in a repair, waits for the first.
     """
-    places: list[Moment] = [Moment.fixed(-inf)] * max(1, *(limit.blows for limit in limits))
+    never = Moment.fixed(-inf)
+    places = [Stretch(never, never)] * max(1, *(limit.blows for limit in limits))
     taken_away = [
         Stretch(Moment.fixed(limit.start), Moment.fixed(limit.end))
         for limit in limits
@@ -81,11 +87,14 @@ def share_places(claims: Sequence[Stretch], limits: Sequence[Limit]) -> list[Exp
     ]
     order = []
     for claim in sorted(each for each in (*claims, *taken_away) if each.start < each.end):
-        free = places.pop(places.index(min(places)))
-        if free.draft > claim.start.draft + NOISE:
+        holder = places.pop(min(range(len(places)), key=lambda place: places[place].end))
+        free, wait = holder.end, max(0, holder.end.draft - claim.start.draft)
+        if wait > NOISE and claim.start.is_fixed and holder.start.is_fixed:
             # The start is over the limit already, so no line-up exists. Leave the claims alone.
             return [moment.time == moment.draft for each in claims for moment in each]
         if free.draft > -inf:
             order.append(claim.start.time >= free.time)
-        places.append(claim.end)
+        if wait > NOISE and not claim.start.is_fixed:
+            claim = Stretch(claim.start, Moment(claim.end.draft + wait, claim.end.time))
+        places.append(claim)
     return order

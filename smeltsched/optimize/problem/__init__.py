@@ -94,6 +94,11 @@ class Problem:
         """The furnaces merged into one. Any plan of this problem is a plan of that one (3.3.2)."""
         return replace(self, supplies=(merged(self.supplies),))
 
+    def delayed(self, minutes: float) -> "Problem":
+        """Nothing starts before then, but for the steps that are tied to those running."""
+        vessels = tuple(replace(v, free_at=max(v.free_at, minutes)) for v in self.vessels)
+        return replace(self, vessels=vessels, cranes_free_at=max(self.cranes_free_at, minutes))
+
     def unqueued(self) -> "Problem":
         """The carried cycles free to overtake one another, and new cycles free to pass them."""
         return replace(self, vessels=tuple(vessel.unqueued() for vessel in self.vessels))
