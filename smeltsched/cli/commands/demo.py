@@ -18,6 +18,7 @@ def command(
     from smeltsched.cli.progress import follow
     from smeltsched.cli.terminal import say
     from smeltsched.demo.shifts import run_dags, shift_starts
+    from smeltsched.optimize.warm_up import load_search
     from smeltsched.pipeline.backfill import raise_failures
 
     plant, archive, log_file = load_plant(example.PLANT), out / "archive", out / "airflow.log"
@@ -26,6 +27,8 @@ def command(
         log = log_file.open("wb")
     except OSError as error:
         raise BadInputError(f"{out} cannot be written: {error.strerror or error}.") from None
+    # After a plain install this compiles, which the user should be told here and not in a log.
+    load_search()
     starts = shift_starts(plant)
     typer.echo(f"Starting Airflow, to plan {len(starts)} shifts of a made-up plant.", err=True)
     with log:
