@@ -11,7 +11,7 @@ from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.events import Source, find_tag, nearest_tags
 from smeltsched.historian.files import read_files
 from smeltsched.historian.pi import PiServer
-from smeltsched.historian.signals import Signal, readings_of, signals_of
+from smeltsched.historian.signals import Reading, Signal, readings_of, signals_of
 
 # A cycle that began before the usual look-back, held up by an outage say, is followed further.
 FURTHER_BACK = (4, 32)
@@ -52,11 +52,7 @@ class History:
         names = events["tag"].unique()
         theirs = events["tag"].isin([find_tag(counter.tag, names) for counter in counters])
         readings = readings_of(events[theirs], self.plant, at)
-        units = {
-            counter.unit
-            for counter in counters
-            if (seen := readings[counter.name]) and not any(r.good and r.number == 0 for r in seen)
-        }
+        units = {each.unit for each in counters if not _shows_a_start(readings[each.name])}
         return [signal.tag for signal in signals if signal.unit in units]
 
     def _lookalikes(
@@ -70,6 +66,12 @@ class History:
         others = [name for name in self.source.tag_names() if name not in found]
         near = dict.fromkeys(name for tag in missing for name in nearest_tags(tag, others))
         return self.source.between(list(near), at, at)
+
+
+def _shows_a_start(counter: list[Reading]) -> bool:
+    """A counter that was 0, or that fell, has started a cycle since. With no reading, none will."""
+    charges = [reading.number for reading in counter if reading.good and reading.number is not None]
+    return not charges or 0 in charges or charges != sorted(charges)
 
 
 def open_history(source: str, plant: Plant, *, credentials: Credentials | None = None) -> History:

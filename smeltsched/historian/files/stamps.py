@@ -1,7 +1,5 @@
 """The spellings of a time, read for a whole column at once."""
 
-import re
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -13,19 +11,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from smeltsched.historian.files.sheet import Mask, Places, matches
+from smeltsched.inputs.dates import FIRST_YEAR, LAST_YEAR, date_fields
 
 Micros = NDArray[np.int64]
 
 SECOND, DAY = 10**6, 86_400 * 10**6
 NO_TIME = np.iinfo(np.int64).min
-FIRST_YEAR, LAST_YEAR = 1970, 2199
 SLICE_ROWS = 250_000
 
-# How month names begin in English, French, Spanish, Portuguese, German, Italian and Dutch.
-_MONTH_STEMS = [
-    *("jan|ene|gen", "fe[bv]", "mar|mrz|mrt|maa", "a[pvb]r", "ma[yig]|mei", "jun|juin|giu"),
-    *("jul|juil|lug", "aug|aou|ago", "se[pt]", "o[cku]t|ott", "nov", "de[cz]|dic"),
-]
 _DAY_AND_CLOCK = (
     r"(?i)^(?P<day>.{6,40}?)"
     r"(?:(?:T|_|[\s\p{Z},]+(?:(?:at|um|klo|kl\.|-)\s+)?)"
@@ -115,32 +108,13 @@ def _since_midnight(parts: dict[str, pa.Array]) -> Micros:
 
 def _midnight(text: str, day_first: bool) -> int:
     try:
-        year, month, day = _date_fields(text, day_first)
+        year, month, day = date_fields(text, day_first)
         century = 0 if len(year) != 2 else 2000 if int(year) < 70 else 1900
         found = date(century + int(year), int(month), int(day))
     except (ValueError, OverflowError):
         return NO_TIME
     known = FIRST_YEAR <= found.year <= LAST_YEAR
     return (found - date(1970, 1, 1)).days * DAY if known else NO_TIME
-
-
-def _date_fields(text: str, day_first: bool) -> tuple[str, str, str]:
-    """Year, month and day. It raises ValueError if the text has no such fields."""
-    if numeric := re.fullmatch(r"(\d{1,4}) ?[./年-] ?(\d\d?) ?[./月-] ?(\d{1,4})[.日]?", text):
-        first, second, third = numeric.groups()
-        if len(first) == 4:
-            return first, second, third
-        return (third, second, first) if day_first else (third, first, second)
-    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
-    if not re.fullmatch(r"[a-z\d ,./-]+", plain):
-        raise ValueError(text)
-    day, year = re.findall(r"\d+", plain)
-    # A weekday may come first, and some begin like a month: "mardi 6 janvier".
-    *weekday, name = re.findall("[a-z]{3,}", plain)
-    (month,) = (str(n) for n, stem in enumerate(_MONTH_STEMS, start=1) if re.match(stem, name))
-    if len(weekday) > 1:
-        raise ValueError(text)
-    return (day, month, year) if len(day) == 4 else (year, month, day)
 
 
 def _floats(texts: pa.Array, chosen: Mask) -> NDArray[np.float64]:

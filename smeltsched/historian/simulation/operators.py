@@ -17,8 +17,10 @@ TICK = timedelta(minutes=5)
 # Room left between users of the stack or the caster, since no one knows when a step will end.
 CLEARANCE = timedelta(minutes=10)
 CUT_MINUTES = (120, 240)
-# The crew takes matte at this point of the feed range, and uses this share of a cycle's slack.
-PACE, PATIENCE = 0.6, 0.5
+# The crew takes matte at this point of the feed range.
+PACE = 0.6
+# The shares of a cycle's slack that may go on waiting for the stack or the caster, and in all.
+PATIENCE, SLACK_USED = 0.5, 0.8
 
 
 def operate(
@@ -81,7 +83,11 @@ class _Crew:
             at = max(at, ready[converter])
             self.nearby = [task for task in self.nearby if task.end_at > at - timedelta(days=1)]
             work = self._draw(washout=bool(washouts) and washouts[0] <= at)
-            while at < end_at and not (cycle := self._cycle(converter, number, work, at)):
+            # Work that was drawn too long for `max_cycle` is in the end done anyway.
+            strict_until = at + timedelta(minutes=self.plant.converters.max_cycle_minutes)
+            while at < end_at and not (
+                cycle := self._cycle(converter, number, work, at, at < strict_until)
+            ):
                 at += TICK
             if at >= end_at:
                 break
@@ -111,7 +117,9 @@ class _Crew:
             work.append(_Work(charge, timedelta(seconds=round(60 * transfer_minutes)), tasks))
         return work
 
-    def _cycle(self, converter: str, number: int, work: list[_Work], at: datetime) -> list[Task]:
+    def _cycle(
+        self, converter: str, number: int, work: list[_Work], at: datetime, strict: bool
+    ) -> list[Task]:
         """The cycle that begins at `at`, or nothing if it would have to wait too much."""
         busy = sum((lasts for each in work for _, lasts, _ in each.tasks), timedelta())
         slack = timedelta(minutes=self.plant.converters.max_cycle_minutes) - busy
@@ -129,8 +137,7 @@ class _Crew:
                 at += TICK
             cycle += stage
             at = stage[-1].end_at
-        too_long = at - first_at > busy + slack > busy + len(work) * timedelta(minutes=30)
-        return [] if too_long else cycle
+        return [] if strict and at - first_at > busy + SLACK_USED * slack else cycle
 
     def _stage(self, converter: str, cycle_id: str, work: _Work, at: datetime) -> list[Task]:
         def task(name: str, start_at: datetime, end_at: datetime, emits: bool) -> Task:
