@@ -76,7 +76,8 @@ def _converter(
     ready_at, unfinished = plan.state.converter(name).ready_at, []
     for cycle in cycles:
         if cycle.cast and finished(cycle.stages[-1]):
-            ready_at = cycle.cast.end_at + timedelta(minutes=plan.plant.converters.standby_minutes)
+            standby = timedelta(minutes=plan.plant.converters.standby_minutes)
+            ready_at = _latest(ready_at, cycle.cast.end_at + standby)
         else:
             unfinished.append(cycle)
     ready_at = ready_at if ready_at and ready_at > at else None

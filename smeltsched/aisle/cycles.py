@@ -1,14 +1,15 @@
 """A plan's rows, gathered into the stages and cycles that the rules speak of."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from smeltsched.aisle.plan import Horizon, Task
-from smeltsched.aisle.plant import CAST, WASHOUT, Plant
+from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import is_written_off, open_cycle, stages_underway
+from smeltsched.aisle.windows import down_windows
 
 
 @dataclass(frozen=True)
@@ -61,15 +62,32 @@ class Cycle:
         return next((task for task in reversed(self.tasks) if task.task == CAST), None)
 
 
-def written_off(plant: Plant, state: State, horizon: Horizon, tasks: Iterable[Task]) -> list[Task]:
+def written_off(plant: Plant, state: State, horizon: Horizon, tasks: Sequence[Task]) -> list[Task]:
     """The taps whose ladles never reach their converter, since it is down."""
     known = {
         fact.key: stage.written_off
         for stage in stages_underway(plant, state, horizon)
         for fact in stage.facts
     }
-    taps = (task for task in tasks if task.is_tap)
-    return [tap for tap in taps if known.get(tap.key, is_written_off(plant, state, tap))]
+    return [
+        tap
+        for tap in tasks
+        if tap.is_tap
+        and (
+            known.get(tap.key, is_written_off(plant, state, tap)) or _passed_over(state, tap, tasks)
+        )
+    ]
+
+
+def _passed_over(state: State, tap: Task, tasks: Sequence[Task]) -> bool:
+    """In a chain of plans: a ladle that one kept waiting, and a later one wrote off."""
+    outages = [w for w in down_windows(state.windows, tap.converter) if w.end_at > tap.end_at]
+    if not outages:
+        return False
+    later = [t for t in tasks if t.converter == tap.converter and t.start_at >= tap.start_at]
+    own = Counter(task.task for task in later if task.key[:3] == tap.key[:3])
+    went_on = any(task.is_pour and task.start_at >= outages[0].end_at for task in later)
+    return went_on and own[TAP] > own[CHARGE]
 
 
 def cycles_by_converter(

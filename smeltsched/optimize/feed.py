@@ -16,7 +16,9 @@ from smeltsched.optimize.solvers import Tiers
 
 # Times are rounded to the second, which can leave a level over its limit by less than this.
 TRACE_LADLES = 0.9 * LEVEL_TOLERANCE_LADLES
-NOISE_LADLES = 1e-5
+NOISE_LADLES = 2e-4
+
+_LOG = logging.getLogger(__name__)
 
 
 class Room(NamedTuple):
@@ -97,10 +99,16 @@ def _steadiest(
         raise NoPlanError(f"The feed LP found no rates for {furnace.name}.")
     current = [] if now.feed_ladles_per_h is None else [now.feed_ladles_per_h]
     changes = pairwise([*current, *model.rate.values()])
-    if not tiers.minimise(sum((after - before) ** 2 for before, after in changes), leeway=None):
-        logging.getLogger(__name__).warning(
-            "The feed of %s is valid, but not the steadiest.", furnace.name
-        )
+    roughness = sum((after - before) ** 2 for before, after in changes)
+    if not tiers.minimise(roughness, last=True):
+        # HiGHS can cycle among equal ways to share out the inroads, so settle on the LP's.
+        model.kept.deactivate()
+        for slack in (*model.inroad.values(), *model.cut.values()):
+            slack.fix(slack.value + NOISE_LADLES / 10)
+        if not tiers.minimise(roughness, last=True):
+            _LOG.warning(
+                "The feed of %s keeps the rules, but may not be the steadiest.", furnace.name
+            )
     rates = [pyo.value(rate) for rate in model.rate.values()]
     if current:
         return rates

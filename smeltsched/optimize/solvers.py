@@ -15,7 +15,9 @@ Model = Any
 Expression = Any
 
 _NO_PLAN = {TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded}
-_TIER_OPTIONS = {"output_flag": False, "qp_iteration_limit": 20_000}
+_TIER_OPTIONS = {"output_flag": False, "qp_iteration_limit": 5_000}
+# What a tier may give back. The least leaves a sliver so thin that HiGHS now and then misses it.
+_LEEWAYS = (1e-7, 1e-5, 1e-4)
 _QUIET = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
 
 
@@ -77,17 +79,20 @@ class Tiers:
     def __init__(self, model: Model) -> None:
         self.model, self._highs = model, SolverFactory("highs")
         model.kept = pyo.ConstraintList()
+        model.leeway = pyo.Param(mutable=True, initialize=_LEEWAYS[0])
         model.objective = pyo.Objective(expr=0)
 
-    def minimise(self, objective: Expression, *, leeway: float | None = 1e-7) -> bool:
-        """Whether it was solved. Later tiers may give back `leeway` of it; None ends them."""
+    def minimise(self, objective: Expression, *, last: bool = False) -> bool:
+        """Whether it was solved. Only the `last` objective may be quadratic."""
         if not is_potentially_variable(objective):
             return True
         self.model.objective.set_value(objective)
-        results = self._highs.solve(self.model, solver_options=_TIER_OPTIONS, **_QUIET)
-        if results.termination_condition != TerminationCondition.convergenceCriteriaSatisfied:
-            return False
-        results.solution_loader.load_vars()
-        if leeway is not None:
-            self.model.kept.add(objective <= pyo.value(objective) + leeway)
-        return True
+        for leeway in (each for each in _LEEWAYS if each >= pyo.value(self.model.leeway)):
+            self.model.leeway.set_value(leeway)
+            results = self._highs.solve(self.model, solver_options=_TIER_OPTIONS, **_QUIET)
+            if results.termination_condition == TerminationCondition.convergenceCriteriaSatisfied:
+                results.solution_loader.load_vars()
+                if not last:
+                    self.model.kept.add(objective <= pyo.value(objective) + self.model.leeway)
+                return True
+        return False

@@ -28,9 +28,7 @@ TRACE_LADLES = 4e-3
 def retime(problem: Problem, placements: Sequence[Placement]) -> list[Placement]:
     """The least breaches, then the earliest pours and steps, then the latest taps."""
     timing = TimingModel(problem, placements)
-    early = sum(m.time for stage in timing.stages for m in (stage.pour, stage.steps) if m)
-    late = -sum(stage.tap.time for stage in timing.stages if stage.tap)
-    if (timed := timing.solve(early, late)) is None:
+    if (timed := timing.solve(*timing.promptness())) is None:
         raise NoPlanError("The timing LP found no times for the chosen sequence.")
     return timed
 
@@ -43,6 +41,7 @@ class TimingModel:
         self.model.times = pyo.VarList(bounds=(0, problem.end))
         self.model.amounts = pyo.VarList(bounds=(0, None))
         self.model.rules = pyo.ConstraintList()
+        self.tiers = Tiers(self.model)
         self.frozen: list[Expression] = []
         self.cut: list[Expression] = []
         self.late: list[Expression] = []
@@ -60,12 +59,23 @@ class TimingModel:
         kind.append(self.model.amounts.add())
         return kind[-1]
 
+    def cycle(self, batch: Batch) -> Stretch | None:
+        """From a cycle's first pour to its cast, or to the horizon's end."""
+        first, last = self.by_job.get(batch.jobs[0]), self.by_job.get(batch.jobs[-1])
+        started_at = batch.started_at
+        start = Moment.fixed(started_at) if started_at is not None else first and first.pour
+        end = last.end if last and last.casting else Moment.fixed(self.problem.end)
+        return Stretch(start, end) if start else None
+
+    def promptness(self) -> tuple[Expression, Expression]:
+        """The objectives of early pours and steps, and then of late taps."""
+        early = sum(m.time for stage in self.stages for m in (stage.pour, stage.steps) if m)
+        return early, -sum(stage.tap.time for stage in self.stages if stage.tap)
+
     def solve(self, *objectives: Expression) -> list[Placement] | None:
         """Minimise the breaches and then each objective. None if the model is infeasible."""
-        tiers = Tiers(self.model)
-        if not all(
-            map(tiers.minimise, (sum(self.frozen), sum(self.cut), sum(self.late), *objectives))
-        ):
+        breaches = (sum(self.frozen), sum(self.cut), sum(self.late))
+        if not all(map(self.tiers.minimise, (*breaches, *objectives))):
             return None
         return [
             replace(
@@ -86,19 +96,18 @@ def _rounded(moment: Moment | None) -> float | None:
 
 def recipe(timing: TimingModel) -> Iterator[Expression]:
     """A converter's stages follow one another inside the horizon, with standby between cycles."""
+    standby = timing.problem.plant.converters.standby_minutes
     for vessel in timing.problem.vessels:
         free_at: Expression = vessel.free_at
-        for batch in vessel.batches:
-            for stage in filter(None, map(timing.by_job.get, batch.jobs)):
-                if stage.pour:
-                    yield stage.pour.time >= free_at
-                    yield stage.pour.time >= vessel.ready_at
-                    free_at = stage.pour.time + stage.job.stage.charge_minutes
-                if stage.steps:
-                    yield stage.steps.time >= free_at
-                free_at = stage.end.time
-                yield free_at <= timing.problem.end
-            free_at = free_at + timing.problem.plant.converters.standby_minutes
+        for stage in (s for s in timing.stages if s.job.converter == vessel.name):
+            if stage.pour:
+                yield stage.pour.time >= free_at
+                yield stage.pour.time >= vessel.ready_at
+                free_at = stage.pour.time + stage.job.stage.charge_minutes
+            if stage.steps:
+                yield stage.steps.time >= free_at
+            yield stage.end.time <= timing.problem.end
+            free_at = stage.end.time + (standby if stage.casting else 0)
 
 
 def transfer(timing: TimingModel) -> Iterator[Expression]:
@@ -120,7 +129,7 @@ def crane_gap(timing: TimingModel) -> Iterator[Expression]:
 def max_cycle(timing: TimingModel) -> Iterator[Expression]:
     longest = timing.problem.plant.converters.max_cycle_minutes
     for batch in timing.problem.batches:
-        if cycle := _cycle(timing, batch):
+        if cycle := timing.cycle(batch):
             late = timing.slack(timing.late) if batch.carried else 0
             yield cycle.end.time <= cycle.start.time + longest + late
 
@@ -188,7 +197,7 @@ def down(timing: TimingModel) -> Iterator[Expression]:
         if stage.steps:
             yield from _avoid([Stretch(stage.steps, stage.end)], own)
     for batch in problem.batches:
-        if not batch.carried and (cycle := _cycle(timing, batch)):
+        if not batch.carried and (cycle := timing.cycle(batch)):
             yield from _avoid([cycle], outages[batch.jobs[0].converter])
 
 
@@ -228,14 +237,6 @@ RULES = (
 )
 
 
-def _cycle(timing: TimingModel, batch: Batch) -> Stretch | None:
-    """From a cycle's first pour to its cast, or to the horizon's end."""
-    first, last = timing.by_job.get(batch.jobs[0]), timing.by_job.get(batch.jobs[-1])
-    start = Moment.fixed(batch.started_at) if batch.started_at is not None else first and first.pour
-    end = last.end if last and last.casting else Moment.fixed(timing.problem.end)
-    return Stretch(start, end) if start else None
-
-
 def _holds(timing: TimingModel) -> Iterator[Stretch]:
     """Counting by the cycle: from each cycle's first blow to its last."""
     for vessel in timing.problem.vessels:
@@ -257,7 +258,8 @@ def _holds(timing: TimingModel) -> Iterator[Stretch]:
 def _avoid(tasks: Iterable[Stretch], outages: Sequence[Span]) -> Iterator[Expression]:
     for task in tasks:
         for outage in outages:
-            before = task.start.draft + task.end.draft < outage.start + outage.end
+            nearer_its_start = task.start.draft + task.end.draft < outage.start + outage.end
+            before = nearer_its_start and outage.start > 0
             yield task.end.time <= outage.start if before else task.start.time >= outage.end
 
 
