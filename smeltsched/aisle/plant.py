@@ -20,6 +20,7 @@ from smeltsched.aisle.fields import (
     not_below,
 )
 from smeltsched.aisle.historian_settings import HistorianSettings
+from smeltsched.aisle.spread import Spread
 
 TAP, CHARGE, WASHOUT, CAST = "tap", "charge", "washout", "cast"
 CASTER, CRANES = "caster", "cranes"
@@ -116,6 +117,7 @@ class Plant(Settings):
     emissions: Emissions = Emissions()
     objective: Objective = Objective()
     historian: HistorianSettings = HistorianSettings()
+    spread: Spread = Spread()
     calendar: Annotated[str, Field(strict=True, min_length=1)] | None = None
 
     @field_validator("shift_starts")
@@ -124,6 +126,14 @@ class Plant(Settings):
         if len(set(starts)) < len(starts):
             raise ValueError("which lists a time twice")
         return tuple(sorted(starts))
+
+    @field_validator("spread")
+    @classmethod
+    def _of_known_tasks(cls, spread: Spread, info: ValidationInfo) -> Spread:
+        if recipe := info.data.get("recipe"):
+            steps = (step.task for stage in recipe for step in stage.steps)
+            spread.require_tasks_among([TAP, CHARGE, WASHOUT, *steps])
+        return spread
 
     @property
     def zone(self) -> ZoneInfo:

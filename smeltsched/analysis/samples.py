@@ -1,0 +1,138 @@
+"""How long each task took, read from a plant's history.
+
+A task counts only if both its ends were seen, and its signals were good all the while.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+from itertools import accumulate, groupby, pairwise
+from typing import NamedTuple
+
+import pandas as pd
+
+from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
+from smeltsched.aisle.shifts import minutes_between
+from smeltsched.historian.history import is_address, open_history
+from smeltsched.historian.rebuild.spells import POURS, spells_of
+from smeltsched.historian.signals import DOWN, NOT_TAPPING, Reading, readings_of, signals_of
+
+# Files are read whole, but a server has years to give.
+SERVER_DAYS = 30
+_FIRST, _LAST = datetime(1900, 1, 1, tzinfo=UTC), datetime(2201, 1, 1, tzinfo=UTC)
+
+# The way to a duration in plant.toml, such as ("recipe", 1, "charge_minutes").
+Key = tuple[str | int, ...]
+
+
+class Sample(NamedTuple):
+    key: Key
+    start_at: datetime
+    end_at: datetime
+
+    @property
+    def minutes(self) -> float:
+        return minutes_between(self.start_at, self.end_at)
+
+
+class Setting(NamedTuple):
+    """A duration in plant.toml, and the task that it times."""
+
+    key: Key
+    task: str
+    minutes: float
+
+
+def settings_of(plant: Plant) -> Iterator[Setting]:
+    for n, furnace in enumerate(plant.furnaces):
+        yield Setting(("furnaces", n, "tap_minutes"), TAP, furnace.tap_minutes)
+    for n, stage in enumerate(plant.recipe):
+        yield Setting(("recipe", n, "charge_minutes"), CHARGE, stage.charge_minutes)
+        for m, step in enumerate(stage.steps):
+            yield Setting(("recipe", n, "steps", m, "minutes"), step.task, step.minutes)
+            if step.washout_minutes and stage.washout:
+                key = ("recipe", n, "steps", m, "washout_minutes")
+                yield Setting(key, step.task, step.washout_minutes)
+
+
+def read_task_events(
+    source: str, plant: Plant, start_at: datetime | None, end_at: datetime | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The events that time the tasks, and the reader's warnings about them."""
+    if is_address(source):
+        end_at = end_at or datetime.now(UTC)
+        start_at = start_at or end_at - timedelta(days=SERVER_DAYS)
+    opened = open_history(source, plant).source
+    tags = [signal.tag for signal in signals_of(plant) if signal.kind in {"tap", "charge", "step"}]
+    events = opened.between(tags, start_at or _FIRST, end_at or _LAST)
+    found = {None, *events["tag"].unique()}
+    return events, [remark.text for remark in opened.remarks if remark.tag in found]
+
+
+def samples_of(events: pd.DataFrame, plant: Plant) -> list[Sample]:
+    readings, samples = readings_of(events, plant, _LAST), []
+    for n, name in enumerate(plant.furnace_names):
+        tap = readings[f"{name}.tap"]
+        samples += _undisturbed(_taps(("furnaces", n, "tap_minutes"), tap), tap)
+    for name in plant.converters.names:
+        counter, steps = readings[f"{name}.charge"], readings[f"{name}.step"]
+        samples += _undisturbed(_converter_tasks(plant, counter, steps), counter, steps)
+    return samples
+
+
+def _taps(key: Key, readings: Sequence[Reading]) -> Iterator[Sample]:
+    known = (reading for reading in readings if reading.good and reading.understood)
+    changes = [next(same) for _, same in groupby(known, key=lambda reading: reading.label)]
+    # The first reading tells when the history begins, not when its task did.
+    for change, following in pairwise(changes[1:]):
+        if change.label != NOT_TAPPING:
+            yield Sample(key, change.at, following.at)
+
+
+def _converter_tasks(
+    plant: Plant, counter: Sequence[Reading], steps: Sequence[Reading]
+) -> Iterator[Sample]:
+    spells = spells_of(plant, counter, steps)
+    for charge, run in groupby(pairwise(spells), key=lambda pair: pair[0].charge):
+        seen = defaultdict(list)
+        for spell, following in run:
+            if not spell.assumed:
+                whole = spell is not spells[0] and following.step != DOWN
+                seen[spell.step].append((spell.start_at, following.start_at) if whole else None)
+        if charge:
+            yield from _stage_tasks(plant, charge, seen)
+
+
+def _stage_tasks(
+    plant: Plant, charge: int, seen: dict[str, list[tuple[datetime, datetime] | None]]
+) -> Iterator[Sample]:
+    """A task that was interrupted or repeated shows up too often, and is left out."""
+    stage, due = plant.stage(charge), defaultdict[str, list[Key]](list)
+    pours = [name for name in POURS if name in seen]
+    if len(pours) == 1:
+        due[pours[0]].append(("recipe", charge - 1, "charge_minutes"))
+    for n, step in enumerate(stage.steps):
+        shortened = stage.washout and step.washout_minutes
+        # Without its pour, there is no telling which of its two times a step should take.
+        if len(pours) == 1 or not shortened:
+            name = "washout_minutes" if shortened and WASHOUT in pours else "minutes"
+            due[step.task].append(("recipe", charge - 1, "steps", n, name))
+    for task, keys in due.items():
+        if len(keys) == len(spans := seen.get(task, [])):
+            yield from (Sample(key, *span) for key, span in zip(keys, spans, strict=True) if span)
+
+
+def _undisturbed(samples: Iterator[Sample], *signals: Sequence[Reading]) -> list[Sample]:
+    """A change during a dropout is seen only when that ends, so one that touches it is in doubt."""
+    kept = list(samples)
+    for readings in signals:
+        times = [reading.at for reading in readings]
+        doubts = [0, *accumulate(not (each.good and each.understood) for each in readings)]
+        kept = [
+            sample
+            for sample in kept
+            if doubts[max(0, bisect_left(times, sample.start_at) - 1)]
+            == doubts[bisect_right(times, sample.end_at)]
+        ]
+    return kept

@@ -1,0 +1,195 @@
+"""Will it hold? The plan, replayed many times with random task durations."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
+from smeltsched.aisle.plant import CAST
+from smeltsched.aisle.spread import Spread
+from smeltsched.analysis.replay import Minutes, Replay
+from smeltsched.errors import BadInputError
+
+MOST_RUNS = 1_000_000
+# Runs are made in batches of about this many task durations, which bounds the memory.
+BATCH_CELLS = 500_000
+# A task's harm is what this much more overrun does, in the first few runs.
+TRIAL_MINUTES, TRIAL_RUNS = 15, 40
+TOLERANCE_MINUTES = TIME_TOLERANCE.total_seconds() / 60
+
+
+@dataclass(frozen=True)
+class Casts:
+    """`chances` gives the share of runs that make each number of casts."""
+
+    planned: int
+    mean: float
+    chances: dict[int, float]
+
+
+@dataclass(frozen=True)
+class Delay:
+    """The minutes by which a cast ends late: in half of the runs, and in 19 of 20, no more."""
+
+    cast: Task
+    median_minutes: float
+    p95_minutes: float
+
+
+@dataclass(frozen=True)
+class Risk:
+    """The chance that a run breaks a rule, and that a task of the committed period does.
+
+    The minutes are those of a run's worst breach, over the runs that have one.
+    """
+
+    rule: str
+    chance: float
+    committed_chance: float
+    median_minutes: float
+    p95_minutes: float
+    likeliest: Task
+    likeliest_chance: float
+
+
+@dataclass(frozen=True)
+class Harm:
+    """What `TRIAL_MINUTES` more on one task adds, on average. Minutes are summed over the plan."""
+
+    task: Task
+    casts_lost: float
+    cast_delay_minutes: float
+    breach_minutes: float
+
+
+@dataclass(frozen=True)
+class Stress:
+    """`breaches` are those that the plan does not list, or that grow. `harms` are worst first."""
+
+    runs: int
+    seed: int
+    spread: Spread
+    casts: Casts
+    committed_casts: Casts
+    cast_delays: tuple[Delay, ...]
+    breaches: tuple[Risk, ...]
+    harms: tuple[Harm, ...]
+
+
+def stress(plan: Plan, runs: int = 1000, seed: int = 0, spread: Spread | None = None) -> Stress:
+    """Replay the plan. The same seed gives the same result. The spread defaults to the plant's."""
+    if not 1 <= runs <= MOST_RUNS or seed < 0:
+        raise BadInputError(f"The runs should be 1 to {MOST_RUNS}, and the seed 0 or more.")
+    replay, spread = Replay(plan), spread or plan.plant.spread
+    casts, tally = _CastRows(replay), _BreachTally()
+    cast_delays = []
+    for overruns in draw_overruns(replay, spread, runs, seed):
+        late = replay.delays(overruns)
+        cast_delays.append(late[casts.events])
+        tally.add(replay.breaches(late))
+    started, ended = np.concatenate(cast_delays, axis=-1)
+    medians, highs = np.percentile(ended, (50, 95), axis=1).round(1).tolist()
+    return Stress(
+        runs,
+        seed,
+        spread,
+        _spread_of(plan.casts, casts.in_horizon(ended)),
+        _spread_of(plan.committed_casts, casts.in_period(started)),
+        tuple(map(Delay, casts.tasks, medians, highs)),
+        tally.risks(runs),
+        _harms(
+            replay, casts, np.hstack([*draw_overruns(replay, spread, min(runs, TRIAL_RUNS), seed)])
+        ),
+    )
+
+
+def draw_overruns(replay: Replay, spread: Spread, runs: int, seed: int) -> Iterator[Minutes]:
+    """Batches of runs. Durations are log-normal, with the planned ones as their means."""
+    tasks, random = replay.network.tasks, np.random.default_rng(seed)
+    minutes = np.array([replay.open_minutes(task) for task in tasks])
+    sigma = np.sqrt(np.log1p(np.square([spread.of(task.task) for task in tasks])))
+    batch = max(1, BATCH_CELLS // max(1, len(tasks)))
+    for done in range(0, runs, batch):
+        normal = random.standard_normal((min(batch, runs - done), len(tasks)))
+        yield np.ascontiguousarray((minutes * np.expm1(sigma * normal - sigma**2 / 2)).T)
+
+
+class _CastRows:
+    """The casts that the plan counts, and how late each can be and still count."""
+
+    def __init__(self, replay: Replay) -> None:
+        network = replay.network
+        self.tasks = [t for t in network.tasks if t.task == CAST and t.status != "underway"]
+        starts = np.array([network.start(task) for task in self.tasks], dtype=int)
+        self.events = np.array([starts, starts + 1])
+        start, end = np.array(network.planned)[self.events, None]
+        self._to_period_end = network.minute(network.plan.horizon.period_end) - start
+        self._to_horizon_end = np.maximum(0, network.horizon_minutes - end) + TOLERANCE_MINUTES
+
+    def in_horizon(self, ended: Minutes) -> NDArray[np.int64]:
+        return np.asarray((ended <= self._to_horizon_end).sum(axis=0))
+
+    def in_period(self, started: Minutes) -> NDArray[np.int64]:
+        return np.asarray((started < self._to_period_end).sum(axis=0))
+
+
+class _BreachTally:
+    def __init__(self) -> None:
+        self._worst: dict[str, list[Minutes]] = defaultdict(list)
+        self._committed: dict[str, int] = defaultdict(int)
+        self._by_task: dict[str, dict[Task, int]] = defaultdict(lambda: defaultdict(int))
+
+    def add(self, breaches: dict[tuple[str, Task], Minutes]) -> None:
+        for rule in dict.fromkeys(rule for rule, _ in breaches):
+            tasks = [task for each, task in breaches if each == rule]
+            minutes = np.array([breaches[rule, task] for task in tasks])
+            broken = minutes > TOLERANCE_MINUTES
+            self._worst[rule].append(minutes.max(axis=0)[broken.any(axis=0)])
+            committed = broken[[task.status != "outlook" for task in tasks]]
+            self._committed[rule] += int(committed.any(axis=0).sum())
+            for task, count in zip(tasks, broken.sum(axis=1).tolist(), strict=True):
+                self._by_task[rule][task] += count
+
+    def risks(self, runs: int) -> tuple[Risk, ...]:
+        risks = []
+        for rule, batches in self._worst.items():
+            if (worst := np.concatenate(batches)).size:
+                task, count = max(self._by_task[rule].items(), key=lambda item: item[1])
+                median, high = np.percentile(worst, (50, 95)).round(1).tolist()
+                chances = worst.size / runs, self._committed[rule] / runs
+                risks.append(Risk(rule, *chances, median, high, task, count / runs))
+        return tuple(sorted(risks, key=lambda risk: (-risk.chance, risk.rule)))
+
+
+def _spread_of(planned: int, counts: NDArray[np.int64]) -> Casts:
+    values, runs = np.unique(counts, return_counts=True)
+    chances = dict(zip(values.tolist(), (runs / counts.size).tolist(), strict=True))
+    return Casts(planned, round(float(counts.mean()), 3), dict(reversed(chances.items())))
+
+
+def _harms(replay: Replay, casts: _CastRows, overruns: Minutes) -> tuple[Harm, ...]:
+    """Try each task of the committed period on the same runs, so that only its delay differs."""
+    tasks, runs = replay.network.tasks, overruns.shape[1]
+    tried = [n for n, t in enumerate(tasks) if t.status != "outlook" and replay.open_minutes(t)]
+    usual, harms = _costs(replay, casts, overruns).mean(axis=1), []
+    batch = max(1, BATCH_CELLS // max(1, overruns.size))
+    for rows in (tried[first : first + batch] for first in range(0, len(tried), batch)):
+        trials = np.tile(overruns, len(rows))
+        trials[np.repeat(rows, runs), np.arange(len(rows) * runs)] += TRIAL_MINUTES
+        costs = _costs(replay, casts, trials).reshape(-1, len(rows), runs).mean(axis=2)
+        added = ((costs.T - usual).round(2) + 0).tolist()
+        harms += [Harm(tasks[row], *each) for row, each in zip(rows, added, strict=True)]
+    harms.sort(key=lambda harm: (-harm.cast_delay_minutes, -harm.breach_minutes))
+    return tuple(harm for harm in harms if max(harm.cast_delay_minutes, harm.breach_minutes) > 0)
+
+
+def _costs(replay: Replay, casts: _CastRows, overruns: Minutes) -> Minutes:
+    """For each run: the casts lost, their delays, and the breaches of all but the horizon."""
+    late = replay.delays(overruns)
+    ended = late[casts.events[1]]
+    breaches = (each for (rule, _), each in replay.breaches(late).items() if rule != "horizon")
+    missed = sum(breaches, np.zeros(late.shape[1]))
+    return np.array([len(ended) - casts.in_horizon(ended), ended.sum(axis=0), missed])

@@ -1,0 +1,121 @@
+"""All history here is simulated or made up."""
+
+from datetime import timedelta
+
+import pytest
+
+from smeltsched.analysis.calibrate import calibrate, cautions
+from smeltsched.analysis.overrides import apply_settings
+from smeltsched.analysis.proposal import proposed_toml
+from smeltsched.analysis.samples import samples_of, settings_of
+from smeltsched.errors import BadInputError
+from smeltsched.example import PLANT
+from smeltsched.historian.events import event_table
+from smeltsched.historian.simulation import Noise, observe, operate
+from smeltsched.inputs.settings_files import load_plant, plant_from_toml, plant_to_toml
+from tests.aisles import AS_OF, at, case, tiny
+
+TRUE_SPREAD = 0.12
+TRUTH = (
+    "furnaces.FF2.tap_minutes=7",
+    "recipe[1].charge_minutes=14",
+    "recipe[2].steps[1].minutes=48",
+    "recipe[3].steps[1].washout_minutes=25",
+    "recipe[5].steps[4].minutes=16",
+    "recipe[5].steps[6].minutes=75",
+)
+
+
+@pytest.fixture(scope="module")
+def true_plant():
+    return apply_settings(*case("base"), TRUTH)[0]
+
+
+@pytest.fixture(scope="module")
+def calibration(true_plant):
+    noise = Noise(duration_spread=TRUE_SPREAD, washouts_per_day=2)
+    record = operate(true_plant, AS_OF, AS_OF + timedelta(days=30), 3, noise)
+    return calibrate(observe(record, 3, noise, every_minutes=600), load_plant(PLANT))
+
+
+def test_calibration_recovers_the_simulators_durations(true_plant, calibration):
+    for fit, true in zip(calibration.durations, settings_of(true_plant), strict=True):
+        assert fit.samples > 30
+        assert fit.minutes == pytest.approx(true.minutes, abs=3.5 * fit.error_minutes + 0.05)
+    assert calibration.spread.default == pytest.approx(TRUE_SPREAD, abs=0.005)
+    assert all(abs(share - TRUE_SPREAD) < 0.02 for share in calibration.spread.tasks.values())
+    differing = [fit.setting for fit in calibration.durations if fit.differs]
+    assert differing == [setting.partition("=")[0] for setting in TRUTH]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLANT.read_text(),
+        PLANT.read_text().replace("\n", "\r\n").rstrip(),
+        "spread.default = 0.3\nspread.tasks.blow = 1\n" + PLANT.read_text(),
+        "spread = { default = 0.3 }\n" + PLANT.read_text(),
+        plant_to_toml(load_plant(PLANT)),
+    ],
+    ids=["commented", "windows", "dotted", "inline", "from a plan folder"],
+)
+def test_the_proposal_loads_with_only_its_durations_and_spread_changed(calibration, text):
+    proposed = proposed_toml(text, calibration)
+    fitted = [f"{fit.setting}={fit.minutes}" for fit in calibration.durations]
+    expected, _ = apply_settings(load_plant(PLANT), case("base")[1], fitted)
+    assert plant_from_toml(proposed) == expected.model_copy(update={"spread": calibration.spread})
+    assert ("# The level stays between" in proposed) == ("#" in text)
+    assert proposed_toml(proposed, calibration) == proposed
+
+
+def history(*cycles):
+    """A's signals. A cycle is its steps' names, each followed by its minutes."""
+    now, events = 10, [(at(0), "A.charge", 0, None, True), (at(0), "A.step", None, "idle", True)]
+    for cycle in cycles:
+        events.append((at(now), "A.charge", 1, None, True))
+        words = cycle.split()
+        for name, minutes in zip(words[::2], words[1::2], strict=True):
+            events.append((at(now), "A.step", None, name, name != "bad"))
+            now += int(minutes)
+        events += [(at(now), "A.charge", 0, None, True), (at(now), "A.step", None, "idle", True)]
+        now += 10
+    return event_table(events)
+
+
+@pytest.mark.parametrize(
+    ("cycle", "seen"),
+    [
+        ("charge 9 idle 30 blow 21 cast 12", [9, 21, 12]),
+        ("charge 9 blow 5 idle 30 blow 16 cast 12", [9, 12]),
+        ("charge 9 blow 5 down 30 cast 12", [9, 12]),
+        ("charge 9 blow 15 bad 10 cast 8", [9]),
+        ("charge 9 blow 15 puzzling 10 cast 8", [9]),
+        ("blow 21 cast 12", [21, 12]),
+    ],
+)
+def test_only_tasks_seen_whole_are_samples(cycle, seen):
+    assert [sample.minutes for sample in samples_of(history(cycle), tiny()[0])] == seen
+
+
+def test_tasks_cut_by_the_ends_of_the_history_are_no_samples():
+    events = history("charge 9 blow 21 cast 12").iloc[2:-2]
+    assert [sample.minutes for sample in samples_of(events, tiny()[0])] == [21]
+
+
+def test_a_stuck_signal_is_left_out_and_an_unseen_task_is_kept():
+    plant = tiny(max_cycle=45)[0]
+    cycles = [f"charge 10 blow {minutes} cast 10" for minutes in (28, 29, 30, 31, 32, 900)]
+    found = calibrate(history(*cycles), plant)
+    tap, _, blow, _ = found.durations
+    assert (blow.minutes, blow.samples, blow.strays) == (30, 5, 1)
+    assert (tap.minutes, tap.samples) == (None, 0)
+    proposed = plant_from_toml(proposed_toml(plant_to_toml(plant), found))
+    assert list(cautions(found, proposed)) == [
+        "Kept, for want of 5 samples: furnaces.F.tap_minutes.",
+        "A cycle now takes 50 min, but converters.max_cycle_minutes is 45.",
+    ]
+
+
+def test_too_short_a_history_is_refused():
+    with pytest.raises(BadInputError, match="shows 3 whole tasks"):
+        calibrate(history("charge 9 blow 21 cast 12"), tiny()[0])

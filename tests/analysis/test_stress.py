@@ -1,0 +1,147 @@
+from dataclasses import replace
+from datetime import timedelta
+from math import log, log1p, sqrt
+from statistics import NormalDist
+
+import numpy as np
+import pytest
+
+from smeltsched.aisle.checker import find_breaches
+from smeltsched.aisle.spread import Spread
+from smeltsched.analysis import stress as stress_module
+from smeltsched.analysis.replay import Replay
+from smeltsched.analysis.stress import draw_overruns, stress
+from smeltsched.errors import BadInputError
+from tests.aisles import at, blows, down, furnace, started, tiny
+from tests.analysis.plans import RANDOM, brief, half_day, random_plan, solved
+
+NO_SPREAD = Spread(default=0)
+WAITED_FOR = {"crane_gap", "standby", "caster", "washout"}
+
+
+def overrun(plan, task, minutes):
+    """The delay of each start that moves, and the breaches, when one task takes longer."""
+    replay = Replay(plan)
+    tasks = replay.network.tasks
+    late = replay.delays(np.array([[minutes * (brief(each) == task)] for each in tasks], float))
+    moved = {brief(each): by for each, by in zip(tasks, late[1::2, 0], strict=True) if by}
+    missed = {(rule, brief(each)): by[0] for (rule, each), by in replay.breaches(late).items()}
+    return moved, {key: round(by, 1) for key, by in missed.items() if by > 0}
+
+
+def as_run(replay, late):
+    """One run as a plan, for the checker."""
+    tasks = (
+        replace(
+            task,
+            start_at=task.start_at + timedelta(minutes=start),
+            end_at=task.end_at + timedelta(minutes=end),
+        )
+        for task, (start, end) in zip(replay.network.tasks, late[1:].reshape(-1, 2), strict=True)
+    )
+    return replace(replay.network.plan, tasks=tuple(tasks))
+
+
+@pytest.mark.parametrize(("seed", "trouble"), RANDOM)
+def test_no_spread_reproduces_the_plan_exactly(seed, trouble):
+    plan = random_plan(seed, trouble)
+    replay = Replay(plan)
+    assert not replay.delays(next(draw_overruns(replay, NO_SPREAD, 3, seed))).any()
+    found = stress(plan, 3, spread=NO_SPREAD)
+    assert found.casts.chances == {plan.casts: 1}
+    assert found.committed_casts.chances == {plan.committed_casts: 1}
+    assert found.breaches == ()
+
+
+@pytest.mark.parametrize(("seed", "trouble"), RANDOM)
+def test_the_checker_finds_no_breach_that_a_replay_misses(seed, trouble):
+    plan = random_plan(seed, trouble)
+    replay = Replay(plan)
+    late = replay.delays(next(draw_overruns(replay, Spread(default=0.3), 20, seed)))
+    missed = replay.breaches(late)
+    # Every duration is off the recipe's, and the feed rows' levels are those of the plan.
+    excused = {"recipe", "horizon", "furnace_level", *(breach.rule for breach in plan.breaches)}
+    for run in range(20):
+        reported = {rule for (rule, _), minutes in missed.items() if minutes[run] > 1e-9}
+        checked = {breach.rule for breach in find_breaches(as_run(replay, late[:, run]))}
+        assert checked - excused <= reported - WAITED_FOR
+
+
+def test_a_seed_gives_the_same_result_twice_however_the_runs_are_batched(monkeypatch):
+    first = stress(half_day(), 60, seed=7)
+    assert stress(half_day(), 60, seed=8).cast_delays != first.cast_delays
+    monkeypatch.setattr(stress_module, "BATCH_CELLS", 2000)
+    assert stress(half_day(), 60, seed=7) == first
+
+
+def test_later_work_waits_and_the_next_tap_is_held():
+    # The second cycle is tapped at 70, by when the long blow is known.
+    moved, missed = overrun(solved(tiny(standby=30), 120), ("blow", "A", 20), 8)
+    later = [("cast", 40), ("tap", 70), ("charge", 80), ("blow", 90), ("cast", 110)]
+    assert moved == {(task, "A", start): 8 for task, start in later}
+    assert missed == {("horizon", ("cast", "A", 110)): 8}
+
+
+def test_a_ladle_tapped_before_the_delay_is_known_waits_too_long():
+    moved, missed = overrun(solved(tiny(transfer=(0, 5)), 110), ("cast", "A", 40), 8)
+    assert ("tap", "A", 40) not in moved
+    assert missed == {("transfer", ("charge", "A", 50)): 3}
+
+
+def test_steps_follow_straight_on_from_one_that_is_short():
+    assert overrun(solved(tiny(standby=30), 130), ("blow", "A", 20), -5) == (
+        {("cast", "A", 40): -5},
+        {},
+    )
+
+
+@pytest.mark.parametrize(
+    ("aisle", "broken"),
+    [
+        (tiny(max_cycle=43), ("max_cycle", ("cast", "A", 40))),
+        (tiny(windows=[blows(0, 43, 99)]), ("emission", ("blow", "A", 20))),
+        (tiny(windows=[down("caster", 53, 99)]), ("down", ("cast", "A", 40))),
+    ],
+)
+def test_a_deadline_is_broken_by_what_its_margin_does_not_cover(aisle, broken):
+    assert overrun(solved(aisle, 70), ("blow", "A", 20), 8)[1] == {broken: 5}
+
+
+def test_a_late_tap_lets_the_furnace_overfill():
+    # At a ladle an hour, the furnace is full again at minute 72, and is to be tapped at 70.
+    aisle = tiny(furnaces=[furnace(high=5, least=1, most=1)], level=4.8, standby=30)
+    _, missed = overrun(solved(aisle, 130), ("blow", "A", 20), 8)
+    assert missed == {("furnace_level", ("tap", "A", 70)): 5.4}  # The check allows 0.6 min's feed.
+
+
+def test_only_the_rest_of_a_task_under_way_can_vary():
+    begun = {"charge": 1, "tasks": [started("charge", -25, -15), started("blow", -15, 5)]}
+    replay = Replay(solved(tiny(level=0, converters={"A": {"underway": [begun]}}), 60))
+    assert [replay.open_minutes(task) for task in replay.network.tasks] == [0, 5, 10]
+
+
+def test_the_chances_are_those_of_a_log_normal_blow():
+    # Only the blow varies, and the cast is lost if that takes over 25 minutes, not 20.
+    found = stress(solved(tiny(), 55), 20_000, spread=Spread(default=0, tasks={"blow": 0.25}))
+    variance = log1p(0.25**2)
+    lost = 1 - NormalDist(-variance / 2, sqrt(variance)).cdf(log(25 / 20))
+    assert found.casts.chances[0] == pytest.approx(lost, abs=0.01)
+    assert [(each.rule, each.chance) for each in found.breaches] == [
+        ("horizon", found.casts.chances[0])
+    ]
+
+
+def test_the_tasks_that_delay_two_casts_hurt_most():
+    # A's cast has 5 minutes in hand before B's, so 15 more on A's work cost 15 + 10.
+    plan = solved(tiny("AB", standby=99, converters={"B": {"ready_at": at(25)}}), 70)
+    harms = stress(plan, 1, spread=NO_SPREAD).harms
+    assert [(h.task.converter, h.cast_delay_minutes) for h in harms] == (
+        [("A", 25)] * 4 + [("B", 15)] * 4
+    )
+    assert {harm.casts_lost for harm in harms} == {1}
+
+
+@pytest.mark.parametrize(("runs", "seed"), [(0, 0), (10**7, 0), (10, -1)])
+def test_bad_runs_or_seed_are_refused(runs, seed):
+    with pytest.raises(BadInputError):
+        stress(half_day(), runs, seed)
