@@ -1,6 +1,6 @@
 """Reads years of small Parquet files from published/, trusting only the revisions in force."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,38 +11,44 @@ from smeltsched.archive.columns import Table
 from smeltsched.archive.store import Store
 
 FILES_AT_ONCE = 512
+_FILE = "__fragment_index"
 
 
 def read_published(
     store: Store, table: Table, revisions: Mapping[str, int]
-) -> tuple[pa.Table, list[str]]:
-    """The rows of the given revisions, and the periods whose files do not hold them."""
-    periods, pieces = list(revisions), [table.schema.empty_table()]
-    shown: set[str] = set()
+) -> Iterator[tuple[pa.Table, list[str]]]:
+    """Batches of rows, each with the periods whose files held the given revision, and no other."""
+    periods = list(revisions)
     for first in range(0, len(periods), FILES_AT_ONCE):
         batch = periods[first : first + FILES_AT_ONCE]
         files = store.get_many([layout.published_key(table, period) for period in batch])
-        rows = _decoded(table, [data for data in files if data]).combine_chunks()
-        found = rows.group_by(["period_start", "revision"]).aggregate([]).to_pylist()
-        starts = [
-            each["period_start"]
-            for each in found
-            if each["period_start"]
-            and revisions.get(layout.period_name(each["period_start"])) == each["revision"]
-        ]
-        wanted = pa.array(starts, rows.schema.field("period_start").type)
-        pieces.append(rows.filter(pc.is_in(rows["period_start"], wanted)))
-        shown.update(map(layout.period_name, starts))
-    return pa.concat_tables(pieces), [period for period in periods if period not in shown]
+        found = {period: data for period, data in zip(batch, files, strict=True) if data}
+        yield from _in_force(table, found, revisions)
 
 
-def _decoded(table: Table, files: Sequence[bytes]) -> pa.Table:
-    """The files' rows. A damaged file gives none, and a column added since it was written, null."""
-    parquet = ds.ParquetFileFormat()
+def _in_force(
+    table: Table, files: Mapping[str, bytes], revisions: Mapping[str, int]
+) -> Iterator[tuple[pa.Table, list[str]]]:
     try:
-        fragments = [parquet.make_fragment(pa.py_buffer(data)) for data in files]
-        return ds.FileSystemDataset(fragments, table.schema, parquet).to_table()
+        rows = _decoded(table, files)
     except (pa.ArrowException, OSError):
-        if len(files) == 1:
-            return table.schema.empty_table()
-        return pa.concat_tables(_decoded(table, [data]) for data in files)
+        # One damaged file fails its batch, so each is tried alone.
+        for period in files if len(files) > 1 else ():
+            yield from _in_force(table, {period: files[period]}, revisions)
+        return
+    periods, right, wrong = list(files), set[int](), set[int]()
+    for stamp in rows.group_by([_FILE, "period_start", "revision"]).aggregate([]).to_pylist():
+        period, start = periods[stamp[_FILE]], stamp["period_start"]
+        holds = start and layout.period_name(start) == period
+        (right if holds and stamp["revision"] == revisions[period] else wrong).add(stamp[_FILE])
+    sound = sorted(right - wrong)
+    kept = rows.filter(pc.is_in(rows[_FILE], pa.array(sound, pa.int32())))
+    yield kept.drop_columns(_FILE), [periods[place] for place in sound]
+
+
+def _decoded(table: Table, files: Mapping[str, bytes]) -> pa.Table:
+    """The files' rows. A column that was added since a file was written is null there."""
+    parquet = ds.ParquetFileFormat()
+    fragments = [parquet.make_fragment(pa.py_buffer(data)) for data in files.values()]
+    dataset = ds.FileSystemDataset(fragments, table.schema, parquet)
+    return dataset.to_table(columns=[*table.schema.names, _FILE]).combine_chunks()

@@ -62,7 +62,8 @@ class ArchiveReader:
         named = set(re.findall(r"\w+", sql.lower())) & _TABLES.keys()
         try:
             with self._connect(named or _TABLES) as connection:
-                return connection.execute(_not_blank(sql)).to_arrow_table()
+                result = connection.sql(_not_blank(sql))
+                return pa.table({}) if result is None else result.to_arrow_table()
         except duckdb.Error as error:
             raise BadInputError(f"The query failed. {error}") from None
 
@@ -91,8 +92,11 @@ class ArchiveReader:
 
     def _pieces(self, table: Table) -> Iterator[pa.Table]:
         """published/ wherever it shows the revision in force, and the runs wherever it lags."""
-        rows, lagging = read_published(self._archive.store, table, self._revisions)
-        yield rows
+        lagging = set(self._revisions)
+        yield table.schema.empty_table()
+        for rows, periods in read_published(self._archive.store, table, self._revisions):
+            lagging.difference_update(periods)
+            yield rows
         for period in lagging:
             manifest = self._archive.manifest(period, self._revisions[period])
             yield published.rebuilt(self._archive, manifest)[table]
@@ -110,7 +114,14 @@ class ArchiveReader:
 
 
 def _frame(rows: pa.Table) -> "pd.DataFrame":
-    frame: pd.DataFrame = rows.to_pandas()
+    # DuckDB sums whole numbers as decimals, which pandas would hold as Python objects.
+    plain = (
+        field.with_type(pa.float64() if field.type.scale else pa.int64())
+        if pa.types.is_decimal(field.type)
+        else field
+        for field in rows.schema
+    )
+    frame: pd.DataFrame = rows.cast(pa.schema(plain)).to_pandas()
     return frame
 
 

@@ -56,9 +56,9 @@ def load_inputs(
     from smeltsched.pipeline.job import Setup
 
     faults: list[str] = []
-    with _noting(faults):
+    with noting(faults):
         plant, state = load_plant_and_state(plant_file, state_file)
-    with _noting(faults):
+    with noting(faults):
         options = solve_options(*solve_flags)
     if faults:
         raise BadInputError("\n".join(faults))
@@ -66,7 +66,7 @@ def load_inputs(
 
 
 @contextmanager
-def _noting(faults: list[str]) -> Iterator[None]:
+def noting(faults: list[str]) -> Iterator[None]:
     try:
         yield
     except BadInputError as error:

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from smeltsched.archive.columns import PUBLISHED
 from smeltsched.cli.terminal import print_table
+from smeltsched.errors import BadInputError
 from smeltsched.inputs.cells import as_text
 from smeltsched.inputs.grids import SEPARATORS
 
@@ -54,7 +55,11 @@ def _csv_cell(column: str, value: Any) -> str:
 
 def _rows(result: pa.Table) -> Iterator[tuple[Any, ...]]:
     for batch in result.to_batches(max_chunksize=10_000):
-        yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+        try:
+            columns = [column.to_pylist() for column in batch.columns]
+        except (OverflowError, ValueError) as error:
+            raise BadInputError(f"The result holds a value that cannot be shown: {error}") from None
+        yield from zip(*columns, strict=True)
 
 
 def _distinct(names: list[str]) -> Iterator[str]:
@@ -72,6 +77,8 @@ def _rounded(value: Any) -> Any:
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, datetime) and value.tzinfo is None:
+        return str(value)  # A spreadsheet reads a time only if it has a space in place of the T.
     plain = _plain(value)
     return "" if plain is None else plain if isinstance(plain, str) else json.dumps(plain)
 

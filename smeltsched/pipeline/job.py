@@ -37,7 +37,13 @@ class Setup:
         calendar: str | Path | None = None,
         initial_state: InitialState = "carried",
     ) -> "Setup":
-        """Read the plant's calendar, or the one given in its place."""
+        """Read the plant's calendar, or the one given in its place.
+
+        A solver that is missing is refused here, before any period fails for want of it.
+        """
+        from smeltsched.optimize.solvers import require_solver  # A DAG file loads no solver.
+
+        require_solver(options.solver)
         if calendar:
             plant = plant.model_copy(update={"calendar": str(Path(calendar).absolute())})
         windows = load_calendar(Path(plant.calendar), plant) if plant.calendar else ()

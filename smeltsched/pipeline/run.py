@@ -58,8 +58,7 @@ class Run:
         request = Request.from_bytes(files[REQUEST], f"{address}/{REQUEST}")
         run = cls(archive, request, plant_from_toml(files[PLANT].decode()))
         run._saved = files
-        manifest = archive.find(request.period, request.revision)
-        run.manifest = manifest if manifest and manifest.run == request.run else None
+        run.manifest = run._committed()
         return run
 
     @property
@@ -113,16 +112,23 @@ class Run:
         except OutOfReachError:
             raise
         except SmeltschedError as error:
-            failure = Failure(stage=stage, error=str(error)).to_bytes()
-            if not self._saved:
-                # Named by its content, so the same failure again adds nothing.
-                name = f"failed-{checksum(self.request.inputs.encode() + failure)[:12]}"
-                self.request = self.request.model_copy(update={"run": name})
-            self.attach(FAILURE, failure)
             with suppress(SmeltschedError):
-                self.save()
-                error.args = (f"{error}\nThe failed run is kept in {self.address}",)
+                if not self._committed():
+                    self._keep(Failure(stage=stage, error=str(error)))
+                    error.args = (f"{error}\nThe failed run is kept in {self.address}",)
             raise
+
+    def _keep(self, failure: Failure) -> None:
+        if not self._saved:
+            # Named by its content, so the same failure again adds nothing.
+            content = checksum(self.request.inputs.encode() + failure.to_bytes())
+            self.request = self.request.model_copy(update={"run": f"failed-{content[:12]}"})
+        self.attach(FAILURE, failure.to_bytes())
+        self.save()
+
+    def _committed(self) -> Manifest | None:
+        manifest = self.archive.find(self.request.period, self.request.revision)
+        return manifest if manifest and manifest.run == self.request.run else None
 
 
 def _result_file(stage: str) -> str:

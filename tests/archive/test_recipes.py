@@ -50,7 +50,12 @@ def test_a_reader_keeps_to_the_revisions_that_it_first_saw(tmp_path, archive):
     reader = open_archive(copy := frozen_copy(tmp_path))
     rolled(copy)
     assert reader.tasks.equals(archive.tasks)
-    assert reader.connect().sql("SELECT max(revision) FROM feed").fetchone() == (2,)
+    assert reader.connect().sql("SELECT max(revision) FROM feed").fetchall() == [(2,)]
+
+
+def test_a_sum_is_a_plain_number(archive):
+    found = archive.query("SELECT sum(revision) AS whole, 1.5 AS part FROM periods")
+    assert list(found.dtypes) == ["int64", "float64"]
 
 
 def test_casts_per_day(archive):

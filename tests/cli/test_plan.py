@@ -70,6 +70,13 @@ def test_the_plants_calendar_is_applied_and_not_handed_on(smeltsched, tmp_path):
     assert smeltsched("check", out).code == 0
 
 
+def test_a_what_if_is_planned_and_kept_in_the_folder(smeltsched, tmp_path):
+    smeltsched("plan", *case_flags(), "--out", tmp_path, *SHORT, "--set=cranes.tap_gap_minutes=45")
+    plan = read_plan_folder(tmp_path)
+    assert plan.plant.cranes.tap_gap_minutes == 45
+    assert plan.objective < small_plan().objective
+
+
 def test_a_pinned_task_keeps_its_time(smeltsched, tmp_path):
     heading, first, *_ = export_tasks(small_plan()).decode("utf-8-sig").splitlines()
     moved = first.replace("07:10", "07:40").replace("07:00", "07:30")

@@ -52,13 +52,23 @@ def test_in_csv_a_name_that_looks_like_a_date_stays_text_but_a_day_does_not(quer
     assert ran.out == "unit,day\n'1-2,2026-01-05\n"
 
 
+def test_a_statement_with_no_result_may_write_a_file(query, tmp_path):
+    assert query(f"COPY periods TO '{tmp_path}/periods.csv'").code == 0
+    assert len((tmp_path / "periods.csv").read_text().splitlines()) == 4
+
+
 def test_text_cannot_steer_the_terminal(query):
     assert query("SELECT chr(27) || '[2J[bold]' AS name").out == "name\n\\x1b[2J[bold]\n"
 
 
 @pytest.mark.parametrize(
     ("sql", "message"),
-    [("SELEC 1", "syntax"), ("SELECT colour FROM tasks", "colour"), (" ;", "empty")],
+    [
+        ("SELEC 1", "syntax"),
+        ("SELECT colour FROM tasks", "colour"),
+        (" ;", "empty"),
+        ("SELECT 'infinity'::DATE", "cannot be shown"),
+    ],
 )
 def test_a_bad_query_is_exit_code_2(query, sql, message):
     ran = query(sql)

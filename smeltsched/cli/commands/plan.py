@@ -20,8 +20,13 @@ def command(
     pins: Annotated[
         Path | None, Option(metavar="FILE", help="A task sheet whose marked rows keep their times.")
     ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change a setting, for this plan only."),
+    ] = None,
 ) -> None:
     """Make one plan, and write its folder."""
+    from smeltsched.analysis.overrides import apply_settings
     from smeltsched.archive.folder import require_room
     from smeltsched.archive.plan_files import REPORT
     from smeltsched.archive.summary import Notes
@@ -40,9 +45,10 @@ def command(
         if not (marked := read_pins(pins, setup.plant, start)):
             warn(f"{pins} pins nothing. Mark a row with x in its pin column.")
         start = apply_pins(start, marked)
-    require_room(out, setup.plant, start)
+    aisle, start = apply_settings(setup.plant, start, settings or ())
+    require_room(out, aisle, start)
     with solve_progress() as progress:
-        made = plan(setup.plant, start, **vars(setup.options), progress=progress)
+        made = plan(aisle, start, **vars(setup.options), progress=progress)
     save_plan(out, made, Notes(calendar_windows=from_calendar))
     print_plan(made)
     say(f"\nReport: {out / REPORT}")
