@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from smeltsched.aisle.checker import check as check
+    from smeltsched.archive.reader import open_archive as open_archive
     from smeltsched.inputs.settings_files import load_plant as load_plant
     from smeltsched.inputs.settings_files import load_state as load_state
     from smeltsched.optimize.stages import plan as plan
+    from smeltsched.reactive.ladder import replan as replan
 
 __version__ = "0.1.0"
 
@@ -18,9 +20,11 @@ _HOMES = {
     "check": "smeltsched.aisle.checker",
     "load_plant": "smeltsched.inputs.settings_files",
     "load_state": "smeltsched.inputs.settings_files",
+    "open_archive": "smeltsched.archive.reader",
     "plan": "smeltsched.optimize.stages",
+    "replan": "smeltsched.reactive.ladder",
 }
-__all__ = ["check", "load_plant", "load_state", "plan"]
+__all__ = ["check", "load_plant", "load_state", "open_archive", "plan", "replan"]
 
 
 def __getattr__(name: str) -> Any:

@@ -76,7 +76,8 @@ def stages_underway(plant: Plant, state: State, horizon: Horizon) -> list[StageU
         for place, started in enumerate(held.underway):
             if started.charge == 1 and (place or not cycle):
                 given = started.cycle_id or (None if cycle else held.cycle_id)
-                cycle_id = given or name_cycle(converter, started.tasks[0].start_at, 0)
+                tapped_at = started.tasks[0].start_at
+                cycle_id = given or f"{name_cycle(converter, tapped_at, 0)}.{place + 1}"
             stage = _resolve(plant, state, horizon, converter, cycle_id, started)
             # A ladle cannot be poured once the one before it is lost.
             lost = lost or (not stage.pour and is_written_off(plant, state, stage.facts[0]))

@@ -9,21 +9,27 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.errors import BadInputError
 
-Method = Literal["auto", "milp"]
+Method = Literal["auto", "milp", "thesis"]
 
 
 @dataclass(frozen=True)
 class SolveOptions:
-    """`time_limit` is in seconds, for all stages together. `solver` is Pyomo's name for one."""
+    """`time_limit` is in seconds, for all stages together. `solver` is Pyomo's name for one.
+
+    `work_limit` is in millions of the search's steps, of which a core makes a few each second.
+    """
 
     horizon_hours: float = 24
     time_limit: float = 60
     method: Method = "auto"
     solver: str = "highs"
+    work_limit: float | None = None
 
     def __post_init__(self) -> None:
         if not (isfinite(self.time_limit) and self.time_limit > 0):
             raise BadInputError(f"The time limit is {self.time_limit:g} s, but should be above 0.")
+        if self.work_limit is not None and not self.work_limit > 0:
+            raise BadInputError(f"The work limit is {self.work_limit:g}, but should be above 0.")
         if self.method not in get_args(Method):
             known = ", ".join(get_args(Method))
             raise BadInputError(f"The method is {self.method!r}, not one of {known}.")

@@ -20,10 +20,16 @@ class TooWideError(Exception):
 class Effort:
     """`work` counts labels made and compared, so choices based on it owe nothing to the clock.
 
-    The clock stops nothing while `insists` is set: a late plan is better than none.
+    Neither limit stops anything while `insists` is set: a late plan is better than none.
     """
 
-    def __init__(self, seconds: float = inf, progress: Progress | None = None) -> None:
+    def __init__(
+        self,
+        seconds: float = inf,
+        progress: Progress | None = None,
+        work_limit: float | None = None,
+    ) -> None:
+        self._most_work = inf if work_limit is None else work_limit * 1e6
         self._deadline, self._progress = monotonic() + seconds, progress
         self.work, self.insists = 0, False
 
@@ -32,7 +38,7 @@ class Effort:
         return self._deadline - monotonic()
 
     def tick(self) -> None:
-        if self.seconds_left < 0 and not self.insists:
+        if (self.seconds_left < 0 or self.work > self._most_work) and not self.insists:
             raise OutOfTimeError
 
     def spend(self, work: int) -> None:

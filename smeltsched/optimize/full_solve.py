@@ -29,7 +29,8 @@ def full_solve(
         worth_trying = (
             len(problem.jobs) <= MOST_MILP_JOBS and effort.seconds_left > LEAST_MILP_SECONDS
         )
-        if outcome.found and not outcome.proved and worth_trying:
+        # Only the clock can stop a MILP, so it has no place under a work limit.
+        if outcome.found and not outcome.proved and worth_trying and not options.work_limit:
             outcome = solve_milp(problem, options.solver, effort, outcome)
     return outcome if outcome.found else _recover(problem, effort, outcome.bound)
 

@@ -1,34 +1,39 @@
 """The stages of a solve: bound, solve, timing, feed, check. Each may run in its own process."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Protocol
 
 from smeltsched.aisle.checker import check, find_breaches
 from smeltsched.aisle.cycles import production
-from smeltsched.aisle.plan import Horizon, Plan, PlanStatus
+from smeltsched.aisle.plan import FeedRow, Horizon, Plan, PlanStatus
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import require_match
 from smeltsched.errors import NoPlanError
-from smeltsched.optimize import search
-from smeltsched.optimize.ceiling import counted_bound
-from smeltsched.optimize.conflicts import keeps_pins, pin_conflict
+from smeltsched.optimize import compact
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
-from smeltsched.optimize.effort import Effort, Progress
-from smeltsched.optimize.feed import steady_feed
-from smeltsched.optimize.full_solve import full_solve
-from smeltsched.optimize.milp import milp_bound
-from smeltsched.optimize.placement import placements_of, tasks_of
-from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.effort import Progress
 from smeltsched.optimize.solvers import require_solver
-from smeltsched.optimize.timing import retime
 from smeltsched.optimize.warm_up import load_search
+from smeltsched.thesis import stages as printed
 
-# Shares of the time limit: the most for the bound, and what the solve leaves to the later stages.
-BOUND_SHARE = 0.25
-REFINING_SHARE = 0.05
+
+class Formulation(Protocol):
+    """What a method has to provide."""
+
+    def bound(self, draft: Draft) -> Draft: ...
+
+    def solve(self, draft: Draft, progress: Progress | None = None) -> Draft: ...
+
+    def timing(self, draft: Draft) -> Draft: ...
+
+    def feed(self, draft: Draft) -> tuple[FeedRow, ...]: ...
+
+
+FORMULATIONS: dict[Method, Formulation] = {"auto": compact, "milp": compact, "thesis": printed}
 
 
 def plan(
@@ -39,62 +44,54 @@ def plan(
     method: Method = "auto",
     *,
     solver: str = "highs",
+    work_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Plan:
     """The best plan that `time_limit` seconds can find, checked against every rule.
 
+    `work_limit` stops the search by work done, and so at the same plan on any machine.
     `progress` is called now and then with the best production so far and the bound.
     """
-    draft = start(plant, state, SolveOptions(horizon_hours, time_limit, method, solver))
+    draft = start(plant, state, SolveOptions(horizon_hours, time_limit, method, solver, work_limit))
     return confirm(feed(timing(solve(bound(draft), progress))))
 
 
 def start(plant: Plant, state: State, options: SolveOptions) -> Draft:
     require_match(plant, state)
     require_solver(options.solver)
-    return Draft(plant, state, Horizon.ahead(plant, state.as_of, options.horizon_hours), options)
+    horizon = Horizon.ahead(plant, state.as_of, options.horizon_hours)
+    if options.method == "thesis":
+        printed.require_expressible(plant, state, horizon)
+    return Draft(plant, state, horizon, options)
 
 
 def bound(draft: Draft) -> Draft:
     """Bound production by merging the furnaces into one (3.3.2)."""
     if draft.options.method == "auto":
         load_search()
-    began, problem = perf_counter(), _problem(draft)
-    effort, ceiling = Effort(BOUND_SHARE * draft.options.time_limit), counted_bound(problem)
-    if draft.options.method == "milp":
-        value = milp_bound(problem, draft.options.solver, effort, ceiling)
-    else:
-        value = search.aggregated_bound(problem, effort, ceiling)
-    return _after(draft, "bound", began, bound=value)
+    return _timed("bound", FORMULATIONS[draft.options.method].bound, draft)
 
 
 def solve(draft: Draft, progress: Progress | None = None) -> Draft:
     """Choose the stages, their furnaces and their order."""
     if draft.options.method == "auto":
         load_search()
-    began, problem = perf_counter(), _problem(draft)
-    effort = Effort(draft.seconds_left - REFINING_SHARE * draft.options.time_limit, progress)
-    outcome = full_solve(problem, draft.options, effort, draft.bound)
-    tasks = tasks_of(problem, outcome.found.placements if outcome.found else ())
-    if not keeps_pins(draft.state, draft.horizon, tasks):
-        raise pin_conflict(
-            draft.plant, draft.state, draft.horizon, Effort(draft.options.time_limit)
-        )
-    return _after(draft, "solve", began, tasks=tasks, bound=outcome.bound)
+    formulation = FORMULATIONS[draft.options.method]
+    return _timed("solve", partial(formulation.solve, progress=progress), draft)
 
 
 def timing(draft: Draft) -> Draft:
     """Start everything as early as it can, and tap just in time."""
-    began, problem = perf_counter(), _problem(draft)
-    tasks = tasks_of(problem, retime(problem, placements_of(problem, draft.tasks)))
-    return _after(draft, "timing", began, tasks=tasks)
+    return _timed("timing", FORMULATIONS[draft.options.method].timing, draft)
 
 
 def feed(draft: Draft) -> Plan:
     """Steady the feed, which completes the plan, and list what it breaks."""
     began, inputs = perf_counter(), (draft.plant, draft.state, draft.horizon, draft.tasks)
     made = production(*inputs)
-    plan = Plan(*inputs, steady_feed(*inputs), "feasible", made, bound=None)
+    plan = Plan(
+        *inputs, FORMULATIONS[draft.options.method].feed(draft), "feasible", made, bound=None
+    )
     breaches = tuple(breach for breach in find_breaches(plan) if breach.may_give_way)
     status: PlanStatus = "recovery"
     if not breaches:
@@ -119,12 +116,9 @@ def confirm(plan: Plan) -> Plan:
     return replace(plan, seconds={**seconds, "total": round(sum(seconds.values()), 4)})
 
 
-def _problem(draft: Draft) -> Problem:
-    return Problem.of(draft.plant, draft.state, draft.horizon).delayed(draft.delay_minutes)
-
-
-def _after(draft: Draft, stage: str, began: float, **changes: Any) -> Draft:
-    return replace(draft, seconds=_seconds(draft.seconds, stage, began), **changes)
+def _timed(name: str, stage: Callable[[Draft], Draft], draft: Draft) -> Draft:
+    began = perf_counter()
+    return replace(stage(draft), seconds=_seconds(draft.seconds, name, began))
 
 
 def _seconds(so_far: Mapping[str, float], stage: str, began: float) -> dict[str, float]:
