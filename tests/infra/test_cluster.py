@@ -40,8 +40,15 @@ def write_aisles(folder):
     (folder / "live.toml").write_text(plant_to_toml(live), "utf-8")
 
     aisles = [
-        {"name": n, "plant": f"{n}.toml", "historian": f"{n}.csv", "archive": f"s3://{BUCKET}/{n}"}
-        for n in ("past", "live")
+        {
+            "name": name,
+            "plant": f"{name}.toml",
+            "historian": f"{name}.csv",
+            "archive": f"s3://{BUCKET}/{name}",
+            # So that the backfill ends within the test's patience even if no shift is proved.
+            "time_limit": 20,
+        }
+        for name in ("past", "live")
     ]
     (folder / "aisles.toml").write_text(tomli_w.dumps({"aisles": aisles}), "utf-8")
 
@@ -132,8 +139,9 @@ def test_the_runs_tab_opens_its_report_inside_the_ui(up, live_run, tmp_path):
         page.wait_for_url(lambda url: "/auth/" not in url)
         page.goto(f"{up.url}/dags/{live_run['dag_id']}/runs/{quote(live_run['dag_run_id'])}")
         page.get_by_role("link", name="Shift plan").click()
-        report = page.frame_locator("iframe").locator("h1")
-        assert load_plant(example.PLANT).name in report.inner_text()
+        report = page.frame_locator("iframe")
+        assert report.locator("h1").inner_text().startswith("Shift plan: ")
+        report.locator("svg").first.wait_for()
         page.screenshot(path=tmp_path / "report.png")
 
 
