@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from itertools import count
 
+import pyomo.environ as pyo
+
 from smeltsched.aisle.cycles import cycles_by_converter
 from smeltsched.aisle.plan import Horizon, Task
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT
@@ -46,17 +48,18 @@ def fix_binaries(
     m: Model, d: Symbols, state: State, horizon: Horizon, tasks: Sequence[Task]
 ) -> None:
     """Lock x, w and y to the choices that the tasks show, whichever solver made them."""
-    for binary in (m.x, m.w, m.y):
-        binary.fix(0)
+    # Bounds, since Pyomo is several times slower to hand over a model with fixed variables.
+    for binary in (*m.x.values(), *m.w.values(), *m.y.values()):
+        binary.domain, binary.bounds = pyo.Reals, (0, 0)
     slot = {tap: n for n, tap in enumerate(taps_in_order(tasks), start=1)}
     for name, cycles in cycles_by_converter(d.plant, state, horizon, tasks).items():
         for z, cycle in zip(count(d.converters.index(name) + 1, d.q), cycles):
             for stage in cycle.stages:
-                m.y[stage.charge, z].fix(1)
+                m.y[stage.charge, z].bounds = (1, 1)
                 if stage.washout:
-                    m.w[z].fix(1)
+                    m.w[z].bounds = (1, 1)
                 for tap in stage.taps:
-                    m.x[stage.charge, tap.unit, z, slot[tap]].fix(1)
+                    m.x[stage.charge, tap.unit, z, slot[tap]].bounds = (1, 1)
 
 
 def taps_in_order(tasks: Sequence[Task]) -> list[Task]:

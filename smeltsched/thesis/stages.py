@@ -23,7 +23,7 @@ __all__ = ["bound", "feed", "require_expressible", "solve", "timing"]
 
 # Shares of the time limit: the most for an aggregated furnace, and what is left to the later tiers.
 BOUND_SHARE = 0.25
-REFINING_SHARE = 0.05
+REFINING_SHARE = 0.1
 # What a MILP solver's tolerances may add to production.
 NOISE = 1e-5
 
