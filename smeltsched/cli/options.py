@@ -39,17 +39,19 @@ SolverName = Annotated[str, Option("--solver", metavar="NAME", help="Pyomo's nam
 TIME_HELP = "ISO 8601. With no offset, it is in the plant's zone."
 
 
-def solve_options(hours: float, time_limit: float, method: str, solver: str) -> "SolveOptions":
+def solve_options(
+    hours: float, time_limit: float, method: str, solver: str, work_limit: float | None = None
+) -> "SolveOptions":
     from smeltsched.optimize.draft import SolveOptions
 
-    return SolveOptions(hours, time_limit, cast("Method", method), solver)
+    return SolveOptions(hours, time_limit, cast("Method", method), solver, work_limit)
 
 
 def load_inputs(
     plant_file: Path,
     state_file: Path,
     calendar: str | None,
-    solve_flags: tuple[float, float, str, str],
+    solve_flags: tuple[float, float, str, str] | tuple[float, float, str, str, float | None],
 ) -> tuple["Setup", "State"]:
     """What a plan starts from. The faults of the files and of the flags are named together."""
     from smeltsched.inputs.settings_files import load_plant_and_state

@@ -24,6 +24,12 @@ def command(
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Change a setting, for this plan only."),
     ] = None,
+    work_limit: Annotated[
+        float | None,
+        Option(
+            metavar="N", help="Millions of search steps. Unlike a time limit, it is repeatable."
+        ),
+    ] = None,
 ) -> None:
     """Make one plan, and write its folder."""
     from smeltsched.analysis.overrides import apply_settings
@@ -38,7 +44,7 @@ def command(
     from smeltsched.pipeline.job import apply_calendar, apply_pins
     from smeltsched.pipeline.reporting import save_plan
 
-    flags = (horizon_hours, time_limit, method, solver)
+    flags = (horizon_hours, time_limit, method, solver, work_limit)
     setup, given = options.load_inputs(plant, state, calendar, flags)
     start, from_calendar = apply_calendar(given, setup.calendar)
     if pins:
