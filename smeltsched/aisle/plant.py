@@ -1,5 +1,6 @@
 """What does not change from shift to shift: the units, the recipe and their limits."""
 
+from collections.abc import Sequence
 from datetime import time
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -42,6 +43,10 @@ class Furnace(Settings):
     @classmethod
     def _above_its_minimum(cls, value: float, info: ValidationInfo) -> float:
         return not_below(value, info, str(info.field_name).replace("max", "min"))
+
+    def draw_ladles_per_h(self, recipe: Sequence["Stage"]) -> float:
+        """How fast the smallest tap draws."""
+        return min(stage.ladles for stage in recipe) * 60 / self.tap_minutes
 
 
 class Converters(Settings):

@@ -20,6 +20,14 @@ def window_faults(key: str, window: Window, plant: Plant) -> Iterator[str]:
         yield from unknown(f"{key}.unit", window.unit, units)
     elif isinstance(window, FeedWindow):
         yield from unknown(f"{key}.unit", window.unit, plant.furnace_names)
+        for furnace in (each for each in plant.furnaces if each.name == window.unit):
+            # Otherwise the level could turn at the window's edge, in the middle of a tap.
+            fastest = max(window.feed_max_ladles_per_h, furnace.feed_max_ladles_per_h)
+            if fastest > (draw := furnace.draw_ladles_per_h(plant.recipe)):
+                yield (
+                    f"{key} changes the feed of {furnace.name}, which may then reach {fastest:g} "
+                    f"ladles an hour, faster than a tap draws ({draw:g})."
+                )
 
 
 def converter_faults(

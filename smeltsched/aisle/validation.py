@@ -106,9 +106,7 @@ def _recipe_faults(raw: Any) -> Iterator[str]:
             yield f'{key} is "cast", but only the last step of the recipe may be.'
     stages = [stage for entry in recipe if (stage := _sound(Stage, entry))]
     for furnace in filter(None, (_sound(Furnace, entry) for entry in _entries(raw, "furnaces"))):
-        if stages and furnace.feed_min_ladles_per_h > (
-            draw := min(stage.ladles for stage in stages) * 60 / furnace.tap_minutes
-        ):
+        if stages and furnace.feed_min_ladles_per_h > (draw := furnace.draw_ladles_per_h(stages)):
             yield (
                 f"furnaces.{furnace.name}.feed_min_ladles_per_h is "
                 f"{furnace.feed_min_ladles_per_h:g}, faster than a tap draws ({draw:g} an hour)."
