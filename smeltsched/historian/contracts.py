@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,11 @@ from smeltsched.inputs.text import read_text
 from smeltsched.resources import bundled
 
 MOST_SUITE_BYTES = 2**20
+MOST_REMEMBERED = 10_000
+
+# An expectation costs as much on sixteen rows as on thousands, and from one period to the next
+# most columns do not change. So a backfill remembers which were met, and by exactly what cells.
+_MET: set[bytes] = set()
 
 
 @dataclass(frozen=True)
@@ -52,13 +58,40 @@ def run_suite(
     folder = os.environ.get("SMELTSCHED_DATA_CONTRACTS", "")
     own = Path(folder, f"{suite_name}.json")
     path = own if folder and own.exists() else bundled("data_contracts") / own.name
-    batch = _batch_definition().get_batch({"dataframe": frame.reset_index(drop=True)})
-    outcome = batch.validate(
-        _suite(read_text(path, MOST_SUITE_BYTES), str(path)),
-        result_format={"result_format": "SUMMARY", "partial_unexpected_count": 200},
-        expectation_parameters=dict(parameters or {}),
+    text, given = read_text(path, MOST_SUITE_BYTES), dict(parameters or {})
+    keys = [_question(each, frame, given) for each in _suite(text, str(path)).expectations]
+    if not (unasked := tuple(n for n, key in enumerate(keys) if key not in _MET)):
+        return []
+    outcome = (
+        _batch_definition()
+        .get_batch({"dataframe": frame.reset_index(drop=True)})
+        .validate(
+            _suite(text, str(path), unasked),
+            result_format={"result_format": "SUMMARY", "partial_unexpected_count": 200},
+            expectation_parameters=given,
+        )
     )
+    if outcome.success:
+        if len(_MET) > MOST_REMEMBERED:
+            _MET.clear()
+        _MET.update(filter(None, keys))
     return [_failure(result) for result in outcome.results if not result.success]
+
+
+def _question(expectation: Any, frame: pd.DataFrame, parameters: dict[str, Any]) -> bytes | None:
+    """A digest of all that an expectation's answer depends on, if that is only its own columns."""
+    config = expectation.configuration
+    columns = _columns(config)
+    if not columns or config.kwargs.get("row_condition") or not set(columns) <= set(frame):
+        return None
+    cells = [(str(frame[name].dtype), frame[name].tolist()) for name in columns]
+    return sha256(repr((config.type, config.kwargs, parameters, cells)).encode()).digest()
+
+
+def _columns(config: Any) -> list[str]:
+    return [
+        config.kwargs[key] for key in ("column", "column_A", "column_B") if key in config.kwargs
+    ]
 
 
 @cache
@@ -74,24 +107,27 @@ def _batch_definition() -> Any:
     return asset.add_batch_definition_whole_dataframe("whole")
 
 
-@lru_cache(maxsize=16)
-def _suite(text: str, source: str) -> Any:
+@lru_cache(maxsize=64)
+def _suite(text: str, source: str, only: tuple[int, ...] = ()) -> Any:
+    """The suite, or only the expectations at some places in it."""
+    _batch_definition()  # A suite needs a context to exist.
     from great_expectations import ExpectationSuite
     from great_expectations.exceptions.exceptions import GreatExpectationsError
 
     try:
         settings = json.loads(text)
+        if only:
+            settings["expectations"] = [settings["expectations"][n] for n in only]
         suite = ExpectationSuite(**settings)
     except (GreatExpectationsError, KeyError, TypeError, ValueError) as error:
         raise BadInputError(f"{source} is not a valid suite: {error}") from None
-    if len(suite.expectations) < len(settings.get("expectations", ())):
-        raise BadInputError(f"{source} has an expectation that Great Expectations does not know.")
+    if len(suite.expectations) != len(settings.get("expectations", ())):
+        raise BadInputError(f"{source} has an expectation that is unknown, or is given twice.")
     return suite
 
 
 def _failure(result: Any) -> Failure:
     config, found = result.expectation_config, result.result
-    columns = [config.kwargs[k] for k in ("column", "column_A", "column_B") if k in config.kwargs]
     if "unexpected_count" in found:
         examples = ", ".join(map(shown, found.get("partial_unexpected_list", [])[:3]))
         seen = f"It fails in {found['unexpected_count']} of the rows, as with {examples}."
@@ -104,7 +140,7 @@ def _failure(result: Any) -> Failure:
     return Failure(
         critical=config.severity == "critical",
         check=(config.meta or {}).get("check"),
-        description=config.description or f"{config.type}({', '.join(columns)}).",
+        description=config.description or f"{config.type}({', '.join(_columns(config))}).",
         rows=tuple(found.get("partial_unexpected_index_list") or ()),
         seen=seen,
     )

@@ -141,6 +141,16 @@ def test_any_table_can_be_validated(own_suite):
     assert ["1 of the rows, as with 3" in warning for warning in result.warnings] == [True]
 
 
+def test_a_pass_is_remembered_only_for_the_same_cells_and_the_same_expectation(own_suite):
+    def errors(a, b):
+        return len(validate_table("mine", pd.DataFrame({"a": a, "b": b})).errors)
+
+    own_suite("mine", at_most("a", 5), at_most("b", 5))
+    assert [errors([1], [1]), errors([1], [9]), errors([1], [9]), errors([1], [1])] == [0, 1, 1, 0]
+    own_suite("mine", at_most("a", 0), at_most("b", 5))
+    assert errors([1], [1]) == 1
+
+
 def test_a_misspelt_expectation_is_not_passed_over(own_suite):
     own_suite("mine", {"type": "expect_nothing_known", "kwargs": {}})
     with pytest.raises(BadInputError, match=r"mine\.json"):

@@ -168,6 +168,11 @@ def test_a_quality_column_beside_a_wide_column(tmp_path):
     assert list(events["good"]) == [True, False, True, True]
 
 
+def test_one_quality_column_for_a_whole_wide_row(tmp_path):
+    (path := tmp_path / "history.csv").write_text("Time,L1,L2,Quality\n2026-01-05 07:00,1,2,Bad\n")
+    assert list(read(path)["good"]) == [False, False]
+
+
 def test_a_folder_of_overlapping_files_in_several_formats(tmp_path):
     (tmp_path / "older").mkdir()
     (tmp_path / "older" / "1.CSV").write_text("\n".join([HEADER, *ROWS[:600]]))

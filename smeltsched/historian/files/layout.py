@@ -6,7 +6,7 @@ for each tag, and a paired sheet has a block for each time column.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -159,7 +159,10 @@ def _add_wide_series(blocks: list[Block], header: list[list[str]], columns: list
         )
         before = block.series[-1] if block.series else None
         if before and last in {"quality", "status", "confidence"} and stem in {"", before.tag}:
-            before.quality[column] = last
+            # A bare heading speaks for all the columns since the last such, back to the time.
+            unjudged = takewhile(lambda series: not series.quality, reversed(block.series))
+            for series in [before] if stem else list(unjudged):
+                series.quality[column] = last
         elif tag := _tag_name(header, column, block.time if len(blocks) > 1 or last else None):
             block.series.append(Series(tag, [column]))
 
