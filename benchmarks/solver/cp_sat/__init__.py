@@ -1,0 +1,140 @@
+"""The same rules under the same queue, for OR-Tools CP-SAT, on a grid of one minute."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from time import perf_counter
+from typing import NamedTuple
+
+from ortools.sat.python import cp_model
+
+from benchmarks.solver.cases import Case
+from benchmarks.solver.cp_sat import converters, furnaces
+from benchmarks.solver.cp_sat.model import Aisle, Cycle, Work, offsets, whole
+from smeltsched.aisle.plan import Horizon, Task
+from smeltsched.aisle.plant import CASTER, CHARGE, TAP, WASHOUT
+from smeltsched.aisle.state import ConverterState
+from smeltsched.aisle.windows import DownWindow, FeedWindow
+from smeltsched.optimize.problem.timeline import Timeline
+
+RULES = (
+    converters.recipe,
+    converters.queue,
+    converters.standby,
+    converters.max_cycle,
+    converters.caster,
+    converters.washout,
+    converters.down,
+    converters.emission,
+    furnaces.taps,
+)
+# CP-SAT is tuned for at least this many, which run its main strategies side by side.
+WORKERS = 8
+
+
+class Solution(NamedTuple):
+    """`tasks` is None if no plan was found, and `bound` if it is proved that there is none."""
+
+    tasks: tuple[Task, ...] | None
+    bound: float | None
+
+
+class _Watcher(cp_model.CpSolverSolutionCallback):
+    def __init__(self, on_plan: Callable[[], None]) -> None:
+        super().__init__()
+        self._on_plan = on_plan
+
+    def on_solution_callback(self) -> None:
+        self._on_plan()
+
+
+def solve(case: Case, seconds: float, on_plan: Callable[[], None] = lambda: None) -> Solution:
+    if lacks := list(lacking(case)):
+        raise ValueError(f"The CP-SAT model does not cover {', '.join(lacks)}.")
+    began, aisle, solver = perf_counter(), Aisle(case), cp_model.CpSolver()
+    for rule in RULES:
+        rule(aisle)
+    weights = {
+        work: whole(case.plant.weight(work.charge, cycle.nth))
+        for cycle in aisle.cycles
+        for work in cycle.works
+    }
+    aisle.model.maximize(sum(weight * work.done for work, weight in weights.items()))
+    solver.parameters.max_time_in_seconds = max(0.01, seconds - (perf_counter() - began))
+    solver.parameters.num_workers = WORKERS
+    status = solver.solve(aisle.model, _Watcher(on_plan))
+    if status == cp_model.MODEL_INVALID:
+        raise ValueError(aisle.model.validate())
+    if status == cp_model.INFEASIBLE:
+        return Solution(None, None)
+    if status == cp_model.UNKNOWN:
+        return Solution(None, sum(weights.values()))
+    timeline = Timeline(case.state, Horizon.ahead(case.plant, case.state.as_of, case.horizon_hours))
+    tasks = (
+        task
+        for cycle in aisle.cycles
+        for work in cycle.works
+        if solver.value(work.done)
+        for task in _tasks(aisle, solver, timeline, cycle, work)
+    )
+    return Solution(
+        tuple(sorted(tasks, key=lambda t: t.start_at)), round(solver.best_objective_bound)
+    )
+
+
+def lacking(case: Case) -> Iterator[str]:
+    """What a case has that the model leaves out. No case of the benchmark has any."""
+    plant, state, cranes = case.plant, case.state, case.plant.cranes
+    tap_minutes = {furnace.tap_minutes for furnace in plant.furnaces}
+    held: list[ConverterState] = list(state.converters.values())
+    down = {window.unit for window in state.windows if isinstance(window, DownWindow)}
+    stopped = down - {CASTER}
+    fastest = max(furnace.feed_max_ladles_per_h for furnace in plant.furnaces)
+    features = {
+        "unlike taps": len(tap_minutes) > 1,
+        "feed faster than a tap": fastest * max(tap_minutes) / 60
+        > min(s.ladles for s in plant.recipe),
+        "ladles that overtake": cranes.transfer_max_minutes - cranes.transfer_min_minutes
+        >= cranes.tap_gap_minutes + min(tap_minutes),
+        "a washout in the last stage": plant.recipe[-1].washout,
+        "weights that are not whole": any(
+            plant.weight(charge + 1, nth) % 1
+            for charge in range(len(plant.recipe))
+            for nth in (1, 2)
+        ),
+        "pins": state.pins,
+        "work under way": state.last_tap_ended_at
+        or state.caster_free_at
+        or any(each.underway or each.ready_at for each in held),
+        "feed windows": any(isinstance(window, FeedWindow) for window in state.windows),
+        "outages but of the caster and of empty converters": any(
+            unit not in plant.converters.names or state.converter(unit).charges_done
+            for unit in stopped
+        ),
+        "outages with counted cycles": stopped
+        and (plant.objective.cycle_growth or plant.converters.max_cycles),
+    }
+    return (name for name, present in features.items() if present)
+
+
+def _tasks(
+    aisle: Aisle, solver: cp_model.CpSolver, timeline: Timeline, cycle: Cycle, work: Work
+) -> Iterator[Task]:
+    converter = next(name for name, taken in cycle.converters.items() if solver.value(taken))
+    washout, recipe = not solver.value(work.tapped), work.recipe
+
+    def task(name: str, unit: str, start: float, minutes: float, emits: bool = False) -> Task:
+        start_at, end_at = timeline.instant(start), timeline.instant(start + minutes)
+        ladles = recipe.ladles if name in {TAP, CHARGE} else None
+        whose = converter, cycle.cycle_id, work.charge
+        status = timeline.horizon.status_of(start_at)
+        return Task(unit, name, *whose, start_at, end_at, ladles, emits, status)
+
+    for name, on in work.furnaces.items():
+        if solver.value(on):
+            yield task(TAP, name, solver.value(work.tap_at), aisle.tap_minutes)
+    pour = WASHOUT if washout else CHARGE
+    yield task(pour, converter, solver.value(work.pour_at), recipe.charge_minutes)
+    for step, (start, end) in zip(recipe.steps, pairwise(offsets(recipe, washout)), strict=True):
+        yield task(
+            step.task, converter, solver.value(work.steps_at) + start, end - start, step.emits
+        )

@@ -1,0 +1,8 @@
+"""Imported once, by the process that each solve is forked from, so that none pays for loading."""
+
+from benchmarks.solver.contenders import CONTENDERS
+from smeltsched.optimize.warm_up import load_search
+
+__all__ = ["CONTENDERS"]
+
+load_search()

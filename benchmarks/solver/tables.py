@@ -1,0 +1,180 @@
+"""Results as Markdown."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from statistics import geometric_mean, median
+
+from benchmarks.solver.results import DEFAULT, Result
+
+TITLES = {"stored": "Stored cases", "random": "Random cases", "growth": "Growth"}
+DAYS = {"stored", "random"}
+
+Row = Sequence[object]
+
+
+def summary(results: Sequence[Result]) -> str:
+    return "\n\n".join(
+        [
+            "## Targets",
+            _table(["Measure", "Target", "Measured"], _targets(results)),
+            "## The default method against its peers",
+            "Time to proof, on the 24 h cases that both ran. A peer that runs out of time counts "
+            "at its limit, so its true ratio is higher. The default method counts at its own limit "
+            "wherever it has no proof.",
+            _table(
+                ["Peer", "Limit, s", "Cases", "Peer out of time", "Geometric mean of peer / default",
+                 "Least ratio", "Default slower on"],
+                _ratio_rows(results),
+            ),
+            "## Each contender",
+            "Medians are over all cases for the proof, and over those with a plan otherwise. "
+            "The gap is over the plans that were not proved.",
+            _table(
+                ["Part", "Contender", "Limit, s", "Cases", "Proved", "No plan", "Median first plan, s",
+                 "Median proof, s", "Worst gap at the limit", "Peak, MB"],
+                _contender_rows(results),
+            ),
+            "## Failures and contradictions",
+            "\n".join(f"- {fault}" for fault in faults(results)) or "None.",
+        ]
+    )  # fmt: skip
+
+
+def details(results: Sequence[Result]) -> str:
+    headings = [
+        "Case",
+        "Contender",
+        "Verdict",
+        "Objective",
+        "Bound",
+        "Gap",
+        "First plan, s",
+        "Total, s",
+        "Peak, MB",
+    ]
+    order = [result.case for result in results]
+    by_case = sorted(results, key=lambda result: order.index(result.case))
+    return "\n\n".join(
+        f"## {title}\n\n{_table(headings, map(cells, own))}"
+        for part, title in TITLES.items()
+        if (own := [result for result in by_case if result.part == part])
+    )
+
+
+def cells(result: Result) -> Row:
+    end = result.finish
+    worth = end.objective, end.bound, _percent(result.gap)
+    return (
+        result.case,
+        result.contender,
+        end.verdict,
+        *worth,
+        end.first_plan_seconds,
+        end.seconds,
+        result.peak_mb,
+    )
+
+
+def line(row: Row) -> str:
+    return f"| {' | '.join(map(_text, row))} |"
+
+
+def faults(results: Sequence[Result]) -> Iterator[str]:
+    """A solve that failed, or a proof of the default method's that some plan contradicts."""
+    for result in results:
+        if result.finish.verdict == "failed":
+            yield f"{result.case}, {result.contender}: {result.finish.note}"
+    for own in _of(results, DEFAULT):
+        plans = {r.contender: r.finish.objective for r in results if r.case == own.case}
+        for source, made in (plans | {"the best known plan": own.best_known}).items():
+            if made is not None and own.finish.verdict in {"no valid plan", "recovery"}:
+                yield f"{own.case}: the default method gives a recovery, but {source} makes {made:g}."
+            elif made is not None and own.finish.bound is not None and made > own.finish.bound:
+                yield f"{own.case}: the bound is {own.finish.bound:g}, but {source} makes {made:g}."
+
+
+def ratios(results: Sequence[Result], peer: str) -> dict[str, float]:
+    """By case, how many times longer than the default method the peer took to a proof."""
+    own = {result.case: result for result in _of(results, DEFAULT)}
+    return {
+        result.case: result.proof_seconds / own[result.case].proof_seconds
+        for result in _compared(results, peer)
+    }
+
+
+def _compared(results: Sequence[Result], peer: str) -> list[Result]:
+    """A peer that failed has no time to compare."""
+    own = {r.case for r in _of(results, DEFAULT) if r.part in DAYS and r.horizon_hours == 24}
+    return [r for r in _of(results, peer) if r.case in own and r.finish.verdict != "failed"]
+
+
+def _targets(results: Sequence[Result]) -> Iterator[Row]:
+    for peer, target in ("cp-sat", 20), ("thesis", 100):
+        if times := list(ratios(results, peer).values()):
+            mean = f"{geometric_mean(times):.1f} over {len(times)} cases"
+            yield f"Times faster than {peer}, geometric mean", f"{target} or more", mean
+    if times := list(ratios(results, "cp-sat").values()):
+        yield "Cases slower than cp-sat", "none", _share([ratio < 1 for ratio in times])
+    own = _of(results, DEFAULT)
+    if random := [result for result in own if result.part == "random"]:
+        yield "Median solve of a random day, s", "about 1", median(r.finish.seconds for r in random)
+        proved = _share([result.proved for result in random])
+        yield "Random days proved optimal, or to have no valid plan", "95% or more", proved
+    if reached := [(r.finish.objective or 0) >= r.best_known for r in own if r.best_known]:
+        yield "Stored cases that reach the best known plan", "all", _share(reached)
+    if grown := [result for result in own if result.part == "growth"]:
+        gaps = [1 if result.gap is None else result.gap for result in grown]
+        yield "Worst gap as the horizon and the aisle grow", "3% or less", _percent(max(gaps))
+        yield "Peak memory as they grow, MB", "under 2000", _peak(grown)
+
+
+def _ratio_rows(results: Sequence[Result]) -> Iterator[Row]:
+    for peer in dict.fromkeys(r.contender for r in results if r.contender != DEFAULT):
+        if times := ratios(results, peer):
+            ran = _compared(results, peer)
+            slower = ", ".join(case for case, ratio in times.items() if ratio < 1) or "none"
+            counts = ran[0].limit_seconds, len(ran), sum(result.out_of_time for result in ran)
+            yield peer, *counts, geometric_mean(times.values()), min(times.values()), slower
+
+
+def _contender_rows(results: Sequence[Result]) -> Iterator[Row]:
+    for part, contender in dict.fromkeys((r.part, r.contender) for r in results):
+        ran = [result for result in _of(results, contender) if result.part == part]
+        firsts = [seconds for r in ran if (seconds := r.finish.first_plan_seconds) is not None]
+        yield (
+            part,
+            contender,
+            ran[0].limit_seconds,
+            len(ran),
+            sum(result.proved for result in ran),
+            sum(not result.proved and result.finish.objective is None for result in ran),
+            median(firsts) if firsts else None,
+            median(result.proof_seconds for result in ran),
+            _percent(max((result.gap for result in ran if result.gap), default=None)),
+            _peak(ran),
+        )
+
+
+def _of(results: Sequence[Result], contender: str) -> list[Result]:
+    return [result for result in results if result.contender == contender]
+
+
+def _peak(results: Sequence[Result]) -> float | None:
+    return max((result.peak_mb for result in results if result.peak_mb), default=None)
+
+
+def _share(flags: Sequence[bool]) -> str:
+    return f"{sum(flags)} of {len(flags)}"
+
+
+def _percent(share: float | None) -> str | None:
+    return None if share is None else f"{share:.1%}"
+
+
+def _table(headings: Row, rows: Iterable[Row]) -> str:
+    return "\n".join([line(headings), "|---" * len(headings) + "|", *map(line, rows)])
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.3g}" if value < 100 else f"{value:.0f}"
+    return "" if value is None else str(value)

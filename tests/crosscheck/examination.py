@@ -1,0 +1,116 @@
+"""Holds each solver's answer for a tiny aisle against the enumeration's.
+
+python -m tests.crosscheck.examination FIRST_SEED [LAST_SEED]
+"""
+
+import sys
+from dataclasses import replace
+from functools import cached_property
+
+from smeltsched.optimize import search, stages
+from smeltsched.optimize.ceiling import counted_bound
+from smeltsched.optimize.draft import SolveOptions
+from smeltsched.optimize.effort import Effort
+from smeltsched.optimize.milp import Milp, milp_bound, solve_milp
+from smeltsched.optimize.outcome import Outcome
+from smeltsched.optimize.placement import tasks_of
+from smeltsched.optimize.problem import Problem
+from tests.crosscheck.enumeration import TooLargeError, enumerate_best
+from tests.crosscheck.tiny_aisles import tiny_aisle
+
+# Far above any tiny aisle's production, so that no solver leans on another's bound.
+NO_CEILING = 10_000
+
+
+class Examination:
+    """Each of `CHECKS` yields what it finds wrong. A worth is None where no plan is valid."""
+
+    def __init__(self, plant, state, hours):
+        self.aisle = plant, state, hours
+        self.draft = stages.start(plant, state, SolveOptions(hours))
+        self.problem = Problem.of(plant, state, self.draft.horizon)
+        self.best = enumerate_best(*self.aisle)
+        self.optimum = self.best and self.best[:2]
+
+    @cached_property
+    def searched(self):
+        return search.best_valid(self.problem, Effort(), NO_CEILING)
+
+    def worth(self, found):
+        """As the checker counts it. Raises if the plan breaks a rule that may not give way."""
+        if found is None:
+            return None
+        draft = replace(self.draft, tasks=tasks_of(self.problem, found.placements))
+        return _worth(stages.confirm(stages.feed(stages.timing(draft))))
+
+    def too_low(self, name, bound):
+        if self.best and (bound is None or bound < self.best.production):
+            yield f"{name} is {bound}, below the optimum {self.optimum}"
+
+    def bounds(self):
+        yield from self.too_low("the counted bound", counted_bound(self.problem))
+        merged = search.aggregated_bound(self.problem, Effort(), NO_CEILING)
+        yield from self.too_low("the search's aggregated bound", merged)
+        merged = milp_bound(self.problem, "highs", Effort(), NO_CEILING)
+        yield from self.too_low("the MILP's aggregated bound", merged)
+
+    def search(self):
+        """The search may fall short, if its bound owns up to that."""
+        yield from self.too_low("the search's bound", self.searched.bound)
+        worth = self.worth(self.searched.found)
+        if worth and (not self.best or worth > self.optimum):
+            yield f"the search makes {worth}, above the optimum {self.optimum}"
+        if self.searched.found and self.best and not worth:
+            yield "the search's plan breaks a rule"
+        if worth and not Milp(self.problem, "highs", NO_CEILING).accepts(
+            self.searched.found.placements, Effort()
+        ):
+            yield "the MILP refuses the search's plan"
+
+    def milp(self):
+        outcome = solve_milp(self.problem, "highs", Effort(), Outcome(None, NO_CEILING))
+        if (worth := self.worth(outcome.found)) != self.optimum:
+            yield f"the MILP makes {worth}, not {self.optimum}"
+        elif worth and not outcome.proved:
+            yield f"the MILP's bound is {outcome.bound}, not {self.best.production}"
+
+    def product(self):
+        """The default method from end to end, which has to drop the queue before any rule."""
+        plan = stages.plan(*self.aisle)
+        if self.best and (plan.status, _worth(plan)) != ("optimal", self.optimum):
+            yield f"the plan is {plan.status} at {_worth(plan)}, not optimal at {self.optimum}"
+        if not self.best:
+            free = enumerate_best(*self.aisle, queued=False)
+            if (plan.status == "recovery") != (free is None):
+                yield f"the plan is {plan.status}, but without the queue the best is {free and free[:2]}"
+
+
+CHECKS = Examination.bounds, Examination.search, Examination.milp, Examination.product
+
+
+def _worth(plan):
+    return None if plan.breaches else (plan.objective, plan.washouts_used)
+
+
+def sweep(seeds):
+    for seed in seeds:
+        try:
+            examination = Examination(*tiny_aisle(seed))
+        except TooLargeError:
+            print(f"seed {seed}: too large to enumerate", flush=True)
+            continue
+        print(f"seed {seed}: optimum {examination.optimum}", flush=True)
+        for check in CHECKS:
+            try:
+                faults = list(check(examination))
+            except TooLargeError:
+                faults = []
+                print(f"seed {seed}: too large to enumerate without the queue", flush=True)
+            except Exception as error:
+                faults = [f"{check.__name__} raises {error!r}"]
+            for fault in faults:
+                print(f"seed {seed}: FAULT: {fault}", flush=True)
+
+
+if __name__ == "__main__":
+    sweep(range(int(sys.argv[1]), int(sys.argv[-1]) + 1))
