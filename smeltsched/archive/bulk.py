@@ -1,6 +1,6 @@
 """Reads years of small Parquet files from published/, trusting only the revisions in force."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -30,7 +30,7 @@ def _in_force(
     table: Table, files: Mapping[str, bytes], revisions: Mapping[str, int]
 ) -> Iterator[tuple[pa.Table, list[str]]]:
     try:
-        rows = _decoded(table, files)
+        rows = decoded(table, files.values())
     except (pa.ArrowException, OSError):
         # One damaged file fails its batch, so each is tried alone.
         for period in files if len(files) > 1 else ():
@@ -46,9 +46,9 @@ def _in_force(
     yield kept.drop_columns(_FILE), [periods[place] for place in sound]
 
 
-def _decoded(table: Table, files: Mapping[str, bytes]) -> pa.Table:
+def decoded(table: Table, files: Iterable[bytes]) -> pa.Table:
     """The files' rows. A column that was added since a file was written is null there."""
     parquet = ds.ParquetFileFormat()
-    fragments = [parquet.make_fragment(pa.py_buffer(data)) for data in files.values()]
+    fragments = [parquet.make_fragment(pa.py_buffer(data)) for data in files]
     dataset = ds.FileSystemDataset(fragments, table.schema, parquet)
     return dataset.to_table(columns=[*table.schema.names, _FILE]).combine_chunks()

@@ -8,7 +8,7 @@ from platform import python_version
 
 from smeltsched import __version__
 from smeltsched.aisle.plan import Plan
-from smeltsched.archive import layout, published
+from smeltsched.archive import layout, packs, published
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.manifest import Drift, Entry, Manifest, checksum
 from smeltsched.archive.plan_files import plan_files
@@ -56,6 +56,9 @@ def commit(
     )
     winner = _claim(archive, ours)
     published.write(archive, winner, shown if winner.run == ours.run else None)
+    month = layout.month_of(winner.period)
+    if month != layout.month_of(layout.period_name(winner.period_end)):
+        packs.write(archive.store, month, archive.revisions(month.replace("-", "")))
     return winner
 
 

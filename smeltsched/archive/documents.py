@@ -33,7 +33,7 @@ class Document(Record):
             raw = json.loads(text)
         except (ValueError, RecursionError) as error:
             raise BadInputError(f"{source} is not valid JSON: {error}.") from None
-        if isinstance(raw, dict) and raw.get("format", FORMAT) != FORMAT:
+        if isinstance(raw, dict) and raw.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
             raise BadInputError(
                 f"{source} has format {raw['format']}, but this version of smeltsched reads "
                 f"format {FORMAT}. A later version may have written it."

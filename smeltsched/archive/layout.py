@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from smeltsched.archive.columns import Table
 
 MARKER = "archive.json"
-RUNS, MANIFESTS, PUBLISHED = "runs/", "manifests/", "published/"
+RUNS, MANIFESTS, PUBLISHED, PACKS = "runs/", "manifests/", "published/", "packs/"
 
 _MANIFEST = re.compile(rf"{MANIFESTS}(\d{{8}}T\d{{6}}Z)/(\d{{4,}})\.json")
 
@@ -30,4 +30,12 @@ def manifest_at(key: str) -> tuple[str, int] | None:
 
 
 def published_key(table: Table, period: str) -> str:
-    return f"{PUBLISHED}{table.name}/month={period[:4]}-{period[4:6]}/{period}.parquet"
+    return f"{PUBLISHED}{table.name}/month={month_of(period)}/{period}.parquet"
+
+
+def month_of(period: str) -> str:
+    return f"{period[:4]}-{period[4:6]}"
+
+
+def pack_key(table: Table, month: str) -> str:
+    return f"{PACKS}{table.name}/{month}.parquet"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import duckdb
 import pyarrow as pa
 
-from smeltsched.archive import layout, published
+from smeltsched.archive import layout, packs, published
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.bulk import read_published
 from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, Table
@@ -91,10 +91,15 @@ class ArchiveReader:
         return self._read[name]
 
     def _pieces(self, table: Table) -> Iterator[pa.Table]:
-        """published/ wherever it shows the revision in force, and the runs wherever it lags."""
-        lagging = set(self._revisions)
+        """Each period from the quickest place that has it: a pack, published/, or its runs."""
+        store, lagging = self._archive.store, set(self._revisions)
         yield table.schema.empty_table()
-        for rows, periods in read_published(self._archive.store, table, self._revisions):
+        for month, revisions in packs.by_month(self._revisions).items():
+            rows, periods = packs.read(store, table, month, revisions)
+            lagging.difference_update(periods)
+            yield rows
+        unpacked = {period: self._revisions[period] for period in lagging}
+        for rows, periods in read_published(store, table, unpacked):
             lagging.difference_update(periods)
             yield rows
         for period in lagging:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from smeltsched.archive import layout, published
+from smeltsched.archive import layout, packs, published
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.columns import PUBLISHED
 from smeltsched.archive.manifest import Manifest, checksum
@@ -51,6 +51,7 @@ def verify(
             chain.add(in_force, revisions)
             _check_published(archive, in_force, audit, repair)
     _check_strays(archive, shown, listed, audit, repair)
+    _check_packs(archive, {period: max(held) for period, held in listed.items()}, audit, repair)
     audit.remarks += _unpublished_runs(archive, runs)
     return audit
 
@@ -152,6 +153,20 @@ def _check_strays(
                 audit.repaired.append(f"Removed {key}, which had no manifest.")
             else:
                 audit.faults.append(f"{key} has no manifest. --repair removes it.")
+
+
+def _check_packs(archive: Archive, in_force: dict[str, int], audit: Audit, repair: bool) -> None:
+    """A repair also packs each earlier month anew, which brings in its late revisions."""
+    months = packs.by_month(in_force)
+    for month, revisions in months.items():
+        wrong = packs.misleading(archive.store, month, revisions)
+        if not repair:
+            audit.faults += (
+                f"{key} differs from published/. --repair rebuilds it." for key in wrong
+            )
+        elif wrong or month < max(months):
+            packs.write(archive.store, month, revisions)
+            audit.repaired += (f"Rebuilt {key}." for key in wrong)
 
 
 def _unpublished_runs(archive: Archive, committed: set[str]) -> list[str]:
