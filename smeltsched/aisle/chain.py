@@ -8,8 +8,8 @@ from itertools import pairwise
 
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.checker import Verdict, describe, find_breaches
-from smeltsched.aisle.cycles import production
-from smeltsched.aisle.plan import FeedRow, Horizon, Plan
+from smeltsched.aisle.cycles import production, written_off
+from smeltsched.aisle.plan import FeedRow, Horizon, Plan, Task
 from smeltsched.aisle.state import State
 from smeltsched.aisle.windows import BlowWindow, Window, blow_windows, edges
 
@@ -19,12 +19,9 @@ def join(plans: Sequence[Plan]) -> Plan:
     first, end = plans[0], plans[-1].horizon.period_end
     spells = list(zip(plans, [*(plan.horizon.as_of for plan in plans[1:]), end], strict=True))
     horizon = Horizon(first.horizon.as_of, end, end)
-    # A later plan's word on a task under way replaces the earlier plan's intention.
     tasks = {
         task.key: replace(task, status=horizon.status_of(task.start_at))
-        for plan, until in spells
-        for task in plan.tasks
-        if task.start_at < until
+        for task in _joined_tasks(spells)
     }
     state = _joined_state(spells)
     breaches = tuple(breach for plan in plans for breach in plan.breaches)
@@ -48,6 +45,38 @@ def check_chain(plans: Sequence[Plan]) -> Verdict:
     found = find_breaches(joined, cut_short=True)
     listed = tuple(breach for breach in found if (breach.rule, breach.unit) in owned)
     return Verdict(listed, tuple(describe(joined, b) for b in found if b not in listed))
+
+
+def _joined_tasks(spells: list[tuple[Plan, datetime]]) -> list[Task]:
+    """A later plan's word on a task replaces an earlier one's, which was only an intention."""
+    tasks: list[Task] = []
+    for before, (plan, until) in zip([None, *(p for p, _ in spells)], spells, strict=False):
+        if before and before.horizon.period_end > plan.horizon.as_of:
+            superseded = _superseded(before, plan)
+            tasks = [task for task in tasks if task.key not in superseded]
+        tasks += (task for task in plan.tasks if task.start_at < until)
+    return tasks
+
+
+def _superseded(old: Plan, repair: Plan) -> set[object]:
+    """The tasks that were due before a repair, and that its state has elsewhere or not begun."""
+    expected = state_at(old, repair.horizon.as_of)
+    if expected.converters == repair.state.converters:
+        return set()
+    listed = {task.key[:4] for task in repair.tasks}
+    lost = written_off(old.plant, old.state, old.horizon, old.tasks)
+    half_a_cycle = len(old.plant.recipe) // 2
+
+    def not_begun(task: Task) -> bool:
+        was, now = expected.converter(task.converter), repair.state.converter(task.converter)
+        if was.cycle_id != task.cycle_id or task.start_at < old.horizon.as_of:
+            return False
+        if now.cycle_id == task.cycle_id:
+            return task.charge > now.charges_done + len(now.underway)
+        # An empty converter has either not begun the cycle or cast it. The nearer is likelier.
+        return not (now.charges_done or now.underway) and was.charges_done < half_a_cycle
+
+    return {t.key for t in old.tasks if t not in lost and (t.key[:4] in listed or not_begun(t))}
 
 
 def _joined_state(spells: list[tuple[Plan, datetime]]) -> State:

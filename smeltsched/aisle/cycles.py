@@ -74,9 +74,17 @@ def written_off(plant: Plant, state: State, horizon: Horizon, tasks: Sequence[Ta
         for tap in tasks
         if tap.is_tap
         and (
-            known.get(tap.key, is_written_off(plant, state, tap)) or _passed_over(state, tap, tasks)
+            known.get(tap.key, is_written_off(plant, state, tap) and not _poured(tap, tasks))
+            or _passed_over(state, tap, tasks)
         )
     ]
+
+
+def _poured(tap: Task, tasks: Sequence[Task]) -> bool:
+    """In a chain of plans, the converter may have failed once the charge had begun."""
+    later = (t for t in tasks if t.key[:3] == tap.key[:3] and t.start_at > tap.start_at)
+    following = min(later, key=lambda task: task.start_at, default=None)
+    return following is not None and following.task == CHARGE
 
 
 def _passed_over(state: State, tap: Task, tasks: Sequence[Task]) -> bool:

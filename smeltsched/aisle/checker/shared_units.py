@@ -106,7 +106,8 @@ def down(view: View) -> Iterator[Breach]:
                 at, fact = max(task.start_at, start_at), view.is_fact(task)
                 yield Breach("down", window.unit, at, minutes, "minutes", message, fact)
         for cycle in view.by_converter.get(window.unit, ()):
-            if cycle.carried or cycle.started_at is None:
+            # In a chain, the outage may have been news to the plan that started the cycle.
+            if cycle.carried or cycle.started_at is None or view.cut_short:
                 continue
             at = max(cycle.started_at, start_at)
             minutes = minutes_between(at, min(view.ended_at(cycle), window.end_at))
