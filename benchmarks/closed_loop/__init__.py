@@ -1,0 +1,1 @@
+"""A simulated plant that follows its plans as well as it can, and the loop that repairs them."""

@@ -1,0 +1,71 @@
+"""Three ways to answer a trigger, on the same simulated plant and the same mishaps.
+
+python -m benchmarks.policies [--quick] [--days N] [--seed K]
+"""
+
+from argparse import ArgumentParser
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+from benchmarks.closed_loop.loop import Loop, breaches_of, casts_of
+from smeltsched.aisle.revision import Action
+from smeltsched.historian.simulation import Record
+from smeltsched.inputs.settings_files import load_plant_and_state
+from smeltsched.optimize.draft import SolveOptions
+
+CASE = Path(__file__).parents[1] / "tests" / "cases" / "two-blows"
+POLICIES: dict[str, Action | None] = {
+    "Ladder": None,
+    "Full replan": "replan",
+    "Shift only": "shift",
+}
+FULL, QUICK = SolveOptions(time_limit=10), SolveOptions(horizon_hours=12, time_limit=2)
+
+
+def outcome(policy: str, loop: Loop, record: Record) -> str:
+    breaches, revisions = breaches_of(record), [repair.revision for repair in loop.repairs]
+    cells = (
+        policy,
+        casts_of(record),
+        len(breaches),
+        round(sum(breach.size for breach in breaches if breach.measure == "minutes")),
+        ", ".join(f"{count} {action}" for action, count in loop.actions.most_common()),
+        loop.unrepaired,
+        sum(len(revision.moved) for revision in revisions),
+        sum(len(revision.added) + len(revision.dropped) for revision in revisions),
+    )
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def costs(ladder: Loop, afresh: Loop) -> Iterator[str]:
+    """Each step's own time where it was taken, beside the full solves that answer triggers."""
+    full = [repair.seconds["replan"] for repair in afresh.repairs]
+    for action in ("shift", "retime"):
+        own = [repair.seconds[action] for repair in ladder.repairs if repair.action == action]
+        if own and full:
+            step, solve = median(own), median(full)
+            yield f"| {action} | {len(own)} | {step:.2f} | {solve:.2f} | {step / solve:.2f} |"
+
+
+def main() -> None:
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--days", type=float)
+    parser.add_argument("--seed", type=int, default=1)
+    flags = parser.parse_args()
+    days = flags.days or (0.5 if flags.quick else 30)
+    plant, start = load_plant_and_state(CASE / "plant.toml", CASE / "state.json")
+    loops = {name: Loop(QUICK if flags.quick else FULL, only) for name, only in POLICIES.items()}
+    print(
+        "| Policy | Casts | Breaches | Minutes in breach | Repairs | Looks with no repair found "
+        "| Tasks moved | Tasks added or dropped |\n" + "|---" * 8 + "|"
+    )
+    for name, loop in loops.items():
+        print(outcome(name, loop, loop.run(plant, start, days, flags.seed)), flush=True)
+    print("\n| Step | Taken | Median, s | Full solve, s | Step / full solve |\n" + "|---" * 5 + "|")
+    print(*costs(loops["Ladder"], loops["Full replan"]), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

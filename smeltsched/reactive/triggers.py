@@ -1,0 +1,162 @@
+"""Whether the plant has strayed from its plan by enough to call for a repair (5.1)."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from math import ceil, isfinite
+from typing import NamedTuple
+
+from smeltsched.aisle.carry import state_at
+from smeltsched.aisle.checker.view import name
+from smeltsched.aisle.levels import drawn_ladles, taps_of
+from smeltsched.aisle.plan import Plan, Task
+from smeltsched.aisle.plant import CAST
+from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.state import State
+from smeltsched.aisle.underway import stages_underway
+from smeltsched.aisle.windows import down_windows
+from smeltsched.errors import BadInputError
+from smeltsched.reactive.backlog import Backlog
+from smeltsched.reactive.limits import changed_limits
+from smeltsched.reactive.upset import Upset
+from smeltsched.report.wording import count
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """How far a task's time, and a furnace's level, may be from the plan."""
+
+    minutes: float = 10
+    ladles: float = 1
+
+    def __post_init__(self) -> None:
+        if faults := [
+            f"The tolerance in {unit} is {value:g}, but should be a number above 0."
+            for unit, value in vars(self).items()
+            if not (isfinite(value) and value > 0)
+        ]:
+            raise BadInputError("\n".join(faults))
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """`upset` has the largest lateness as both its delay and its extension.
+
+    Lateness within the tolerance is no delay, or a drift in level would move every task.
+    """
+
+    reasons: tuple[str, ...]
+    upset: Upset
+
+
+class _Slip(NamedTuple):
+    """A task that is late, or early if `minutes` is negative."""
+
+    minutes: float
+    task: Task
+
+
+def find_deviation(plan: Plan, measured: State, tolerances: Tolerances) -> Deviation | None:
+    """None while the plant is within its tolerances."""
+    progress = _Progress(plan, measured)
+    slips = list(progress.slips())
+    reasons = (
+        *(change.text for change in changed_limits(plan, measured)),
+        *_worst_slips(slips, tolerances.minutes),
+        *progress.out_of_order(),
+        *progress.drifts(tolerances.ladles),
+    )
+    if not reasons:
+        return None
+    late = ceil(round(max([0, *(slip.minutes for slip in slips)]), 6))
+    delay = late if late > tolerances.minutes else 0
+    return Deviation(reasons, Upset(measured.as_of, delay, late, state=measured, already_lost=True))
+
+
+def _worst_slips(slips: Sequence[_Slip], tolerance: float) -> Iterator[str]:
+    """One for each converter, since one late task makes those after it late too."""
+    by_size = sorted(slips, key=lambda slip: abs(slip.minutes))
+    for minutes, task in {slip.task.converter: slip for slip in by_size}.values():
+        if abs(minutes) > tolerance:
+            side = "late" if minutes > 0 else "early"
+            yield f"{_subject(task)} is {ceil(abs(minutes))} min {side}."
+
+
+class _Progress:
+    """`begun` pairs each task under way with the plan's, if it has one."""
+
+    def __init__(self, plan: Plan, measured: State) -> None:
+        backlog = Backlog.of(plan, measured)
+        self.plan, self.state, self.at = plan, backlog.state, measured.as_of
+        self.to_start = backlog.tasks
+        self.stages = stages_underway(plan.plant, backlog.state, plan.horizon)
+        planned = dict(_numbered(plan.tasks))
+        facts = (fact for stage in self.stages if not stage.written_off for fact in stage.facts)
+        self.begun = {fact: planned.get(key) for key, fact in _numbered(facts)}
+
+    def slips(self) -> Iterator[_Slip]:
+        # An outage is a deviation of its own, and no measure of how late the aisle runs.
+        down = {w.unit for w in down_windows(self.state.windows) if w.covers(self.at)}
+        slips = (*self._overdue(), *self._running(), *self._done_early())
+        return (slip for slip in slips if slip.task.converter not in down)
+
+    def _overdue(self) -> Iterator[_Slip]:
+        overdue = (task for task in self.to_start if task.start_at < self.at)
+        return (_Slip(minutes_between(task.start_at, self.at), task) for task in overdue)
+
+    def _running(self) -> Iterator[_Slip]:
+        """Each stage's latest task. Time that has been made up since an earlier one is no slip."""
+        for latest in (stage.facts[-1] for stage in self.stages):
+            if planned := self.begun.get(latest):
+                yield _Slip(minutes_between(planned.end_at, latest.end_at), latest)
+
+    def _done_early(self) -> Iterator[_Slip]:
+        unfinished = {(s.converter, s.cycle_id, s.charge) for s in self.stages}
+        unfinished.update(task.key[:3] for task in self.to_start)
+        for task in self.plan.tasks:
+            if task.end_at > self.at and task.key[:3] not in unfinished:
+                yield _Slip(minutes_between(task.end_at, self.at), task)
+
+    def out_of_order(self) -> Iterator[str]:
+        for fact, planned in self.begun.items():
+            if planned is None:
+                if not fact.is_step:
+                    yield f"{_subject(fact)} has begun, but is not in the plan."
+            elif planned.unit != fact.unit:
+                yield f"{_subject(fact)} is from {fact.unit}, not {planned.unit}."
+            elif passed := self._passed_by(planned):
+                yield f"{_subject(fact)} has gone ahead of {name(passed)}."
+
+    def _passed_by(self, planned: Task) -> Task | None:
+        """A task that was to have its turn on the cranes or the caster first."""
+        if not (planned.is_tap or planned.task == CAST):
+            return None
+        rivals = (task for task in self.to_start if task.task == planned.task)
+        return next((task for task in rivals if task.start_at < planned.start_at), None)
+
+    def drifts(self, tolerance: float) -> Iterator[str]:
+        """Levels are compared net of the taps to come, so that a late tap is no drift."""
+        expected, end = state_at(self.plan, self.at), self.plan.horizon.horizon_end
+        for furnace in self.plan.plant.furnaces:
+            running = taps_of(furnace, (fact for stage in self.stages for fact in stage.facts))
+            to_draw = drawn_ladles(running, self.at, end)
+            to_draw += sum(tap.ladles or 0 for tap in taps_of(furnace, self.to_start))
+            was_to_draw = drawn_ladles(taps_of(furnace, self.plan.tasks), self.at, end)
+            drift = (self.state.furnaces[furnace.name].level_ladles - to_draw) - (
+                expected.furnaces[furnace.name].level_ladles - was_to_draw
+            )
+            if abs(drift) > tolerance:
+                side = "above" if drift > 0 else "below"
+                yield f"{furnace.name}'s level is {count(abs(drift), 'ladle')} {side} the plan."
+
+
+def _numbered(tasks: Iterable[Task]) -> Iterator[tuple[object, Task]]:
+    """Each task by its stage and name. Only its order tells it from a step of the same name."""
+    seen: Counter[object] = Counter()
+    for task in sorted(tasks, key=lambda task: task.start_at):
+        seen[task.key[:4]] += 1
+        yield (task.key[:4], seen[task.key[:4]]), task
+
+
+def _subject(task: Task) -> str:
+    return name(task) if task.is_pour else f"T{name(task)[1:]}"
