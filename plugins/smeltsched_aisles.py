@@ -80,6 +80,9 @@ class Aisle(Settings):
     scheduled: Flag = True
     retries: Count = 5
     backfill_jobs: Ordinal = 4
+    watch_every_minutes: Annotated[int, Field(strict=True, ge=1, le=30)] = 5
+    tolerance_minutes: Annotated[float, Field(strict=True, gt=0)] = 10
+    tolerance_ladles: Annotated[float, Field(strict=True, gt=0)] = 1
     alert: Alert | None = None
 
     @field_validator("name")

@@ -42,6 +42,23 @@ def job_params(aisle: Aisle) -> dict[str, Param]:
     }
 
 
+def watch_params(aisle: Aisle) -> dict[str, Param]:
+    """A repair keeps its plan's horizon, and always starts from the historian."""
+    tolerances = {
+        "tolerance_minutes": "How late or early a task may be.",
+        "tolerance_ladles": "How far a furnace's level may drift.",
+    }
+    return {
+        key: Param(getattr(aisle, key), description, type="number", exclusiveMinimum=0)
+        for key, description in tolerances.items()
+    } | {key: job_params(aisle)[key] for key in ("time_limit", "method")}
+
+
+def watch_job_of(aisle: Aisle, params: Mapping[str, Any]) -> Job:
+    options = SolveOptions(time_limit=params["time_limit"], method=params["method"])
+    return Job(aisle.plant, aisle.historian, aisle.archive, options=options)
+
+
 def time_param(description: str) -> Param:
     hint = "ISO 8601; with no offset it is in the plant's zone."
     return Param(None, f"{description} {hint}", type=["null", "string"])

@@ -56,12 +56,12 @@ def _report_of(dag_id: str, run_id: str) -> bytes | None:
 
 
 def _published_by(dag_id: str, run_id: str) -> Any:
-    """What the run's `publish` task returned."""
+    """What the run's `publish` or `announce` task returned."""
     from airflow.models.xcom import XCOM_RETURN_KEY, XComModel
     from airflow.utils.session import create_session
 
     query = XComModel.get_many(
-        run_id=run_id, key=XCOM_RETURN_KEY, task_ids="publish", dag_ids=dag_id
+        run_id=run_id, key=XCOM_RETURN_KEY, task_ids=("publish", "announce"), dag_ids=dag_id
     )
     with create_session(scoped=False) as session:
         found = session.scalars(query).first()

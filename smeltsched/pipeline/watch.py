@@ -1,0 +1,104 @@
+"""One look at a running shift: compare the historian with the plan in force, and repair it."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any, Literal
+
+import pandas as pd
+from pydantic import TypeAdapter
+
+from smeltsched.aisle.carry import state_at
+from smeltsched.aisle.plan import Plan
+from smeltsched.aisle.revision import Action
+from smeltsched.aisle.shifts import local_text
+from smeltsched.aisle.state import State
+from smeltsched.archive.archive import Archive
+from smeltsched.archive.commit import ConflictError
+from smeltsched.archive.manifest import Manifest
+from smeltsched.archive.plan_files import read_summary, without_windows
+from smeltsched.archive.summary import Notes
+from smeltsched.errors import BadInputError
+from smeltsched.historian import snapshot as historian
+from smeltsched.pipeline import steps
+from smeltsched.pipeline.job import Job, Setup, apply_calendar
+from smeltsched.pipeline.outcome import Outcome
+from smeltsched.pipeline.place import Place
+from smeltsched.pipeline.repair import publish_repair
+from smeltsched.reactive.ladder import Ladder
+from smeltsched.reactive.triggers import Deviation, Tolerances, find_deviation
+
+
+@dataclass(frozen=True)
+class Look:
+    """`overtaken` means that the period has a revision from this time or later, by another look."""
+
+    result: Literal["no plan", "on plan", "overtaken", "repaired"]
+    reasons: tuple[str, ...] = ()
+    action: Action | None = None
+    outcome: Outcome | None = None
+    warnings: tuple[str, ...] = ()
+
+    def as_json(self) -> dict[str, Any]:
+        return dict(TypeAdapter(Look).dump_python(self, mode="json"))
+
+
+def watch(
+    job: Job,
+    at: datetime,
+    tolerances: Tolerances,
+    *,
+    credentials: historian.Credentials | None = None,
+) -> Look:
+    """Publish a revision if the plant is out of tolerance at `at`. Otherwise write nothing."""
+    setup, archive, at = job.setup(), Archive.open(job.archive), at.replace(microsecond=0)
+    place = Place.find(archive, setup.plant, at)
+    if not place.parts:
+        return Look("no plan")
+    in_force = place.parts[-1]
+    if in_force.as_of >= at:
+        # This may be a second try, after a crash between the manifest and published/.
+        return Look("overtaken", outcome=steps.finish_publishing(archive, in_force))
+    plan, expected = _plan_and_state(archive, in_force, setup, at)
+    events = historian.read_events(job.historian, plan.plant, at, credentials=credentials)
+    found = historian.build_state(events, plan.plant, at, expected, previous=plan)
+    state, from_calendar = apply_calendar(found.state, setup.calendar)
+    if not (deviation := find_deviation(plan, state, tolerances)):
+        return Look("on plan", warnings=found.filled)
+    warnings = dict.fromkeys((*_validated(events, plan, expected), *found.warnings))
+    notes = Notes(warnings=tuple(warnings), filled=found.filled, calendar_windows=from_calendar)
+    return _repair(
+        archive, in_force, Ladder(plan, deviation.upset, setup.options), deviation, notes
+    )
+
+
+def _plan_and_state(
+    archive: Archive, in_force: Manifest, setup: Setup, at: datetime
+) -> tuple[Plan, State]:
+    """The plan keeps the aisle that it was made for, but takes today's tags and calendar."""
+    plan, now = archive.plan(in_force), setup.plant
+    plant = plan.plant.model_copy(update={"historian": now.historian, "calendar": now.calendar})
+    from_calendar = read_summary(archive.reader(in_force)).calendar_windows
+    return replace(plan, plant=plant), without_windows(state_at(plan, at), from_calendar)
+
+
+def _validated(events: pd.DataFrame, plan: Plan, expected: State) -> tuple[str, ...]:
+    """The data contracts' warnings. They are slow to load, so only a repair waits for them."""
+    validation = historian.validate(events, plan.plant, expected.as_of, expected)
+    if not validation.passed:
+        when = local_text(expected.as_of, plan.plant.zone)
+        raise BadInputError.listing(f"The history at {when}", validation.errors)
+    return validation.warnings
+
+
+def _repair(
+    archive: Archive, in_force: Manifest, ladder: Ladder, deviation: Deviation, notes: Notes
+) -> Look:
+    repair = ladder.climb(reason=" ".join(deviation.reasons))
+    noted = {"repair": repair.revision, "warnings": (*notes.warnings, *repair.warnings)}
+    try:
+        outcome = publish_repair(archive, in_force, repair, notes.model_copy(update=noted))
+    except ConflictError:
+        return Look("overtaken", deviation.reasons)
+    if outcome.result == "unchanged":
+        return Look("overtaken", deviation.reasons, outcome=outcome)
+    return Look("repaired", deviation.reasons, repair.action, outcome, outcome.warnings)

@@ -1,0 +1,51 @@
+"""An archive with one shift's plan, and the history of a simulated plant that follows it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.closed_loop.floor import Floor
+from benchmarks.closed_loop.mishaps import Mishaps
+from smeltsched.aisle.windows import BlowWindow, DownWindow
+from smeltsched.archive.archive import Archive
+from smeltsched.historian.simulation import Noise, observe, write_history
+from smeltsched.optimize.draft import SolveOptions
+from smeltsched.pipeline.job import Job, Setup
+from smeltsched.pipeline.roll import roll
+from tests.aisles import AS_OF, CASES, at, case
+
+PLANT = CASES / "half-day" / "plant.toml"
+OPTIONS = SolveOptions(horizon_hours=12)
+CALM = Mishaps(seed=0)
+CUT = Mishaps(seed=0, cuts=(BlowWindow(value=1, start_at=at(122), end_at=at(2000)),))
+CRANES_HELD = Mishaps(
+    seed=0, crane_holds=(DownWindow(unit="cranes", start_at=at(50), end_at=at(75)),)
+)
+BREAKDOWN = Mishaps(seed=0, breakdowns=(DownWindow(unit="B", start_at=at(122), end_at=at(200)),))
+
+
+@dataclass
+class Shift:
+    folder: Path
+    archive_uri: str
+    mishaps: Mishaps
+
+    def __post_init__(self):
+        plant, state = case("half-day")
+        self.archive = Archive.open(self.archive_uri)
+        list(roll(self.archive, Setup.of(plant, OPTIONS), state, 1))
+        self.floor = Floor(plant, state, self.mishaps)
+        self.job = Job(
+            str(PLANT), str(self.folder / "history.csv"), self.archive_uri, options=OPTIONS
+        )
+
+    @property
+    def plans(self):
+        return [self.archive.plan(m) for m in self.archive.parts(self.archive.in_force(AS_OF))]
+
+    def run_until(self, minute):
+        """Follow the plan in force, and export the history so far."""
+        self.floor.follow(self.plans[-1])
+        self.floor.run_until(at(minute))
+        events = observe(self.floor.record(), seed=0, noise=Noise(dropouts_per_day=0))
+        write_history(events, Path(self.job.historian))
+        return at(minute)
