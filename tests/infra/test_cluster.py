@@ -141,7 +141,7 @@ def test_the_runs_tab_opens_its_report_inside_the_ui(up, live_run, tmp_path):
         page.get_by_role("link", name="Shift plan").click()
         report = page.frame_locator("iframe")
         assert report.locator("h1").inner_text().startswith("Shift plan: ")
-        report.locator("svg").first.wait_for()
+        report.locator("svg").first.wait_for(state="attached")
         page.screenshot(path=tmp_path / "report.png")
 
 
