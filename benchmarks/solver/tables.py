@@ -7,6 +7,27 @@ from benchmarks.solver.results import DEFAULT, Result
 
 TITLES = {"stored": "Stored cases", "random": "Random cases", "growth": "Growth"}
 DAYS = {"stored", "random"}
+RATIO_HEADINGS = (
+    "Peer",
+    "Limit, s",
+    "Cases",
+    "Peer out of time",
+    "Geometric mean of peer / default",
+    "Least ratio",
+    "Default slower on",
+)
+CONTENDER_HEADINGS = (
+    "Part",
+    "Contender",
+    "Limit, s",
+    "Cases",
+    "Proved",
+    "No valid plan found",
+    "Median first plan, s",
+    "Median proof, s",
+    "Worst gap at the limit",
+    "Peak, MB",
+)
 
 Row = Sequence[object]
 
@@ -18,25 +39,23 @@ def summary(results: Sequence[Result]) -> str:
             _table(["Measure", "Target", "Measured"], _targets(results)),
             "## The default method against its peers",
             "Time to proof, on the 24 h cases that both ran. A peer that runs out of time counts "
-            "at its limit, so its true ratio is higher. The default method counts at its own limit "
-            "wherever it has no proof.",
+            "at its limit, so its true ratio is higher. The default method counts at its own "
+            "limit wherever it has no proof.",
             _table(
-                ["Peer", "Limit, s", "Cases", "Peer out of time", "Geometric mean of peer / default",
-                 "Least ratio", "Default slower on"],
+                RATIO_HEADINGS,
                 _ratio_rows(results),
             ),
             "## Each contender",
             "Medians are over all cases for the proof, and over those with a plan otherwise. "
             "The gap is over the plans that were not proved.",
             _table(
-                ["Part", "Contender", "Limit, s", "Cases", "Proved", "No plan", "Median first plan, s",
-                 "Median proof, s", "Worst gap at the limit", "Peak, MB"],
+                CONTENDER_HEADINGS,
                 _contender_rows(results),
             ),
             "## Failures and contradictions",
             "\n".join(f"- {fault}" for fault in faults(results)) or "None.",
         ]
-    )  # fmt: skip
+    )
 
 
 def details(results: Sequence[Result]) -> str:
@@ -87,7 +106,7 @@ def faults(results: Sequence[Result]) -> Iterator[str]:
         plans = {r.contender: r.finish.objective for r in results if r.case == own.case}
         for source, made in (plans | {"the best known plan": own.best_known}).items():
             if made is not None and own.finish.verdict in {"no valid plan", "recovery"}:
-                yield f"{own.case}: the default method gives a recovery, but {source} makes {made:g}."
+                yield f"{own.case}: the plan is a recovery, but {source} makes {made:g}."
             elif made is not None and own.finish.bound is not None and made > own.finish.bound:
                 yield f"{own.case}: the bound is {own.finish.bound:g}, but {source} makes {made:g}."
 

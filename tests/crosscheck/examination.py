@@ -82,7 +82,7 @@ class Examination:
         if not self.best:
             free = enumerate_best(*self.aisle, queued=False)
             if (plan.status == "recovery") != (free is None):
-                yield f"the plan is {plan.status}, but without the queue the best is {free and free[:2]}"
+                yield f"the plan is {plan.status}, but with no queue the best is {free}"
 
 
 CHECKS = Examination.bounds, Examination.search, Examination.milp, Examination.product

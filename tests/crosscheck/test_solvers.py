@@ -9,7 +9,7 @@ from tests.crosscheck.enumeration import enumerate_best
 from tests.crosscheck.examination import CHECKS, Examination
 from tests.crosscheck.tiny_aisles import tiny_aisle
 
-# Each of these once showed a fault. The next sweep: python -m tests.crosscheck.examination 0 500
+# Each of these once showed a fault.
 TELLING_SEEDS = (89, 274, 276)
 SEEDS = (*range(7, 24), *range(26, 44), *TELLING_SEEDS)
 

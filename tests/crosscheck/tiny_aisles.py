@@ -150,5 +150,8 @@ def _windows(random, plant, minutes):
             source = unfed.pop()
             most = random.choice([0, source.feed_max_ladles_per_h])
             least = 0 if source.feed_min_ladles_per_h else most
-            windows.append(feed(source.name, least, most, *span))
+            smallest = min(each.ladles for each in plant.recipe)
+            # A window is refused on a furnace that can be fed faster than it is tapped.
+            if source.feed_max_ladles_per_h * source.tap_minutes / 60 <= smallest:
+                windows.append(feed(source.name, least, most, *span))
     return windows

@@ -2,7 +2,7 @@
 
 from itertools import combinations
 
-from ortools.sat.python.cp_model import IntVar, LinearExprT
+from ortools.sat.python.cp_model import IntVar, LinearExpr, LinearExprT
 
 from benchmarks.solver.cp_sat.model import Aisle, Work, whole
 from smeltsched.aisle.plant import Furnace
@@ -104,7 +104,7 @@ class _Level:
                         on, self.on[later], *order
                     )
 
-    def _drawn_by(self, work: Work) -> LinearExprT:
+    def _drawn_by(self, work: Work) -> LinearExpr:
         return self.before[work] + self.size[work] * self.on[work]
 
     def _drawn_before(self, work: Work) -> IntVar:
