@@ -15,6 +15,7 @@ from smeltsched.archive.manifest import checksum
 from smeltsched.archive.plan_files import PLANT
 from smeltsched.errors import BadInputError, NoPlanError
 from smeltsched.inputs.settings_files import plant_to_toml
+from smeltsched.optimize.draft import SolveOptions
 from smeltsched.pipeline.job import Setup
 from smeltsched.pipeline.place import Place
 from smeltsched.pipeline.run import Request, Run
@@ -82,10 +83,7 @@ def _open(
         plant.model_dump(exclude_defaults=True, exclude={"calendar"}),
         handed and handed.model_dump(exclude_defaults=True),
         place.before.revision if place.before and (follows or place.is_repair) else None,
-        [
-            float(value) if isinstance(value, int) else value
-            for value in vars(setup.options).values()
-        ],
+        _changed_options(setup.options),
         [place.at, start_state, calendar, events_checksum],
     ]
     entry = place.entry(checksum(to_json(inputs)), start_state, follows=follows)
@@ -104,6 +102,13 @@ def _open(
     place.require_room_until(horizon.period_end)
     run.attach(PLANT, plant_to_toml(plant).encode())
     return run
+
+
+def _changed_options(options: SolveOptions) -> dict[str, object]:
+    """Those that differ from their defaults, with 12 and 12.0 spelled alike."""
+    usual = vars(SolveOptions())
+    changed = {name: value for name, value in vars(options).items() if value != usual[name]}
+    return {name: float(v) if isinstance(v, int) else v for name, v in changed.items()}
 
 
 def _cautions(place: Place, plant: Plant, horizon: Horizon) -> list[str]:
