@@ -47,7 +47,6 @@ def explain(
         try:
             what_ifs.append(resolver.what_if(easing, usual))
         except (BadInputError, NoPlanError) as error:
-            # A shorter task, say, can move work away from where it is pinned.
             left_out.append(f"There is no plan with {easing.change}. {error}")
     what_ifs.sort(key=_worth, reverse=True)
     network, best = Network(plan, fed_as_needed), limiting(what_ifs)

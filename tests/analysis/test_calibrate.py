@@ -7,13 +7,14 @@ import pytest
 from smeltsched.analysis.calibrate import calibrate, cautions
 from smeltsched.analysis.overrides import apply_settings
 from smeltsched.analysis.proposal import proposed_toml
-from smeltsched.analysis.samples import samples_of, settings_of
+from smeltsched.analysis.samples import read_task_events, samples_of, settings_of
 from smeltsched.errors import BadInputError
-from smeltsched.example import PLANT
+from smeltsched.example import FIRST_SHIFT, HISTORY, PLANT
 from smeltsched.historian.events import event_table
 from smeltsched.historian.simulation import Noise, observe, operate
 from smeltsched.inputs.settings_files import load_plant, plant_from_toml, plant_to_toml
 from tests.aisles import AS_OF, at, case, tiny
+from tests.historian.pi_server import FakePi, items_from, serving
 
 TRUE_SPREAD = 0.12
 TRUTH = (
@@ -114,6 +115,16 @@ def test_a_stuck_signal_is_left_out_and_an_unseen_task_is_kept():
         "Kept, for want of 5 samples: furnaces.F.tap_minutes.",
         "A cycle now takes 50 min, but converters.max_cycle_minutes is 45.",
     ]
+
+
+def test_a_server_gives_the_same_as_a_file(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    plant, span = load_plant(PLANT), (FIRST_SHIFT, FIRST_SHIFT + timedelta(days=2))
+    whole, _ = read_task_events(str(HISTORY), plant, None, None)
+    with serving(FakePi(items_from(whole))) as address:
+        served, _ = read_task_events(address, plant, *span)
+    from_file, _ = read_task_events(str(HISTORY), plant, *span)
+    assert calibrate(served, plant) == calibrate(from_file, plant) != calibrate(whole, plant)
 
 
 def test_too_short_a_history_is_refused():

@@ -1,5 +1,6 @@
 import pytest
 
+from smeltsched.aisle.fields import MOST_MINUTES
 from smeltsched.aisle.validation import parse_state
 from smeltsched.analysis.easings import easings
 from smeltsched.analysis.explain import explain
@@ -56,6 +57,12 @@ def test_keeping_every_rule_comes_before_any_gain():
     assert (found.limit, found.what_ifs[0].mends) == ("max_cycle", True)
     assert found.what_ifs[1].gain > found.what_ifs[0].gain
     assert not any(each.proved for each in found.what_ifs)
+
+
+def test_a_step_that_cannot_be_taken_is_left_out_with_its_reason():
+    found = explain(solved(tiny(max_cycle=MOST_MINUTES), 60), long_run=False)
+    assert [each.limit for each in found.what_ifs] == ["converters", "caster"]
+    assert "converters.max_cycle_minutes is 658800" in found.left_out[0]
 
 
 def test_a_pin_begins_the_chain():

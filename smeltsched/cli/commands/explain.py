@@ -1,9 +1,14 @@
 """`smeltsched explain`"""
 
+import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Option, echo
+
+if TYPE_CHECKING:
+    from smeltsched.analysis.easings import Easing
 
 
 def command(
@@ -21,7 +26,6 @@ def command(
     from smeltsched.analysis.explain import WORK_LIMIT, explain
     from smeltsched.cli.analysis_io import as_document, print_json, read_checked_plan
     from smeltsched.cli.explain_text import plan_command, print_explanation
-    from smeltsched.cli.progress import with_bar
     from smeltsched.cli.terminal import warn
 
     plan = read_checked_plan(folder)
@@ -29,7 +33,7 @@ def command(
         plan,
         work_limit=WORK_LIMIT if work_limit is None else work_limit,
         long_run=long_run,
-        follow=lambda easings: with_bar(easings, len(easings), "Solving again"),
+        follow=_with_progress,
     )
     for reason in found.left_out:
         warn(reason)
@@ -40,3 +44,13 @@ def command(
         print_json(document)
     else:
         print_explanation(folder, plan, found)
+
+
+def _with_progress(easings: Sequence["Easing"]) -> Iterator["Easing"]:
+    from smeltsched.cli.progress import with_bar
+    from smeltsched.cli.terminal import printable
+
+    for n, easing in enumerate(with_bar(easings, len(easings), "Solving again"), start=1):
+        if not sys.stderr.isatty():
+            echo(printable(f"{n}/{len(easings)} Solving with {easing.change}"), err=True)
+        yield easing
