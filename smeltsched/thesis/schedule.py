@@ -48,7 +48,7 @@ def fix_binaries(
     m: Model, d: Symbols, state: State, horizon: Horizon, tasks: Sequence[Task]
 ) -> None:
     """Lock x, w and y to the choices that the tasks show, whichever solver made them."""
-    # Bounds, since Pyomo is several times slower to hand over a model with fixed variables.
+    # Bounds, since Pyomo would turn each fixed variable into a parameter, which is slower.
     for binary in (*m.x.values(), *m.w.values(), *m.y.values()):
         binary.domain, binary.bounds = pyo.Reals, (0, 0)
     slot = {tap: n for n, tap in enumerate(taps_in_order(tasks), start=1)}

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from smeltsched import check, plan
-from smeltsched.errors import NoPlanError
+from smeltsched.errors import BadInputError, NoPlanError
 from smeltsched.thesis import stages
 from smeltsched.thesis.bridge import is_stricter
 from smeltsched.thesis.symbols import Symbols
@@ -107,6 +107,12 @@ def test_a_stage_changes_only_the_bound_and_the_tasks():
     after = stages.timing(stages.solve(stages.bound(draft), lambda *pair: seen.append(pair)))
     assert replace(after, bound=None, tasks=()) == draft
     assert seen == [(None, 3), (3, 3)]
+
+
+def test_the_method_is_reached_through_plan():
+    assert plan(*small(), 1, method="thesis").status == "optimal"
+    with pytest.raises(BadInputError, match="cannot express"):
+        plan(*small(caster_free_at=at(5)), 1, method="thesis")
 
 
 @pytest.mark.slow
