@@ -54,7 +54,7 @@ def _answer(found: Explanation) -> str:
         if not best.proved:
             gain += f", of which {number(best.least_gain) if best.least_gain else 'none'} is proved"
     else:
-        gain = f"gains about {number(best.casts_per_day_gain or 0)} casts a day in the long run"
+        gain = f"gains about {best.casts_per_day_gain:.1f} casts a day in the long run"
     return f"The limit is {LIMITS.get(best.limit, best.limit)}. With {best.change}, a plan {gain}."
 
 
@@ -62,9 +62,9 @@ def _print_gains(plan: Plan, found: Explanation) -> None:
     say("\nWhat easing each limit would gain", bold=True)
     usual = found.usual
     rows: list[tuple[str, ...]] = [
-        ("", "", "as it is", *_worth(usual.solved), "", "", _per_day(usual, None))
+        ("", "", "as it is", *_worth(usual.solved), "", "", _per_day(usual))
     ]
-    rows += (_gain_row(n, each) for n, each in enumerate(found.what_ifs, start=1))
+    rows += (_gain_row(n, each, usual) for n, each in enumerate(found.what_ifs, start=1))
     headings = (
         "#",
         "Limit",
@@ -86,9 +86,9 @@ def _print_gains(plan: Plan, found: Explanation) -> None:
         say(f"Casts a day is an estimate, from what a plan of {longer} h adds to one of {own} h.")
 
 
-def _gain_row(rank: int, each: WhatIf) -> tuple[str, ...]:
+def _gain_row(rank: int, each: WhatIf, usual: Scenario) -> tuple[str, ...]:
     gain = (f"{round(each.gain, 2) + 0:+g}", _proof(each))
-    per_day = _per_day(each.eased, each.casts_per_day_gain)
+    per_day = _per_day(each.eased, usual.casts_per_day)
     return (str(rank), each.limit, each.change, *_worth(each.eased.solved), *gain, per_day)
 
 
@@ -107,13 +107,13 @@ def _worth(solved: Solved) -> tuple[str, str, str]:
     return number(solved.objective), status, str(solved.casts)
 
 
-def _per_day(scenario: Scenario, gain: float | None) -> str:
+def _per_day(scenario: Scenario, usual: float | None = None) -> str:
     if scenario.casts_per_day is None or scenario.longer is None:
         return ""
-    change = "" if gain is None else f" ({round(gain, 1) + 0:+.1f})"
-    return (
-        f"{scenario.casts_per_day:.1f}{change}{', with breaches' * bool(scenario.longer.breaches)}"
-    )
+    # The difference is of the figures as printed, so that the column adds up.
+    rate = round(scenario.casts_per_day, 1)
+    change = "" if usual is None else f" ({rate - round(usual, 1):+.1f})"
+    return f"{rate:.1f}{change}{', with breaches' * bool(scenario.longer.breaches)}"
 
 
 def _print_commands(folder: Path, found: Explanation) -> None:

@@ -52,6 +52,15 @@ def test_an_unproved_figure_is_reproduced_too(smeltsched, tmp_path, monkeypatch)
     assert (again.objective, again.status) == (solved["objective"], "feasible")
 
 
+@pytest.mark.slow
+def test_explain_prints_the_long_run(smeltsched, tmp_path):
+    # A cast takes a ladle. Hours 2 to 72 add 9 of them, or 11 with a quarter more feed.
+    aisle = tiny(furnaces=[furnace(most=0.125)], level=1.25)
+    out = smeltsched("explain", planned(smeltsched, tmp_path, aisle, 2)).out
+    assert "The limit is feed. With up to 25% more feed, a plan gains about 0.7 casts a day" in out
+    assert "3.8 (+0.7)" in out
+
+
 def test_stress_repeats_itself_and_says_where_its_spread_is_from(smeltsched, folder):
     first, again, other = (smeltsched("stress", folder, "--seed", k) for k in (1, 1, 2))
     assert first == again != other
