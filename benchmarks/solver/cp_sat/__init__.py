@@ -1,5 +1,6 @@
 """The same rules under the same queue, for OR-Tools CP-SAT, on a grid of one minute."""
 
+import os
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from time import perf_counter
@@ -27,8 +28,8 @@ RULES = (
     converters.emission,
     furnaces.taps,
 )
-# CP-SAT is tuned for at least this many, which run its main strategies side by side.
-WORKERS = 8
+# On two cores, a worker for each proves a day sooner than CP-SAT's usual set of eight.
+WORKERS = os.cpu_count() or 1
 
 
 class Solution(NamedTuple):
@@ -59,6 +60,8 @@ def solve(case: Case, seconds: float, on_plan: Callable[[], None] = lambda: None
         for work in cycle.works
     }
     aisle.model.maximize(sum(weight * work.done for work, weight in weights.items()))
+    pours = [work.pour_at for work in aisle.works]
+    aisle.model.add_decision_strategy(pours, cp_model.CHOOSE_LOWEST_MIN, cp_model.SELECT_MIN_VALUE)
     solver.parameters.max_time_in_seconds = max(0.01, seconds - (perf_counter() - began))
     solver.parameters.num_workers = WORKERS
     status = solver.solve(aisle.model, _Watcher(on_plan))
