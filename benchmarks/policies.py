@@ -20,7 +20,8 @@ POLICIES: dict[str, Action | None] = {
     "Full replan": "replan",
     "Shift only": "shift",
 }
-FULL, QUICK = SolveOptions(time_limit=10), SolveOptions(horizon_hours=12, time_limit=2)
+# Limited by work, not by the clock, so that the counts are the same on any machine.
+FULL, QUICK = SolveOptions(work_limit=20), SolveOptions(horizon_hours=12, work_limit=1)
 
 
 def outcome(policy: str, loop: Loop, record: Record) -> str:

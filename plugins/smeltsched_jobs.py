@@ -51,11 +51,13 @@ def watch_params(aisle: Aisle) -> dict[str, Param]:
     return {
         key: Param(getattr(aisle, key), description, type="number", exclusiveMinimum=0)
         for key, description in tolerances.items()
-    } | {key: job_params(aisle)[key] for key in ("time_limit", "method")}
+    } | {"time_limit": job_params(aisle)["time_limit"]}
 
 
 def watch_job_of(aisle: Aisle, params: Mapping[str, Any]) -> Job:
-    options = SolveOptions(time_limit=params["time_limit"], method=params["method"])
+    # The thesis's model has no work under way, so it cannot repair a running shift.
+    method: Method = "auto" if aisle.method == "thesis" else aisle.method
+    options = SolveOptions(time_limit=params["time_limit"], method=method)
     return Job(aisle.plant, aisle.historian, aisle.archive, options=options)
 
 

@@ -1,7 +1,7 @@
 """The repair ladder (5.1.1): take the least change that works."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from time import perf_counter
@@ -77,19 +77,20 @@ def replan(
 
 @dataclass
 class Ladder:
+    """One repair of `old`. It notes why each step fails, and how long each takes."""
+
     old: Plan
     upset: Upset
     options: SolveOptions
     latest_starts: bool = False
     progress: Progress | None = None
+    _seconds: dict[str, float] = field(default_factory=dict, init=False)
+    _failures: dict[Action, str] = field(default_factory=dict, init=False)
 
     def climb(self, only: Action | None = None, reason: str = "") -> Repair:
         if faults := list(self._faults(only)):
             raise BadInputError.listing("The repair", faults)
         require_solver(self.options.solver)
-        self._seconds: dict[str, float] = {}
-        self._failures: dict[Action, str] = {}
-        self._retiming = Retiming(self._situation)
         action, plan = self._only(only) if only else self._first_that_works()
         reason = reason or " ".join(self.upset.reasons()) or "A repair was asked for."
         return self._repair(action, confirm(replace(plan, seconds=self._seconds)), reason)
@@ -98,10 +99,16 @@ class Ladder:
         yield from self.upset.faults(self.old)
         if only not in {None, *ACTIONS}:
             yield f"The step is {shown(only)}, not one of {', '.join(ACTIONS)}."
+        if self.options.method == "thesis":
+            yield "The method is thesis, whose model has no work under way. Use auto or milp."
 
     @cached_property
     def _situation(self) -> Situation:
         return Situation.of(self.old, self.upset)
+
+    @cached_property
+    def _retiming(self) -> Retiming:
+        return Retiming(self._situation)
 
     def _only(self, action: Action) -> tuple[Action, Plan]:
         if plan := self._try(action):
@@ -159,7 +166,7 @@ class Ladder:
         began = perf_counter()
         try:
             return steps[action]()
-        except StepFailedError as failure:
+        except (StepFailedError, NoPlanError) as failure:
             self._failures[action] = f"{action} fails: {failure}"
             return None
         finally:

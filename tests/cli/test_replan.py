@@ -43,7 +43,9 @@ def test_a_repair_is_a_plan_folder_that_says_what_was_done(smeltsched, folder, o
     )
     assert f"Action {action}: {len(summary['repair']['moved'])} task" in ran.out
     assert ("longest delay" in ran.out) == (action == "retime")
-    assert "What changed, and why" in (out / "report.html").read_text()
+    page = (out / "report.html").read_text()
+    assert "What changed, and why" in page
+    assert ("can absorb a delay of up to" in page) == (action == "retime")
     assert smeltsched("check", out).code == 0
 
 

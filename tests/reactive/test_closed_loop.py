@@ -16,7 +16,7 @@ DAYS, SEED = 7, 8
 
 @pytest.mark.slow
 def test_the_loop_never_ends_without_a_plan():
-    loop = Loop(SolveOptions(horizon_hours=14, time_limit=1))
+    loop = Loop(SolveOptions(horizon_hours=14, work_limit=1))
     record = loop.run(*case("two-blows"), DAYS, SEED)
 
     assert blow_windows(record.start.windows)

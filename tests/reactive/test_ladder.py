@@ -166,7 +166,7 @@ def test_a_time_with_no_offset_is_the_plants():
 
 def test_all_faults_are_named_at_once():
     old = one_cycle()
-    with pytest.raises(BadInputError, match="has 7 faults") as refused:
+    with pytest.raises(BadInputError, match="has 8 faults") as refused:
         replan(
             old,
             at(75),
@@ -176,6 +176,7 @@ def test_all_faults_are_named_at_once():
             down={"castor": 5},
             state=old.state,
             only="mend",
+            method="thesis",
         )
     assert "Did you mean caster?" in str(refused.value)
 
