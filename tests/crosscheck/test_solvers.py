@@ -10,7 +10,7 @@ from tests.crosscheck.examination import CHECKS, Examination
 from tests.crosscheck.tiny_aisles import tiny_aisle
 
 # Each of these once showed a fault.
-TELLING_SEEDS = (89, 274, 276)
+TELLING_SEEDS = (89, 274, 276, 1074, 1102)
 SEEDS = (*range(7, 24), *range(26, 44), *TELLING_SEEDS)
 
 
