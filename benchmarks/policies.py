@@ -5,14 +5,17 @@ python -m benchmarks.policies [--quick] [--days N] [--seed K]
 
 from argparse import ArgumentParser
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
 from benchmarks.closed_loop.loop import Loop, breaches_of, casts_of
+from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.revision import Action
 from smeltsched.historian.simulation import Record
 from smeltsched.inputs.settings_files import load_plant_and_state
 from smeltsched.optimize.draft import SolveOptions
+from smeltsched.reactive.ladder import Repair
 
 CASE = Path(__file__).parents[1] / "tests" / "cases" / "two-blows"
 POLICIES: dict[str, Action | None] = {
@@ -35,8 +38,20 @@ def outcome(policy: str, loop: Loop, record: Record) -> str:
         loop.unrepaired,
         sum(len(revision.moved) for revision in revisions),
         sum(len(revision.added) + len(revision.dropped) for revision in revisions),
+        sum(reordered(old, new) for old, new in pairwise(loop.plans) if isinstance(new, Repair)),
     )
     return f"| {' | '.join(map(str, cells))} |"
+
+
+def reordered(old: Plan, new: Plan) -> bool:
+    """Whether the taps that both plans have to come are in another order, or on other furnaces."""
+    before, after = (
+        {t.key[:3]: t.unit for t in plan.tasks if t.is_tap and t.start_at >= new.horizon.as_of}
+        for plan in (old, new)
+    )
+    return [tap for tap in before.items() if tap[0] in after] != [
+        tap for tap in after.items() if tap[0] in before
+    ]
 
 
 def costs(ladder: Loop, afresh: Loop) -> Iterator[str]:
@@ -60,7 +75,7 @@ def main() -> None:
     loops = {name: Loop(QUICK if flags.quick else FULL, only) for name, only in POLICIES.items()}
     print(
         "| Policy | Casts | Breaches | Minutes in breach | Repairs | Looks with no repair found "
-        "| Tasks moved | Tasks added or dropped |\n" + "|---" * 8 + "|"
+        "| Tasks moved | Tasks added or dropped | Repairs that reorder taps |\n" + "|---" * 9 + "|"
     )
     for name, loop in loops.items():
         print(outcome(name, loop, loop.run(plant, start, days, flags.seed)), flush=True)
