@@ -24,8 +24,8 @@ from smeltsched.archive.commit import commit
 from smeltsched.archive.reader import open_archive
 from smeltsched.archive.summary import Notes
 from smeltsched.inputs.settings_files import load_plant_and_state
-from smeltsched.optimize.stages import plan
 from smeltsched.pipeline.place import Place
+from smeltsched.stages import plan
 
 CASE = Path(__file__).parents[1] / "tests" / "cases" / "base"
 SHIFT = timedelta(hours=12)

@@ -9,8 +9,8 @@ from statistics import median
 from timeit import repeat
 
 from smeltsched.inputs.settings_files import load_plant_and_state
-from smeltsched.optimize.stages import plan
 from smeltsched.report.page import render
+from smeltsched.stages import plan
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 FULL = (("base", 24), ("six-converters", 24), ("base", 168), ("six-converters", 168))

@@ -12,7 +12,7 @@ from smeltsched.aisle.plan import Plan
 from smeltsched.analysis.replay import Replay
 from smeltsched.analysis.stress import draw_overruns, stress
 from smeltsched.inputs.settings_files import load_plant_and_state
-from smeltsched.optimize.stages import plan
+from smeltsched.stages import plan
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 FULL = (("half-day", 12), ("base", 24), ("constant-feed", 24), ("washouts", 24), ("two-blows", 24))

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from smeltsched.archive.reader import open_archive as open_archive
     from smeltsched.inputs.settings_files import load_plant as load_plant
     from smeltsched.inputs.settings_files import load_state as load_state
-    from smeltsched.optimize.stages import plan as plan
     from smeltsched.reactive.ladder import replan as replan
+    from smeltsched.stages import plan as plan
 
 __version__ = "0.1.0"
 
@@ -21,7 +21,7 @@ _HOMES = {
     "load_plant": "smeltsched.inputs.settings_files",
     "load_state": "smeltsched.inputs.settings_files",
     "open_archive": "smeltsched.archive.reader",
-    "plan": "smeltsched.optimize.stages",
+    "plan": "smeltsched.stages",
     "replan": "smeltsched.reactive.ladder",
 }
 __all__ = ["check", "load_plant", "load_state", "open_archive", "plan", "replan"]

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 from benchmarks.closed_loop.floor import Floor
 from benchmarks.closed_loop.mishaps import Mishaps
+from smeltsched import stages
 from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.plan import Breach, Horizon, Plan
 from smeltsched.aisle.plant import CAST, Plant
@@ -13,7 +14,6 @@ from smeltsched.aisle.revision import Action
 from smeltsched.aisle.state import State
 from smeltsched.errors import NoPlanError
 from smeltsched.historian.simulation import Record
-from smeltsched.optimize import stages
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.reactive.ladder import Ladder, Repair
 from smeltsched.reactive.triggers import Tolerances, find_deviation

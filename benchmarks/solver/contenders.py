@@ -16,9 +16,9 @@ import highspy
 from benchmarks.solver import cp_sat
 from benchmarks.solver.cases import Case
 from benchmarks.solver.results import Finish
+from smeltsched import stages
 from smeltsched.aisle.plan import Task
 from smeltsched.errors import NoPlanError
-from smeltsched.optimize import stages
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
 from smeltsched.optimize.effort import Effort
 from smeltsched.optimize.milp import solve_milp

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from datetime import timedelta
 from math import ceil
 
+from smeltsched import stages
 from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import Plan, PlanStatus
 from smeltsched.aisle.plant import Objective
 from smeltsched.analysis.easings import Easing, Limit
 from smeltsched.analysis.overrides import apply_settings
-from smeltsched.optimize import stages
 from smeltsched.optimize.draft import SolveOptions
 
 # The long run is the two days after the plan's last. A plan this long shows a gain by itself.

@@ -13,6 +13,7 @@ from smeltsched.optimize.problem import Problem
 # Past this many possible stages, building the MILP takes longer than it could pay back.
 MOST_MILP_JOBS = 100
 LEAST_MILP_SECONDS = 2
+DOUBT_SECONDS = 5
 
 
 def full_solve(
@@ -26,13 +27,18 @@ def full_solve(
             logging.getLogger(__name__).warning("The MILP found no plan, so the search takes over.")
     if outcome.bound is not None and not outcome.found:
         outcome = search.best_valid(problem, effort, outcome.bound)
-        worth_trying = (
-            len(problem.jobs) <= MOST_MILP_JOBS and effort.seconds_left > LEAST_MILP_SECONDS
-        )
-        # Only the clock can stop a MILP, so it has no place under a work limit.
-        if outcome.found and not outcome.proved and worth_trying and not options.work_limit:
-            outcome = solve_milp(problem, options.solver, effort, outcome)
+        if options.method == "auto" and _milp_may_help(problem, options, effort, outcome):
+            # With no plan in hand, a recovery may still be needed, and operators are waiting.
+            share = effort if outcome.found else Effort(min(effort.seconds_left / 2, DOUBT_SECONDS))
+            outcome = solve_milp(problem, options.solver, share, outcome)
     return outcome if outcome.found else _recover(problem, effort, outcome.bound)
+
+
+def _milp_may_help(problem: Problem, options: SolveOptions, effort: Effort, known: Outcome) -> bool:
+    # Only the clock can stop a MILP, so it has no place under a work limit.
+    affordable = len(problem.jobs) <= MOST_MILP_JOBS and not options.work_limit
+    unsettled = known.bound is not None and not known.proved
+    return unsettled and affordable and effort.seconds_left > LEAST_MILP_SECONDS
 
 
 def _recover(problem: Problem, effort: Effort, bound: float | None) -> Outcome:

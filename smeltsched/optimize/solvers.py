@@ -15,7 +15,12 @@ Model = Any
 Expression = Any
 
 _NO_PLAN = {TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded}
-_TIER_OPTIONS = {"output_flag": False, "qp_iteration_limit": 5_000}
+# HiGHS pulls a QP's variables toward zero, by default enough to show in a steady rate.
+_TIER_OPTIONS = {
+    "output_flag": False,
+    "qp_iteration_limit": 5_000,
+    "qp_regularization_value": 1e-11,
+}
 # What a tier may give back. The least leaves a sliver so thin that HiGHS now and then misses it.
 _LEEWAYS = (1e-7, 1e-5, 1e-4)
 _QUIET = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}

@@ -8,11 +8,11 @@ from smeltsched.archive.manifest import Drift, Manifest, checksum
 from smeltsched.archive.plan_files import STATE, TASKS, plan_files
 from smeltsched.archive.summary import Notes
 from smeltsched.errors import BadInputError
-from smeltsched.optimize.stages import confirm
 from smeltsched.pipeline import steps
 from smeltsched.pipeline.outcome import Outcome
 from smeltsched.pipeline.place import Place
 from smeltsched.pipeline.reporting import report_of
+from smeltsched.stages import confirm
 
 
 def publish_repair(archive: Archive, repaired: Manifest, plan: Plan, notes: Notes) -> Outcome:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from smeltsched import stages as solver
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.state import State
 from smeltsched.archive import published
@@ -11,7 +12,6 @@ from smeltsched.archive.commit import commit
 from smeltsched.archive.manifest import Drift, Manifest
 from smeltsched.archive.plan_files import PLANT
 from smeltsched.archive.summary import Notes
-from smeltsched.optimize import stages as solver
 from smeltsched.optimize.draft import Draft
 from smeltsched.pipeline.job import apply_calendar
 from smeltsched.pipeline.outcome import Outcome

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from smeltsched import stages
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.errors import NoPlanError
-from smeltsched.optimize import stages
 from smeltsched.optimize.ceiling import counted_bound
 from smeltsched.optimize.draft import Draft, SolveOptions
 from smeltsched.optimize.effort import Progress

@@ -20,13 +20,13 @@ from smeltsched.errors import BadInputError, NoPlanError
 from smeltsched.optimize.draft import Method, SolveOptions
 from smeltsched.optimize.effort import Progress
 from smeltsched.optimize.solvers import require_solver
-from smeltsched.optimize.stages import confirm
 from smeltsched.reactive import shifting
 from smeltsched.reactive.afresh import plan_afresh
 from smeltsched.reactive.limits import changed_limits
 from smeltsched.reactive.retiming import Retiming
 from smeltsched.reactive.situation import Situation, StepFailedError
 from smeltsched.reactive.upset import Upset
+from smeltsched.stages import confirm
 
 ACTIONS: tuple[Action, ...] = get_args(Action)
 

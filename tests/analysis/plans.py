@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from smeltsched.optimize.stages import plan
+from smeltsched.stages import plan
 from tests.aisles import case, minute
 from tests.optimize.random_aisles import random_aisle
 

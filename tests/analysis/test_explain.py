@@ -5,7 +5,7 @@ from smeltsched.aisle.validation import parse_state
 from smeltsched.analysis.easings import easings
 from smeltsched.analysis.explain import explain
 from smeltsched.analysis.overrides import apply_settings
-from smeltsched.optimize.stages import plan
+from smeltsched.stages import plan
 from tests.aisles import at, case, down, furnace, stage, step, tiny
 from tests.analysis.plans import RANDOM, random_plan, solved
 

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from smeltsched.inputs.task_sheet import export_tasks
-from smeltsched.optimize.stages import plan
 from smeltsched.pipeline.reporting import save_plan
+from smeltsched.stages import plan
 from tests.archive.samples import PLANT, small_plan, with_level
 
 pytestmark = pytest.mark.usefixtures("blank_report")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from smeltsched import stages
 from smeltsched.cli import build_app
-from smeltsched.optimize import stages
 from tests.archive.samples import FROZEN, case_flags, contents
 
 

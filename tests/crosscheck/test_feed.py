@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 
 from smeltsched.aisle.state import FurnaceState
 from smeltsched.optimize.feed import steady_feed
-from smeltsched.optimize.stages import plan
+from smeltsched.stages import plan
 from tests.aisles import case, feed, minute
 
 CASES = {

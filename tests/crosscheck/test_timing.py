@@ -6,7 +6,7 @@ from math import inf
 
 import pytest
 
-from smeltsched.optimize.stages import plan
+from smeltsched.stages import plan
 from tests.aisles import case, minute
 from tests.crosscheck.tiny_aisles import tiny_aisle
 

@@ -13,8 +13,8 @@ from smeltsched.archive.archive import Archive
 from smeltsched.archive.commit import ConflictError
 from smeltsched.archive.summary import Notes
 from smeltsched.archive.verify import verify
-from smeltsched.optimize.stages import plan
 from smeltsched.pipeline.repair import publish_repair
+from smeltsched.stages import plan
 from tests.archive.samples import HOUR, NOON, PLANT, STATE, case_flags, contents, rolled, rows
 from tests.pipeline.jobs import plan_in
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from smeltsched import stages as solver
 from smeltsched.aisle.carry import next_state
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.commit import ConflictError
 from smeltsched.archive.verify import verify
 from smeltsched.errors import BadInputError, NoPlanError
-from smeltsched.optimize import stages as solver
 from smeltsched.pipeline import stages
 from tests.archive.samples import contents, rows
 from tests.pipeline.jobs import MONDAY, SHIFT, flags_of, history_with, job_for, plan_in, timed_out

@@ -40,9 +40,9 @@ def command(
     from smeltsched.cli.progress import solve_progress
     from smeltsched.cli.terminal import say, warn
     from smeltsched.inputs.task_sheet import read_pins
-    from smeltsched.optimize.stages import plan
     from smeltsched.pipeline.job import apply_calendar, apply_pins
     from smeltsched.pipeline.reporting import save_plan
+    from smeltsched.stages import plan
 
     flags = (horizon_hours, time_limit, method, solver, work_limit)
     setup, given = options.load_inputs(plant, state, calendar, flags)

@@ -26,7 +26,7 @@ from smeltsched.optimize.search.kernel.tables import (
 )
 from smeltsched.optimize.search.lanes import lanes_of
 from smeltsched.optimize.search.moves import NO_POUR, TAP_AND_POUR
-from smeltsched.optimize.search.packing import anchored, first_label, pack, weights
+from smeltsched.optimize.search.packing import first_label, pack, weights
 from smeltsched.optimize.search.sweeper import Sweeper
 
 
@@ -41,15 +41,14 @@ class Diagram:
         fine: bool,
         recovering: bool = False,
         most_per_layer: int = 30_000,
+        most_open: int | None = None,
     ) -> None:
-        self.problem, self.effort = problem, effort
+        self.problem, self.effort, self.fine = problem, effort, fine
+        self.mode = RECOVERING if recovering else VALID
         self.lanes = lanes_of(problem, fine=fine, recovering=recovering)
-        self.progress = explore(problem, self.lanes, most_per_layer, effort.tick)
-        self.relaxed = pack(problem, self.lanes, RELAXED, fine)
-        self.real = pack(problem, self.lanes, RECOVERING if recovering else VALID, fine)
+        self.progress = explore(problem, self.lanes, effort.tick, most_per_layer, most_open)
         self.goals = self.progress.may_stop.copy()
         self.earliest = np.full((len(self.goals), VESSELS + len(problem.vessels) + 2), -NEVER / 2)
-        self.exact = False
 
     @property
     def size(self) -> int:
@@ -69,35 +68,34 @@ class Diagram:
     def keep_goals(self, worths: Collection[Worth]) -> None:
         self.goals = self._goals_worth(worths)
 
-    def rule_out(self, width: int, tight: bool = False) -> None:
-        """Drop the goals that not even a relaxed label reaches."""
+    def rule_out(self, width: int, *, merged: bool = False, anchored: bool = False) -> bool:
+        """Drop the goals that no relaxed label reaches. True if a wider sweep would do no better.
+
+        With the furnaces `merged` into one there are far fewer labels.
+        """
+        problem = self.problem.aggregated() if merged else self.problem
+        tables = pack(problem, self.lanes, RELAXED, self.fine, anchored)
         sweeper, reached = (
-            self._sweeper(anchored(self.relaxed) if tight else self.relaxed, self.goals, width),
+            self._sweeper(problem, tables, self.goals, width),
             np.zeros_like(self.goals),
         )
-        earliest = sweeper.sweep.earliest
         for node, rows in sweeper.run(self.goals):
             reached[node] = any(sweeper.finish(node, row) for row in rows)
-        self.goals, self.earliest = reached, np.maximum(self.earliest, earliest)
-        self.exact = not sweeper.sweep.tally[SQUEEZED]
+        self.goals, self.earliest = reached, np.maximum(self.earliest, sweeper.sweep.earliest)
+        return not sweeper.sweep.tally[SQUEEZED]
 
     def find(self, width: int, only: Worth | None = None) -> Found | None:
         """The best plan that a beam of this width finds among the goals, or those of one worth."""
         goals = self._goals_worth([only]) if only else self.goals
-        sweeper, best = self._sweeper(self.real, goals, width), None
-        recovering = self.real.aisle[0]["mode"] == RECOVERING
+        tables = pack(self.problem, self.lanes, self.mode, self.fine)
+        sweeper, best = self._sweeper(self.problem, tables, goals, width), None
         for node, rows in sweeper.run(goals):
             worth = Worth(
                 float(self.progress.production[node]), int(self.progress.graph.washouts[node])
             )
             for row in rows:
-                if (
-                    best
-                    and Found((), worth, sweeper.least_breaches(row) if recovering else ()).rank
-                    <= best.rank
-                ):
-                    continue
-                if sweeper.finish(node, row):
+                at_best = Found((), worth, sweeper.least_breaches(row))
+                if (best is None or at_best.rank > best.rank) and sweeper.finish(node, row):
                     found = Found((), worth, sweeper.breaches())
                     if best is None or found.rank > best.rank:
                         best = replace(found, placements=tuple(self._placements(sweeper)))
@@ -108,16 +106,16 @@ class Diagram:
         worth = self.progress.production + 1j * self.progress.graph.washouts
         return self.goals & np.isin(worth, [complex(*each) for each in worths])
 
-    def _sweeper(self, tables: Tables, goals: Flags, width: int) -> Sweeper:
+    def _sweeper(self, problem: Problem, tables: Tables, goals: Flags, width: int) -> Sweeper:
         graph = self.progress.graph
         deadlines, useful = np.empty_like(self.earliest), np.zeros(len(graph.edge_move), bool)
         sweep_back(tables, graph, goals, self.earliest, deadlines, useful)
-        start = first_label(self.problem, self.lanes, tables)
+        start = first_label(problem, self.lanes, tables)
         return Sweeper(
             tables,
             self.progress,
             start,
-            weights(self.problem, tables),
+            weights(problem, tables),
             deadlines,
             useful,
             width,

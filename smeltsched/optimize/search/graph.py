@@ -35,7 +35,7 @@ class Graph(NamedTuple):
 
 @dataclass(frozen=True)
 class Progress:
-    """A graph that is not `whole` was thinned to fit, so it can give plans but no bound."""
+    """A graph that is not `whole` lacks some nodes, so it can give plans but no bound."""
 
     graph: Graph
     first_node: Ints
@@ -58,18 +58,28 @@ class _Layer(NamedTuple):
 
 
 def explore(
-    problem: Problem, lanes: Lanes, most_per_layer: int, tick: Callable[[], None]
+    problem: Problem,
+    lanes: Lanes,
+    tick: Callable[[], None],
+    most_per_layer: int,
+    most_open: int | None,
 ) -> Progress:
-    """Build the graph layer by layer, calling `tick` before each."""
+    """Build the graph layer by layer, calling `tick` before each.
+
+    With `most_open`, no cycle is opened while that many are.
+    """
     rank = np.array([[vessel.rank for vessel in problem.vessels]])
     layer = _Layer(np.array([lanes.starts]), rank, np.zeros(1, int), np.zeros(1), np.zeros((1, 3)))
-    layers, edges, first_node, whole = [layer], [np.zeros((3, 0), int)], [0, 1], True
+    layers, edges, first_node, whole = [layer], [np.zeros((3, 0), int)], [0, 1], not most_open
     most_per_layer = min(most_per_layer, MOST_NODES // max(1, _most_moves(problem, lanes)))
     while True:
         tick()
         source, move = _allowed_moves(problem, lanes, layer)
         after = _make_moves(lanes, layer.rows(source), move)
         fits = _might_fit(problem, lanes, after, move)
+        if most_open:
+            crowded = lanes.points["is_open"][after.points].sum(axis=1) > most_open
+            fits &= ~(crowded & lanes.moves["takes_turn"][move])
         if not fits.any():
             break
         layer, target = _distinct(after.rows(fits))

@@ -1,6 +1,6 @@
 """Closes the gap between the best plan and the bound, always by the cheapest untried sweep."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from math import inf
 
@@ -15,6 +15,10 @@ WIDTHS = (4, 16, 64, 256, 1024, 4096)
 WORK_WITHOUT_A_PLAN = 12_000_000
 # Fine graphs have about this many times the nodes of coarse ones.
 FINE_TO_COARSE = 10
+# A relaxation that has not closed the gap at this width is joined by tighter ones.
+SETTLED_WIDTH = 64
+# A beam that found nothing new is less likely to when wider, so it waits longer for its turn.
+FRUITLESS = 12
 
 # A tactic makes one sweep at a time, and after each says how much dearer its next will be.
 Tactic = Iterator[float]
@@ -28,13 +32,18 @@ class Ladder:
         self.best: Found | None = None
         self.open: list[Worth] | None = None
         self.costs: dict[Tactic, float] = {}
+        # The lanes name the furnace of a pinned tap, which a merged problem does not have.
+        self.merges = len(problem.supplies) > 1 and all(
+            j.pinned.tap_at is None for j in problem.jobs
+        )
 
     def climb(self) -> Outcome:
         effort, gives_up_at = self.effort, self.effort.work + WORK_WITHOUT_A_PLAN
         effort.insists = True
         coarse = Diagram(self.problem, effort, fine=False)
-        self.costs = {self._finding(coarse): 0, self._proving(coarse, fine=False): 1}
+        self._begin(coarse, cost=0)
         if self.problem.limits_blows:
+            self.costs[self._thrifty()] = coarse.size
             self.costs[self._refining()] = coarse.size * FINE_TO_COARSE * WIDTHS[0]
         with suppress(OutOfTimeError):
             while self.costs and self.open != []:
@@ -59,38 +68,55 @@ class Ladder:
         bound = max([made, *(worth.production for worth in self.open[:1])])
         return None if bound == -inf else bound
 
-    def _finding(self, diagram: Diagram) -> Tactic:
+    def _finding(self, diagram: Diagram, widths: Sequence[int] = WIDTHS) -> Tactic:
         """Aim at the best goals first, since their deadlines prune the most."""
-        for width in WIDTHS:
+        for width in widths:
+            known = self.best
             while worths := self._worths_in(diagram):
                 found = diagram.find(width, worths[0]) if width > WIDTHS[0] else None
-                found = found or diagram.find(width)
-                if not found:
+                if not (found := found or diagram.find(width)):
                     break
                 self.best, self.effort.insists = found, False
                 self.open = self.open and [worth for worth in self.open if worth > found.worth]
+            yield 4 if self.best is not known or not known else FRUITLESS
+
+    def _proving(self, diagram: Diagram, merged: bool, anchored: bool) -> Tactic:
+        """Ever wider sweeps of one relaxation. Tighter ones join in once it has had its chance."""
+        may_anchor = diagram.fine or not self.problem.limits_blows
+        tighter = [(False, anchored)] if merged else []
+        if may_anchor and not anchored and merged == self.merges:
+            tighter.append((merged, True))
+        for width in WIDTHS:
+            work = self.effort.work
+            self._worths_in(diagram)
+            exact = diagram.rule_out(width, merged=merged, anchored=anchored)
+            self.open = diagram.worths()
+            if exact or width >= SETTLED_WIDTH:
+                self.costs |= {
+                    self._proving(diagram, *kind): (self.effort.work - work) for kind in tighter
+                }
+                tighter = []
+            if exact:
+                return
             yield 4
 
-    def _proving(self, diagram: Diagram, fine: bool) -> Tactic:
-        """Plain labels until none is merged away, and then anchored ones."""
-        if not (diagram.progress.whole and relaxes(self.problem, fine)):
-            return
-        for tight in (False, True) if fine or not self.problem.limits_blows else (False,):
-            for width in WIDTHS:
-                self._worths_in(diagram)
-                diagram.rule_out(width, tight)
-                self.open = diagram.worths()
-                yield 1 if diagram.exact else 4
-                if diagram.exact:
-                    break
+    def _begin(self, diagram: Diagram, cost: float) -> None:
+        self.costs[self._finding(diagram)] = 8 * cost
+        if diagram.progress.whole and relaxes(self.problem, diagram.fine):
+            self.costs[self._proving(diagram, self.merges, anchored=False)] = cost + 1
 
     def _refining(self) -> Tactic:
         fine = Diagram(self.problem, self.effort, fine=True)
-        self.costs |= {
-            self._proving(fine, fine=True): fine.size,
-            self._finding(fine): 8 * fine.size,
-        }
+        self._begin(fine, fine.size)
         yield from ()
+
+    def _thrifty(self) -> Tactic:
+        """Under a tight limit a beam opens cycles that cannot all cast in time. Here it may not."""
+        most_open = max(limit.blows for limit in self.problem.max_blows) + 1
+        if most_open < len(self.problem.vessels):
+            yield from self._finding(
+                Diagram(self.problem, self.effort, fine=False, most_open=most_open), WIDTHS[:2]
+            )
 
     def _worths_in(self, diagram: Diagram) -> list[Worth]:
         """Drop the diagram's goals that are no longer open, and say what the rest are worth."""

@@ -23,19 +23,18 @@ from smeltsched.optimize.search.kernel.tables import (
 )
 from smeltsched.optimize.search.lanes import Lanes
 
-# In ranking labels: a minute of a cycle's age, and each kind of breach, against a minute of delay.
-AGE_WEIGHT = 0.05
+# In ranking labels: a minute in an anchor's row, and each kind of breach, against one of delay.
 ANCHOR_WEIGHT = 0.1
 BREACH_WEIGHTS = (1e6, 1e5, 10)
 
 
-def pack(problem: Problem, lanes: Lanes, mode: int, fine: bool) -> Tables:
+def pack(problem: Problem, lanes: Lanes, mode: int, fine: bool, anchored: bool = False) -> Tables:
     furnaces = [
         (supply.tap_minutes, min(supply.capacity_ladles, NEVER), _kind(problem, supply))
         for supply in problem.supplies
     ]
     return Tables(
-        aisle=_aisle(problem, mode, fine),
+        aisle=_aisle(problem, mode, fine, anchored),
         moves=lanes.moves,
         points=lanes.points,
         furnaces=np.array(furnaces, dtype=FURNACE),
@@ -44,13 +43,6 @@ def pack(problem: Problem, lanes: Lanes, mode: int, fine: bool) -> Tables:
         limits=_limits(problem),
         washouts_at=np.array([*problem.washouts_at, NEVER]),
     )
-
-
-def anchored(tables: Tables) -> Tables:
-    """The tables of a relaxation, for labels that have a row per anchor."""
-    aisle = tables.aisle.copy()
-    aisle["anchored"] = True
-    return tables._replace(aisle=aisle)
 
 
 def without_calendar(tables: Tables) -> Tables:
@@ -77,7 +69,7 @@ def pours_keep_order(problem: Problem) -> bool:
     return cranes.transfer_max_minutes - cranes.transfer_min_minutes <= turn
 
 
-def _aisle(problem: Problem, mode: int, fine: bool) -> Record:
+def _aisle(problem: Problem, mode: int, fine: bool, anchored: bool) -> Record:
     plant, supplies = problem.plant, problem.supplies
     vessels, furnaces = len(problem.vessels), len(supplies)
     # Giving out emission places in the order of the taps is a restriction, so a bound cannot.
@@ -104,6 +96,7 @@ def _aisle(problem: Problem, mode: int, fine: bool) -> Record:
         "blow_places": blow_places,
         "cycle_places": cycle_places,
         "fine": fine,
+        "anchored": anchored,
         "orders_pours": mode != RELAXED or pours_keep_order(problem),
         "limit_varies": len(problem.max_blows) > 1 or holders > problem.max_blows[0].blows,
     }
@@ -232,7 +225,6 @@ def weights(problem: Problem, tables: Tables) -> Floats:
         minutes_per_ladle = problem.end / (supply.most_fed(problem.end) or inf) or 1
         worth[aisle["dry"] + number] = minutes_per_ladle
         worth[aisle["full"] + number] = minutes_per_ladle / 4
-    worth[aisle["due"] : aisle["breaches"]] = AGE_WEIGHT
     worth[aisle["breaches"] :] = BREACH_WEIGHTS[: len(worth) - aisle["breaches"]]
     if aisle["mode"] != RELAXED:
         return worth

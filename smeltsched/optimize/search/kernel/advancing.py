@@ -51,12 +51,16 @@ def advance(
     ended_at = label[VESSELS + vessel]
     if move.job >= 0 and ended_at > move.ends_by + EPSILON:
         return False
-    if move.job >= 0 and aisle.mode != RELAXED:
-        cast_at = min(aisle.end, ended_at + move.cycle_left_minutes)
-        if not _casts_in_time(tables, vessel, cast_at, move.casts, move.carried, label, report):
-            return False
     label[VESSELS + vessel] += aisle.standby * move.casts
-    return settle(tables, points, now, label, report)
+    if not settle(tables, points, now, label, report):
+        return False
+    if aisle.mode == RELAXED:
+        return True
+    if move.casts and not _casts_in_time(
+        tables, vessel, ended_at, True, move.carried, label, report
+    ):
+        return False
+    return _open_cycles_in_time(tables, points, False, label, report)
 
 
 @inner
@@ -67,15 +71,30 @@ def stop(tables: Tables, points: NDArray[int64], label: Floats, report: Floats) 
     for furnace in range(aisle.furnaces):
         if not keeps_room(tables, furnace, aisle.end, label, report):
             return False
-    for vessel in range(0 if aisle.mode == RELAXED else aisle.vessels):
+    for vessel in range(aisle.vessels if aisle.mode == RECOVERING else 0):
         point = tables.points[points[vessel]]
+        label[aisle.breaches] += point.frozen_minutes
+        label[aisle.breaches + 2] += point.unfinished * aisle.end
+    return aisle.mode == RELAXED or _open_cycles_in_time(tables, points, True, label, report)
+
+
+@inner
+def _open_cycles_in_time(
+    tables: Tables, points: NDArray[int64], stopping: bool, label: Floats, report: Floats
+) -> bool:
+    """Each cycle that is open stays so until its earliest cast, or to the horizon's end."""
+    aisle = tables.aisle[0]
+    for vessel in range(aisle.vessels):
+        point = tables.points[points[vessel]]
+        cast_at = (
+            aisle.end
+            if stopping
+            else min(aisle.end, label[VESSELS + vessel] + point.cycle_left_minutes)
+        )
         if point.is_open and not _casts_in_time(
-            tables, vessel, aisle.end, True, point.carried, label, report
+            tables, vessel, cast_at, stopping, point.carried, label, report
         ):
             return False
-        if aisle.mode == RECOVERING:
-            label[aisle.breaches] += point.frozen_minutes
-            label[aisle.breaches + 2] += point.unfinished * aisle.end
     return True
 
 
