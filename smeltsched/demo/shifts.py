@@ -35,7 +35,7 @@ def run_dags(starts: Sequence[datetime], archive: Path, log: IO[bytes]) -> Itera
     """Run the planning DAG for each shift, and yield what became of each as its run ends."""
     with TemporaryDirectory(prefix="smeltsched-demo-") as name:
         home = Path(name)
-        script = bundled("dags").with_name("infra") / "run_dag.py"
+        script = bundled("infra") / "run_dag.py"
         with subprocess.Popen(
             [sys.executable, "-P", script, DAG_ID, *(start.isoformat() for start in starts)],
             cwd=home,

@@ -7,7 +7,8 @@ import sys
 from dataclasses import replace
 from functools import cached_property
 
-from smeltsched.optimize import search, stages
+from smeltsched import stages
+from smeltsched.optimize import search
 from smeltsched.optimize.ceiling import counted_bound
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.optimize.effort import Effort

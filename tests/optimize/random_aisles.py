@@ -7,7 +7,7 @@ from tests.aisles import at, blows, down, feed, furnace, stage, started, step, t
 
 
 def random_aisle(seed, trouble):
-    """A plant, a state and a horizon in hours. With `trouble`, windows and impossible starts too."""
+    """A plant, a state and a horizon in hours. With `trouble`, windows and bad starts too."""
     random = Random(seed)
     recipe = [_stage(random, last=False) for _ in range(random.randint(0, 2))] + [
         _stage(random, last=True)
