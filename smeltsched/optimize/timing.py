@@ -99,15 +99,16 @@ def recipe(timing: TimingModel) -> Iterator[Expression]:
     standby = timing.problem.plant.converters.standby_minutes
     for vessel in timing.problem.vessels:
         free_at: Expression = vessel.free_at
-        for stage in (s for s in timing.stages if s.job.converter == vessel.name):
+        own = [stage for stage in timing.stages if stage.job.converter == vessel.name]
+        for stage in own:
             if stage.pour:
                 yield stage.pour.time >= free_at
-                yield stage.pour.time >= vessel.ready_at
+                stage.pour.time.setlb(max(0, vessel.ready_at))
                 free_at = stage.pour.time + stage.job.stage.charge_minutes
             if stage.steps:
                 yield stage.steps.time >= free_at
-            yield stage.end.time <= timing.problem.end
             free_at = stage.end.time + (standby if stage.casting else 0)
+        yield from (stage.end.time <= timing.problem.end for stage in own[-1:])
 
 
 def transfer(timing: TimingModel) -> Iterator[Expression]:
@@ -123,7 +124,7 @@ def transfer(timing: TimingModel) -> Iterator[Expression]:
 def crane_gap(timing: TimingModel) -> Iterator[Expression]:
     taps = [stage.tapping for stage in timing.stages if stage.tapping]
     yield from in_turn(taps, timing.problem.plant.cranes.tap_gap_minutes)
-    yield from (tap.start.time >= timing.problem.cranes_free_at for tap in taps)
+    yield from (tap.start.time >= timing.problem.cranes_free_at for tap in sorted(taps)[:1])
 
 
 def max_cycle(timing: TimingModel) -> Iterator[Expression]:

@@ -6,16 +6,18 @@ from smeltsched import check, plan
 from tests.aisles import EXPECTED, case
 
 # These take seconds to prove, or are not proved in a minute. A work limit keeps them quick.
-HARD = {"one-blow", "six-converters", "curtailed-afternoon"}
+HARD = {"six-converters", "curtailed-afternoon"}
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in HARD)) for name in EXPECTED]
+)
 def test_a_case_reaches_its_best_known_value(name):
     known, hours = (
         float(EXPECTED[name]["best_known_objective"]),
         float(EXPECTED[name]["horizon_hours"]),
     )
-    result = plan(*case(name), hours, time_limit=600, work_limit=3 if name in HARD else None)
+    result = plan(*case(name), hours, time_limit=600, work_limit=8 if name in HARD else None)
     assert check(result)
     assert result.bound >= result.objective >= known
     assert result.status == "optimal" or name in HARD

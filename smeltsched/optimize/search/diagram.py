@@ -22,6 +22,8 @@ from smeltsched.optimize.search.kernel.tables import (
     USED_FURNACE,
     VALID,
     VESSELS,
+    Floats,
+    Records,
     Tables,
 )
 from smeltsched.optimize.search.lanes import lanes_of
@@ -98,8 +100,8 @@ class Diagram:
                 if (best is None or at_best.rank > best.rank) and sweeper.finish(node, row):
                     found = Found((), worth, sweeper.breaches())
                     if best is None or found.rank > best.rank:
-                        best = replace(found, placements=tuple(self._placements(sweeper)))
-        return best
+                        best, path = found, sweeper.timed_path()
+        return best and replace(best, placements=tuple(self._placements(*path)))
 
     def _goals_worth(self, worths: Collection[Worth]) -> Flags:
         # NumPy compares no pairs, but it does compare complex numbers.
@@ -122,9 +124,9 @@ class Diagram:
             self.effort,
         )
 
-    def _placements(self, sweeper: Sweeper) -> Iterator[Placement]:
+    def _placements(self, links: Records, reports: Floats) -> Iterator[Placement]:
         by_job: dict[int, Placement] = {}
-        for link, report in sweeper.timed_path():
+        for link, report in zip(links, reports, strict=True):
             move = self.lanes.moves[self.progress.graph.edge_move[link["edge"]]]
             if (job := move["job"]) < 0:
                 continue

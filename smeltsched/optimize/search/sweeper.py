@@ -24,7 +24,7 @@ from smeltsched.optimize.search.kernel.tables import (
     RELAXED,
     REPORT_SIZE,
     Floats,
-    Record,
+    Records,
     Tables,
 )
 from smeltsched.optimize.search.packing import without_calendar
@@ -104,9 +104,9 @@ class Sweeper:
             self.replay,
         )
 
-    def timed_path(self) -> Iterator[tuple[Record, Floats]]:
+    def timed_path(self) -> tuple[Records, Floats]:
         """The links and the reports of the plan last finished."""
-        return zip(self.replay.path[: self.depth], self.replay.reports, strict=False)
+        return self.replay.path[: self.depth].copy(), self.replay.reports[: self.depth].copy()
 
     def breaches(self) -> tuple[float, ...]:
         """Those of the plan last finished."""
