@@ -15,6 +15,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 from timeit import repeat
+from typing import Any
 from unittest.mock import patch
 
 from infra.servers import BUCKET, seaweedfs
@@ -36,7 +37,7 @@ CASTS_PER_DAY = """
 
 
 def moved(first: Plan, by: timedelta) -> Plan:
-    def later(rows: tuple) -> tuple:
+    def later(rows: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(replace(r, start_at=r.start_at + by, end_at=r.end_at + by) for r in rows)
 
     return replace(
@@ -59,9 +60,15 @@ def add(archive: Archive, period: Plan) -> float:
 
 def measure(archive: Archive, first: Plan, periods: range) -> str:
     adding = [add(archive, moved(first, n * SHIFT)) for n in periods]
-    at, listed, keys = first.horizon.as_of + periods.stop * SHIFT, [], archive.store.keys
+    at, keys = first.horizon.as_of + periods.stop * SHIFT, archive.store.keys
+    listed: list[str] = []
+
+    def counted_keys(prefix: str) -> list[str]:
+        listed.extend(found := list(keys(prefix)))
+        return found
+
     finding = repeat(lambda: Place.find(archive, first.plant, at), number=1, repeat=21)
-    with patch.object(archive.store, "keys", lambda p: listed.extend(keys(p)) or keys(p)):
+    with patch.object(archive.store, "keys", counted_keys):
         assert Place.find(archive, first.plant, at).before
     started = perf_counter()
     casts = open_archive(archive.store.uri).query(CASTS_PER_DAY)["casts"].sum()

@@ -42,7 +42,8 @@ def peak_mb() -> float:
 
 
 def solver_seconds(outcome: Outcome) -> float:
-    return json.loads(Path(outcome.address, "summary.json").read_text())["seconds"]["total"]
+    assert outcome.address
+    return float(json.loads(Path(outcome.address, "summary.json").read_text())["seconds"]["total"])
 
 
 def measure(name: str, outcomes: Iterator[Outcome], periods: int) -> None:

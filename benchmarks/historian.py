@@ -39,11 +39,12 @@ def sampled_week() -> pd.DataFrame:
 
 
 def write(path: Path, week: pd.DataFrame, weeks: int, layout: str) -> None:
+    times = pd.DatetimeIndex(week.index)
     with path.open("w") as file:
         for n in range(weeks):
-            rows = week.set_axis((week.index + n * WEEK).strftime("%Y-%m-%dT%H:%M:%SZ"))
+            rows = week.set_axis((times + n * WEEK).strftime("%Y-%m-%dT%H:%M:%SZ"))
             if layout == "long":
-                rows = rows.stack().to_frame("value").assign(quality="good")
+                rows = pd.DataFrame({"value": rows.stack()}).assign(quality="good")
             rows.to_csv(file, header=not n)
 
 
