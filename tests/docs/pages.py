@@ -1,0 +1,37 @@
+"""The manual's pages, taken apart into examples, sections and links."""
+
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+_FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def examples(text, language):
+    return [code for found, code in _FENCED.findall(text) if found == language]
+
+
+def section(text, heading):
+    """From a second-level heading up to the next."""
+    found = re.search(
+        rf"^## {re.escape(heading)}\n(.*?)(?=^## |\Z)", text, re.DOTALL | re.MULTILINE
+    )
+    assert found, f"There is no section named {heading}."
+    return found[1]
+
+
+def links(text):
+    prose = re.sub(r"`[^`\n]*`|\$[^$\n]*\$", "", _FENCED.sub("", text))
+    return re.findall(r"\]\(([^)\s]+)", prose)
+
+
+def anchors(text):
+    """The headings, as GitHub spells them in an address."""
+    headings = re.findall(r"^#+ (.*)", _FENCED.sub("", text), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}

@@ -1,0 +1,43 @@
+"""The architecture page stays true to the code that it points at."""
+
+import re
+import tomllib
+
+from tests.docs.pages import ROOT, examples, page, section
+
+TEXT = page("architecture.md")
+
+
+def edits():
+    """The worked example's changes: a file, the lines that it has, and those it is to have."""
+    for part in re.split(r"^--- ", "".join(examples(TEXT, "diff")), flags=re.MULTILINE)[1:]:
+        path, *lines = part.splitlines(keepends=True)
+        old = "".join(line[1:] for line in lines if line[0] != "+")
+        new = "".join(line[1:] for line in lines if line[0] != "-")
+        yield path.strip(), old, new
+
+
+def test_the_layout_lists_the_layers_that_the_linter_holds():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    (layers,) = (
+        c["layers"] for c in settings["tool"]["importlinter"]["contracts"] if "layers" in c
+    )
+    rows = re.findall(r"^\| (`\w+`(?:, `\w+`)*) \|", section(TEXT, "The layout"), re.MULTILINE)
+    assert [row.replace("`", "").replace(",", " |") for row in rows] == layers
+
+
+def test_the_files_and_functions_that_it_names_exist():
+    paths = re.findall(r"`([\w/]+\.py)`", TEXT)
+    homes = re.findall(r"`(\w+)` in `([\w/]+\.py)`", TEXT)
+    assert paths
+    assert homes
+    for path in paths:
+        assert (ROOT / path).exists() or (ROOT / "smeltsched" / path).exists(), path
+    for function, path in homes:
+        assert f"def {function}(" in (ROOT / "smeltsched" / path).read_text()
+
+
+def test_each_edit_of_the_worked_example_fits_one_place():
+    places = [(path, (ROOT / path).read_text().count(old)) for path, old, _ in edits()]
+    assert places
+    assert [place for place in places if place[1] != 1] == []
