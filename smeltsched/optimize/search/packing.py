@@ -23,7 +23,9 @@ from smeltsched.optimize.search.kernel.tables import (
 )
 from smeltsched.optimize.search.lanes import Lanes
 
-# In ranking labels: a minute in an anchor's row, and each kind of breach, against one of delay.
+# In ranking labels, against a minute of delay: a minute of a cycle's age, a minute in an anchor's
+# row, and each kind of breach.
+AGE_WEIGHT = 0.3
 ANCHOR_WEIGHT = 0.1
 BREACH_WEIGHTS = (1e6, 1e5, 10)
 
@@ -225,6 +227,7 @@ def weights(problem: Problem, tables: Tables) -> Floats:
         minutes_per_ladle = problem.end / (supply.most_fed(problem.end) or inf) or 1
         worth[aisle["dry"] + number] = minutes_per_ladle
         worth[aisle["full"] + number] = minutes_per_ladle / 4
+    worth[aisle["due"] : aisle["breaches"]] = AGE_WEIGHT
     worth[aisle["breaches"] :] = BREACH_WEIGHTS[: len(worth) - aisle["breaches"]]
     if aisle["mode"] != RELAXED:
         return worth

@@ -78,7 +78,11 @@ class Sweeper:
             np.empty(1 + 2 * tables.aisle[0]["vessels"]),
         )
         self.replay = Replay(
-            np.zeros(layers, LINK), np.zeros((layers + 1, size)), np.zeros((layers, REPORT_SIZE))
+            np.zeros(layers, LINK),
+            np.zeros((layers + 1, size)),
+            np.zeros((layers + 1, REPORT_SIZE)),
+            np.full(layers, -1),
+            np.zeros(1, int),
         )
         self.replay.labels[0] = start
 

@@ -43,11 +43,16 @@ LINK = np.dtype(
 
 
 class Replay(NamedTuple):
-    """Scratch space. `labels[n]` is the label before move n, so `labels[0]` is the start."""
+    """Scratch space. `labels[n]` is the label before move n, so `labels[0]` is the start.
+
+    The path's first `timed[0]` moves are timed as the history has them, at the indexes `recalled`.
+    """
 
     path: Records
     labels: Floats
     reports: Floats
+    recalled: NDArray[np.int64]
+    timed: NDArray[np.int64]
 
 
 @inner
@@ -70,16 +75,23 @@ def follow(
 
 @inner
 def recall(history: Records, last: int, moves: int, replay: Replay) -> None:
-    """Fill the path with the `moves` links that end at `last`."""
-    for depth in range(moves - 1, -1, -1):
+    """Fill the path with the `moves` links that end at `last`.
+
+    Sequences mostly share their past, so what the last replay timed of it is kept.
+    """
+    depth = moves
+    while depth and not (depth <= replay.timed[0] and replay.recalled[depth - 1] == last):
+        depth -= 1
         replay.path[depth] = history[last]
+        replay.recalled[depth] = last
         last = history[last].before
+    replay.timed[0], replay.recalled[moves] = depth, -1
 
 
 @inner
 def retime(tables: Tables, graph: Graph, replay: Replay, moves: int, stopping: bool) -> int:
     """Time the path, holding moves back as asked. Gives the first changed, or -1 if it fails."""
-    depth, first_changed, delays = 0, moves, 0
+    depth, first_changed, delays = replay.timed[0], moves, 0
     last_asker, last_size = -1, 0.0
     while depth < moves + stopping:
         label, report = replay.labels[depth + 1], replay.reports[depth]
@@ -94,6 +106,7 @@ def retime(tables: Tables, graph: Graph, replay: Replay, moves: int, stopping: b
             return -1
         if report[ASK_MOVE] < 0:
             depth += 1
+            replay.timed[0] = min(depth, first_changed)
             continue
         # A breach that a delay left just as large is a positive cycle, which no delay mends.
         delays += 1
@@ -103,7 +116,7 @@ def retime(tables: Tables, graph: Graph, replay: Replay, moves: int, stopping: b
             return -1
         last_asker, last_size, depth = depth, report[ASK_SIZE], int(report[ASK_MOVE])
         replay.path[depth].waits[int(report[ASK_WHICH])] = report[ASK_UNTIL]
-        first_changed = min(first_changed, depth)
+        replay.timed[0] = first_changed = min(first_changed, depth)
     return first_changed
 
 

@@ -69,6 +69,8 @@ class Candidates(NamedTuple):
 
 # The entries of a sweep's tally.
 LINKS, ROWS, SQUEEZED, WORK = range(4)
+# About how many moves are made again when a candidate asks for a delay.
+RETIME_WORK = 60
 
 
 @entry
@@ -92,7 +94,7 @@ def sweep_layer(
         )
         if rows > len(after.rows) or links > len(sweep.history):
             return node
-        found = _extend(tables, graph, sweep, depth, node, before, candidates, replay.reports[0])
+        found = _extend(tables, graph, sweep, depth, node, before, candidates, replay.reports[-1])
         after.first[node] = after.last[node] = sweep.tally[ROWS]
         order = np.argsort(candidates.scores[:found], kind="mergesort")
         if tables.aisle[0].mode == RELAXED:
@@ -117,7 +119,7 @@ def finish(
 ) -> bool:
     """Whether a label's plan can stop at its node. If so, the replay holds it, timed."""
     if tables.aisle[0].mode == RELAXED:
-        return stop(tables, graph.points[node], labels.rows[row], replay.reports[0])
+        return stop(tables, graph.points[node], labels.rows[row], replay.reports[-1])
     recall(history, labels.link[row], depth, replay)
     return retime(tables, graph, replay, depth, True) >= 0
 
@@ -256,8 +258,8 @@ def _keep_valid(
         replay.path[depth] = candidates.links[candidate]
         if delayed:
             retimes_left -= 1
-            sweep.tally[WORK] += 2 * depth
             recall(sweep.history, replay.path[depth].before, depth, replay)
+            sweep.tally[WORK] += RETIME_WORK
             first_changed = min(depth, retime(tables, graph, replay, depth + 1, False))
             label = replay.labels[depth + 1]
             summarise(tables.aisle[0], label, candidates.summary)
