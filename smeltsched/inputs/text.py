@@ -1,6 +1,7 @@
 """Text files, however an editor saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from smeltsched.errors import BadInputError
@@ -13,6 +14,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Other encodings, read as Windows-1252: a Cyrillic or Chinese word becomes a longer run of accents
+# than any western word has, and an accent in UTF-8 becomes a pair such as "Ã©".
+_GARBLED = re.compile(r"([¡-ÿ])(?!\1)[¡-ÿ]{4,}|Ã[¡-º]")
 
 
 def encoding_of(head: bytes) -> str:
@@ -27,13 +31,19 @@ def encoding_of(head: bytes) -> str:
 
 
 def decode(data: bytes, source: str) -> str:
-    """Text with plain newlines. What is not Unicode is read as Windows-1252."""
+    """Text with plain newlines. What is not Unicode is read as Windows-1252, unless garbled."""
     encoding = encoding_of(data)
     for attempt in (encoding, "cp1252") if encoding == "utf-8" else (encoding,):
         try:
             text = data.decode(attempt)
         except UnicodeDecodeError:
             continue
+        if attempt == "cp1252" and (garbled := _GARBLED.search(text)):
+            line = len(text[: garbled.end()].splitlines())
+            raise BadInputError(
+                f'{source} is neither UTF-8 nor Windows-1252: line {line} reads "{garbled[0]}". '
+                "Save it as UTF-8."
+            )
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     raise BadInputError(f"{source} is not a text file in a known encoding. Save it as UTF-8.")
