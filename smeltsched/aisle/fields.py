@@ -18,6 +18,7 @@ from smeltsched.aisle.shifts import from_wall_clock
 
 MOST_MINUTES = 366 * 24 * 60
 MOST_LADLES = 100_000
+FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 
 class Settings(BaseModel):
@@ -47,8 +48,8 @@ def _instant(value: Any, info: ValidationInfo) -> datetime:
         at = value if isinstance(value, datetime) else datetime.fromisoformat(value.strip())
     except (AttributeError, ValueError):
         raise ValueError('but should be a time such as "2026-01-05T12:00:00Z"') from None
-    if not 1900 <= at.year <= 2200:
-        raise ValueError("but should lie between the years 1900 and 2200")
+    if not FIRST_YEAR <= at.year <= LAST_YEAR:
+        raise ValueError(f"but should lie between the years {FIRST_YEAR} and {LAST_YEAR}")
     if at.tzinfo is not None:
         return at.astimezone(UTC)
     if zone := (info.context or {}).get("zone"):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Literal
 
+from smeltsched.aisle.fields import LAST_YEAR
 from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.shifts import minutes_between, next_shift_start
 from smeltsched.aisle.state import Pin, State
@@ -18,6 +19,13 @@ LEVEL_TOLERANCE_LADLES = 0.01
 MOST_HORIZON_HOURS = 31 * 24
 
 
+def require_horizon_hours(hours: float) -> None:
+    if not 1 / 60 <= hours <= MOST_HORIZON_HOURS:
+        raise BadInputError(
+            f"The horizon is {hours:g} h, but should be a minute to {MOST_HORIZON_HOURS} h."
+        )
+
+
 @dataclass(frozen=True)
 class Horizon:
     """How far a plan looks, and how much of that it commits."""
@@ -28,10 +36,10 @@ class Horizon:
 
     @classmethod
     def ahead(cls, plant: Plant, as_of: datetime, hours: float) -> "Horizon":
-        if not 1 / 60 <= hours <= MOST_HORIZON_HOURS:
-            raise BadInputError(
-                f"The horizon is {hours:g} h, but should be a minute to {MOST_HORIZON_HOURS} h."
-            )
+        require_horizon_hours(hours)
+        # The next state holds times up to a horizon and a standby later, and must be readable.
+        if as_of.year >= (too_late := LAST_YEAR - 1):
+            raise BadInputError(f"as_of is in {as_of.year}, but should be before {too_late}.")
         end = as_of + timedelta(seconds=round(hours * 3600))
         return cls(as_of, min(next_shift_start(plant, as_of), end), end)
 

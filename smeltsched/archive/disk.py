@@ -56,13 +56,19 @@ def sync_folder(folder: Path) -> None:
 @contextmanager
 def staging_for(folder: Path) -> Iterator[Path]:
     """An empty folder on the same disk as `folder`, which is gone afterwards."""
-    nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     staging = nearest / f".smeltsched-{uuid4().hex}"
     try:
         staging.mkdir()
         yield staging
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def require_writable(folder: Path) -> None:
+    """Find out before a long solve, not after it."""
+    with writing_to(folder), staging_for(folder.absolute()):
+        pass
 
 
 def write_together(folder: Path, files: Mapping[str, bytes]) -> None:

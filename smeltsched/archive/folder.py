@@ -32,10 +32,14 @@ def read_plan_folder(folder: str | Path) -> Plan:
 
 
 def folder_reader(folder: Path) -> Reader:
-    if not folder.is_dir():
-        raise BadInputError(f"{folder} is not a folder.")
     needed = (name for name in (*INPUTS, *OUTPUTS) if name != REPORT)
-    if missing := [name for name in needed if not (folder / name).is_file()]:
+    try:
+        if not folder.is_dir():
+            raise BadInputError(f"{folder} is not a folder.")
+        missing = [name for name in needed if not (folder / name).is_file()]
+    except OSError as error:
+        raise BadInputError(f"{folder} cannot be read: {error.strerror or error}.") from None
+    if missing:
         raise BadInputError(f"{folder} is not a whole plan folder: it lacks {', '.join(missing)}.")
     return lambda name: read_bytes(folder / name, MOST_BYTES)
 
@@ -55,7 +59,8 @@ def require_room(folder: Path, plant: Plant, state: State) -> list[str]:
 
     Returns the input files that are there already and say the same. Those stay as they are.
     """
-    with disk.writing_to(folder), disk.staging_for(folder.absolute()):
+    disk.require_writable(folder)
+    with disk.writing_to(folder):
         present = [name for name in (*INPUTS, *OUTPUTS) if (folder / name).exists()]
     holds_a_plan = SUMMARY in present and TASKS in present
     held = {name: _settings_in(folder / name, plant) for name in INPUTS if name in present}

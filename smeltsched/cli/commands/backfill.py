@@ -26,12 +26,12 @@ def command(
     """Plan every period in a range of history. Run it again to resume."""
     from smeltsched.cli.progress import follow
     from smeltsched.pipeline import backfill
-    from smeltsched.pipeline.job import Job, parse_time
+    from smeltsched.pipeline.job import Job
 
-    solve_options = options.solve_options(horizon_hours, time_limit, method, solver)
+    times, flags = {"--from": start, "--to": end}, (horizon_hours, time_limit, method, solver)
+    _, (first, last), solve_options = options.load_timed_inputs(plant, times, flags)
     job = Job(str(plant), historian, archive, initial_state, solve_options, calendar)
     setup = job.setup()
-    span = parse_time(start, setup.plant, "--from"), parse_time(end, setup.plant, "--to")
-    periods = sum(map(len, backfill.chains(setup, *span)))
-    outcomes = follow(backfill.run_span(job, *span, jobs=jobs), periods, setup.plant.zone)
+    periods = sum(map(len, backfill.chains(setup, first, last)))
+    outcomes = follow(backfill.run_span(job, first, last, jobs=jobs), periods, setup.plant.zone)
     backfill.raise_failures(outcomes, not_tried=periods - len(outcomes))

@@ -39,6 +39,7 @@ def command(
 ) -> None:
     """Repair a plan with the least change that works: keep, shift, retime or replan."""
     from smeltsched.aisle.checker import check
+    from smeltsched.archive.disk import require_writable
     from smeltsched.archive.folder import folder_reader, read_plan_folder
     from smeltsched.archive.plan_files import REPORT, read_summary
     from smeltsched.archive.summary import Notes
@@ -58,8 +59,10 @@ def command(
         raise BadInputError.listing(f"The plan in {folder}", verdict.faults)
     calendar = read_summary(folder_reader(folder)).calendar_windows
     when, measured, outages = old.horizon.as_of, None, dict(_outages(down or [], faults))
+    flags = (SolveOptions.horizon_hours, time_limit, method, solver)
+    faults += options.solve_faults(*flags)
     with options.noting(faults):
-        solve = options.solve_options(SolveOptions.horizon_hours, time_limit, method, solver)
+        require_writable(out)
     with options.noting(faults):
         when = parse_time(at, old.plant, "--at")
     with options.noting(faults):
@@ -68,6 +71,7 @@ def command(
     if faults := [*faults, *upset.faults(old)]:
         raise BadInputError.listing("The repair", faults)
 
+    solve = options.solve_options(*flags)
     with solve_progress() as progress:
         repair = Ladder(old, upset, solve, latest_starts, progress).climb(only)
     notes = Notes(warnings=repair.warnings, calendar_windows=calendar, repair=repair.revision)

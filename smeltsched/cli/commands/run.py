@@ -21,14 +21,13 @@ def command(
 ) -> None:
     """Run one period of the pipeline, from the historian to the archive, without Airflow."""
     from smeltsched.cli.terminal import print_outcomes, say, warn
-    from smeltsched.inputs.settings_files import load_plant
     from smeltsched.pipeline import stages
-    from smeltsched.pipeline.job import Job, parse_time
+    from smeltsched.pipeline.job import Job
 
-    settings = load_plant(plant)
-    solve_options = options.solve_options(horizon_hours, time_limit, method, solver)
+    flags = (horizon_hours, time_limit, method, solver)
+    settings, (start,), solve_options = options.load_timed_inputs(plant, {"--at": at}, flags)
     job = Job(str(plant), historian, archive, initial_state, solve_options, calendar)
-    outcome = stages.run(job, parse_time(at, settings, "--at"))
+    outcome = stages.run(job, start)
     for warning in outcome.warnings:
         warn(warning)
     print_outcomes([outcome], settings.zone)
