@@ -9,7 +9,8 @@ from io import StringIO
 from pathlib import Path
 from typing import Any
 
-from smeltsched.aisle.checker import check
+from smeltsched.aisle.checker import check, describe
+from smeltsched.aisle.checker.view import unknown_rows
 from smeltsched.aisle.cycles import cycles_by_converter, production
 from smeltsched.aisle.plan import TIME_TOLERANCE, Horizon, Plan, Task
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
@@ -43,6 +44,7 @@ def export_tasks(plan: Plan, separator: str = ",") -> bytes:
     """The tasks as CSV in plant time, earliest first. The byte-order mark is for Excel."""
     if len(separator) != 1 or separator not in SEPARATORS:
         raise BadInputError(f"The separator is {separator!r}, not one of {list(SEPARATORS)}.")
+    _require_known_rows(plan)
     text = StringIO()
     plain = csv.writer(text, delimiter=separator)
     quoting = csv.writer(text, delimiter=separator, quoting=csv.QUOTE_ALL)
@@ -58,6 +60,7 @@ def read_edited(path: str | Path, plan: Plan) -> Plan:
 
     All that a sheet does not hold is made to fit its tasks, so that only real breaches are found.
     """
+    _require_known_rows(plan)
     table = read_table(Path(path), COLUMNS, (*REQUIRED, "end_at"))
     unclaimed: dict[Whose, list[Exported | None]] = defaultdict(list)
     for task in sorted(plan.tasks, key=lambda task: task.start_at, reverse=True):
@@ -93,6 +96,12 @@ def read_pins(path: str | Path, plant: Plant, state: State) -> tuple[Pin, ...]:
     pins = [_pin(row, plant, state) for row in rows if not _is_under_way(row, facts)]
     table.raise_faults()
     return tuple(dict.fromkeys(pins))
+
+
+def _require_known_rows(plan: Plan) -> None:
+    """A plan that breaks a rule can be mended in a sheet. One for another plant cannot."""
+    if unknown := [describe(plan, breach) for breach in unknown_rows(plan)]:
+        raise BadInputError.listing("The plan", unknown)
 
 
 def _exported(plan: Plan) -> Iterator[list[str]]:

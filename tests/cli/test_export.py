@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 from smeltsched.pipeline.reporting import save_plan
@@ -37,3 +39,13 @@ def test_a_planners_file_is_never_replaced(smeltsched, folder, tmp_path, name, c
     ran = smeltsched("export", folder, "--out", tmp_path / name)
     assert (ran.code, (tmp_path / name).read_text()) == (2, "edited")
     assert cause in ran.err
+
+
+def test_a_folder_whose_plant_lost_a_stage_is_bad_input(smeltsched, folder, tmp_path):
+    sheet, changed = tmp_path / "tasks.csv", shutil.copytree(folder, tmp_path / "plan")
+    smeltsched("export", folder, "--out", sheet)
+    before, _fourth, last = (changed / "plant.toml").read_text().rsplit("[[recipe]]", 2)
+    (changed / "plant.toml").write_text(f"{before}[[recipe]]{last}")
+    for ran in (smeltsched("export", changed), smeltsched("check", changed, "--tasks", sheet)):
+        assert (ran.code, ran.out) == (2, "")
+        assert "charge 5 is not among the recipe's 4 stages" in ran.err
