@@ -16,6 +16,7 @@ from smeltsched.errors import NoPlanError
 from smeltsched.optimize import compact
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
 from smeltsched.optimize.effort import Progress
+from smeltsched.optimize.problem.size import require_plannable_size
 from smeltsched.optimize.solvers import require_solver
 from smeltsched.optimize.warm_up import load_search
 from smeltsched.thesis import stages as printed
@@ -60,6 +61,7 @@ def start(plant: Plant, state: State, options: SolveOptions) -> Draft:
     require_match(plant, state)
     require_solver(options.solver)
     horizon = Horizon.ahead(plant, state.as_of, options.horizon_hours)
+    require_plannable_size(plant, horizon)
     if options.method == "thesis":
         printed.require_expressible(plant, state, horizon)
     return Draft(plant, state, horizon, options)

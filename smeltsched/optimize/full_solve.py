@@ -22,6 +22,7 @@ def full_solve(
     """`bound` is that of the aggregated furnace, or None if even that has no valid plan."""
     outcome = Outcome(None, bound)
     if outcome.bound is not None and options.method == "milp":
+        effort.report(None, outcome.bound)
         outcome = solve_milp(problem, options.solver, effort, outcome)
         if not outcome.found:
             logging.getLogger(__name__).warning("The MILP found no plan, so the search takes over.")

@@ -79,3 +79,9 @@ def test_rows_break_at_windows_and_at_the_period_s_end():
 def test_a_bad_option_is_named(options, said):
     with pytest.raises(BadInputError, match=said):
         plan(*tiny(), 1, **options)
+
+
+def test_a_horizon_with_room_for_too_many_stages_is_refused():
+    # A cycle takes 40 minutes.
+    with pytest.raises(BadInputError, match="could do 1,116 stages"):
+        plan(*tiny(), 744)
