@@ -1,5 +1,6 @@
 """The stages of a solve: bound, solve, timing, feed, check. Each may run in its own process."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import FeedRow, Horizon, Plan, PlanStatus
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
-from smeltsched.aisle.validation import require_match
+from smeltsched.aisle.validation import doubts, require_match
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize import compact
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
@@ -59,6 +60,8 @@ def plan(
 
 def start(plant: Plant, state: State, options: SolveOptions) -> Draft:
     require_match(plant, state)
+    for doubt in doubts(plant):
+        logging.getLogger(__name__).warning("Warning: %s", doubt)
     require_solver(options.solver)
     horizon = Horizon.ahead(plant, state.as_of, options.horizon_hours)
     require_plannable_size(plant, horizon)

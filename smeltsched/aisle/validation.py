@@ -42,6 +42,21 @@ def require_match(plant: Plant, state: State) -> None:
     parse_state(state.model_dump(), plant)
 
 
+def doubts(plant: Plant) -> Iterator[str]:
+    """Settings that can be planned with, but under which no cycle could ever cast."""
+    longest = plant.converters.max_cycle_minutes
+    shortest = sum(each.charge_minutes + each.steps_minutes(each.washout) for each in plant.recipe)
+    if shortest > longest:
+        yield f"converters.max_cycle_minutes is {longest:g}, but a cycle takes {shortest:g}."
+    most = max(
+        each.max_ladles - each.min_ladles + each.feed_max_ladles_per_h * each.tap_minutes / 60
+        for each in plant.furnaces
+    )
+    for n, stage in enumerate(plant.recipe, start=1):
+        if stage.ladles > most:
+            yield f"recipe[{n}].ladles is {stage.ladles:g}, but a tap gives {most:g} at most."
+
+
 def _parse(
     model: type[Model], raw: Any, source: str, context: dict[str, Any], faults: list[str]
 ) -> Model:

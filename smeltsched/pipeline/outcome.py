@@ -11,6 +11,7 @@ from smeltsched.archive.archive import Archive
 from smeltsched.archive.columns import StartState
 from smeltsched.archive.manifest import Manifest
 from smeltsched.archive.plan_files import REPORT, read_summary
+from smeltsched.archive.summary import ListedBreach
 from smeltsched.errors import SmeltschedError
 
 Result = Literal["published", "unchanged", "failed"]
@@ -34,6 +35,7 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     error: str | None = None
     exit_code: int = 0
+    breaches: tuple[ListedBreach, ...] = ()
 
     @classmethod
     def of(cls, archive: Archive, manifest: Manifest, result: Result) -> "Outcome":
@@ -51,6 +53,7 @@ class Outcome:
             committed_casts=summary.committed_casts,
             start_state=manifest.start_state,
             warnings=(*summary.warnings, *summary.filled),
+            breaches=summary.breaches,
         )
 
     @classmethod

@@ -85,3 +85,11 @@ def test_a_horizon_with_room_for_too_many_stages_is_refused():
     # A cycle takes 40 minutes.
     with pytest.raises(BadInputError, match="could do 1,116 stages"):
         plan(*tiny(), 744)
+
+
+def test_a_plant_that_could_never_cast_is_planned_with_a_warning(caplog):
+    plan(*tiny(furnaces=[furnace(high=0.5)], level=0, max_cycle=39), 1)
+    assert caplog.messages == [
+        "Warning: converters.max_cycle_minutes is 39, but a cycle takes 40.",
+        "Warning: recipe[1].ladles is 1, but a tap gives 0.5 at most.",
+    ]

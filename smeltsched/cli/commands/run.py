@@ -20,6 +20,7 @@ def command(
     calendar: options.CalendarFile = None,
 ) -> None:
     """Run one period of the pipeline, from the historian to the archive, without Airflow."""
+    from smeltsched.aisle.shifts import local_text
     from smeltsched.cli.terminal import print_outcomes, say, warn
     from smeltsched.pipeline import stages
     from smeltsched.pipeline.job import Job
@@ -31,6 +32,9 @@ def command(
     for warning in outcome.warnings:
         warn(warning)
     print_outcomes([outcome], settings.zone)
+    for breach in outcome.breaches:
+        when = f" at {local_text(breach.at, settings.zone)}" if breach.at else ""
+        say(f"Breach of {breach.rule}: {breach.unit}{when}: {breach.message}")
     if outcome.result == "unchanged":
         say("A plan from the same inputs was published already.")
     say(f"Report: {outcome.report}")
