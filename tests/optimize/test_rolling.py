@@ -114,7 +114,7 @@ def test_a_week_with_a_daily_cut_and_a_two_day_outage():
 
 @pytest.mark.slow
 def test_a_week_of_one_blow():
-    plans = roll(*case("one-blow"), 14)
+    plans = roll(*case("one-blow"), 14, work_limit=2)
     assert_valid(plans)
     # The stack alone allows 38.
     assert join(plans).casts >= 33
