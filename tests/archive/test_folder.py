@@ -79,7 +79,10 @@ def test_a_failed_write_changes_nothing(tmp_path, monkeypatch, out, fault, raise
     assert files_in(tmp_path) == before
 
 
-def test_ctrl_c_waits_until_every_file_is_in_place(tmp_path, monkeypatch):
+def test_ctrl_c_waits_until_every_file_is_in_place(tmp_path, monkeypatch, request):
+    # A shell starts its background jobs with Ctrl-C ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     move = Path.replace
 
     def move_and_press(path, target):
