@@ -148,6 +148,11 @@ class Plant(Settings):
     def furnace_names(self) -> tuple[str, ...]:
         return tuple(furnace.name for furnace in self.furnaces)
 
+    @property
+    def shortest_cycle_minutes(self) -> float:
+        """With no waiting, and a washout wherever the recipe takes one."""
+        return sum(each.charge_minutes + each.steps_minutes(each.washout) for each in self.recipe)
+
     def furnace(self, name: str) -> Furnace:
         return self.furnaces[self.furnace_names.index(name)]
 

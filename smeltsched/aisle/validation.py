@@ -45,7 +45,7 @@ def require_match(plant: Plant, state: State) -> None:
 def doubts(plant: Plant) -> Iterator[str]:
     """Settings that can be planned with, but under which no cycle could ever cast."""
     longest = plant.converters.max_cycle_minutes
-    shortest = sum(each.charge_minutes + each.steps_minutes(each.washout) for each in plant.recipe)
+    shortest = plant.shortest_cycle_minutes
     if shortest > longest:
         yield f"converters.max_cycle_minutes is {longest:g}, but a cycle takes {shortest:g}."
     most = max(

@@ -9,13 +9,14 @@ def counted_bound(problem: Problem) -> float:
     gap, supplies = problem.plant.cranes.tap_gap_minutes, problem.supplies
     turn = gap + min(supply.tap_minutes for supply in supplies)
     washouts = len(problem.washouts_at)
-    ladles = sum(max(0, s.level_ladles - s.min_ladles + s.most_fed(problem.end)) for s in supplies)
     biggest = max(stage.ladles for stage in problem.plant.recipe)
     jobs = problem.jobs
     bound = min(
         _most_from(problem, dict.fromkeys(jobs, 1), (problem.end + gap) // turn + washouts),
         _most_from(
-            problem, {job: job.stage.ladles for job in jobs}, ladles + 0.01 + biggest * washouts
+            problem,
+            {job: job.stage.ladles for job in jobs},
+            problem.most_ladles + 0.01 + biggest * washouts,
         ),
         _most_from(
             problem,

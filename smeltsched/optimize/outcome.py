@@ -13,9 +13,6 @@ class Worth(NamedTuple):
     washouts: int
 
 
-NOTHING = Worth(-1, 0)
-
-
 @dataclass(frozen=True)
 class Found:
     """`breaches` are the minutes frozen, the ladles of feed cut and the minutes late."""

@@ -72,6 +72,13 @@ class Problem:
         return [job for batch in self.batches for job in batch.jobs]
 
     @property
+    def most_ladles(self) -> float:
+        """The matte that the furnaces could give over the horizon, at full feed."""
+        return sum(
+            max(0, s.level_ladles - s.min_ladles + s.most_fed(self.end)) for s in self.supplies
+        )
+
+    @property
     def limits_blows(self) -> bool:
         """Whether the emission limit is ever below the number of converters."""
         return any(limit.blows < len(self.vessels) for limit in self.max_blows)

@@ -11,9 +11,7 @@ MOST_STAGES_PER_CONVERTER = 1_000
 
 
 def require_plannable_size(plant: Plant, horizon: Horizon) -> None:
-    turn_minutes = plant.converters.standby_minutes + sum(
-        stage.charge_minutes + stage.steps_minutes(stage.washout) for stage in plant.recipe
-    )
+    turn_minutes = plant.converters.standby_minutes + plant.shortest_cycle_minutes
     cycles = ceil(minutes_between(horizon.as_of, horizon.horizon_end) / turn_minutes)
     stages = min(cycles, plant.converters.max_cycles or inf) * len(plant.recipe)
     if stages > MOST_STAGES_PER_CONVERTER:

@@ -151,9 +151,10 @@ def _might_fit(problem: Problem, lanes: Lanes, layer: _Layer, move: Ints) -> Fla
     taps = (problem.end - problem.cranes_free_at + gap) / (
         gap + min(s.tap_minutes for s in supplies)
     )
-    ladles = sum(max(0, s.level_ladles - s.min_ladles + s.most_fed(problem.end)) for s in supplies)
     blowing = sum((limit.end - limit.start) * limit.blows for limit in problem.spare_blows)
-    fits = (layer.used <= np.array([max(0, taps), ladles + 0.01, blowing]) + EPSILON).all(axis=1)
+    fits = (
+        layer.used <= np.array([max(0, taps), problem.most_ladles + 0.01, blowing]) + EPSILON
+    ).all(axis=1)
     now = points["earliest"][moves["source"][move]]
     fits &= (
         now + moves["pour_minutes"][move] + moves["block_minutes"][move]
