@@ -19,8 +19,10 @@ from time import process_time
 import pandas as pd
 
 from smeltsched.example import FIRST_SHIFT, PLANT
+from smeltsched.historian.history import open_history
 from smeltsched.historian.simulation import Noise, observe, operate
-from smeltsched.historian.snapshot import build_state, open_history
+from smeltsched.historian.snapshot import build_state
+from smeltsched.historian.survey import Survey
 from smeltsched.inputs.settings_files import load_plant
 
 WEEK = timedelta(weeks=1)
@@ -55,7 +57,7 @@ def measure(path: Path) -> tuple[float, float, float]:
     opened = process_time()
     for shift in range(2, 2 + SNAPSHOTS):
         at = FIRST_SHIFT + timedelta(hours=12 * shift)
-        build_state(history.events(at), plant, at)
+        build_state(Survey(history.events(at), plant, at))
     peak_mb = getrusage(RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     return opened - began, (process_time() - opened) / SNAPSHOTS, peak_mb
 

@@ -7,7 +7,7 @@ from smeltsched.aisle.plan import Task
 from smeltsched.aisle.plant import Plant, Step
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import ConverterState, StartedStage, StartedTask
-from smeltsched.historian.rebuild.stage import expected_end
+from smeltsched.historian.spells import expected_end
 
 
 @dataclass

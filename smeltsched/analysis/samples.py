@@ -15,8 +15,8 @@ import pandas as pd
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.historian.history import is_address, open_history
-from smeltsched.historian.rebuild.spells import POURS, spells_of
 from smeltsched.historian.signals import DOWN, NOT_TAPPING, Reading, readings_of, signals_of
+from smeltsched.historian.spells import POURS, spells_of
 
 # Files are read whole, but a server has years to give.
 SERVER_DAYS = 30

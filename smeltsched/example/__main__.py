@@ -6,6 +6,7 @@ from pathlib import Path
 from smeltsched.example import FIRST_SHIFT, HISTORY, PLANT, STATE
 from smeltsched.historian.simulation import observe, operate, write_history
 from smeltsched.historian.snapshot import build_state
+from smeltsched.historian.survey import Survey
 from smeltsched.inputs.settings_files import load_plant, state_to_json
 
 SEED = 1
@@ -17,7 +18,7 @@ def write_example(history: Path, state: Path) -> None:
     start_at, end_at = FIRST_SHIFT - timedelta(days=1), FIRST_SHIFT + timedelta(days=4)
     events = observe(operate(plant, start_at, end_at, SEED), SEED)
     write_history(events, history)
-    state.write_text(state_to_json(build_state(events, plant, FIRST_SHIFT).state), "utf-8")
+    state.write_text(state_to_json(build_state(Survey(events, plant, FIRST_SHIFT)).state), "utf-8")
 
 
 if __name__ == "__main__":

@@ -15,9 +15,9 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import local_text, minutes_between
 from smeltsched.aisle.state import MOST_WASHOUTS
 from smeltsched.historian.events import nearest_tags
-from smeltsched.historian.rebuild.ladles import Ladle
-from smeltsched.historian.rebuild.spells import Spell, stage_runs, step_fits_charge
 from smeltsched.historian.signals import Reading, Signal, step_names
+from smeltsched.historian.spells import Spell, stage_runs, step_fits_charge
+from smeltsched.historian.taps import Ladle
 
 # A level may pass empty or full by this share of the furnace before it is put down to the gauge.
 LEVEL_SLACK_SHARE = 0.25

@@ -1,29 +1,35 @@
 """Every signal checked, and the choice for each between its reading and the carried state."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timedelta
 from functools import partial
 
 import pandas as pd
 
 from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.shifts import local_text, minutes_between
 from smeltsched.aisle.state import State
+from smeltsched.errors import BadInputError
 from smeltsched.historian import checks
 from smeltsched.historian.checks import Review, Trust
 from smeltsched.historian.events import find_tag
-from smeltsched.historian.rebuild.ladles import ladles_of
-from smeltsched.historian.rebuild.spells import spells_of
 from smeltsched.historian.signals import LEVEL_MAX_AGE_MINUTES, Reading, readings_of, signals_of
+from smeltsched.historian.spells import spells_of
+from smeltsched.historian.taps import ladles_of
 
 
 class Survey:
-    """`reviews` leaves out the optional signals that this plant does not record."""
+    """The events, read once for both the validation and the state.
+
+    `fallback` is the state that the last plan expected, and `carried` is that state if it is fresh
+    enough to fill in for a reading. `reviews` leaves out optional signals that are not recorded.
+    """
 
     def __init__(
-        self, events: pd.DataFrame, plant: Plant, at: datetime, fallback: State | None
+        self, events: pd.DataFrame, plant: Plant, at: datetime, fallback: State | None = None
     ) -> None:
-        self.plant, self.at = plant, at
+        self.plant, self.at, self.fallback = plant, at, fallback
+        self.remarks: tuple[str, ...] = tuple(events.attrs.get("warnings", ()))
         self.carried = fallback if fallback and _is_current(fallback, plant, at) else None
         self.readings = readings = readings_of(events, plant, at)
         self.spells = {
@@ -56,6 +62,10 @@ class Survey:
         needed = review.signal.kind in {"level", "charge", "step", "max_blows"}
         misnamed = not review.readings
         return review.trust == Trust.UNUSABLE and (needed or misnamed) and not self.carried
+
+    def refusal(self, faults: Iterable[str]) -> BadInputError:
+        when = local_text(self.at, self.plant.zone)
+        return BadInputError.listing(f"The history at {when}", faults)
 
     def why_not(self, *signals: str) -> str:
         reviews = [self.reviews[name] for name in signals if name in self.reviews]

@@ -1,13 +1,9 @@
 """The snapshot suite, run on a table with one row for each signal."""
 
-from datetime import datetime
-
 import pandas as pd
 
-from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.state import State
-from smeltsched.historian.contracts import Validation, run_suite
 from smeltsched.historian.signals import step_names
+from smeltsched.historian.suites import Validation, run_suite
 from smeltsched.historian.survey import Survey
 
 # A fact is null where it does not apply, or where an earlier check has already failed.
@@ -34,11 +30,8 @@ _FACTS = {
 }
 
 
-def validate(
-    events: pd.DataFrame, plant: Plant, at: datetime, fallback: State | None = None
-) -> Validation:
-    """Check the events for a state at `at`. A fault that `fallback` makes up for is a warning."""
-    survey = Survey(events, plant, at, fallback)
+def validate(survey: Survey) -> Validation:
+    """A fault that the carried state makes up for is a warning."""
     reviews = list(survey.reviews.values())
     rows = [
         {"signal": r.signal.name, "tag": r.signal.tag, "kind": r.signal.kind, **r.facts}
@@ -47,13 +40,20 @@ def validate(
     table = pd.DataFrame(rows, columns=list(_FACTS)).astype(_FACTS)
     errors: list[str] = []
     warnings: list[str] = []
-    for failure in run_suite("snapshot", table, {"step_names": step_names(plant)}):
-        if not failure.rows:
-            text = f"snapshot: {failure.description} {failure.seen}"
-            (errors if failure.critical else warnings).append(text)
-        for review in (reviews[row] for row in failure.rows):
-            text = f"{review.signal.title} fails the snapshot suite: {failure.description}"
+    for unmet in run_suite("snapshot", table, {"step_names": step_names(survey.plant)}):
+        if not unmet.rows:
+            text = f"snapshot: {unmet.description} {unmet.seen}"
+            (errors if unmet.critical else warnings).append(text)
+        for review in (reviews[row] for row in unmet.rows):
+            text = f"{review.signal.title} fails the snapshot suite: {unmet.description}"
             set_aside = not (survey.reading(review.signal.name) or survey.blocks(review))
-            stops = failure.critical and not set_aside
-            (errors if stops else warnings).append(review.findings.get(failure.check or "", text))
+            stops = unmet.critical and not set_aside
+            (errors if stops else warnings).append(review.findings.get(unmet.check or "", text))
     return Validation(not errors, tuple(errors), tuple(warnings))
+
+
+def require_valid(survey: Survey) -> tuple[str, ...]:
+    """The warnings, if there is no error."""
+    if errors := (validation := validate(survey)).errors:
+        raise survey.refusal(errors)
+    return validation.warnings

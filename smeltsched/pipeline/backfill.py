@@ -11,7 +11,8 @@ from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.shifts import local_text, previous_shift_start, shift_start_of
 from smeltsched.archive.archive import Archive
 from smeltsched.errors import BadInputError, NoPlanError, OutOfReachError, SmeltschedError
-from smeltsched.historian.snapshot import Credentials, History, open_history
+from smeltsched.historian.credentials import Credentials
+from smeltsched.historian.history import History, open_history
 from smeltsched.pipeline import readings, steps
 from smeltsched.pipeline.job import Job, Setup
 from smeltsched.pipeline.outcome import Outcome

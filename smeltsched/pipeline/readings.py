@@ -5,15 +5,17 @@ from datetime import datetime
 
 import pandas as pd
 
-from smeltsched.aisle.shifts import local_text
 from smeltsched.archive import published
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.contracts import suite_name
 from smeltsched.archive.documents import Document
 from smeltsched.archive.manifest import checksum
+from smeltsched.archive.plan_files import without_windows
 from smeltsched.errors import BadInputError, NoPlanError
-from smeltsched.historian import snapshot as historian
-from smeltsched.historian.contracts import validate_table
+from smeltsched.historian import validation
+from smeltsched.historian.snapshot import Snapshot, build_state, carry_state
+from smeltsched.historian.suites import validate_table
+from smeltsched.historian.survey import Survey
 from smeltsched.pipeline.job import Setup
 from smeltsched.pipeline.opening import open_following
 from smeltsched.pipeline.run import EVENTS, VALIDATION, Run
@@ -47,13 +49,15 @@ def snapshot(
 
 def validate(run: Run) -> Start:
     """Judge the events, and build the start state from them."""
-    findings, found = _read_state(run)
+    events = pd.read_parquet(io.BytesIO(run.file(EVENTS)))
+    survey = Survey(events, run.plant, run.request.as_of, run.request.handed)
+    findings, found = _judged(run, survey)
     run.attach(VALIDATION, findings.to_bytes())
     if found is None:
-        when = local_text(run.request.as_of, run.plant.zone)
-        raise BadInputError.listing(f"The history at {when}", findings.errors)
+        raise survey.refusal(findings.errors)
+    state = without_windows(found.state, found.calendar_windows)
     return start_from(
-        run, found.state, read_historian=True, warnings=findings.warnings, filled=findings.filled
+        run, state, read_historian=True, warnings=findings.warnings, filled=findings.filled
     )
 
 
@@ -66,19 +70,17 @@ def require_no_failed_validation(address: str) -> None:
         raise BadInputError("\n  ".join([advice, *errors]))
 
 
-def _read_state(run: Run) -> tuple[Findings, historian.Snapshot | None]:
-    events = pd.read_parquet(io.BytesIO(run.file(EVENTS)))
-    plant, at, handed = run.plant, run.request.as_of, run.request.handed
+def _judged(run: Run, survey: Survey) -> tuple[Findings, Snapshot | None]:
     warnings: tuple[str, ...] = ()
     try:
-        if handed and run.request.start_state == "carried":
-            found = historian.carry_state(events, plant, at, handed)
+        if run.request.start_state == "carried":
+            found = carry_state(survey, run.request.calendar)
         else:
-            validation = historian.validate(events, plant, at, handed)
-            warnings = validation.warnings
-            if not validation.passed:
-                return Findings(passed=False, errors=validation.errors, warnings=warnings), None
-            found = historian.build_state(events, plant, at, handed, previous=run.plan_before())
+            verdict = validation.validate(survey)
+            warnings = verdict.warnings
+            if not verdict.passed:
+                return Findings(passed=False, errors=verdict.errors, warnings=warnings), None
+            found = build_state(survey, run.request.calendar, run.plan_before())
     except BadInputError as error:
         return Findings(passed=False, errors=(str(error),), warnings=warnings), None
     warnings = tuple(dict.fromkeys((*warnings, *found.warnings)))

@@ -7,7 +7,8 @@ They may run in different processes on different machines, and each is safe to t
 from datetime import datetime
 
 from smeltsched.archive.archive import Archive
-from smeltsched.historian.snapshot import Credentials, read_events
+from smeltsched.historian.credentials import Credentials
+from smeltsched.historian.history import read_events
 from smeltsched.pipeline import readings, steps
 from smeltsched.pipeline.job import Job
 from smeltsched.pipeline.outcome import Outcome

@@ -4,21 +4,22 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Literal
 
-import pandas as pd
 from pydantic import TypeAdapter
 
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.revision import Action
-from smeltsched.aisle.shifts import local_text
 from smeltsched.aisle.state import State
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.commit import ConflictError
 from smeltsched.archive.manifest import Manifest
 from smeltsched.archive.plan_files import read_summary, without_windows
 from smeltsched.archive.summary import Notes
-from smeltsched.errors import BadInputError
-from smeltsched.historian import snapshot as historian
+from smeltsched.historian.credentials import Credentials
+from smeltsched.historian.history import read_events
+from smeltsched.historian.snapshot import build_state
+from smeltsched.historian.survey import Survey
+from smeltsched.historian.validation import require_valid
 from smeltsched.pipeline import steps
 from smeltsched.pipeline.job import Job, Setup, apply_calendar
 from smeltsched.pipeline.outcome import Outcome
@@ -47,7 +48,7 @@ def watch(
     at: datetime,
     tolerances: Tolerances,
     *,
-    credentials: historian.Credentials | None = None,
+    credentials: Credentials | None = None,
 ) -> Look:
     """Publish a revision if the plant is out of tolerance at `at`. Otherwise write nothing."""
     setup, archive, at = job.setup(), Archive.open(job.archive), at.replace(microsecond=0)
@@ -59,12 +60,15 @@ def watch(
         # This may be a second try, after a crash between the manifest and published/.
         return Look("overtaken", outcome=steps.finish_publishing(archive, in_force))
     plan, expected = _plan_and_state(archive, in_force, setup, at)
-    events = historian.read_events(job.historian, plan.plant, at, credentials=credentials)
-    found = historian.build_state(events, plan.plant, at, expected, previous=plan)
-    state, from_calendar = apply_calendar(found.state, setup.calendar)
+    events = read_events(job.historian, plan.plant, at, credentials=credentials)
+    survey = Survey(events, plan.plant, at, expected)
+    found = build_state(survey, setup.calendar, plan)
+    measured = without_windows(found.state, found.calendar_windows)
+    state, from_calendar = apply_calendar(measured, setup.calendar)
     if not (deviation := find_deviation(plan, state, tolerances)):
         return Look("on plan", warnings=found.filled)
-    warnings = dict.fromkeys((*_validated(events, plan, expected), *found.warnings))
+    # The data contracts are slow to load, so only a repair waits for them.
+    warnings = dict.fromkeys((*require_valid(survey), *found.warnings))
     notes = Notes(warnings=tuple(warnings), filled=found.filled, calendar_windows=from_calendar)
     return _repair(
         archive, in_force, Ladder(plan, deviation.upset, setup.options), deviation, notes
@@ -79,15 +83,6 @@ def _plan_and_state(
     plant = plan.plant.model_copy(update={"historian": now.historian, "calendar": now.calendar})
     from_calendar = read_summary(archive.reader(in_force)).calendar_windows
     return replace(plan, plant=plant), without_windows(state_at(plan, at), from_calendar)
-
-
-def _validated(events: pd.DataFrame, plan: Plan, expected: State) -> tuple[str, ...]:
-    """The data contracts' warnings. They are slow to load, so only a repair waits for them."""
-    validation = historian.validate(events, plan.plant, expected.as_of, expected)
-    if not validation.passed:
-        when = local_text(expected.as_of, plan.plant.zone)
-        raise BadInputError.listing(f"The history at {when}", validation.errors)
-    return validation.warnings
 
 
 def _repair(

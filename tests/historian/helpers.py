@@ -9,6 +9,8 @@ import pandas as pd
 from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.historian.events import COLUMNS, event_table
 from smeltsched.historian.files import read_files
+from smeltsched.historian.snapshot import build_state
+from smeltsched.historian.survey import Survey
 from smeltsched.inputs.settings_files import load_plant
 
 EXPORTS = Path(__file__).parent / "exports"
@@ -17,6 +19,10 @@ PLANT_FILE = CASES / "two-blows" / "plant.toml"
 PLANT = load_plant(PLANT_FILE)
 START = datetime(2026, 1, 5, 12, tzinfo=UTC)
 MIDNIGHT = datetime(2026, 1, 6, tzinfo=UTC)
+
+
+def snapshot_of(events, plant, at, fallback=None):
+    return build_state(Survey(events, plant, at, fallback))
 
 
 def minute(minutes):

@@ -10,10 +10,21 @@ from pydantic import TypeAdapter
 
 from smeltsched.aisle.state import FurnaceState, State
 from smeltsched.errors import BadInputError
-from smeltsched.historian.contracts import validate_table
-from smeltsched.historian.snapshot import Validation, build_state, read_events, validate
+from smeltsched.historian.history import read_events
+from smeltsched.historian.suites import Validation, validate_table
+from smeltsched.historian.survey import Survey
+from smeltsched.historian.validation import validate
 from smeltsched.resources import bundled
-from tests.historian.helpers import EXPORTS, MIDNIGHT, PLANT, history, minute, plant_with, stage
+from tests.historian.helpers import (
+    EXPORTS,
+    MIDNIGHT,
+    PLANT,
+    history,
+    minute,
+    plant_with,
+    snapshot_of,
+    stage,
+)
 
 pytestmark = pytest.mark.slow  # Whichever test is first imports Great Expectations.
 
@@ -24,6 +35,10 @@ FALLBACK = State(
     furnaces={name: FurnaceState(level_ladles=5) for name in PLANT.furnace_names},
 )
 FLAT = [(at, "FF1.level", 7) for at in range(-90, 0, 10)]
+
+
+def validation_of(*surveyed):
+    return validate(Survey(*surveyed))
 
 
 def level(*readings):
@@ -56,34 +71,34 @@ def test_every_expectation_has_a_case():
 def test_clean_events_pass_and_the_result_survives_json():
     events = read_events(EXPORTS / "clean.csv", PLANT, MIDNIGHT)
     adapter = TypeAdapter(Validation)
-    result = validate(events, PLANT, MIDNIGHT, None)
+    result = validation_of(events, PLANT, MIDNIGHT, None)
     assert adapter.validate_json(adapter.dump_json(result)) == Validation(passed=True)
 
 
 @pytest.mark.parametrize("check", ERRORS)
 def test_an_error_stops_the_run_unless_the_carried_state_fills_in(check):
     events, message = ERRORS[check]
-    alone, helped = (validate(events, PLANT, minute(0), each) for each in (None, FALLBACK))
+    alone, helped = (validation_of(events, PLANT, minute(0), each) for each in (None, FALLBACK))
     assert (alone.passed, helped.passed) == (False, True)
     assert [message in error for error in alone.errors] == [True]
     assert helped.warnings == alone.errors
-    assert message in build_state(events, PLANT, minute(0), FALLBACK).filled[0]
+    assert message in snapshot_of(events, PLANT, minute(0), FALLBACK).filled[0]
     with pytest.raises(BadInputError, match="1 fault"):
-        build_state(events, PLANT, minute(0))
+        snapshot_of(events, PLANT, minute(0))
 
 
 @pytest.mark.parametrize("check", WARNINGS)
 def test_a_warning_lets_the_run_go_on(check):
     events, message = WARNINGS[check]
-    result = validate(events, PLANT, minute(0))
+    result = validation_of(events, PLANT, minute(0))
     assert result.passed
     assert [message in warning for warning in result.warnings] == [True]
-    assert build_state(events, PLANT, minute(0)).doubts == result.warnings
+    assert snapshot_of(events, PLANT, minute(0)).doubts == result.warnings
 
 
 def test_a_jump_gives_way_to_the_carried_level_but_the_return_from_it_does_not():
     def used(events):
-        return build_state(events, PLANT, minute(0), FALLBACK).state.furnaces["FF1"].level_ladles
+        return snapshot_of(events, PLANT, minute(0), FALLBACK).state.furnaces["FF1"].level_ladles
 
     assert used(WARNINGS["jump"][0]) == 5
     assert used(level((-10, 3), (-5, 11), (0, 3.4))) == 3.4
@@ -91,22 +106,22 @@ def test_a_jump_gives_way_to_the_carried_level_but_the_return_from_it_does_not()
 
 def test_a_level_may_stand_still_while_its_furnace_is_not_fed():
     events = history(0, *FLAT, (-90, "FF1.feed", 0))
-    assert validate(events, PLANT, minute(0)) == Validation(passed=True)
+    assert validation_of(events, PLANT, minute(0)) == Validation(passed=True)
 
 
 def test_each_tag_has_its_own_age_limit():
     tags = {"FF1.level": {"max_age_minutes": 60}, "max_blows": {"max_age_minutes": 480}}
-    (error,) = validate(level((-45, 7)), plant_with(tags=tags), minute(0)).errors
+    (error,) = validation_of(level((-45, 7)), plant_with(tags=tags), minute(0)).errors
     assert error.startswith("max_blows is stale")
 
 
 def test_when_the_historian_falls_silent_no_tag_is_current():
-    errors = validate(history(-120), PLANT, minute(0)).errors
+    errors = validation_of(history(-120), PLANT, minute(0)).errors
     assert any(error.startswith("A.step is stale") for error in errors)
 
 
 def test_a_bad_feed_rate_is_done_without():
-    result = validate(history(0, (0, "FF1.feed", "Bad", False)), PLANT, minute(0))
+    result = validation_of(history(0, (0, "FF1.feed", "Bad", False)), PLANT, minute(0))
     assert (result.passed, len(result.warnings)) == (True, 1)
 
 
@@ -127,7 +142,7 @@ def at_most(column, most, **more):
 
 def test_an_edited_suite_can_stop_a_run(own_suite):
     own_suite("snapshot", at_most("value", 7.5, description="No value is above 7.5."))
-    assert validate(history(0), PLANT, minute(0), FALLBACK).errors == (
+    assert validation_of(history(0), PLANT, minute(0), FALLBACK).errors == (
         "FF2.level fails the snapshot suite: No value is above 7.5.",
     )
 
@@ -158,5 +173,5 @@ def test_a_misspelt_expectation_is_not_passed_over(own_suite):
 
 
 def test_reading_and_building_do_not_import_great_expectations():
-    code = "import sys, smeltsched.historian.snapshot; print('great_expectations' in sys.modules)"
+    code = "import sys, smeltsched.historian.validation; print('great_expectations' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -7,14 +7,24 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from smeltsched.errors import BadInputError
-from smeltsched.historian.snapshot import build_state, read_events
-from tests.historian.helpers import EXPORTS, MIDNIGHT, PLANT, clean, export, minute, read, spans
+from smeltsched.historian.history import read_events
+from tests.historian.helpers import (
+    EXPORTS,
+    MIDNIGHT,
+    PLANT,
+    clean,
+    export,
+    minute,
+    read,
+    snapshot_of,
+    spans,
+)
 
 WORKBOOK = Path(__file__).parents[3] / "shared/historian/public/copper-smelter-datalink.xlsx"
 
 
 def snapshot(name, at, fallback=None):
-    return build_state(read_events(EXPORTS / name, PLANT, at), PLANT, at, fallback)
+    return snapshot_of(read_events(EXPORTS / name, PLANT, at), PLANT, at, fallback)
 
 
 def outline(state):

@@ -4,9 +4,18 @@ import pytest
 
 from smeltsched.errors import BadInputError
 from smeltsched.historian import files
+from smeltsched.historian.history import open_history, read_events
 from smeltsched.historian.simulation import write_history
-from smeltsched.historian.snapshot import build_state, open_history, read_events
-from tests.historian.helpers import EXPORTS, MIDNIGHT, PLANT, history, minute, plant_with, stage
+from tests.historian.helpers import (
+    EXPORTS,
+    MIDNIGHT,
+    PLANT,
+    history,
+    minute,
+    plant_with,
+    snapshot_of,
+    stage,
+)
 
 
 def test_a_backfill_parses_each_file_once(monkeypatch):
@@ -24,7 +33,7 @@ def test_a_cycle_held_up_for_a_week_keeps_its_clock(tmp_path):
     events += stage("A", 2, (30, "charge"), (40, "blow"), (60, "down"))
     write_history(history(now, *events), tmp_path / "history.csv")
     read = read_events(tmp_path / "history.csv", PLANT, minute(now))
-    held = build_state(read, PLANT, minute(now)).state.converter("A")
+    held = snapshot_of(read, PLANT, minute(now)).state.converter("A")
     assert (held.cycle_started_at, held.underway[0].tasks[-1].left_minutes) == (minute(0), 40)
 
 
@@ -33,10 +42,10 @@ def test_a_missing_tag_is_offered_the_nearest_names(tmp_path):
     (tmp_path / "history.csv").write_text(text)
     plant = plant_with(tags={"FF1.level": {"tag": "21LT101.PV"}})
     with pytest.raises(BadInputError, match=r"tag 21LT101\.PV.*Did you mean 21LI101\.PV\?"):
-        build_state(read_events(tmp_path / "history.csv", plant, MIDNIGHT), plant, MIDNIGHT)
+        snapshot_of(read_events(tmp_path / "history.csv", plant, MIDNIGHT), plant, MIDNIGHT)
 
 
 def test_a_readers_warning_reaches_the_snapshot(tmp_path):
     (tmp_path / "history.csv").write_text((EXPORTS / "clean.csv").read_text() + ",FF1.level,3,\n")
     events = read_events(tmp_path / "history.csv", PLANT, MIDNIGHT)
-    assert "no time" in build_state(events, PLANT, MIDNIGHT).warnings[0]
+    assert "no time" in snapshot_of(events, PLANT, MIDNIGHT).warnings[0]

@@ -8,9 +8,9 @@ import pytest
 
 from smeltsched.errors import BadInputError
 from smeltsched.historian.files import sheet
+from smeltsched.historian.history import read_events
 from smeltsched.historian.inventory import as_parquet
-from smeltsched.historian.snapshot import build_state, read_events
-from tests.historian.helpers import EXPORTS, clean, minute, plant_with, read
+from tests.historian.helpers import EXPORTS, clean, minute, plant_with, read, snapshot_of
 
 # More rounds make a longer search: SMELTSCHED_FUZZ_ROUNDS=2000 pytest -k damage
 ROUNDS = int(os.environ.get("SMELTSCHED_FUZZ_ROUNDS", "12"))
@@ -87,7 +87,7 @@ def test_random_damage_gives_a_state_or_a_message(name, tmp_path):
         path.write_bytes(damaged(data, Random(seed)))
         try:
             events = read_events(path, plant, at)
-            outcome = build_state(events, plant, at).state.as_of
+            outcome = snapshot_of(events, plant, at).state.as_of
         except BadInputError as error:
             outcome = str(error)
         assert outcome == at or str(path) in outcome or outcome.startswith("The history"), seed

@@ -13,9 +13,10 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from smeltsched.errors import BadInputError, OutOfReachError, SmeltschedError
+from smeltsched.historian.credentials import Credentials
+from smeltsched.historian.history import read_events
 from smeltsched.historian.pi import PiServer, connection, streams
 from smeltsched.historian.pi.connection import Patience
-from smeltsched.historian.snapshot import Credentials, build_state, read_events
 from tests.historian.helpers import (
     EXPORTS,
     MIDNIGHT,
@@ -25,6 +26,7 @@ from tests.historian.helpers import (
     minute,
     plant_with,
     read,
+    snapshot_of,
 )
 from tests.historian.pi_server import FakePi, item, items_from, serving
 
@@ -47,7 +49,7 @@ def fetch(pi, credentials=None, patience=QUICK, certificate=None):
 
 
 def state_from(source, plant=PLANT, at=MIDNIGHT):
-    return build_state(read_events(source, plant, at), plant, at).state
+    return snapshot_of(read_events(source, plant, at), plant, at).state
 
 
 @pytest.mark.parametrize("minutes", [360, 1440])

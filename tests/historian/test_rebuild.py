@@ -10,7 +10,8 @@ from smeltsched.aisle.windows import BlowWindow, DownWindow
 from smeltsched.errors import BadInputError
 from smeltsched.historian.signals import step_names
 from smeltsched.historian.snapshot import build_state, carry_state
-from tests.historian.helpers import PLANT, history, minute, plant_with, spans, stage
+from smeltsched.historian.survey import Survey
+from tests.historian.helpers import PLANT, history, minute, plant_with, snapshot_of, spans, stage
 
 FIRST = stage("A", 1, (0, "charge"), (10, "idle"))
 BLOWING = [*FIRST, *stage("A", 2, (30, "charge"), (40, "blow"))]
@@ -18,7 +19,7 @@ LAST = [*FIRST, *stage("A", 5, (300, "charge"), (310, "blow"), (370, "skim"))]
 
 
 def build(now, *events, fallback=None, plant=PLANT, without=()):
-    return build_state(history(now, *events, without=without), plant, minute(now), fallback)
+    return snapshot_of(history(now, *events, without=without), plant, minute(now), fallback)
 
 
 def underway(built, converter="A"):
@@ -126,13 +127,10 @@ def test_a_known_outage_is_kept_until_the_converter_is_back():
     assert underway(back)[1:] == [("blow", 40, 65), ("blow", 90, 125)]
 
 
-def test_the_calendar_says_when_a_converter_is_back(tmp_path):
-    (calendar := tmp_path / "calendar.csv").write_text(
-        "kind,unit,start_at,end_at\ndown,A,2026-01-05T12:00Z,2026-01-05T15:00Z\n"
-    )
-    plant = PLANT.model_copy(update={"calendar": str(calendar)})
-    built = build(30, (0, "A.step", "down"), plant=plant)
-    assert [window.end_at for window in built.state.windows] == [minute(180)]
+def test_the_calendar_says_when_a_converter_is_back():
+    calendar = (DownWindow(unit="A", start_at=minute(0), end_at=minute(180)),)
+    built = build_state(Survey(history(30, (0, "A.step", "down")), PLANT, minute(30)), calendar)
+    assert built.state.windows == built.calendar_windows == calendar
 
 
 def test_a_tap_that_names_no_converter_goes_to_the_likeliest():
@@ -219,8 +217,8 @@ def test_a_carried_start_reads_only_the_limit_and_the_washouts():
     events = history(0, (0, "washouts", 2), without=("FF1.level", "A.step"))
     washouts = (minute(-30), minute(0), minute(90))
     expected = fallback.model_copy(update={"max_blows": 2, "washouts": washouts})
-    assert carry_state(events, PLANT, minute(0), fallback).state == expected
-    assert carry_state(events[:0], PLANT, minute(0), fallback).state == fallback
+    assert carry_state(Survey(events, PLANT, minute(0), fallback)).state == expected
+    assert carry_state(Survey(events[:0], PLANT, minute(0), fallback)).state == fallback
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -12,10 +12,10 @@ from smeltsched import example
 from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.plan import Horizon, Plan
 from smeltsched.example.__main__ import write_example
+from smeltsched.historian.history import open_history
 from smeltsched.historian.simulation import Noise, observe, operate, write_history
-from smeltsched.historian.snapshot import build_state, open_history
 from smeltsched.inputs.settings_files import load_plant
-from tests.historian.helpers import CASES, PLANT, START, in_order, minute, read
+from tests.historian.helpers import CASES, PLANT, START, in_order, minute, read, snapshot_of
 
 DAY = 1440
 SECOND = timedelta(seconds=1)
@@ -41,7 +41,7 @@ def test_the_rebuilt_state_is_the_simulators_own(case, tmp_path):
     # Just after a transition is where a slip would show. Levels are sampled on the minute.
     edges = [task.end_at + SECOND / 2 for task in random.sample(record.tasks[:-10], 8)]
     for at in (*edges, *(minute(random.randrange(1, 3 * DAY)) + SECOND / 2 for _ in range(8))):
-        rebuilt, true = build_state(history.events(at), plant, at).state, record.state_at(at)
+        rebuilt, true = snapshot_of(history.events(at), plant, at).state, record.state_at(at)
         for name in plant.converters.names:
             assert known_at(rebuilt.converter(name), at) == known_at(true.converter(name), at), at
         sampled = record.state_at(at.replace(second=0, microsecond=0))
@@ -64,7 +64,7 @@ def test_later_events_change_nothing(minutes, tmp_path):
     write_history(changed, tmp_path / "changed.csv")
     one, other = (open_history(tmp_path / n, PLANT).events(at) for n in ("true.csv", "changed.csv"))
     assert_frame_equal(one, other)
-    assert build_state(changed, PLANT, at) == build_state(one, PLANT, at)
+    assert snapshot_of(changed, PLANT, at) == snapshot_of(one, PLANT, at)
 
 
 @pytest.mark.parametrize("case", ["two-blows", "thesis-1"])

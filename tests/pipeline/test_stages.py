@@ -129,3 +129,16 @@ def test_of_two_runs_that_began_together_the_slower_is_told(tmp_path):
     with pytest.raises(ConflictError, match=Path(second).name):
         by_address(first)
     assert stages.outcome_of(str(tmp_path), MONDAY).address == second
+
+
+def test_an_outage_that_the_calendar_ends_is_not_handed_on(tmp_path):
+    (calendar := tmp_path / "calendar.csv").write_text(
+        "kind,unit,start,end\ndown,A,2026-01-05 06:00,2026-01-06 07:00\n"
+    )
+    history = history_with(tmp_path, (MONDAY, "A.step", "down"))
+    job = job_for(tmp_path / "archive", history=history, hours=2, calendar=str(calendar))
+    address = stages.snapshot(job, MONDAY)
+    calendar.unlink()  # The run holds the rows that it needs.
+    run = Path(by_address(address).address)
+    assert [window.unit for window in plan_in(job.archive, MONDAY).state.windows] == ["A"]
+    assert '"down"' not in (run / "next_state.json").read_text()

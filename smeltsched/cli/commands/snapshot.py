@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Option, echo
 
 from smeltsched.cli import options
-from smeltsched.errors import BadInputError
 
 
 def command(
@@ -23,21 +22,21 @@ def command(
 ) -> None:
     """Print the state JSON that the history gives for a time."""
     from smeltsched.cli.terminal import warn
-    from smeltsched.historian import snapshot
+    from smeltsched.historian.history import read_events
+    from smeltsched.historian.snapshot import build_state
+    from smeltsched.historian.survey import Survey
+    from smeltsched.historian.validation import require_valid
+    from smeltsched.inputs.calendar import load_calendar
     from smeltsched.inputs.settings_files import load_plant, load_state, state_to_json
     from smeltsched.pipeline.job import parse_time
 
     settings = load_plant(plant)
     as_of = parse_time(at, settings, "--at")
     fallback = load_state(carried, settings) if carried else None
-    events = snapshot.read_events(historian, settings, as_of)
-    built = snapshot.build_state(events, settings, as_of, fallback)
-    doubts = built.doubts
-    if validate:
-        validation = snapshot.validate(events, settings, as_of, fallback)
-        if not validation.passed:
-            raise BadInputError.listing("The history", validation.errors)
-        doubts = validation.warnings
+    calendar = load_calendar(settings.calendar, settings) if settings.calendar else ()
+    survey = Survey(read_events(historian, settings, as_of), settings, as_of, fallback)
+    built = build_state(survey, calendar)
+    doubts = require_valid(survey) if validate else built.doubts
     for warning in (*doubts, *built.warnings, *built.filled):
         warn(warning)
     # As bytes, so that a file made from it is UTF-8 whatever the terminal's encoding.

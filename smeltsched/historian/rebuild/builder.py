@@ -1,92 +1,36 @@
 """The parts of a state, put together."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-import pandas as pd
-
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Plan
-from smeltsched.aisle.plant import WASHOUT, Furnace, Plant
+from smeltsched.aisle.plant import WASHOUT, Furnace
 from smeltsched.aisle.shifts import local_text
 from smeltsched.aisle.state import ConverterState, FurnaceState, State
 from smeltsched.aisle.underway import open_cycle
-from smeltsched.aisle.validation import parse_state
 from smeltsched.aisle.windows import DownWindow, Window, down_windows
-from smeltsched.errors import BadInputError
 from smeltsched.historian.rebuild import inherited, ladles
 from smeltsched.historian.rebuild.converter import rebuild_converter
-from smeltsched.historian.rebuild.spells import stage_runs
+from smeltsched.historian.spells import stage_runs
 from smeltsched.historian.survey import Survey
-from smeltsched.inputs.calendar import load_calendar
+from smeltsched.historian.taps import Ladle
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """`warnings` says what had to be assumed, and `filled` which values are carried, and why.
+class StateBuilder:
+    """Gathers, as it builds, what had to be assumed and what was carried from the last plan."""
 
-    `doubts` are the faults of single readings, which `validate` reports too.
-    """
-
-    state: State
-    warnings: tuple[str, ...] = ()
-    filled: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-
-
-def build_state(
-    events: pd.DataFrame,
-    plant: Plant,
-    at: datetime,
-    fallback: State | None = None,
-    *,
-    previous: Plan | None = None,
-) -> Snapshot:
-    """The state that the events give for `at`.
-
-    `fallback` is the state that the last plan expected. It fills in for bad readings, and gives
-    the windows, pins and cycle ids. With `previous`, that plan itself, a cycle that should have
-    cast by now keeps its id too.
-    """
-    survey = Survey(events, plant, at, fallback)
-    findings = [(r, text) for r in survey.reviews.values() for text in r.findings.values()]
-    if errors := [text for review, text in findings if survey.blocks(review)]:
-        raise BadInputError.listing("The history", errors)
-    builder = _Builder(survey, plant, at, fallback, previous)
-    state = parse_state(builder.state().model_dump(), plant, "The state that the history gives")
-    warnings = (*events.attrs.get("warnings", ()), *builder.warnings)
-    return Snapshot(state, warnings, tuple(builder.filled), tuple(text for _, text in findings))
-
-
-def carry_state(events: pd.DataFrame, plant: Plant, at: datetime, carried: State) -> Snapshot:
-    """The carried state, with the emission limit and the washouts that the historian gives.
-
-    No plan decides those two. Every other signal is left unread, so it cannot fail.
-    """
-    survey = Survey(events, plant, at, carried)
-    builder = _Builder(survey, plant, at, carried, None, windows=list(carried.windows))
-    read: dict[str, object] = {}
-    if survey.readings["max_blows"]:
-        read |= {"max_blows": builder.max_blows(), "windows": tuple(builder.windows)}
-    if survey.readings["washouts"]:
-        read["washouts"] = builder.washouts()
-    return Snapshot(carried.model_copy(update=read), filled=tuple(builder.filled))
-
-
-@dataclass
-class _Builder:
-    survey: Survey
-    plant: Plant
-    at: datetime
-    fallback: State | None
-    previous: Plan | None
-    warnings: list[str] = field(default_factory=list)
-    filled: list[str] = field(default_factory=list)
-    windows: list[Window] = field(default_factory=list)
-    cast_ends: list[datetime] = field(default_factory=list)
+    def __init__(self, survey: Survey, calendar: Sequence[Window], previous: Plan | None) -> None:
+        self.survey, self.calendar, self.previous = survey, calendar, previous
+        self.plant, self.at, self.fallback = survey.plant, survey.at, survey.fallback
+        inherited_windows = self.fallback.windows if self.fallback else ()
+        self.windows = [window for window in inherited_windows if window.end_at > self.at]
+        self.calendar_windows: list[Window] = []
+        self.warnings: list[str] = []
+        self.filled: list[str] = []
+        self._cast_ends: list[datetime] = []
 
     def state(self) -> State:
         fallback, at = self.fallback, self.at
-        self.windows = [w for w in fallback.windows if w.end_at > at] if fallback else []
         furnaces = {furnace.name: self._furnace(furnace) for furnace in self.plant.furnaces}
         converters, max_blows = self._converters(), self.max_blows()
         return State(
@@ -98,7 +42,7 @@ class _Builder:
             washouts=self.washouts(),
             windows=tuple(self.windows),
             last_tap_ended_at=self._last_tap_end(),
-            caster_free_at=max(self.cast_ends, default=None),
+            caster_free_at=max(self._cast_ends, default=None),
             pins=tuple(pin for pin in fallback.pins if pin.start_at >= at) if fallback else (),
         )
 
@@ -141,13 +85,13 @@ class _Builder:
         expected = self.survey.carried
         assert expected, "Without a carried state, a bad reading has already stopped the build."
         self._fill(f"The state of converter {name}", f"{name}.charge", f"{name}.step")
-        self.cast_ends += filter(None, [expected.caster_free_at])
+        self._cast_ends += filter(None, [expected.caster_free_at])
         return expected.converter(name)
 
     def _measured(self, name: str) -> ConverterState:
         rebuilt = rebuild_converter(self.plant, self.survey.spells[name], self.at)
         self.warnings += (f"Converter {name} {text}" for text in rebuilt.assumptions)
-        self.cast_ends += filter(None, [rebuilt.cast_ended_at])
+        self._cast_ends += filter(None, [rebuilt.cast_ended_at])
         self._follow_outage(name)
         held = rebuilt.state
         if rebuilt.start_seen or not held.cycle_started_at:
@@ -167,8 +111,9 @@ class _Builder:
         since = inherited.down_since(spells)
         if not since or any(w.covers(self.at) for w in down_windows(self.windows, name)):
             return
-        if planned := [w for w in down_windows(self._calendar(), name) if w.covers(self.at)]:
+        if planned := [w for w in down_windows(self.calendar, name) if w.covers(self.at)]:
             self.windows += planned
+            self.calendar_windows += planned
             return
         end_at = self.at + timedelta(minutes=self.plant.historian.down_minutes)
         self.windows.append(DownWindow(unit=name, start_at=since, end_at=end_at))
@@ -177,10 +122,7 @@ class _Builder:
             f"{self._local(end_at)} (historian.down_minutes)."
         )
 
-    def _calendar(self) -> tuple[Window, ...]:
-        return load_calendar(self.plant.calendar, self.plant) if self.plant.calendar else ()
-
-    def _seen_ladles(self) -> list[ladles.Ladle]:
+    def _seen_ladles(self) -> list[Ladle]:
         """A tap that was running when its signal went bad may have ended at any time."""
         return [
             ladle
@@ -215,7 +157,7 @@ class _Builder:
     def max_blows(self) -> int | None:
         if reading := self.survey.reading("max_blows"):
             in_force = int(reading.number or 0)
-            known = [*self.windows, *self._calendar()]
+            known = [*self.windows, *self.calendar]
             limit, windows = inherited.usual_limit(in_force, known, self.fallback, self.at)
             self.windows += windows
             return limit
@@ -230,7 +172,7 @@ class _Builder:
         on_hand = int(self._number("washouts", len(arrived) or None) or 0)
         return (*[*arrived, *[self.at] * on_hand][:on_hand], *expected[len(arrived) :])
 
-    def _ladle(self, ladle: ladles.Ladle) -> str:
+    def _ladle(self, ladle: Ladle) -> str:
         return f"The ladle tapped from {ladle.tap.furnace} at {self._local(ladle.tap.start_at)}"
 
     def _local(self, at: datetime) -> str:

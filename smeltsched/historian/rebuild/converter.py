@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from smeltsched.aisle.plant import CAST, Plant
 from smeltsched.aisle.state import ConverterState, StartedStage
-from smeltsched.historian.rebuild.spells import Spell, stage_runs
 from smeltsched.historian.rebuild.stage import follow_stage
+from smeltsched.historian.spells import Spell, stage_runs
 
 
 @dataclass(frozen=True)

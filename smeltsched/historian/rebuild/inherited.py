@@ -10,8 +10,8 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import ConverterState, State
 from smeltsched.aisle.underway import open_cycle
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, blow_windows
-from smeltsched.historian.rebuild.spells import Spell
 from smeltsched.historian.signals import DOWN
+from smeltsched.historian.spells import Spell
 
 # Two starts on one converter are of one cycle if they are within this share of its turnaround.
 SAME_CYCLE_SHARE = 0.75

@@ -1,26 +1,16 @@
-"""Taps, and the charge that each one's ladle went to or is still bound for."""
+"""The charge that each ladle went to, or is still bound for."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import groupby
 
-from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Furnace, Plant
+from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.state import ConverterState, StartedStage, StartedTask
-from smeltsched.historian.rebuild.spells import Spell, stage_runs
-from smeltsched.historian.rebuild.stage import expected_end
-from smeltsched.historian.signals import FOR_ANY, NOT_TAPPING, Reading
+from smeltsched.historian.spells import Spell, stage_runs
+from smeltsched.historian.taps import Ladle
 
 # A ladle that is this much later than the longest transfer is not coming.
 LOST_AFTER = timedelta(minutes=60)
-
-
-@dataclass(frozen=True)
-class Ladle:
-    """`converter` is None where the tap signal does not say."""
-
-    tap: StartedTask
-    converter: str | None
 
 
 @dataclass(frozen=True)
@@ -30,19 +20,6 @@ class Ladles:
     poured: dict[str, StartedTask]
     in_transit: list[Ladle]
     lost: list[Ladle]
-
-
-def ladles_of(furnace: Furnace, readings: Sequence[Reading], at: datetime) -> list[Ladle]:
-    known = (reading for reading in readings if reading.good and reading.label is not None)
-    changes = [next(same) for _, same in groupby(known, key=lambda reading: reading.label)]
-    ladles = []
-    for n, change in enumerate(changes, start=1):
-        if change.label != NOT_TAPPING:
-            ended = n < len(changes)
-            end_at = changes[n].at if ended else expected_end(change.at, furnace.tap_minutes, at)
-            tap = StartedTask(task=TAP, furnace=furnace.name, start_at=change.at, end_at=end_at)
-            ladles.append(Ladle(tap, None if change.label == FOR_ANY else change.label))
-    return ladles
 
 
 def follow_ladles(

@@ -11,19 +11,11 @@ from datetime import datetime, timedelta
 from smeltsched.aisle.plant import CAST, CHARGE, WASHOUT, Stage
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import StartedTask
-from smeltsched.historian.rebuild.spells import POURS, Spell
 from smeltsched.historian.signals import DOWN
+from smeltsched.historian.spells import POURS, Spell, expected_end
 
-# A task that has overrun is given this share of its usual time to finish.
-OVERRUN_SHARE = 0.1
 # A step that goes idle before this share of its usual time is suspended, not done.
 DONE_SHARE = 0.5
-
-
-def expected_end(start_at: datetime, minutes: float, at: datetime) -> datetime:
-    """When a task that is running at `at` should end."""
-    end_at = start_at + timedelta(minutes=minutes)
-    return end_at if end_at >= at else at + timedelta(seconds=round(minutes * OVERRUN_SHARE * 60))
 
 
 @dataclass(frozen=True)

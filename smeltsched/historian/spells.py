@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import groupby, pairwise, takewhile
 
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
@@ -10,6 +10,8 @@ from smeltsched.historian.signals import DOWN, IDLE, Reading
 
 POURS = (CHARGE, WASHOUT)
 AT_REST = (IDLE, DOWN)
+# A task that has overrun is given this share of its usual time to finish.
+OVERRUN_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -89,3 +91,9 @@ def step_fits_charge(plant: Plant, spell: Spell) -> bool:
 def stage_runs(spells: Sequence[Spell]) -> list[list[Spell]]:
     """The spells, split wherever the counter changes."""
     return [list(run) for _, run in groupby(spells, key=lambda spell: spell.charge)]
+
+
+def expected_end(start_at: datetime, minutes: float, at: datetime) -> datetime:
+    """When a task that is running at `at` should end."""
+    end_at = start_at + timedelta(minutes=minutes)
+    return end_at if end_at >= at else at + timedelta(seconds=round(minutes * OVERRUN_SHARE * 60))

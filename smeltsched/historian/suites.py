@@ -34,7 +34,7 @@ class Validation:
 
 
 @dataclass(frozen=True)
-class Failure:
+class Unmet:
     """An expectation that was not met. `check` is the name that its `meta` gives it."""
 
     critical: bool
@@ -46,15 +46,15 @@ class Failure:
 
 def validate_table(suite_name: str, frame: pd.DataFrame) -> Validation:
     """Run `data_contracts/<suite_name>.json`. Only a critical expectation can fail the table."""
-    failures = run_suite(suite_name, frame)
-    texts = [(f.critical, f"{suite_name}: {f.description} {f.seen}") for f in failures]
+    unmet = run_suite(suite_name, frame)
+    texts = [(each.critical, f"{suite_name}: {each.description} {each.seen}") for each in unmet]
     errors = tuple(text for critical, text in texts if critical)
     return Validation(not errors, errors, tuple(text for critical, text in texts if not critical))
 
 
 def run_suite(
     suite_name: str, frame: pd.DataFrame, parameters: Mapping[str, Any] | None = None
-) -> list[Failure]:
+) -> list[Unmet]:
     folder = os.environ.get("SMELTSCHED_DATA_CONTRACTS", "")
     own = Path(folder, f"{suite_name}.json")
     path = own if folder and own.exists() else bundled("data_contracts") / own.name
@@ -75,7 +75,7 @@ def run_suite(
         if len(_MET) > MOST_REMEMBERED:
             _MET.clear()
         _MET.update(filter(None, keys))
-    return [_failure(result) for result in outcome.results if not result.success]
+    return [_unmet(result) for result in outcome.results if not result.success]
 
 
 def _question(expectation: Any, frame: pd.DataFrame, parameters: dict[str, Any]) -> bytes | None:
@@ -126,7 +126,7 @@ def _suite(text: str, source: str, only: tuple[int, ...] = ()) -> Any:
     return suite
 
 
-def _failure(result: Any) -> Failure:
+def _unmet(result: Any) -> Unmet:
     config, found = result.expectation_config, result.result
     if "unexpected_count" in found:
         examples = ", ".join(map(shown, found.get("partial_unexpected_list", [])[:3]))
@@ -137,7 +137,7 @@ def _failure(result: Any) -> Failure:
         raised = (each for each in result.exception_info.values() if hasattr(each, "get"))
         cause = next((each.get("exception_message") for each in raised), None)
         seen = f"It could not be tested: {cause or result.exception_info.get('exception_message')}"
-    return Failure(
+    return Unmet(
         critical=config.severity == "critical",
         check=(config.meta or {}).get("check"),
         description=config.description or f"{config.type}({', '.join(_columns(config))}).",
