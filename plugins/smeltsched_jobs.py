@@ -10,8 +10,9 @@ from smeltsched.aisle.plan import MOST_HORIZON_HOURS
 from smeltsched.aisle.plant import Plant
 from smeltsched.errors import BadInputError
 from smeltsched.historian.credentials import Credentials
+from smeltsched.inputs.instants import parse_time
 from smeltsched.optimize.draft import Method, SolveOptions
-from smeltsched.pipeline.job import InitialState, Job, parse_time
+from smeltsched.pipeline.job import InitialState, Job
 from smeltsched_aisles import MOST_SOLVE_SECONDS, Aisle
 
 

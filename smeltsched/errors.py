@@ -1,6 +1,11 @@
 """The failures that a user is told about, each with its exit code."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import ParamSpec, TypeVar, cast
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 
 
 class SmeltschedError(Exception):
@@ -28,3 +33,39 @@ class NoPlanError(SmeltschedError):
 
 class OutOfReachError(SmeltschedError):
     """A source or a store did not answer. Trying again may help."""
+
+
+class _Unread:
+    """Stands for an input that has a fault."""
+
+    def __bool__(self) -> bool:
+        return False
+
+
+class Attempt:
+    """Calls a function that reads or judges an input, and keeps its fault for later.
+
+    After a fault the result is a false stand-in. A call that is given one is skipped, unless
+    `plant or None`, say, offers it something else.
+    """
+
+    def __init__(self) -> None:
+        self.faults: list[str] = []
+
+    def __call__(
+        self, read: Callable[Arguments, Value], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Value:
+        if not any(isinstance(each, _Unread) for each in (*args, *kwargs.values())):
+            try:
+                return read(*args, **kwargs)
+            except BadInputError as error:
+                self.faults.append(str(error))
+        return cast(Value, _Unread())
+
+
+@contextmanager
+def faults_together() -> Iterator[Attempt]:
+    """Ends in one error that names the faults of every attempt, so no stand-in outlives it."""
+    yield (attempt := Attempt())
+    if attempt.faults:
+        raise BadInputError("\n".join(dict.fromkeys(attempt.faults)))

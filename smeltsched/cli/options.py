@@ -93,8 +93,8 @@ def load_timed_inputs(
     plant_file: Path, times: Mapping[str, str], solve_flags: SolveFlags
 ) -> tuple["Plant", list[datetime], "SolveOptions"]:
     """The same for a run from history. `times` holds the text of each flag that gives a time."""
+    from smeltsched.inputs.instants import parse_time
     from smeltsched.inputs.settings_files import load_plant
-    from smeltsched.pipeline.job import parse_time
 
     faults: list[str] = []
     instants = []

@@ -1,6 +1,5 @@
 """A query's result as a table for people, as CSV for a spreadsheet, or as JSON for a program."""
 
-import csv
 import json
 import sys
 from collections.abc import Iterator
@@ -15,8 +14,7 @@ import pyarrow as pa
 from smeltsched.archive.columns import PUBLISHED
 from smeltsched.cli.terminal import print_table
 from smeltsched.errors import BadInputError
-from smeltsched.inputs.cells import as_text
-from smeltsched.inputs.grids import SEPARATORS
+from smeltsched.inputs.csv_text import as_text, write_csv
 
 _NAME_COLUMNS = {c.name for table in PUBLISHED for c in table.columns if c.kind == "text"}
 
@@ -30,13 +28,9 @@ def print_as_table(result: pa.Table) -> None:
 
 def print_as_csv(result: pa.Table) -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    plain = csv.writer(sys.stdout, lineterminator="\n")
-    # A spreadsheet may split on other separators too, and find a formula after one.
-    quoted = csv.writer(sys.stdout, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    for row in chain([result.column_names], _rows(result)):
-        cells = list(map(_csv_cell, result.column_names, row))
-        split = any(mark in cell for cell in cells for mark in (*SEPARATORS, "\r"))
-        (quoted if split else plain).writerow(cells)
+    names = result.column_names
+    rows = (list(map(_csv_cell, names, row)) for row in chain([names], _rows(result)))
+    write_csv(sys.stdout, rows, ",", "\n")
 
 
 def print_as_json(result: pa.Table) -> None:

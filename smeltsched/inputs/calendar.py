@@ -12,6 +12,7 @@ from smeltsched.aisle.state import MOST_WINDOWS, State
 from smeltsched.aisle.windows import Window
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.cells import amount_of, count_of, name_of, quoted
+from smeltsched.inputs.dates import spelling_of
 from smeltsched.inputs.local_times import LocalTimes
 from smeltsched.inputs.tables import Row, read_table
 
@@ -25,6 +26,7 @@ COLUMNS = {
     LOWEST: ("feed_min",),
     HIGHEST: ("feed_max",),
 }
+REQUIRED = ("kind", "start_at", "end_at")
 KINDS = ("max_blows", "down", "feed")
 MOST_BLOWS = 1000
 
@@ -33,11 +35,21 @@ _WINDOW: TypeAdapter[Window] = TypeAdapter(Window)
 
 def load_calendar(path: str | Path, plant: Plant) -> tuple[Window, ...]:
     """Read a CSV or XLSX calendar. A bad one raises `BadInputError`, which names every fault."""
-    table = read_table(Path(path), COLUMNS, required=("kind", "start_at", "end_at"))
+    table = read_table(Path(path), COLUMNS, REQUIRED)
     times = LocalTimes.learned(plant.zone, table.cells("start_at", "end_at"), table.headings)
     settings = [_settings(row, plant, times) for row in table.rows]
     table.raise_faults()
     return tuple(dict.fromkeys(map(_WINDOW.validate_python, settings)))
+
+
+def require_readable_calendar(path: str | Path) -> None:
+    """Name the faults that show without a plant: in the file, its header, a kind or a time."""
+    table = read_table(Path(path), COLUMNS, REQUIRED)
+    for row in table.rows:
+        row.required("kind", partial(name_of, known=KINDS))
+        row.required("start_at", spelling_of)
+        row.required("end_at", spelling_of)
+    table.raise_faults()
 
 
 def with_calendar(state: State, windows: tuple[Window, ...]) -> State:
@@ -47,6 +59,12 @@ def with_calendar(state: State, windows: tuple[Window, ...]) -> State:
     if len(merged) > MOST_WINDOWS:
         raise BadInputError(f"The calendar has more than {MOST_WINDOWS} windows still to come.")
     return state.model_copy(update={"windows": merged})
+
+
+def apply_calendar(state: State, windows: tuple[Window, ...]) -> tuple[State, tuple[Window, ...]]:
+    """As `with_calendar`, and also the windows that it added, which are not to be handed on."""
+    applied, own = with_calendar(state, windows), set(state.windows)
+    return applied, tuple(window for window in applied.windows if window not in own)
 
 
 def _settings(row: Row, plant: Plant, times: LocalTimes) -> dict[str, Any]:

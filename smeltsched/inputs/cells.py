@@ -12,11 +12,6 @@ Cell = str | float | date | time | timedelta
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
-_FORMULA_SIGNS = tuple("=+-@'\uff1d\uff0b\uff0d\uff20")
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*+"
-_LOOKS_LIKE_A_VALUE = re.compile(
-    rf"true|false|(?=.*\d)([\d\s.,:/%$€£()+-]|(?<=[\d ])(e|[ap]m?)|{_MONTH})+", re.IGNORECASE
-)
 
 
 class CellError(ValueError):
@@ -67,13 +62,6 @@ def name_of(cell: Cell, known: Sequence[str]) -> str:
 def folded(text: str) -> str:
     """Text without what people vary freely: its case, and how its words are joined."""
     return re.sub(r"[\s_'-]+", "", unicodedata.normalize("NFKC", text).casefold())
-
-
-def as_text(name: str) -> str:
-    """A name that a spreadsheet will not run as a formula, nor turn into a number or a date."""
-    survives = re.fullmatch(r"[1-9]\d{0,8}", name)
-    risky = name.lstrip().startswith(_FORMULA_SIGNS) or _LOOKS_LIKE_A_VALUE.fullmatch(name)
-    return f"'{name}" if risky and not survives else name
 
 
 def quoted(cell: Cell) -> str:

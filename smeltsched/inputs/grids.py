@@ -17,7 +17,7 @@ from smeltsched.inputs.text import decode
 SEPARATORS = ",;\t|"
 MOST_UNPACKED_BYTES, MOST_COLUMNS = 64 * 2**20, 256
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP_MARK, OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class Grid:
 
 def grids(data: bytes, source: str) -> Iterator[Grid]:
     """Each sheet of a workbook, or a text file as each separator would split it."""
-    if data.startswith(_OLD_EXCEL):
+    if data.startswith(OLD_EXCEL_MARK):
         raise BadInputError(
             f"{source} is an old or a password-protected workbook. Save it as XLSX or CSV."
         )
-    if data.startswith(_ZIP):
+    if data.startswith(ZIP_MARK):
         yield from _sheets(data, source)
     else:
         text = re.sub(r" +$", "", decode(data, source), flags=re.MULTILINE)

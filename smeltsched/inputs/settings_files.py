@@ -12,15 +12,13 @@ import tomli_w
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import parse_plant, parse_state
-from smeltsched.errors import BadInputError
+from smeltsched.errors import BadInputError, faults_together
 from smeltsched.inputs.text import read_text
-
-MOST_BYTES = 16 * 2**20
 
 
 def load_plant(path: str | Path) -> Plant:
     """Read a plant.toml. A bad one raises `BadInputError`, which names every fault."""
-    plant = plant_from_toml(read_text(Path(path), MOST_BYTES), str(path))
+    plant = plant_from_toml(read_text(Path(path)), str(path))
     if plant.calendar is None:
         return plant
     calendar = Path(path).absolute().parent / plant.calendar
@@ -29,20 +27,15 @@ def load_plant(path: str | Path) -> Plant:
 
 def load_state(path: str | Path, plant: Plant | None = None) -> State:
     """Read a state.json. Given its plant, also check that the two fit together."""
-    return state_from_json(read_text(Path(path), MOST_BYTES), plant, str(path))
+    return state_from_json(read_text(Path(path)), plant, str(path))
 
 
 def load_plant_and_state(plant_path: str | Path, state_path: str | Path) -> tuple[Plant, State]:
     """Read both files, and name the faults of both in one error."""
-    try:
-        plant = load_plant(plant_path)
-    except BadInputError as plant_error:
-        try:
-            load_state(state_path)
-        except BadInputError as state_error:
-            raise BadInputError(f"{plant_error}\n{state_error}") from None
-        raise
-    return plant, load_state(state_path, plant)
+    with faults_together() as attempt:
+        plant = attempt(load_plant, plant_path)
+        state = attempt(load_state, state_path, plant or None)
+    return plant, state
 
 
 def plant_from_toml(text: str, source: str = "plant.toml") -> Plant:

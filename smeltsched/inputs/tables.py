@@ -12,7 +12,7 @@ from smeltsched.inputs.cells import Cell, CellError, folded, quoted, text_of
 from smeltsched.inputs.grids import Grid, grids
 from smeltsched.inputs.text import read_bytes
 
-MOST_BYTES, MOST_TITLE_ROWS = 16 * 2**20, 50
+MOST_TITLE_ROWS = 50
 
 Value = TypeVar("Value")
 Columns = Mapping[str, Sequence[str]]
@@ -87,7 +87,7 @@ def read_table(path: Path, columns: Columns, required: Sequence[str]) -> Table:
     further columns are passed over.
     """
     table = Table(str(path))
-    found = (_header(grid, columns) for grid in grids(read_bytes(path, MOST_BYTES), str(path)))
+    found = (_header(grid, columns) for grid in grids(read_bytes(path), str(path)))
     headers = [header for header in found if header]
     if not headers:
         raise BadInputError(f"{path} has no header. It needs the columns {', '.join(required)}.")

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from smeltsched.errors import BadInputError
 
+MOST_BYTES = 16 * 2**20
+
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,7 +51,7 @@ def decode(data: bytes, source: str) -> str:
     raise BadInputError(f"{source} is not a text file in a known encoding. Save it as UTF-8.")
 
 
-def read_bytes(path: Path, most_bytes: int) -> bytes:
+def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -60,5 +62,5 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
     return data
 
 
-def read_text(path: Path, most_bytes: int) -> str:
+def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     return decode(read_bytes(path, most_bytes), str(path))

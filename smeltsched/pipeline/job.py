@@ -1,19 +1,14 @@
 """What to plan, from where and into where."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 from typing import Literal, get_args
 
-from pydantic import TypeAdapter, ValidationError
-
 from smeltsched.aisle.faults import shown
-from smeltsched.aisle.fields import Instant
 from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.state import Pin, State
 from smeltsched.aisle.windows import Window
 from smeltsched.errors import BadInputError
-from smeltsched.inputs.calendar import load_calendar, with_calendar
+from smeltsched.inputs.calendar import load_calendar
 from smeltsched.inputs.settings_files import load_plant
 from smeltsched.optimize.draft import SolveOptions
 
@@ -69,25 +64,3 @@ class Job:
 
     def setup(self) -> Setup:
         return Setup.of(load_plant(self.plant), self.options, self.calendar, self.initial_state)
-
-
-def apply_calendar(state: State, calendar: tuple[Window, ...]) -> tuple[State, tuple[Window, ...]]:
-    """The state with the calendar's windows, and those of them that it did not have already."""
-    applied, own = with_calendar(state, calendar), set(state.windows)
-    return applied, tuple(window for window in applied.windows if window not in own)
-
-
-def apply_pins(state: State, added: tuple[Pin, ...]) -> State:
-    """The state with more pins. They replace any that it had for the same tasks."""
-    pins = (*state.pins, *added)
-    by_task = {(p.converter, p.cycle_id, p.charge, p.task, p.step): p for p in pins}
-    return state.model_copy(update={"pins": tuple(by_task.values())})
-
-
-def parse_time(text: str, plant: Plant, name: str = "The time") -> datetime:
-    """An ISO 8601 time. With no offset it is in the plant's zone."""
-    try:
-        return TypeAdapter[datetime](Instant).validate_python(text, context={"zone": plant.zone})
-    except ValidationError as error:
-        reason = error.errors()[0]["ctx"]["error"]
-        raise BadInputError(f"{name} is {shown(text)}, {reason}.") from None

@@ -12,8 +12,8 @@ from smeltsched.archive.commit import commit
 from smeltsched.archive.manifest import Drift, Manifest
 from smeltsched.archive.plan_files import PLANT
 from smeltsched.archive.summary import Notes
+from smeltsched.inputs.calendar import apply_calendar
 from smeltsched.optimize.draft import Draft
-from smeltsched.pipeline.job import apply_calendar
 from smeltsched.pipeline.outcome import Outcome
 from smeltsched.pipeline.reporting import report_of
 from smeltsched.pipeline.run import EVENTS, REQUEST, VALIDATION, Run

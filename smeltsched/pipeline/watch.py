@@ -20,8 +20,9 @@ from smeltsched.historian.history import read_events
 from smeltsched.historian.snapshot import build_state
 from smeltsched.historian.survey import Survey
 from smeltsched.historian.validation import require_valid
+from smeltsched.inputs.calendar import apply_calendar
 from smeltsched.pipeline import steps
-from smeltsched.pipeline.job import Job, Setup, apply_calendar
+from smeltsched.pipeline.job import Job, Setup
 from smeltsched.pipeline.outcome import Outcome
 from smeltsched.pipeline.place import Place
 from smeltsched.pipeline.repair import publish_repair

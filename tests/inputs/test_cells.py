@@ -1,6 +1,7 @@
 import pytest
 
-from smeltsched.inputs.cells import CellError, as_text, name_of, number_of
+from smeltsched.inputs.cells import CellError, name_of, number_of
+from smeltsched.inputs.csv_text import as_text
 
 
 @pytest.mark.parametrize("cell", ["1.5", "1,5", " 1,50\u00a0", "+1.5", "1.5E+00", 1.5])

@@ -24,11 +24,11 @@ def command(
     from smeltsched.analysis.samples import read_task_events
     from smeltsched.cli.analysis_io import as_document, print_json
     from smeltsched.cli.terminal import warn
-    from smeltsched.inputs.settings_files import MOST_BYTES, plant_from_toml
+    from smeltsched.inputs.instants import parse_time
+    from smeltsched.inputs.settings_files import plant_from_toml
     from smeltsched.inputs.text import read_text
-    from smeltsched.pipeline.job import parse_time
 
-    text = read_text(plant, MOST_BYTES)
+    text = read_text(plant)
     given = plant_from_toml(text, str(plant))
     start_at = None if start is None else parse_time(start, given, "--from")
     end_at = None if end is None else parse_time(end, given, "--to")

@@ -39,8 +39,9 @@ def command(
     from smeltsched.cli.plan_text import print_plan
     from smeltsched.cli.progress import solve_progress
     from smeltsched.cli.terminal import say, warn
+    from smeltsched.inputs.calendar import apply_calendar
     from smeltsched.inputs.task_sheet import read_pins
-    from smeltsched.pipeline.job import apply_calendar, apply_pins
+    from smeltsched.inputs.task_sheet.pins import apply_pins
     from smeltsched.pipeline.reporting import save_plan
     from smeltsched.stages import plan
 

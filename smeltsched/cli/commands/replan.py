@@ -47,9 +47,9 @@ def command(
     from smeltsched.cli.progress import solve_progress
     from smeltsched.cli.terminal import say, warn
     from smeltsched.inputs.calendar import with_calendar
+    from smeltsched.inputs.instants import parse_time
     from smeltsched.inputs.settings_files import load_state
     from smeltsched.optimize.draft import SolveOptions
-    from smeltsched.pipeline.job import parse_time
     from smeltsched.pipeline.reporting import save_plan
     from smeltsched.reactive.ladder import Ladder
     from smeltsched.reactive.upset import Upset

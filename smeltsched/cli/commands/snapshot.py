@@ -27,8 +27,8 @@ def command(
     from smeltsched.historian.survey import Survey
     from smeltsched.historian.validation import require_valid
     from smeltsched.inputs.calendar import load_calendar
+    from smeltsched.inputs.instants import parse_time
     from smeltsched.inputs.settings_files import load_plant, load_state, state_to_json
-    from smeltsched.pipeline.job import parse_time
 
     settings = load_plant(plant)
     as_of = parse_time(at, settings, "--at")

@@ -31,9 +31,10 @@ def command(
     """Compare the historian with the plan in force, and publish a repair if it has strayed."""
     from smeltsched.archive.archive import Archive
     from smeltsched.cli.terminal import say, warn
+    from smeltsched.inputs.instants import parse_time
     from smeltsched.inputs.settings_files import load_plant
     from smeltsched.optimize.draft import SolveOptions
-    from smeltsched.pipeline.job import Job, parse_time
+    from smeltsched.pipeline.job import Job
     from smeltsched.pipeline.watch import watch
     from smeltsched.reactive.triggers import Tolerances
 

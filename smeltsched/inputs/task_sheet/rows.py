@@ -10,7 +10,11 @@ from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from typing import NamedTuple
 
+from smeltsched.aisle.checker import describe
+from smeltsched.aisle.checker.view import unknown_rows
+from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.plant import CHARGE, MOST_STEPS, TAP, WASHOUT, Plant
+from smeltsched.errors import BadInputError
 from smeltsched.inputs.cells import Cell, CellError, count_of, name_of, text_of
 from smeltsched.inputs.dates import spelling_of
 from smeltsched.inputs.local_times import LocalTimes
@@ -71,6 +75,12 @@ class TaskRow:
     start_at: datetime
     end_at: datetime | None
     exported: Exported | None
+
+
+def require_known_rows(plan: Plan) -> None:
+    """A plan that breaks a rule can be mended in a sheet. One for another plant cannot."""
+    if unknown := [describe(plan, breach) for breach in unknown_rows(plan)]:
+        raise BadInputError.listing("The plan", unknown)
 
 
 def read_rows(
