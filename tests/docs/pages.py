@@ -2,19 +2,33 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
+
+from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
-_FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+_FENCED = re.compile(r"^ *```.*?^ *```$", re.DOTALL | re.MULTILINE)
+
+
+class Block(NamedTuple):
+    language: str
+    code: str
+    line: int
 
 
 def page(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
+def blocks(text):
+    tokens = (each for each in MarkdownIt().parse(text) if each.type in {"fence", "code_block"})
+    return [Block(each.info.strip(), each.content, each.map[0] + 1) for each in tokens]
+
+
 def examples(text, language):
-    return [code for found, code in _FENCED.findall(text) if found == language]
+    return [block.code for block in blocks(text) if block.language == language]
 
 
 def section(text, heading):

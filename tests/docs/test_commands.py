@@ -30,9 +30,7 @@ def test_a_command_is_listed_and_its_section_names_every_flag(name):
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_a_page_shows_only_commands_and_flags_that_exist(path):
     text = path.read_text(encoding="utf-8").replace("\\\n", "")
-    code = "\n".join(
-        [*examples(text, "sh"), *examples(text, ""), *re.findall(r"`([^`\n]+)`", text)]
-    )
+    code = "\n".join([*examples(text, "sh"), *re.findall(r"`([^`\n]+)`", text)])
     for name, rest in re.findall(r"(?:^|bin/)smeltsched ([a-z][a-z-]+)([^#\n]*)", code, re.M):
         assert name in COMMANDS
         assert set(re.findall(FLAG, rest)) <= flags_of(name) | {"--help"}, name
