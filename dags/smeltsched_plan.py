@@ -63,12 +63,12 @@ def plan_dag(aisle: Aisle) -> DAG:
 
     @task
     def snapshot() -> str:
-        from smeltsched.pipeline import stages
+        from smeltsched.pipeline import period
 
         context = get_current_context()
         run, params, plant = context["dag_run"], context["params"], load_plant(aisle.plant)
         at = time_of(params, "at", plant) if params["at"] else run.logical_date or run.run_after
-        return stages.snapshot(
+        return period.snapshot(
             job_of(aisle, params),
             shift_start_of(plant, at),
             credentials=credentials_of(aisle),
@@ -77,15 +77,15 @@ def plan_dag(aisle: Aisle) -> DAG:
 
     @task
     def stage(address: str, name: str) -> str:
-        from smeltsched.pipeline import stages
+        from smeltsched.pipeline import period
 
-        return str(getattr(stages, name)(address))
+        return period.take(address, name)
 
     @task(outlets=[plans], multiple_outputs=False)
     def publish(address: str) -> dict[str, Any]:
-        from smeltsched.pipeline import stages
+        from smeltsched.pipeline import period
 
-        outcome = stages.publish(address).as_json()
+        outcome = period.publish(address).as_json()
         get_current_context()["outlet_events"][plans].extra = outcome
         return outcome
 

@@ -17,7 +17,7 @@ from smeltsched.aisle.shifts import next_shift_start
 from smeltsched.demo.airflow_home import isolated_environment
 from smeltsched.errors import NoPlanError
 from smeltsched.pipeline.outcome import Outcome
-from smeltsched.pipeline.stages import outcome_of
+from smeltsched.pipeline.period import outcome_of
 from smeltsched.resources import bundled
 
 SHIFTS = 4

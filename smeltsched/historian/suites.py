@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from smeltsched.aisle.faults import shown
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.text import read_text
 from smeltsched.resources import bundled
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_SUITE_BYTES = 2**20
 MOST_REMEMBERED = 10_000
@@ -44,7 +45,7 @@ class Unmet:
     seen: str
 
 
-def validate_table(suite_name: str, frame: pd.DataFrame) -> Validation:
+def validate_table(suite_name: str, frame: "pd.DataFrame") -> Validation:
     """Run `data_contracts/<suite_name>.json`. Only a critical expectation can fail the table."""
     unmet = run_suite(suite_name, frame)
     texts = [(each.critical, f"{suite_name}: {each.description} {each.seen}") for each in unmet]
@@ -53,7 +54,7 @@ def validate_table(suite_name: str, frame: pd.DataFrame) -> Validation:
 
 
 def run_suite(
-    suite_name: str, frame: pd.DataFrame, parameters: Mapping[str, Any] | None = None
+    suite_name: str, frame: "pd.DataFrame", parameters: Mapping[str, Any] | None = None
 ) -> list[Unmet]:
     folder = os.environ.get("SMELTSCHED_DATA_CONTRACTS", "")
     own = Path(folder, f"{suite_name}.json")
@@ -78,7 +79,7 @@ def run_suite(
     return [_unmet(result) for result in outcome.results if not result.success]
 
 
-def _question(expectation: Any, frame: pd.DataFrame, parameters: dict[str, Any]) -> bytes | None:
+def _question(expectation: Any, frame: "pd.DataFrame", parameters: dict[str, Any]) -> bytes | None:
     """A digest of all that an expectation's answer depends on, if that is only its own columns."""
     config = expectation.configuration
     columns = _columns(config)

@@ -13,9 +13,10 @@ from smeltsched.archive.archive import Archive
 from smeltsched.errors import BadInputError, NoPlanError, OutOfReachError, SmeltschedError
 from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.history import History, open_history
-from smeltsched.pipeline import readings, steps
+from smeltsched.pipeline import readings
 from smeltsched.pipeline.job import Job, Setup
 from smeltsched.pipeline.outcome import Outcome
+from smeltsched.pipeline.solving import complete
 from smeltsched.pipeline.workers import workers
 
 Span = tuple[datetime, datetime]
@@ -114,7 +115,7 @@ def _plan_period(
         return Outcome.failed(at, events)
     try:
         run = readings.snapshot(archive, setup, at, events, alone=_stands_alone(setup, at))
-        return steps.complete(run, readings.validate)
+        return complete(run, readings.validate)
     except OutOfReachError:
         raise
     except SmeltschedError as error:

@@ -1,25 +1,22 @@
-"""The stages that need the historian's events or the data contracts."""
+"""The two stages that need the historian's events: snapshot and validate."""
 
 import io
 from datetime import datetime
 
 import pandas as pd
 
-from smeltsched.archive import published
 from smeltsched.archive.archive import Archive
-from smeltsched.archive.contracts import suite_name
 from smeltsched.archive.documents import Document
 from smeltsched.archive.manifest import checksum
 from smeltsched.archive.plan_files import without_windows
-from smeltsched.errors import BadInputError, NoPlanError
+from smeltsched.errors import BadInputError
 from smeltsched.historian import validation
 from smeltsched.historian.snapshot import Snapshot, build_state, carry_state
-from smeltsched.historian.suites import validate_table
 from smeltsched.historian.survey import Survey
 from smeltsched.pipeline.job import Setup
 from smeltsched.pipeline.opening import open_following
 from smeltsched.pipeline.run import EVENTS, VALIDATION, Run
-from smeltsched.pipeline.steps import Start, start_from
+from smeltsched.pipeline.start import Start, start_from
 
 
 class Findings(Document):
@@ -40,6 +37,7 @@ def snapshot(
     alone: bool = False,
     in_order: bool = False,
 ) -> Run:
+    """Open a run on these events, and keep them with it."""
     rows = pd.util.hash_pandas_object(events, index=False).to_numpy().tobytes()
     run = open_following(archive, setup, at, checksum(rows), alone=alone, in_order=in_order)
     if not run.manifest:
@@ -49,6 +47,7 @@ def snapshot(
 
 def validate(run: Run) -> Start:
     """Judge the events, and build the start state from them."""
+    _require_no_failed_validation(run)
     events = pd.read_parquet(io.BytesIO(run.file(EVENTS)))
     survey = Survey(events, run.plant, run.request.as_of, run.request.handed)
     findings, found = _judged(run, survey)
@@ -61,10 +60,9 @@ def validate(run: Run) -> Start:
     )
 
 
-def require_no_failed_validation(address: str) -> None:
+def _require_no_failed_validation(run: Run) -> None:
     """A run's files never change, so a run that has failed its validation can never pass it."""
-    archive, key = Archive.of_address(address)
-    kept = archive.store.get(f"{key}/{VALIDATION}")
+    kept = run.archive.store.get(f"{run.request.run_key}/{VALIDATION}")
     if kept and (errors := Findings.from_bytes(kept, VALIDATION).errors):
         advice = "This run has failed its validation. Start again from the snapshot."
         raise BadInputError("\n  ".join([advice, *errors]))
@@ -85,18 +83,3 @@ def _judged(run: Run, survey: Survey) -> tuple[Findings, Snapshot | None]:
         return Findings(passed=False, errors=(str(error),), warnings=warnings), None
     warnings = tuple(dict.fromkeys((*warnings, *found.warnings)))
     return Findings(passed=True, warnings=warnings, filled=found.filled), found
-
-
-def contract_faults(tables: published.Tables) -> list[str]:
-    """What the suites in data_contracts/ hold against the published tables."""
-    return [
-        error
-        for table, rows in tables.items()
-        if rows.num_rows
-        for error in validate_table(suite_name(table), rows.to_pandas()).errors
-    ]
-
-
-def require_contracts(tables: published.Tables) -> None:
-    if faults := contract_faults(tables):
-        raise NoPlanError("\n  ".join(["The plan's tables break their contracts:", *faults]))

@@ -7,11 +7,12 @@ from smeltsched.aisle.shifts import local_text
 from smeltsched.aisle.state import State
 from smeltsched.archive.archive import Archive
 from smeltsched.errors import SmeltschedError
-from smeltsched.pipeline import steps
 from smeltsched.pipeline.job import Setup
 from smeltsched.pipeline.opening import open_following, open_given
 from smeltsched.pipeline.outcome import Outcome
 from smeltsched.pipeline.run import Run
+from smeltsched.pipeline.solving import complete
+from smeltsched.pipeline.start import Start, start_from
 
 
 def roll(archive: Archive, setup: Setup, state: State, periods: int) -> Iterator[Outcome]:
@@ -23,7 +24,7 @@ def roll(archive: Archive, setup: Setup, state: State, periods: int) -> Iterator
                 run = open_following(archive, setup, at, in_order=True)
             else:
                 run = open_given(archive, setup, state)
-            outcome = steps.complete(run, validate)
+            outcome = complete(run, _as_handed)
         except SmeltschedError as error:
             if done:
                 when = local_text(at, setup.plant.zone)
@@ -33,6 +34,6 @@ def roll(archive: Archive, setup: Setup, state: State, periods: int) -> Iterator
         at = outcome.period_end or at
 
 
-def validate(run: Run) -> steps.Start:
+def _as_handed(run: Run) -> Start:
     """There are no readings to judge, and the state was checked as it was read."""
-    return steps.start_from(run, cast(State, run.request.handed), read_historian=False)
+    return start_from(run, cast(State, run.request.handed), read_historian=False)

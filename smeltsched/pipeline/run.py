@@ -1,6 +1,6 @@
 """One attempt at one period: what it was asked, and what its stages have made so far."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
@@ -90,8 +90,10 @@ class Run:
             self._saved[name] = self.archive.keep(f"{self.request.run_key}/{name}", data)
         self._unsaved = {}
 
-    def finish(self, stage: str, result: object) -> None:
-        self._results[stage] = result
+    def take(self, stage: str, work: "Work") -> None:
+        """Do one stage's work, whose result then goes by the stage's name."""
+        with self.keeping_failures(stage):
+            self._results[stage] = work(self)
 
     def result(self, stage: str, kind: type[Value]) -> Value:
         if stage not in self._results:
@@ -129,6 +131,9 @@ class Run:
     def _committed(self) -> Manifest | None:
         manifest = self.archive.find(self.request.period, self.request.revision)
         return manifest if manifest and manifest.run == self.request.run else None
+
+
+Work = Callable[[Run], object]
 
 
 def _result_file(stage: str) -> str:

@@ -21,11 +21,10 @@ from smeltsched.historian.snapshot import build_state
 from smeltsched.historian.survey import Survey
 from smeltsched.historian.validation import require_valid
 from smeltsched.inputs.calendar import apply_calendar
-from smeltsched.pipeline import steps
 from smeltsched.pipeline.job import Job, Setup
 from smeltsched.pipeline.outcome import Outcome
 from smeltsched.pipeline.place import Place
-from smeltsched.pipeline.repair import publish_repair
+from smeltsched.pipeline.publishing import finish_publishing, publish_repair
 from smeltsched.reactive.ladder import Ladder
 from smeltsched.reactive.triggers import Deviation, Tolerances, find_deviation
 
@@ -59,7 +58,7 @@ def watch(
     in_force = place.parts[-1]
     if in_force.as_of >= at:
         # This may be a second try, after a crash between the manifest and published/.
-        return Look("overtaken", outcome=steps.finish_publishing(archive, in_force))
+        return Look("overtaken", outcome=finish_publishing(archive, in_force))
     plan, expected = _plan_and_state(archive, in_force, setup, at)
     events = read_events(job.historian, plan.plant, at, credentials=credentials)
     survey = Survey(events, plan.plant, at, expected)

@@ -2,9 +2,9 @@ from datetime import timedelta
 
 import pytest
 
-from smeltsched import example
+from smeltsched import example, stages
 from smeltsched.errors import NoPlanError, OutOfReachError
-from smeltsched.pipeline import stages
+from smeltsched.pipeline import period
 from tests.airflow.site import asset_events, states
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("database")]
@@ -40,7 +40,7 @@ def test_a_run_with_no_logical_date_plans_the_shift_in_progress(site):
 
 def test_parameters_choose_the_shift_and_the_horizon(site):
     site.dag("plan").test(run_conf={"at": "2026-01-05 18:30", "horizon_hours": 4})
-    outcome = stages.outcome_of(str(site.folder / "north"), example.FIRST_SHIFT)
+    outcome = period.outcome_of(str(site.folder / "north"), example.FIRST_SHIFT)
     assert outcome.period_end == example.FIRST_SHIFT + timedelta(hours=4)
 
 
@@ -57,23 +57,23 @@ def test_bad_readings_publish_nothing_and_alert_at_once(site):
 
 
 def test_a_plan_that_fails_the_check_is_not_published(site, monkeypatch):
-    def refuse(address):
+    def refuse(plan):
         raise NoPlanError("Two casts overlap.")
 
-    monkeypatch.setattr(stages, "check", refuse)
+    monkeypatch.setattr(stages, "confirm", refuse)
     run = site.dag("plan").test(logical_date=example.FIRST_SHIFT)
     assert (states(run), site.periods()) == (failed_at("check"), {})
 
 
 def test_a_passing_fault_is_retried_with_no_alert(site, monkeypatch):
-    faults, publish = [OutOfReachError("The store did not answer.")], stages.publish
+    faults, publish = [OutOfReachError("The store did not answer.")], period.publish
 
     def falter(address):
         if faults:
             raise faults.pop()
         return publish(address)
 
-    monkeypatch.setattr(stages, "publish", falter)
+    monkeypatch.setattr(period, "publish", falter)
     run = site.dag("plan").test(logical_date=example.FIRST_SHIFT)
     assert run.get_task_instance("publish").try_number == 2
     assert (site.periods(), site.alerts()) == ({FIRST: 1}, [])

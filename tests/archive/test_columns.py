@@ -10,7 +10,7 @@ from smeltsched.aisle.plan import FeedRow, Task
 from smeltsched.archive.columns import PLAN_FEED, PLAN_TASKS, PUBLISHED, TASKS
 from smeltsched.archive.contracts import data_dictionary, suite_json, suite_name
 from smeltsched.archive.reader import open_archive
-from smeltsched.pipeline.readings import contract_faults
+from smeltsched.pipeline.publishing import contract_faults
 from smeltsched.resources import bundled
 from tests.archive.samples import FROZEN
 

@@ -13,7 +13,7 @@ from smeltsched.archive.archive import Archive
 from smeltsched.archive.commit import ConflictError
 from smeltsched.archive.summary import Notes
 from smeltsched.archive.verify import verify
-from smeltsched.pipeline.repair import publish_repair
+from smeltsched.pipeline.publishing import publish_repair
 from smeltsched.stages import plan
 from tests.archive.samples import HOUR, NOON, PLANT, STATE, case_flags, contents, rolled, rows
 from tests.pipeline.jobs import plan_in

@@ -22,13 +22,13 @@ def command(
     """Run one period of the pipeline, from the historian to the archive, without Airflow."""
     from smeltsched.aisle.shifts import local_text
     from smeltsched.cli.terminal import print_outcomes, say, warn
-    from smeltsched.pipeline import stages
+    from smeltsched.pipeline import period
     from smeltsched.pipeline.job import Job
 
     flags = (horizon_hours, time_limit, method, solver)
     settings, (start,), solve_options = options.load_timed_inputs(plant, {"--at": at}, flags)
     job = Job(str(plant), historian, archive, initial_state, solve_options, calendar)
-    outcome = stages.run(job, start)
+    outcome = period.run(job, start)
     for warning in outcome.warnings:
         warn(warning)
     print_outcomes([outcome], settings.zone)

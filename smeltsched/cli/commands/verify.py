@@ -42,7 +42,7 @@ def command(
 def _contract_faults(archive: str) -> list[str]:
     from smeltsched.archive.columns import PUBLISHED
     from smeltsched.archive.reader import open_archive
-    from smeltsched.pipeline.readings import contract_faults
+    from smeltsched.pipeline.publishing import contract_faults
 
     reader = open_archive(archive)
     return contract_faults({table: reader.arrow(table.name) for table in PUBLISHED})

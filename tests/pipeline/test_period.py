@@ -7,37 +7,35 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from smeltsched import stages as solver
+from smeltsched import stages
 from smeltsched.aisle.carry import next_state
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.commit import ConflictError
 from smeltsched.archive.verify import verify
 from smeltsched.errors import BadInputError, NoPlanError
-from smeltsched.pipeline import stages
+from smeltsched.pipeline import period
 from tests.archive.samples import contents, rows
 from tests.pipeline.jobs import MONDAY, SHIFT, flags_of, history_with, job_for, plan_in, timed_out
 
 # Whichever test comes first waits for Great Expectations to load.
 pytestmark = pytest.mark.slow
 
-BETWEEN = (stages.validate, stages.bound, stages.solve, stages.timing, stages.feed, stages.check)
-
 
 def by_address(address, tries=1):
-    for stage in BETWEEN:
-        assert [stage(address) for _ in range(tries)] == [address] * tries
-    return stages.publish(address)
+    for stage in period.STAGES:
+        assert [period.take(address, stage) for _ in range(tries)] == [address] * tries
+    return period.publish(address)
 
 
 def test_the_stages_one_by_one_give_what_run_gives(archive_uri, tmp_path):
-    outcome = by_address(stages.snapshot(job_for(archive_uri, hours=4), MONDAY), tries=2)
-    stages.run(job_for(tmp_path / "whole", hours=4), MONDAY)
+    outcome = by_address(period.snapshot(job_for(archive_uri, hours=4), MONDAY), tries=2)
+    period.run(job_for(tmp_path / "whole", hours=4), MONDAY)
     assert outcome.result == "published"
     assert rows(archive_uri) == rows(tmp_path / "whole")
     assert not verify(Archive.open(archive_uri)).faults
 
     before = contents(archive_uri)
-    again = by_address(stages.snapshot(job_for(archive_uri, hours=4), MONDAY))
+    again = by_address(period.snapshot(job_for(archive_uri, hours=4), MONDAY))
     assert again == replace(outcome, result="unchanged")
     assert contents(archive_uri) == before
 
@@ -66,21 +64,19 @@ def test_a_failed_validation_publishes_nothing_and_keeps_what_it_read(smeltsched
 
 def test_no_stage_follows_a_failed_validation(tmp_path):
     job = job_for(tmp_path / "archive", history=history_with(tmp_path, timed_out(MONDAY)))
-    address = stages.snapshot(job, MONDAY)
-    for stage, message in [
-        (stages.validate, "I/O Timeout"),
-        (stages.validate, "Start again from the snapshot"),
-        (stages.publish, "earlier stages first"),
-    ]:
+    address = period.snapshot(job, MONDAY)
+    for message in ("I/O Timeout", "Start again from the snapshot"):
         with pytest.raises(BadInputError, match=message):
-            stage(address)
+            period.take(address, "validate")
+    with pytest.raises(BadInputError, match="earlier stages first"):
+        period.publish(address)
 
 
 def test_a_failed_check_publishes_nothing(tmp_path, monkeypatch):
-    feed = solver.feed
-    monkeypatch.setattr(solver, "feed", lambda draft: replace(feed(draft), objective=1e3))
+    feed = stages.feed
+    monkeypatch.setattr(stages, "feed", lambda draft: replace(feed(draft), objective=1e3))
     with pytest.raises(NoPlanError, match="objective is 1000"):
-        stages.run(job_for(tmp_path, hours=4), MONDAY)
+        period.run(job_for(tmp_path, hours=4), MONDAY)
     (failure,) = tmp_path.glob("runs/*/*/failure.json")
     assert json.loads(failure.read_text())["stage"] == "check"
     assert not any(rows(tmp_path).values())
@@ -89,24 +85,24 @@ def test_a_failed_check_publishes_nothing(tmp_path, monkeypatch):
 def test_the_plan_before_fills_in_for_a_bad_reading_and_the_run_says_so(tmp_path):
     history = history_with(tmp_path, timed_out(MONDAY + SHIFT))
     job = job_for(tmp_path / "archive", history=history)
-    stages.run(job, MONDAY)
-    run = Path(stages.run(job, MONDAY + SHIFT).address)
+    period.run(job, MONDAY)
+    run = Path(period.run(job, MONDAY + SHIFT).address)
     expected = next_state(plan_in(job.archive, MONDAY)).furnaces
     found = plan_in(job.archive, MONDAY + SHIFT).state.furnaces
     assert found["FF1"].level_ladles == expected["FF1"].level_ladles
     (filled,) = json.loads((run / "summary.json").read_text())["filled"]
     assert filled.startswith("FF1.level")
     assert "I/O Timeout" in (run / "report.html").read_text()
-    period = rows(job.archive)["periods"][1]
+    row = rows(job.archive)["periods"][1]
     gap = abs(found["FF2"].level_ladles - expected["FF2"].level_ladles)
-    assert (period["filled"], period["drift_level_ladles"]) == (1, pytest.approx(gap, abs=1e-5))
+    assert (row["filled"], row["drift_level_ladles"]) == (1, pytest.approx(gap, abs=1e-5))
 
 
 def test_a_carried_period_reads_only_the_limit_and_the_washouts(tmp_path):
     at = MONDAY + SHIFT
     history = history_with(tmp_path, timed_out(at), (at, "max_blows", 3), (at, "washouts", 4))
     job = job_for(tmp_path / "archive", "carried", history)
-    assert [stages.run(job, each).start_state for each in (MONDAY, at)] == ["measured", "carried"]
+    assert [period.run(job, each).start_state for each in (MONDAY, at)] == ["measured", "carried"]
     carried, state = next_state(plan_in(job.archive, MONDAY)), plan_in(job.archive, at).state
     assert (state.furnaces, state.converters) == (carried.furnaces, carried.converters)
     assert (state.max_blows, len(state.washouts)) == (3, 4)
@@ -115,20 +111,20 @@ def test_a_carried_period_reads_only_the_limit_and_the_washouts(tmp_path):
 def test_after_a_failed_shift_a_live_one_is_planned_but_a_backfilled_one_is_not(tmp_path):
     job = job_for(tmp_path / "archive", "carried", history_with(tmp_path, timed_out(MONDAY)), 4)
     with pytest.raises(BadInputError):
-        stages.run(job, MONDAY)
+        period.run(job, MONDAY)
     with pytest.raises(NoPlanError, match="no state to carry"):
-        stages.snapshot(job, MONDAY + SHIFT, in_order=True)
-    live = stages.run(job, MONDAY + SHIFT)
+        period.snapshot(job, MONDAY + SHIFT, in_order=True)
+    live = period.run(job, MONDAY + SHIFT)
     assert live.start_state == "measured"
     assert any("not the carried state" in warning for warning in live.warnings)
 
 
 def test_of_two_runs_that_began_together_the_slower_is_told(tmp_path):
-    first, second = (stages.snapshot(job_for(tmp_path, hours=hours), MONDAY) for hours in (2, 3))
+    first, second = (period.snapshot(job_for(tmp_path, hours=hours), MONDAY) for hours in (2, 3))
     by_address(second)
     with pytest.raises(ConflictError, match=Path(second).name):
         by_address(first)
-    assert stages.outcome_of(str(tmp_path), MONDAY).address == second
+    assert period.outcome_of(str(tmp_path), MONDAY).address == second
 
 
 def test_an_outage_that_the_calendar_ends_is_not_handed_on(tmp_path):
@@ -137,7 +133,7 @@ def test_an_outage_that_the_calendar_ends_is_not_handed_on(tmp_path):
     )
     history = history_with(tmp_path, (MONDAY, "A.step", "down"))
     job = job_for(tmp_path / "archive", history=history, hours=2, calendar=str(calendar))
-    address = stages.snapshot(job, MONDAY)
+    address = period.snapshot(job, MONDAY)
     calendar.unlink()  # The run holds the rows that it needs.
     run = Path(by_address(address).address)
     assert [window.unit for window in plan_in(job.archive, MONDAY).state.windows] == ["A"]

@@ -1,7 +1,7 @@
-"""The stages of one period, each from a run's address in the archive to that address again.
+"""One period, from the historian to the archive: whole, or one stage at a time by its address.
 
-They may run in different processes on different machines, and each is safe to try again. Only an
-`OutOfReachError` is worth trying again for.
+The stages may run in different processes on different machines, and each is safe to try again.
+Only an `OutOfReachError` is worth trying again for.
 """
 
 from datetime import datetime
@@ -9,10 +9,13 @@ from datetime import datetime
 from smeltsched.archive.archive import Archive
 from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.history import read_events
-from smeltsched.pipeline import readings, steps
+from smeltsched.pipeline import publishing, readings
 from smeltsched.pipeline.job import Job
 from smeltsched.pipeline.outcome import Outcome
 from smeltsched.pipeline.run import Run
+from smeltsched.pipeline.solving import SOLVING, complete
+
+STAGES = {"validate": readings.validate, **SOLVING}
 
 
 def snapshot(
@@ -30,46 +33,24 @@ def snapshot(
     return opened.address
 
 
-def validate(address: str) -> str:
-    """Judge the events against the data contracts, and build the start state."""
-    readings.require_no_failed_validation(address)
-    return _take(address, readings.validate)
-
-
-def bound(address: str) -> str:
-    """Prove how much any plan could make."""
-    return _take(address, steps.bound)
-
-
-def solve(address: str) -> str:
-    """Find the sequence of work that makes the most."""
-    return _take(address, steps.solve)
-
-
-def timing(address: str) -> str:
-    """Start that work as early as the rules allow."""
-    return _take(address, steps.timing)
-
-
-def feed(address: str) -> str:
-    """Find the steadiest feed for those times."""
-    return _take(address, steps.feed)
-
-
-def check(address: str) -> str:
-    """Check the plan against every rule, with no solver."""
-    return _take(address, steps.check)
+def take(address: str, stage: str) -> str:
+    """Take one of `STAGES`, and leave its result in the archive for the next."""
+    opened = Run.at(address)
+    if not opened.manifest:
+        opened.take(stage, STAGES[stage])
+        opened.hand_over(stage)
+    return address
 
 
 def publish(address: str) -> Outcome:
     """Write the plan folder, then the manifest, then published/."""
-    return steps.publish(Run.at(address), readings.require_contracts)
+    return publishing.publish(Run.at(address), contracts=True)
 
 
 def run(job: Job, at: datetime, *, credentials: Credentials | None = None) -> Outcome:
     """All the stages, in this process."""
     opened = _snapshot(job, at, credentials, in_order=False)
-    return steps.complete(opened, readings.validate, readings.require_contracts)
+    return complete(opened, readings.validate, contracts=True)
 
 
 def outcome_of(archive_uri: str, period_start: datetime) -> Outcome | None:
@@ -83,11 +64,3 @@ def _snapshot(job: Job, at: datetime, credentials: Credentials | None, in_order:
     setup, archive = job.setup(), Archive.open(job.archive)
     events = read_events(job.historian, setup.plant, at, credentials=credentials)
     return readings.snapshot(archive, setup, at, events, in_order=in_order)
-
-
-def _take(address: str, step: steps.Step) -> str:
-    opened = Run.at(address)
-    if not opened.manifest:
-        steps.take(opened, step)
-        opened.hand_over(step.__name__)
-    return address
