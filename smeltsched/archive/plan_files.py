@@ -52,8 +52,12 @@ def without_windows(state: State, calendar_windows: Iterable[Window]) -> State:
     return state.model_copy(update={"windows": kept})
 
 
+def read_plant(read: Reader) -> Plant:
+    return plant_from_toml(decode(read(PLANT), PLANT), PLANT)
+
+
 def read_inputs(read: Reader) -> tuple[Plant, State]:
-    plant = plant_from_toml(decode(read(PLANT), PLANT), PLANT)
+    plant = read_plant(read)
     return plant, read_state(read, STATE, plant)
 
 

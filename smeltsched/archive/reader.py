@@ -1,5 +1,7 @@
 """The archive as analysts see it: three tables, in pandas, Arrow or DuckDB."""
 
+import errno
+import os
 import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -13,7 +15,7 @@ from smeltsched.archive import layout, packs, published
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.bulk import read_published
 from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, Table
-from smeltsched.errors import BadInputError
+from smeltsched.errors import BadInputError, OutOfReachError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +67,8 @@ class ArchiveReader:
                 result = connection.sql(_not_blank(sql))
                 return pa.table({}) if result is None else result.to_arrow_table()
         except duckdb.Error as error:
-            raise BadInputError(f"The query failed. {error}") from None
+            kind = OutOfReachError if _is_out_of_room(error) else BadInputError
+            raise kind(f"The query failed. {error}") from None
 
     def connect(self) -> duckdb.DuckDBPyConnection:
         """A new DuckDB database in memory that has the three views. Its times are in UTC."""
@@ -128,6 +131,12 @@ def _frame(rows: pa.Table) -> "pd.DataFrame":
     )
     frame: pd.DataFrame = rows.cast(pa.schema(plain)).to_pandas()
     return frame
+
+
+def _is_out_of_room(error: duckdb.Error) -> bool:
+    """A full disk or memory is no fault of the query. DuckDB gives the system's words alone."""
+    full = (os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
+    return isinstance(error, duckdb.OutOfMemoryException) or any(full)
 
 
 def _not_blank(sql: str) -> str:

@@ -9,7 +9,7 @@ from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.aisle.plant import Plant
 from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.events import Source, find_tag, nearest_tags
-from smeltsched.historian.files import read_files
+from smeltsched.historian.files import files_in, read_files
 from smeltsched.historian.pi import PiServer
 from smeltsched.historian.signals import Reading, Signal, readings_of, signals_of
 
@@ -80,6 +80,12 @@ def open_history(source: str, plant: Plant, *, credentials: Credentials | None =
     if is_address(source := str(source)):
         return History(PiServer(source, plant.historian.server, credentials), plant)
     return History(read_files(source, settings_of(plant), tags), plant)
+
+
+def require_source(source: str) -> None:
+    """Refuse a path that holds no export, without reading any or asking a server."""
+    if not is_address(source):
+        files_in(source)
 
 
 def is_address(source: str) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cache
 
 import pandas as pd
@@ -14,7 +14,7 @@ from smeltsched.errors import BadInputError, NoPlanError, OutOfReachError, Smelt
 from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.history import History, open_history
 from smeltsched.pipeline import readings
-from smeltsched.pipeline.job import Job, Setup
+from smeltsched.pipeline.job import MOST_PERIODS, Job, Setup
 from smeltsched.pipeline.outcome import Outcome
 from smeltsched.pipeline.solving import complete
 from smeltsched.pipeline.workers import workers
@@ -32,6 +32,9 @@ def split(job: Job, start: datetime, end: datetime) -> list[Span]:
 
 def chains(setup: Setup, start: datetime, end: datetime) -> list[list[datetime]]:
     """The starts of the periods in [start, end), in runs that must each be planned in order."""
+    period_hours = min(setup.options.horizon_hours, 24 / len(setup.plant.shift_starts))
+    if (end - start) / timedelta(hours=period_hours) > MOST_PERIODS:
+        raise BadInputError(f"The range holds more than {MOST_PERIODS:,} periods. Shorten it.")
     found: list[list[datetime]] = []
     at = shift_start_of(setup.plant, start)
     while at < end:

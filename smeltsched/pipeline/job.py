@@ -14,6 +14,8 @@ from smeltsched.optimize.draft import SolveOptions
 
 InitialState = Literal["measured", "carried"]
 
+MOST_PERIODS = 100_000
+
 
 @dataclass(frozen=True)
 class Setup:

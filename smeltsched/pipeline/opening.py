@@ -17,6 +17,7 @@ from smeltsched.errors import BadInputError, NoPlanError
 from smeltsched.inputs.settings_files import plant_to_toml
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.pipeline.job import Setup
+from smeltsched.pipeline.other_plant import warn_of_other_plant
 from smeltsched.pipeline.place import Place
 from smeltsched.pipeline.run import Request, Run
 
@@ -100,6 +101,7 @@ def _open(
         run.manifest = place.parts[-1]
         return run
     place.require_room_until(horizon.period_end)
+    warn_of_other_plant(place)
     run.attach(PLANT, plant_to_toml(plant).encode())
     return run
 

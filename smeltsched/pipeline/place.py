@@ -49,6 +49,15 @@ class Place:
         """Whether a plan from these very inputs is in force."""
         return any(part.inputs == inputs for part in self.parts)
 
+    def nearest(self) -> Manifest | None:
+        """The plan that this one follows or replaces. Only with neither is the archive listed."""
+        if beside := self.before or next(reversed(self.parts), None):
+            return beside
+        revisions = self.archive.revisions()
+        earlier = (period for period in revisions if period < layout.period_name(self.at))
+        period = max(earlier, default=min(revisions, default=None))
+        return self.archive.manifest(period, revisions[period]) if period else None
+
     def expected_state(self) -> State | None:
         """The state that the plan before leads to, less its calendar. It must fit the plant."""
         if self.before is None:

@@ -43,10 +43,10 @@ def small_plan():
     return plan(PLANT, STATE, horizon_hours=3)
 
 
-def rolled(archive, periods=1, state=STATE, hours=3, calendar=None):
+def rolled(archive, periods=1, state=STATE, hours=3, calendar=None, plant=PLANT):
     """Periods of `hours` each, from noon."""
     archive = archive if isinstance(archive, Archive) else Archive.open(archive)
-    setup = Setup.of(PLANT, SolveOptions(horizon_hours=hours), calendar)
+    setup = Setup.of(plant, SolveOptions(horizon_hours=hours), calendar)
     return list(roll(archive, setup, state, periods))
 
 

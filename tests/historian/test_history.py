@@ -4,7 +4,7 @@ import pytest
 
 from smeltsched.errors import BadInputError
 from smeltsched.historian import files
-from smeltsched.historian.history import open_history, read_events
+from smeltsched.historian.history import open_history, read_events, require_source
 from smeltsched.historian.simulation import write_history
 from tests.historian.helpers import (
     EXPORTS,
@@ -49,3 +49,10 @@ def test_a_readers_warning_reaches_the_snapshot(tmp_path):
     (tmp_path / "history.csv").write_text((EXPORTS / "clean.csv").read_text() + ",FF1.level,3,\n")
     events = read_events(tmp_path / "history.csv", PLANT, MIDNIGHT)
     assert "no time" in snapshot_of(events, PLANT, MIDNIGHT).warnings[0]
+
+
+def test_a_source_is_looked_for_but_not_read(tmp_path):
+    with pytest.raises(BadInputError, match="holds no file"):
+        require_source(str(tmp_path))
+    (tmp_path / "history.csv").write_text("No table.")
+    assert require_source(str(tmp_path)) is None

@@ -41,6 +41,8 @@ def test_a_range_holds_its_start_and_not_its_end():
     assert backfill.chains(setup, MONDAY, MONDAY + 2 * SHIFT) == [[MONDAY, MONDAY + SHIFT]]
     with pytest.raises(BadInputError, match="No period starts"):
         backfill.chains(setup, MONDAY, MONDAY)
+    with pytest.raises(BadInputError, match="more than 100,000 periods"):
+        backfill.chains(setup, MONDAY, MONDAY + 100_001 * SHIFT)
 
 
 @pytest.fixture(scope="module")

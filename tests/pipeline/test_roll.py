@@ -73,6 +73,24 @@ def test_a_row_deleted_from_the_calendar_does_not_linger(tmp_path):
     assert plan_in(archive, NOON + 3 * HOUR).state.windows == (own,)
 
 
+@pytest.mark.parametrize("hours_later", [0, 1, 240, -240])
+def test_another_plants_archive_is_warned_of_once(tmp_path, caplog, hours_later):
+    rolled(tmp_path, hours=1)
+    fewer = PLANT.converters.model_copy(update={"names": ("A", "B")})
+    other = PLANT.model_copy(update={"name": "South", "converters": fewer})
+    state = STATE.model_copy(update={"as_of": NOON + hours_later * HOUR, "converters": {}})
+    rolled(tmp_path, 2, state, hours=1, plant=other)
+    (warning,) = caplog.messages
+    assert 'the name "Reference aisle", not "South"; the converters A, B, C, D, not A, B' in warning
+
+
+def test_a_changed_setting_makes_no_other_plant(tmp_path, caplog):
+    rolled(tmp_path, hours=1)
+    slower = PLANT.converters.model_copy(update={"standby_minutes": 75})
+    (rerun,) = rolled(tmp_path, hours=1, plant=PLANT.model_copy(update={"converters": slower}))
+    assert (rerun.revision, caplog.messages) == (2, [])
+
+
 def repair_of(old, minutes, max_blows=1):
     at = old.horizon.as_of + minutes / 60 * HOUR
     state = state_at(old, at).model_copy(update={"max_blows": max_blows})

@@ -28,7 +28,7 @@ def read_files(
     """Read a file, or every export in a folder. `expected_tags` help to find the header."""
     tables: list[pa.Table] = []
     remarks: list[Remark] = []
-    for path in _files(source):
+    for path in files_in(source):
         count = len(tables)
         tables += _read_file(path, settings, expected_tags, remarks)
         if len(tables) == count:
@@ -38,7 +38,8 @@ def read_files(
     return Export(tables, remarks)
 
 
-def _files(source: str) -> list[Path]:
+def files_in(source: str) -> list[Path]:
+    """The file, or a folder's exports. None of them is opened."""
     path = Path(source)
     try:
         if path.is_file():
