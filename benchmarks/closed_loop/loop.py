@@ -8,6 +8,7 @@ from benchmarks.closed_loop.floor import Floor
 from benchmarks.closed_loop.mishaps import Mishaps
 from smeltsched import stages
 from smeltsched.aisle.checker import find_breaches
+from smeltsched.aisle.checker.view import Hindsight
 from smeltsched.aisle.plan import Breach, Horizon, Plan
 from smeltsched.aisle.plant import CAST, Plant
 from smeltsched.aisle.revision import Action
@@ -77,4 +78,4 @@ def breaches_of(record: Record, rules: tuple[str, ...] = SCORED_RULES) -> list[B
     lived = Plan(
         record.plant, record.start, horizon, record.tasks, record.feed, "feasible", 0, None
     )
-    return [breach for breach in find_breaches(lived, cut_short=True) if breach.rule in rules]
+    return [breach for breach in find_breaches(lived, Hindsight()) if breach.rule in rules]

@@ -6,7 +6,7 @@ from smeltsched.aisle.cycles import Cycle, StageTasks, cycles_by_converter
 from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
 from smeltsched.aisle.plant import CAST, WASHOUT
 from smeltsched.aisle.state import ConverterState, FurnaceState, StartedStage, StartedTask, State
-from smeltsched.aisle.underway import stages_underway
+from smeltsched.aisle.underway import StageUnderway, stages_underway, written_off_taps
 
 
 def next_state(plan: Plan) -> State:
@@ -20,9 +20,14 @@ def state_at(plan: Plan, at: datetime) -> State:
     if at <= state.as_of:
         return state
     begun = [task for task in plan.tasks if task.start_at < at]
-    cycles = cycles_by_converter(plan.plant, state, plan.horizon, begun)
-    left = _minutes_left(plan)
-    facts = {f.key for s in stages_underway(plan.plant, state, plan.horizon) for f in s.facts}
+    underway = stages_underway(plan.plant, state, plan.horizon)
+    lost = written_off_taps(underway)
+    # A tap that is still running has more to draw, so the next plan must hear of it.
+    if any(task.key in lost and task.end_at > at for task in begun):
+        lost = set()
+    cycles = cycles_by_converter(plan.plant, state, plan.horizon, begun, lost)
+    left = _minutes_left(state, underway)
+    facts = {fact.key for stage in underway for fact in stage.facts}
     washouts_used = sum(task.task == WASHOUT and task.key not in facts for task in begun)
     tap_ends = [task.end_at for task in begun if task.is_tap]
     # A running cast holds the caster as work under way, where an outage can still suspend it.
@@ -51,11 +56,11 @@ def _furnace(plan: Plan, name: str, at: datetime) -> FurnaceState:
     return FurnaceState(level_ladles=level, feed_ladles_per_h=row.feed_ladles_per_h)
 
 
-def _minutes_left(plan: Plan) -> dict[Task, float]:
+def _minutes_left(state: State, underway: list[StageUnderway]) -> dict[Task, float]:
     """The work that each suspended step had left when it stopped."""
     left = {}
-    for stage in stages_underway(plan.plant, plan.state, plan.horizon):
-        held = plan.state.converter(stage.converter).underway
+    for stage in underway:
+        held = state.converter(stage.converter).underway
         started = {(task.task, task.start_at): task for each in held for task in each.tasks}
         for fact in filter(lambda fact: fact.is_step, stage.facts):
             task = started[fact.task, fact.start_at]

@@ -1,15 +1,14 @@
 """A plan's rows, gathered into the stages and cycles that the rules speak of."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
-from smeltsched.aisle.plan import Horizon, Task
-from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
+from smeltsched.aisle.plan import Horizon, Task, TaskKey
+from smeltsched.aisle.plant import CAST, WASHOUT, Plant
 from smeltsched.aisle.state import State
-from smeltsched.aisle.underway import is_written_off, open_cycle, stages_underway
-from smeltsched.aisle.windows import down_windows
+from smeltsched.aisle.underway import open_cycle, stages_underway, written_off_taps
 
 
 @dataclass(frozen=True)
@@ -62,60 +61,28 @@ class Cycle:
         return next((task for task in reversed(self.tasks) if task.task == CAST), None)
 
 
-def written_off(plant: Plant, state: State, horizon: Horizon, tasks: Sequence[Task]) -> list[Task]:
-    """The taps whose ladles never reach their converter, since it is down."""
-    known = {
-        fact.key: stage.written_off
-        for stage in stages_underway(plant, state, horizon)
-        for fact in stage.facts
-    }
-    return [
-        tap
-        for tap in tasks
-        if tap.is_tap
-        and (
-            known.get(tap.key, is_written_off(plant, state, tap) and not _poured(tap, tasks))
-            or _passed_over(state, tap, tasks)
-        )
-    ]
-
-
-def _poured(tap: Task, tasks: Sequence[Task]) -> bool:
-    """In a chain of plans, the converter may have failed once the charge had begun."""
-    later = (t for t in tasks if t.key[:3] == tap.key[:3] and t.start_at > tap.start_at)
-    following = min(later, key=lambda task: task.start_at, default=None)
-    return following is not None and following.task == CHARGE
-
-
-def _passed_over(state: State, tap: Task, tasks: Sequence[Task]) -> bool:
-    """In a chain of plans: a ladle that one kept waiting, and a later one wrote off."""
-    outages = [w for w in down_windows(state.windows, tap.converter) if w.end_at > tap.end_at]
-    if not outages:
-        return False
-    later = [t for t in tasks if t.converter == tap.converter and t.start_at >= tap.start_at]
-    own = Counter(task.task for task in later if task.key[:3] == tap.key[:3])
-    went_on = any(task.is_pour and task.start_at >= outages[0].end_at for task in later)
-    return went_on and own[TAP] > own[CHARGE]
-
-
 def cycles_by_converter(
-    plant: Plant, state: State, horizon: Horizon, tasks: Iterable[Task]
+    plant: Plant,
+    state: State,
+    horizon: Horizon,
+    tasks: Iterable[Task],
+    written_off: Collection[TaskKey] | None = None,
 ) -> dict[str, list[Cycle]]:
-    """Each converter's cycles in order, a carried one first even if the plan leaves it alone."""
+    """Each converter's cycles in order, a carried one first even if the plan leaves it alone.
+
+    The taps `written_off` are in no cycle. By default they are those that the state writes off.
+    """
     rows = sorted(tasks, key=lambda task: (task.start_at, task.end_at))
-    lost = set(written_off(plant, state, horizon, rows))
-    begun = {
-        (stage.converter, stage.cycle_id, stage.charge)
-        for stage in stages_underway(plant, state, horizon)
-        if not stage.written_off
-    }
+    underway = stages_underway(plant, state, horizon)
+    lost = written_off_taps(underway) if written_off is None else written_off
+    begun = {(s.converter, s.cycle_id, s.charge) for s in underway if s.facts[0].key not in lost}
     grouped: dict[tuple[str, str], dict[int, list[Task]]] = defaultdict(lambda: defaultdict(list))
     carried = {name: open_cycle(state, name) for name in plant.converters.names}
     for name, held in carried.items():
         if held:
             grouped[name, held.cycle_id] = defaultdict(list)
     for task in rows:
-        if task not in lost:
+        if task.key not in lost:
             grouped[task.converter, task.cycle_id][task.charge].append(task)
 
     cycles: dict[str, list[Cycle]] = {name: [] for name in plant.converters.names}

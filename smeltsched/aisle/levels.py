@@ -1,5 +1,6 @@
 """A furnace's matte balance: level = start level + feed - taps."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -39,6 +40,16 @@ def drawn_ladles(taps: Iterable[Task], start_at: datetime, end_at: datetime) -> 
     )
 
 
+def drawn_between(taps: Iterable[Task], times: Sequence[datetime]) -> list[float]:
+    """The matte drawn from each of the times, which are in order, to the next."""
+    drawn = [0.0] * (len(times) - 1)
+    for tap in taps:
+        first, last = bisect_right(times, tap.start_at), bisect_left(times, tap.end_at)
+        for n in range(max(0, first - 1), min(last, len(drawn))):
+            drawn[n] += drawn_ladles([tap], times[n], times[n + 1])
+    return drawn
+
+
 def feed_spans(
     furnace: Furnace, state: State, horizon: Horizon, tasks: Iterable[Task]
 ) -> list[FeedSpan]:
@@ -49,8 +60,8 @@ def feed_spans(
     breaks.update(at for tap in taps for at in (tap.start_at, tap.end_at))
     inside = sorted(at for at in breaks if horizon.as_of <= at <= horizon.horizon_end)
     return [
-        FeedSpan(start, end, drawn_ladles(taps, start, end), *feed_range(windows, furnace, start))
-        for start, end in pairwise(inside)
+        FeedSpan(start, end, drawn, *feed_range(windows, furnace, start))
+        for (start, end), drawn in zip(pairwise(inside), drawn_between(taps, inside), strict=True)
     ]
 
 

@@ -13,8 +13,11 @@ from smeltsched.errors import BadInputError
 
 TaskStatus = Literal["underway", "committed", "outlook"]
 PlanStatus = Literal["optimal", "feasible", "recovery"]
+TaskKey = tuple[str, str, int, str, datetime]
 
 TIME_TOLERANCE = timedelta(seconds=1)
+# A hair more, so that exactly one second passes when it is counted in minutes.
+TOLERANCE_MINUTES = TIME_TOLERANCE / timedelta(minutes=1) + 1e-9
 LEVEL_TOLERANCE_LADLES = 0.01
 MOST_HORIZON_HOURS = 31 * 24
 
@@ -85,7 +88,7 @@ class Task:
         return not (self.is_tap or self.is_pour)
 
     @property
-    def key(self) -> tuple[str, str, int, str, datetime]:
+    def key(self) -> TaskKey:
         """What stays the same when a later plan lists this task as under way."""
         return self.converter, self.cycle_id, self.charge, self.task, self.start_at
 

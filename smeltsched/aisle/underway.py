@@ -1,9 +1,10 @@
 """The work that a state says has begun: the facts that every plan from it must list."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from smeltsched.aisle.plan import TIME_TOLERANCE, Horizon, Task
+from smeltsched.aisle.plan import TIME_TOLERANCE, Horizon, Task, TaskKey
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant, Step
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import StartedStage, State
@@ -80,12 +81,17 @@ def stages_underway(plant: Plant, state: State, horizon: Horizon) -> list[StageU
                 cycle_id = given or f"{name_cycle(converter, tapped_at, 0)}.{place + 1}"
             stage = _resolve(plant, state, horizon, converter, cycle_id, started)
             # A ladle cannot be poured once the one before it is lost.
-            lost = lost or (not stage.pour and is_written_off(plant, state, stage.facts[0]))
+            lost = lost or (not stage.pour and _cannot_be_poured(plant, state, stage.facts[0]))
             stages.append(replace(stage, written_off=lost))
     return stages
 
 
-def is_written_off(plant: Plant, state: State, tap: Task) -> bool:
+def written_off_taps(stages: Iterable[StageUnderway]) -> set[TaskKey]:
+    """The taps whose ladles never reach their converter, since it is down."""
+    return {fact.key for stage in stages if stage.written_off for fact in stage.facts}
+
+
+def _cannot_be_poured(plant: Plant, state: State, tap: Task) -> bool:
     """Whether the ladle's converter is down for all of the time in which it could be poured."""
     charge = timedelta(minutes=plant.stage(tap.charge).charge_minutes)
     pour_at = max(state.as_of, tap.end_at + timedelta(minutes=plant.cranes.transfer_min_minutes))

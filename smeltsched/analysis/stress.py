@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
+from smeltsched.aisle.plan import TOLERANCE_MINUTES, Plan, Task
 from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.spread import Spread
 from smeltsched.analysis.replay import Minutes, Replay
@@ -18,7 +18,6 @@ MOST_RUNS = 1_000_000
 BATCH_CELLS = 500_000
 # A task's harm is what this much more overrun does, in the first few runs.
 TRIAL_MINUTES, TRIAL_RUNS = 15, 40
-TOLERANCE_MINUTES = TIME_TOLERANCE.total_seconds() / 60
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from smeltsched.aisle.checker.view import TOLERANCE_MINUTES
-from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Breach, Plan
+from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, TOLERANCE_MINUTES, Breach, Plan
 from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.underway import open_cycle
 from smeltsched.aisle.windows import feed_range

@@ -4,9 +4,15 @@ from dataclasses import dataclass
 from math import isclose
 
 from smeltsched.aisle.checker import converters, furnaces, recipe, shared_units
-from smeltsched.aisle.checker.view import View, unknown_rows
+from smeltsched.aisle.checker.view import Hindsight, View, unknown_rows
 from smeltsched.aisle.cycles import production
-from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, TIME_TOLERANCE, Breach, Plan
+from smeltsched.aisle.plan import (
+    LEVEL_TOLERANCE_LADLES,
+    TIME_TOLERANCE,
+    TOLERANCE_MINUTES,
+    Breach,
+    Plan,
+)
 from smeltsched.aisle.shifts import local_text
 
 RULES = (
@@ -42,11 +48,11 @@ class Verdict:
         return self.passed
 
 
-def find_breaches(plan: Plan, *, cut_short: bool = False) -> tuple[Breach, ...]:
-    """Every rule that the plan breaks. With `cut_short`, its last stages may be unfinished."""
+def find_breaches(plan: Plan, hindsight: Hindsight | None = None) -> tuple[Breach, ...]:
+    """Every rule that the plan breaks. With `hindsight`, its last stages may be unfinished."""
     if unknown := tuple(unknown_rows(plan)):
         return unknown
-    view = View(plan, cut_short)
+    view = View(plan, hindsight)
     found = (breach for rule in RULES for breach in rule(view))
     return tuple(sorted(found, key=lambda breach: (breach.at, breach.rule, breach.unit)))
 
@@ -71,7 +77,7 @@ def describe(plan: Plan, breach: Breach) -> str:
 
 
 def _among(breach: Breach, others: tuple[Breach, ...]) -> bool:
-    tolerance = 1 / 60 if breach.measure == "minutes" else LEVEL_TOLERANCE_LADLES
+    tolerance = TOLERANCE_MINUTES if breach.measure == "minutes" else LEVEL_TOLERANCE_LADLES
     return any(
         (other.rule, other.unit) == (breach.rule, breach.unit)
         and abs(other.at - breach.at) <= TIME_TOLERANCE

@@ -1,12 +1,12 @@
 """The rules that each converter keeps by itself."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import timedelta
 from itertools import pairwise
 
-from smeltsched.aisle.checker.view import TOLERANCE_MINUTES, View, amount, name, too_early, wrong
-from smeltsched.aisle.cycles import written_off
-from smeltsched.aisle.plan import Breach
+from smeltsched.aisle.checker.view import View, amount, name, too_early, wrong
+from smeltsched.aisle.plan import TOLERANCE_MINUTES, Breach
 from smeltsched.aisle.plant import WASHOUT
 from smeltsched.aisle.shifts import minutes_between
 
@@ -14,11 +14,11 @@ from smeltsched.aisle.shifts import minutes_between
 def transfer(view: View) -> Iterator[Breach]:
     """A ladle needs time to reach its converter, and freezes if it waits too long (3.30, 3.31)."""
     cranes = view.plant.cranes
-    for tap in written_off(view.plant, view.state, view.plan.horizon, view.tasks):
+    for tap in (task for task in view.tasks if task.key in view.written_off):
         message = f"{name(tap)} is written off, since the converter is down."
-        size, fact = tap.ladles or 0, view.is_fact(tap)
-        yield Breach("transfer", tap.converter, tap.end_at, size, "ladles", message, fact)
-    for _, stage in view.stages():
+        size = tap.ladles or 0
+        yield Breach("transfer", tap.converter, tap.end_at, size, "ladles", message, True)
+    for stage in view.stages():
         if not stage.taps or any(map(view.is_fact, stage.pours)):
             continue
         tap = stage.taps[0]
@@ -90,7 +90,10 @@ def washout(view: View) -> Iterator[Breach]:
 
 def pin(view: View) -> Iterator[Breach]:
     """A pinned task is done where and when the planner put it."""
-    for wanted in view.state.pins:
-        if wanted.start_at < view.end and not any(task.keeps(wanted) for task in view.tasks):
+    named = defaultdict(list)
+    for task in view.tasks:
+        named[task.cycle_id].append(task)
+    for wanted in (each for each in view.state.pins if each.start_at < view.end):
+        if not any(task.keeps(wanted) for task in named[wanted.cycle_id]):
             message = f"the {wanted.task} of charge {wanted.charge} is not where it was pinned."
             yield Breach("pin", wanted.converter, wanted.start_at, 1, "tasks", message)

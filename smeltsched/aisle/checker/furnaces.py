@@ -1,13 +1,13 @@
 """The rules about feed and level."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import groupby, pairwise
+from itertools import groupby
 
 from smeltsched.aisle import windows
 from smeltsched.aisle.checker.view import View, amount
-from smeltsched.aisle.levels import drawn_ladles, taps_of
+from smeltsched.aisle.levels import drawn_between, taps_of
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, TIME_TOLERANCE, Breach, FeedRow
 from smeltsched.aisle.plant import Furnace
 from smeltsched.aisle.shifts import minutes_between
@@ -80,17 +80,17 @@ def _out_of_limits(
 
     taps = taps_of(furnace, view.tasks)
     given_until = max([view.as_of, *(tap.end_at for tap in taps if view.is_fact(tap))])
+    fed_from = {row.start_at for row in balance if row.feed_ladles_per_h > 0}
+    tapped_by = {tap.end_at for tap in taps if not view.is_fact(tap)}
     for side, group in groupby(sorted(levels), key=lambda at: _side(beyond(at))):
         run = list(group)
         if not side:
             continue
         # A level that starts out of bounds is no fault of the plan, unless the plan adds to it.
         if side == "above":
-            worsened = any(row.feed_ladles_per_h > 0 for row in balance if row.start_at in run)
-            given = run[0] == view.as_of and not worsened
+            given = run[0] == view.as_of and fed_from.isdisjoint(run)
         else:
-            worsened = any(tap.end_at in run and not view.is_fact(tap) for tap in taps)
-            given = run[0] <= given_until and not worsened
+            given = run[0] <= given_until and tapped_by.isdisjoint(run)
         size = max(abs(beyond(at)) for at in run)
         message = f"the level is {side} its limit, by up to {amount(size)} ladles."
         yield Breach("furnace_level", furnace.name, run[0], size, "ladles", message, given)
@@ -107,17 +107,15 @@ def _rows(view: View, furnace: Furnace) -> list[FeedRow]:
 
 def _balance(view: View, furnace: Furnace) -> list[FeedRow]:
     """The plan's rates, broken wherever the draw or the range changes, with the levels redone."""
-    taps = taps_of(furnace, view.tasks)
-    changes = set(
-        windows.edges(windows.feed_windows(view.state.windows, furnace.name), view.as_of, view.end)
-    )
-    changes.update(at for tap in taps for at in (tap.start_at, tap.end_at))
+    taps, rows = taps_of(furnace, view.tasks), _rows(view, furnace)
+    ranges = windows.feed_windows(view.state.windows, furnace.name)
+    changes = {at for each in (*taps, *rows) for at in (each.start_at, each.end_at)}
+    times = sorted(changes.union(windows.edges(ranges, view.as_of, view.end)))
+    drawn = drawn_between(taps, times)
     level, pieces = view.state.furnaces[furnace.name].level_ladles, []
-    for row in _rows(view, furnace):
-        inner = sorted(at for at in changes if row.start_at < at < row.end_at)
-        for start_at, end_at in pairwise([row.start_at, *inner, row.end_at]):
-            fed = row.feed_ladles_per_h * ((end_at - start_at) / HOUR)
-            before, level = level, level + fed - drawn_ladles(taps, start_at, end_at)
-            piece = replace(row, start_at=start_at, end_at=end_at)
-            pieces.append(replace(piece, level_start_ladles=before, level_end_ladles=level))
+    for row in rows:
+        for n in range(bisect_left(times, row.start_at), bisect_left(times, row.end_at)):
+            start_at, end_at, rate = times[n], times[n + 1], row.feed_ladles_per_h
+            before, level = level, level + rate * ((end_at - start_at) / HOUR) - drawn[n]
+            pieces.append(FeedRow(furnace.name, start_at, end_at, rate, before, level))
     return pieces

@@ -5,9 +5,15 @@ from datetime import timedelta
 from itertools import pairwise
 from math import isclose
 
-from smeltsched.aisle.checker.view import TOLERANCE_MINUTES, View, amount, name, too_early, wrong
+from smeltsched.aisle.checker.view import View, amount, name, too_early, wrong
 from smeltsched.aisle.cycles import Cycle, StageTasks
-from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, TIME_TOLERANCE, Breach, Task
+from smeltsched.aisle.plan import (
+    LEVEL_TOLERANCE_LADLES,
+    TIME_TOLERANCE,
+    TOLERANCE_MINUTES,
+    Breach,
+    Task,
+)
 from smeltsched.aisle.plant import CHARGE, TAP
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.underway import StepLeft

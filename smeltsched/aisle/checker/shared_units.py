@@ -1,15 +1,16 @@
 """The rules about what the converters share: the cranes, the caster, the stack and the calendar."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from smeltsched.aisle.checker.view import TOLERANCE_MINUTES, View, amount, name, too_early
-from smeltsched.aisle.plan import TIME_TOLERANCE, Breach, Task
+from smeltsched.aisle.checker.view import View, amount, name, too_early
+from smeltsched.aisle.plan import TIME_TOLERANCE, TOLERANCE_MINUTES, Breach, Task
 from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.shifts import minutes_between
-from smeltsched.aisle.windows import blow_windows, down_windows, edges
+from smeltsched.aisle.windows import DownWindow, blow_windows, down_windows, edges
 
 
 def crane_gap(view: View) -> Iterator[Breach]:
@@ -74,15 +75,22 @@ def _cycle_places(view: View) -> Iterator[_Place]:
 
 
 def _over_limit(view: View, places: list[_Place]) -> Iterator[Breach]:
-    times = set(edges(blow_windows(view.state.windows), view.as_of, view.end))
-    times.update(at for p in places for at in (p.start_at, p.end_at) if view.as_of < at < view.end)
+    changes = set(edges(blow_windows(view.state.windows), view.as_of, view.end))
+    changes.update(at for place in places for at in (place.start_at, place.end_at))
+    times = sorted(at for at in changes if view.as_of <= at <= view.end)
+    holding: list[list[_Place]] = [[] for _ in times]
+    for place in places:
+        for n in range(bisect_left(times, place.start_at), bisect_left(times, place.end_at)):
+            holding[n].append(place)
 
-    def excess(span: tuple[datetime, datetime]) -> tuple[list[_Place], int]:
-        limit = view.state.blow_limit(span[0])
-        holders = [place for place in places if place.start_at <= span[0] < place.end_at]
-        return holders, 0 if limit is None else len({p.converter for p in holders}) - limit
+    def excess(at: datetime, holders: list[_Place]) -> int:
+        limit = view.state.blow_limit(at)
+        return 0 if limit is None else len({place.converter for place in holders}) - limit
 
-    spans = [(span, *excess(span)) for span in pairwise(sorted(times))]
+    spans = [
+        (span, holders, excess(span[0], holders))
+        for span, holders in zip(pairwise(times), holding, strict=False)
+    ]
     for over, group in groupby(spans, key=lambda each: each[2] > 0):
         run = list(group)
         start_at, end_at = run[0][0][0], run[-1][0][1]
@@ -98,19 +106,23 @@ def _over_limit(view: View, places: list[_Place]) -> Iterator[Breach]:
 def down(view: View) -> Iterator[Breach]:
     """No task overlaps a `down` window of its unit, and no new cycle spans one."""
     for window in down_windows(view.state.windows):
-        start_at = max(window.start_at, view.as_of)
-        for task in view.tasks:
-            minutes = minutes_between(max(task.start_at, start_at), min(task.end_at, window.end_at))
-            if minutes > TOLERANCE_MINUTES and window.stops(task.task, task.unit):
+        for task in (task for task in view.tasks if window.stops(task.task, task.unit)):
+            at, minutes = _overlap(view, window, task.start_at, task.end_at)
+            if minutes > TOLERANCE_MINUTES:
                 message = f"{name(task)} runs for {amount(minutes)} min of the outage."
-                at, fact = max(task.start_at, start_at), view.is_fact(task)
+                fact = view.is_fact(task)
                 yield Breach("down", window.unit, at, minutes, "minutes", message, fact)
-        for cycle in view.by_converter.get(window.unit, ()):
-            # In a chain, the outage may have been news to the plan that started the cycle.
-            if cycle.carried or cycle.started_at is None or view.cut_short:
-                continue
-            at = max(cycle.started_at, start_at)
-            minutes = minutes_between(at, min(view.ended_at(cycle), window.end_at))
+    for cycle in view.cycles:
+        for window in view.foreseen(cycle):
+            at, minutes = _overlap(view, window, cycle.started_at or view.end, view.ended_at(cycle))
             if minutes > TOLERANCE_MINUTES:
                 message = f"cycle {cycle.cycle_id} is open for {amount(minutes)} min of the outage."
                 yield Breach("down", window.unit, at, minutes, "minutes", message)
+
+
+def _overlap(
+    view: View, window: DownWindow, start_at: datetime, end_at: datetime
+) -> tuple[datetime, float]:
+    """From when, and for how many minutes, a stretch of time lies in the outage and in the plan."""
+    at = max(start_at, window.start_at, view.as_of)
+    return at, minutes_between(at, min(end_at, window.end_at))

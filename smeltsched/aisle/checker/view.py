@@ -1,26 +1,42 @@
 """A plan as the checker's rules look at it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from smeltsched.aisle.cycles import Cycle, StageTasks, cycles_by_converter
-from smeltsched.aisle.plan import Breach, Plan, Task
+from smeltsched.aisle.plan import TOLERANCE_MINUTES, Breach, Plan, Task, TaskKey
 from smeltsched.aisle.shifts import minutes_between
-from smeltsched.aisle.underway import stages_underway
+from smeltsched.aisle.underway import stages_underway, written_off_taps
+from smeltsched.aisle.windows import DownWindow, down_windows
 
-# One second, and a hair more so that exactly one second passes.
-TOLERANCE_MINUTES = 1 / 60 + 1e-9
+
+@dataclass(frozen=True)
+class Hindsight:
+    """Of work that several plans made in turn, what its first state cannot tell.
+
+    `written_off` are the taps whose ladles a later plan gave up. `foreseen` gives, by converter
+    and cycle id, the outages that the plan which opened the cycle could see.
+    """
+
+    written_off: Collection[TaskKey] = ()
+    foreseen: Mapping[tuple[str, str], Sequence[DownWindow]] = field(default_factory=dict)
 
 
 class View:
-    def __init__(self, plan: Plan, cut_short: bool) -> None:
+    """With hindsight, the plan is `cut_short`: its last stages may be unfinished."""
+
+    def __init__(self, plan: Plan, hindsight: Hindsight | None = None) -> None:
         self.plan, self.plant, self.state = plan, plan.plant, plan.state
         self.as_of, self.end = plan.horizon.as_of, plan.horizon.horizon_end
-        self.cut_short = cut_short
+        self._hindsight, self.cut_short = hindsight, hindsight is not None
         self.tasks = sorted(plan.tasks, key=lambda task: (task.start_at, task.end_at))
         self.underway = stages_underway(plan.plant, plan.state, plan.horizon)
         self.facts = {fact.key: fact for stage in self.underway for fact in stage.facts}
-        self.by_converter = cycles_by_converter(plan.plant, plan.state, plan.horizon, plan.tasks)
+        self.written_off = hindsight.written_off if hindsight else written_off_taps(self.underway)
+        self.by_converter = cycles_by_converter(
+            plan.plant, plan.state, plan.horizon, plan.tasks, self.written_off
+        )
         self.cycles = [cycle for cycles in self.by_converter.values() for cycle in cycles]
 
     def is_fact(self, task: Task) -> bool:
@@ -29,8 +45,14 @@ class View:
     def planned(self) -> list[Task]:
         return [task for task in self.tasks if not self.is_fact(task)]
 
-    def stages(self) -> Iterator[tuple[Cycle, StageTasks]]:
-        return ((cycle, stage) for cycle in self.cycles for stage in cycle.stages)
+    def stages(self) -> Iterator[StageTasks]:
+        return (stage for cycle in self.cycles for stage in cycle.stages)
+
+    def foreseen(self, cycle: Cycle) -> Sequence[DownWindow]:
+        """The outages of its converter that were known when the cycle was opened."""
+        if self._hindsight:
+            return self._hindsight.foreseen.get((cycle.converter, cycle.cycle_id), ())
+        return () if cycle.carried else down_windows(self.state.windows, cycle.converter)
 
     def ended_at(self, cycle: Cycle) -> datetime:
         """The end of the cycle's cast, or of the horizon if it is still open then."""
