@@ -48,7 +48,8 @@ def number(value: float) -> str:
 
 
 def count(value: float, noun: str) -> str:
-    return f"{number(value)} {noun}{'' if number(value) == '1' else 's'}"
+    plural = "es" if noun.endswith("ch") else "s"
+    return f"{number(value)} {noun}{'' if number(value) == '1' else plural}"
 
 
 def shortened(text: str, letters: int) -> str:

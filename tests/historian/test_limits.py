@@ -4,10 +4,11 @@ import os
 import zipfile
 from random import Random
 
+import pyarrow as pa
 import pytest
 
 from smeltsched.errors import BadInputError
-from smeltsched.historian.files import sheet
+from smeltsched.historian.files import column, delimited, sheet
 from smeltsched.historian.history import read_events
 from smeltsched.historian.inventory import as_parquet
 from tests.historian.helpers import EXPORTS, clean, minute, plant_with, read, snapshot_of
@@ -51,6 +52,24 @@ def test_a_line_with_no_end(tmp_path):
     (path := tmp_path / "history.csv").write_text("x" * 6 * 2**20)
     with pytest.raises(BadInputError, match="line over the limit"):
         read(path)
+
+
+@pytest.mark.parametrize("name", ["shuffled.csv", "european.csv", "paired-utf16.txt"])
+def test_more_different_texts_than_are_shared_give_the_same_events(name, monkeypatch):
+    whole = read(EXPORTS / name, day_first=True)
+    monkeypatch.setattr(delimited, "BLOCK_LETTERS", 2000)
+    monkeypatch.setattr(column, "MOST_SHARED_TEXTS", 60)
+    monkeypatch.setattr(column, "SLICE_TEXTS", 200)
+    assert read(EXPORTS / name, day_first=True).equals(whole)
+
+
+def test_repeats_are_sought_among_only_so_many_texts(monkeypatch):
+    monkeypatch.setattr(column, "MOST_SHARED_TEXTS", 4)
+    few, many = column.ColumnBuilder(), column.ColumnBuilder()
+    for _ in range(3):
+        few.add(pa.array(["a", "b", "c"]))
+        many.add(pa.array(["a", "b", "c", "d", "e"]))
+    assert [builder.finish().texts.to_pylist().count("a") for builder in (few, many)] == [1, 3]
 
 
 def sample(name, folder):

@@ -14,9 +14,10 @@ from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.errors import BadInputError
 from smeltsched.historian.events import Remark, folded
 from smeltsched.historian.files.export import Export
-from smeltsched.historian.files.extract import Part, SheetReader, require_complete
+from smeltsched.historian.files.extract import Part, SheetReader
 from smeltsched.historian.files.formats import read_sheets
 from smeltsched.historian.files.layout import find_layout
+from smeltsched.historian.files.sheet import require_complete
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
 _NO_TABLE = "no table of events, with times under a header row"

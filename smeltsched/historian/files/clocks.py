@@ -13,7 +13,7 @@ from smeltsched.aisle.faults import shown
 from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.errors import BadInputError
 from smeltsched.historian.events import Remark
-from smeltsched.historian.files.sheet import Column, Mask, Places
+from smeltsched.historian.files.column import Column, Mask, Places
 from smeltsched.historian.files.stamps import DAY, NO_TIME, SECOND, Micros, Stamps
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -52,7 +52,7 @@ def runs_backward(times: Micros) -> bool:
 
 
 @dataclass
-class Clock:
+class SheetClock:
     """One sheet's clock. `settings.timezone` is None if nobody has said where it hangs."""
 
     name: str
@@ -64,18 +64,18 @@ class Clock:
     ) -> Micros:
         """`wall` and `codes` have one entry for each row, earliest first if they have an order."""
         zone = ZoneInfo("UTC" if utc else self.settings.timezone or "UTC")
-        present = set(np.unique(stamps.zone[np.unique(codes)]).tolist())
-        year = _instant(wall[0]).year
-        offsets = [
-            self._offset(z, zone, year) if n in present else 0 for n, z in enumerate(stamps.zones)
-        ]
-        offset = np.array(offsets, dtype=np.int64)[stamps.zone][codes]
-        if not (local := offset == NO_TIME).any():
-            return wall - offset
+        written, year = stamps.zone[codes], _instant(wall[0]).year
+        offsets = np.zeros(len(stamps.zones), dtype=np.int64)
+        for n in np.flatnonzero(np.bincount(written)):
+            offsets[n] = self._offset(stamps.zones[n], zone, year)
+        if not (local := (offsets == NO_TIME)[written]).any():
+            return wall - offsets[written]
         if not (utc or self.settings.timezone):
             text = f"{self.name} has times with no offset, which are read as UTC. Give --timezone."
             self.remarks.append(Remark(text))
-        instants = wall - np.where(local, 0, offset)
+        if local.all():  # The usual case, which needs no copy of the rows.
+            return self._from_local(wall, tags, zone)
+        instants = wall - np.where(offsets == NO_TIME, 0, offsets)[written]
         instants[local] = self._from_local(wall[local], tags[local], zone)
         return instants
 
@@ -96,8 +96,8 @@ class Clock:
     def _from_local(self, wall: Micros, tags: Places, zone: ZoneInfo) -> Micros:
         """A time that the clocks skipped is kept, at the first instant after the gap."""
         first, second = (_localized(wall, zone, summer) for summer in (True, False))
-        first, second = np.minimum(first, second), np.maximum(first, second)
         twice = np.flatnonzero(first != second)
+        first[twice], second[twice] = np.sort([first[twice], second[twice]], axis=0)
         ordered = len(twice) and np.mean(np.diff(wall, prepend=wall[0]) < 0) <= DISORDER_SHARE
         for run in _runs(twice, wall):
             later = _second_pass(wall[run], tags[run]) if ordered else None
@@ -129,7 +129,7 @@ class Clock:
 def _localized(wall: Micros, zone: ZoneInfo, summer: bool) -> Micros:
     local = pd.DatetimeIndex(wall.view("datetime64[us]"))
     aware = local.tz_localize(zone, np.full(len(wall), summer), nonexistent="shift_forward")
-    return aware.tz_convert(None).as_unit("us").to_numpy().view(np.int64)
+    return aware.tz_convert(None).as_unit("us").to_numpy(copy=True).view(np.int64)
 
 
 def _runs(rows: Micros, wall: Micros) -> Iterator[Micros]:

@@ -11,13 +11,13 @@ from smeltsched.aisle.faults import shown
 from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.errors import BadInputError
 from smeltsched.historian.events import Remark
-from smeltsched.historian.files.clocks import Clock, is_day_first, runs_backward
+from smeltsched.historian.files.clocks import SheetClock, is_day_first, runs_backward
+from smeltsched.historian.files.column import Column, Mask, Places, matches
 from smeltsched.historian.files.layout import Block, Layout, Series
 from smeltsched.historian.files.quality import good_rows
-from smeltsched.historian.files.sheet import Column, Mask, Places, Sheet, matches
+from smeltsched.historian.files.sheet import Sheet
 from smeltsched.historian.files.stamps import NO_TIME, Micros, Stamps, read_stamps
 from smeltsched.historian.files.values import (
-    CUT_SHORT,
     ERROR_TEXT,
     FILLER,
     NULL,
@@ -36,14 +36,10 @@ class Part:
 
 class SheetReader:
     def __init__(self, sheet: Sheet, layout: Layout, settings: HistorianSettings) -> None:
-        self._name, self._layout, self._settings, self._typed = (
-            sheet.name,
-            layout,
-            settings,
-            sheet.typed,
-        )
+        self._name, self._typed = sheet.name, sheet.typed
+        self._layout, self._settings = layout, settings
         self._columns = [column.take(slice(layout.first_row, None)) for column in sheet.columns]
-        self._clock = Clock(sheet.name, settings)
+        self._clock = SheetClock(sheet.name, settings)
         self.remarks = self._clock.remarks
         values = [n for block in layout.blocks for series in block.series for n in series.values]
         self._spelt = {n: Spelt.of(self._columns[n].texts) for n in values}
@@ -55,16 +51,24 @@ class SheetReader:
         stamped = [(column, read_stamps(column.texts)) for column in columns]
         day_first = is_day_first(self._name, stamped, self._settings.day_first)
         for block, (column, stamps) in zip(self._layout.blocks, stamped, strict=True):
-            wall = (stamps.day_first if day_first else stamps.month_first)[column.codes]
-            self._account_for_untimed(block, column, stamps, wall == NO_TIME)
-            rows = np.flatnonzero(wall != NO_TIME).astype(np.int32)
-            if not len(rows):
-                continue
-            rows = rows[::-1] if runs_backward(wall[rows]) else rows
-            tag = block.series[0].tag
-            tags = self._columns[tag].codes[rows] if isinstance(tag, int) else np.zeros_like(rows)
-            times = self._clock.instants(wall[rows], stamps, column.codes[rows], tags, block.utc)
-            yield from (self._part(series, rows, times) for series in block.series)
+            rows, times = self._timed_rows(block, column, stamps, day_first)
+            if len(rows):
+                yield from (self._part(series, rows, times) for series in block.series)
+
+    def _timed_rows(
+        self, block: Block, column: Column, stamps: Stamps, day_first: bool
+    ) -> tuple[Places, Micros]:
+        """The rows that have a time, earliest first if they have an order, and their instants."""
+        wall = (stamps.day_first if day_first else stamps.month_first)[column.codes]
+        self._account_for_untimed(block, column, stamps, wall == NO_TIME)
+        rows = np.flatnonzero(wall != NO_TIME).astype(np.int32)
+        if not len(wall := wall[rows]):
+            return rows, wall
+        if runs_backward(wall):
+            rows, wall = rows[::-1], wall[::-1].copy()
+        tag = block.series[0].tag
+        tags = self._columns[tag].codes[rows] if isinstance(tag, int) else np.zeros_like(rows)
+        return rows, self._clock.instants(wall, stamps, column.codes[rows], tags, block.utc)
 
     def _time_column(self, block: Block) -> Column:
         day = self._columns[block.time]
@@ -151,12 +155,3 @@ class SheetReader:
         value[failed] = np.nan
         text = pa.DictionaryArray.from_arrays(pa.array(label, mask=label < 0), labels)
         return value, text, ~failed & ((label >= 0) | ~np.isnan(value))
-
-
-def require_complete(sheet: Sheet) -> None:
-    for column in sheet.columns:
-        for row in np.flatnonzero(column.rows_like(CUT_SHORT))[:1]:
-            raise BadInputError(
-                f"{sheet.name} is incomplete: row {row + 1} says {shown(column.text(row))}, so "
-                "the export was cut short. Export it again into a larger range."
-            )

@@ -21,13 +21,14 @@ from smeltsched.historian.files.sheet import (
     require_within_limits,
     sheet_of,
 )
+from smeltsched.inputs.grids import OLD_EXCEL_MARK, ZIP_MARK
 
 BLOCK_ROWS = 10_000
 MOST_SHEET_ROWS = 2**20
 # Real workbooks pack about tenfold. One that packs far tighter is refused from a smaller size.
 MOST_PACKING, SMALL_BYTES = 100, 32 * 2**20
 
-_ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+PARQUET_MARK = b"PAR1"
 
 
 def read_sheets(path: Path, legacy_encoding: str) -> list[Sheet]:
@@ -39,9 +40,9 @@ def read_sheets(path: Path, legacy_encoding: str) -> list[Sheet]:
             )
         with path.open("rb") as file:
             head = file.read(1024)
-        if head.startswith(_OLD_EXCEL):
+        if head.startswith(OLD_EXCEL_MARK):
             raise BadInputError(f"{path} is an old or a locked workbook. Save it as XLSX or CSV.")
-        if head.startswith((_ZIP, _PARQUET)):
+        if head.startswith((ZIP_MARK, PARQUET_MARK)):
             return _read_packed(path, head)
         return [read_delimited(path, head, legacy_encoding)]
     except OSError as error:
@@ -49,9 +50,9 @@ def read_sheets(path: Path, legacy_encoding: str) -> list[Sheet]:
 
 
 def _read_packed(path: Path, head: bytes) -> list[Sheet]:
-    kind = "a workbook" if head.startswith(_ZIP) else "Parquet"
+    kind = "a workbook" if head.startswith(ZIP_MARK) else "Parquet"
     try:
-        if head.startswith(_ZIP):
+        if head.startswith(ZIP_MARK):
             return _workbook(path)
         return [sheet_of(str(path), _parquet_blocks(path), typed=True)]
     except BadInputError:

@@ -13,7 +13,8 @@ import pyarrow as pa
 
 from smeltsched.historian.events import find_tag
 from smeltsched.historian.files import headings
-from smeltsched.historian.files.sheet import Mask, Sheet, matches
+from smeltsched.historian.files.column import Mask, matches
+from smeltsched.historian.files.sheet import Sheet
 from smeltsched.historian.files.stamps import read_stamps
 from smeltsched.historian.files.values import ERROR_TEXT, NULL, Spelt
 

@@ -8,7 +8,7 @@ import numpy as np
 from smeltsched.aisle.faults import shown
 from smeltsched.errors import BadInputError
 from smeltsched.historian.events import folded
-from smeltsched.historian.files.sheet import Column, Mask
+from smeltsched.historian.files.column import Column, Mask
 
 GOOD_CODE: dict[str, Callable[[int], bool]] = {
     "pi": lambda code: code == 0,

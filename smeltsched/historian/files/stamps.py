@@ -1,6 +1,7 @@
 """The spellings of a time, read for a whole column at once."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -10,15 +11,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from smeltsched.historian.files.sheet import Mask, Places, matches
-from smeltsched.inputs.dates import FIRST_YEAR, LAST_YEAR, date_fields
+from smeltsched.historian.files.column import Mask, Places, matches, slices
+from smeltsched.inputs.dates import FIRST_YEAR, LAST_YEAR, SERIAL_DAY_ZERO, date_fields
 
 Micros = NDArray[np.int64]
 
 SECOND, DAY = 10**6, 86_400 * 10**6
 NO_TIME = np.iinfo(np.int64).min
-SLICE_ROWS = 250_000
 
+_ISO = r"^20\d\d-\d\d-\d\d[T ]([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?"
+_ISO_LOCAL = rf"{_ISO}$", pa.timestamp("us")
+_ISO_WITH_OFFSET = rf"{_ISO}(Z|[+-](0\d|1[0-4]):[0-5]\d)$", pa.timestamp("us", "UTC")
 _DAY_AND_CLOCK = (
     r"(?i)^(?P<day>.{6,40}?)"
     r"(?:(?:T|_|[\s\p{Z},]+(?:(?:at|um|klo|kl\.|-)\s+)?)"
@@ -32,15 +35,15 @@ _COMPACT = (
 )
 _EPOCH = r"^(?:\d{9,10}|\d{13}|\d{16}|\d{19})(?:[.,]\d+)?$"
 _SERIAL = r"^[3-7]\d{4}(?:[.,]\d+)?$"
-_SERIAL_DAY_OF_1970 = 25_569
+_SERIAL_DAY_OF_1970 = (date(1970, 1, 1) - SERIAL_DAY_ZERO).days
 
 
 @dataclass(frozen=True)
 class Stamps:
     """For each text, the clock's reading in microseconds from 1970, under each order of date.
 
-    `zones[zone[n]]` is the offset or the zone's name that text `n` ends with. `numeric` marks
-    epoch times and spreadsheet day numbers, which look just like measurements.
+    `zones[zone[n]]` is that clock's offset or its zone's name, if text `n` gives one. `numeric`
+    marks epoch times and spreadsheet day numbers, which look just like measurements.
     """
 
     day_first: Micros
@@ -55,19 +58,28 @@ class Stamps:
 
 
 def read_stamps(texts: pa.Array) -> Stamps:
-    slices = [_read(texts[n : n + SLICE_ROWS]) for n in range(0, len(texts) or 1, SLICE_ROWS)]
-    day_first, month_first, numeric, zone_texts = zip(*slices, strict=True)
-    zones = pa.concat_arrays(zone_texts).dictionary_encode()
-    return Stamps(
-        np.concatenate(day_first),
-        np.concatenate(month_first),
-        np.concatenate(numeric),
-        zones.indices.to_numpy(),
-        zones.dictionary.to_pylist(),
-    )
+    day_first, month_first = np.empty((2, len(texts)), dtype=np.int64)
+    numeric, zone = np.zeros(len(texts), dtype=bool), np.empty(len(texts), dtype=np.int32)
+    zones = {"": 0, "Z": 1}
+    for part in slices(texts):
+        local, utc = (_read_iso(texts[part], *form) for form in (_ISO_LOCAL, _ISO_WITH_OFFSET))
+        day_first[part] = month_first[part] = np.maximum(local, utc)
+        zone[part] = np.where(utc == NO_TIME, zones[""], zones["Z"])
+        rest = part.start + np.flatnonzero(day_first[part] == NO_TIME)
+        day_first[rest], month_first[rest], numeric[rest], written = _read_any(texts.take(rest))
+        zone[rest] = _each(written.dictionary_encode(), lambda z: zones.setdefault(z, len(zones)))
+    return Stamps(day_first, month_first, numeric, zone, list(zones))
 
 
-def _read(texts: pa.Array) -> tuple[Micros, Micros, Mask, pa.Array]:
+def _read_iso(texts: pa.Array, pattern: str, kind: pa.DataType) -> Micros:
+    """Arrow reads plain ISO 8601 many times faster than `_read_any` does."""
+    times, plain = np.full(len(texts), NO_TIME), matches(texts, pattern)
+    with suppress(pa.ArrowInvalid):  # Such as 30 February, which `_read_any` can single out.
+        times[plain] = texts.filter(plain).cast(kind).cast(pa.int64()).to_numpy()
+    return times
+
+
+def _read_any(texts: pa.Array) -> tuple[Micros, Micros, Mask, pa.Array]:
     if matches(texts, r"^20\d{6}").any():
         texts = pc.replace_substring_regex(texts, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
         texts = pc.replace_substring_regex(texts, r"(:\d\d):(Z|[+-]\d+)?$", r"\1\2")

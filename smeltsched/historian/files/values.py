@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from smeltsched.aisle.faults import shown
 from smeltsched.errors import BadInputError
-from smeltsched.historian.files.sheet import Column, Mask, Sheet, matches
+from smeltsched.historian.files.column import Column, Mask, matches, slices
+from smeltsched.historian.files.sheet import Sheet
 
 FILLER = r"^(no more values:?|-{2,})?$"
 NULL = r"^(null|none|\\n|<null>|\(null\))$"
-CUT_SHORT = r"^resize to show all values"
 # What historians and spreadsheets write in place of a value. The list is open-ended, so other
 # text in a tag that should hold numbers is refused later, when that is known.
 ERROR_TEXT = (
@@ -51,6 +51,13 @@ class Spelt:
 
     def numbers(self, decimal: str, typed: bool) -> NDArray[np.float64]:
         """NaN where there is no number. `decimal` settles the likes of 1,234 and 1.234."""
+        parts = (
+            Spelt(self.texts[part], self.with_point[part], self.with_comma[part])
+            for part in slices(self.texts)
+        )
+        return np.concatenate([part._numbers(decimal, typed) for part in parts])
+
+    def _numbers(self, decimal: str, typed: bool) -> NDArray[np.float64]:
         as_comma = self.with_comma & (~self.with_point | (decimal == ","))
         if typed and as_comma.any():
             as_comma &= ~self.with_point | matches(self.texts, ",")
