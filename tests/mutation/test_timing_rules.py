@@ -1,0 +1,59 @@
+"""Each rule of the timing LP is all that keeps some plan from starting too early."""
+
+import pytest
+
+from smeltsched import stages
+from smeltsched.optimize import timing
+from smeltsched.optimize.draft import Draft, SolveOptions
+from smeltsched.optimize.placement import tasks_of
+from tests.aisles import at, down, furnace, stage
+from tests.mutation.plans import BLOW, CAST, WASHABLE, Case, Times, pinned, rule_of, without
+
+EARLIEST = {
+    "recipe: standby": Case(Times("A", 0), Times("A", 45, cycle=2), standby=5),
+    "transfer: on its way": Case(Times("A", 0, 15), transfer=(5, 15)),
+    "crane_gap: between taps": Case(Times("A", 0), Times("B", 15), names="AB", gap=5),
+    "max_cycle: opens in time for the caster": Case(
+        Times("A", 55, steps=80), max_cycle=45, caster_free_at=at(100)
+    ),
+    "caster: still busy": Case(Times("A", 0, steps=40), caster_free_at=at(60)),
+    "emission: one at a time": Case(
+        Times("A", 0), Times("B", 10, steps=40), names="AB", max_blows=1
+    ),
+    "washout: not yet available": Case(
+        Times("A", pour=30, washout=True), recipe=WASHABLE, washouts=[at(30)]
+    ),
+    "furnace_level: waits for matte": Case(Times("A", 50), furnaces=[furnace(most=1)], level=0),
+    "down: the furnace": Case(Times("A", 30), windows=[down("F", 0, 30)]),
+    "pin: a charge": Case(Times("A", 20, cycle="mine"), pins=pinned("charge", 30)),
+    "queue: waits for an older cycle": Case(
+        Times("A", 30, 50, cycle="older", charge=2),
+        Times("B", 40, 50, cycle="newer", charge=2),
+        names="AB",
+        recipe=[stage(), stage(BLOW), stage(CAST)],
+        converters={
+            "A": {
+                "cycle_id": "older",
+                "charges_done": 1,
+                "cycle_started_at": at(-9),
+                "ready_at": at(50),
+            },
+            "B": {"cycle_id": "newer", "charges_done": 1},
+        },
+    ),
+}
+
+
+def test_every_rule_has_a_case():
+    assert set(map(rule_of, EARLIEST)) == {rule.__name__ for rule in timing.RULES}
+
+
+@pytest.mark.parametrize("name", EARLIEST)
+def test_the_earliest_times_stand_until_their_rule_is_taken_out(name, monkeypatch):
+    case = EARLIEST[name]
+    draft = Draft(
+        case.plant, case.state, case.horizon, SolveOptions(), tasks=tasks_of(*case.posed())
+    )
+    assert stages.timing(draft).tasks == draft.tasks
+    monkeypatch.setattr(timing, "RULES", without(timing.RULES, name))
+    assert stages.timing(draft).tasks != draft.tasks
