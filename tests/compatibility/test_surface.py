@@ -6,13 +6,17 @@ import pytest
 from pydantic import create_model
 
 from smeltsched.aisle.plant import Cranes, Plant
-from tests.compatibility.surface import breaks, document, function, pinned, surface
+from tests.compatibility.promises import breaks, document, function
+from tests.compatibility.surface import pinned, surface
 
 
-def test_nothing_that_is_pinned_has_gone_or_changed():
-    pins = pinned()
+@pytest.mark.parametrize(
+    "part", ["package", *(pytest.param(p, marks=pytest.mark.slow) for p in ("outputs", "dags"))]
+)
+def test_nothing_that_is_pinned_has_gone_or_changed(part):
+    pins = pinned(part)
     assert pins
-    assert list(breaks(pins, surface())) == []
+    assert list(breaks(pins, surface(part))) == []
 
 
 @pytest.mark.parametrize(
