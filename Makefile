@@ -27,7 +27,7 @@ lint: install
 	$(BIN)/lint-imports
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 quick: install
 	$(BIN)/pytest -n 2 -m "not slow and not cluster and not install"
@@ -39,7 +39,7 @@ servers:
 	infra/install-debian.sh postgresql redis-server
 
 cluster: install servers
-	$(BIN)/python -m infra.cluster $(AISLES)
+	$(BIN)/python -m infra.cluster $(if $(AISLES),"$(AISLES)")
 
 test-cluster: install servers
 	$(BIN)/pytest -m cluster

@@ -1,5 +1,6 @@
 """Fixtures that any test may use: the command line, and an archive on a folder or on S3."""
 
+import gc
 import os
 import sys
 from dataclasses import dataclass
@@ -11,6 +12,17 @@ from smeltsched.cli import main
 
 # Whatever a test forgets to set, boto3 asks no other host for keys.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+
+
+def pytest_collection_modifyitems(items):
+    """Files with slow tests go first, so that no worker is left alone with one at the end."""
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow)
+
+
+def pytest_collection_finish():
+    """The libraries now loaded stay for good, so the garbage collector need not walk them again."""
+    gc.freeze()
 
 
 @dataclass(frozen=True)
