@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import time
+from argparse import ArgumentParser
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -43,13 +44,18 @@ class Cluster:
     aws_settings: Mapping[str, str]
     parts: Mapping[str, Server]
 
-    def log_in(self, username: str = "admin", password: str | None = None) -> httpx.Client:
+    def log_in(self) -> httpx.Client:
         """A client of Airflow's REST API."""
         client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
-        login = {"username": username, "password": password or self.admin_password}
+        login = {"username": "admin", "password": self.admin_password}
         token = client.post("/auth/token", json=login).raise_for_status().json()["access_token"]
         client.headers["Authorization"] = f"Bearer {token}"
         return client
+
+    def require_running(self) -> None:
+        """A worker may die, since its tasks are retried on the other. No other part may."""
+        for name in self.parts.keys() - WORKERS.keys():
+            self.parts[name].require_running()
 
 
 @contextmanager
@@ -127,27 +133,38 @@ def _example_aisles(folder: Path) -> Path:
     return path
 
 
-def main(aisles_file: str | None = None) -> None:
+def _given_aisles() -> Path | None:
+    parser = ArgumentParser("python -m infra.cluster", description=__doc__)
+    parser.add_argument("aisles", nargs="?", type=Path, help="default: the made-up example")
+    path: Path | None = parser.parse_args().aisles
+    if path and not path.is_file():
+        parser.error(f"{path} is not a file.")
+    return path and path.absolute()
+
+
+def _show(up: Cluster) -> None:
+    print(f"Airflow is at {up.url}, user admin, password {up.admin_password}")
+    print(f"To reach s3://{BUCKET} from another terminal:")
+    print("  export", *(f"{name}={value}" for name, value in up.aws_settings.items()))
+    print("Ctrl-C stops everything and removes its data.", flush=True)
+
+
+def main() -> None:
+    aisles_file = _given_aisles()
     for ending in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, signal.default_int_handler)
     with suppress(KeyboardInterrupt), TemporaryDirectory(prefix="smeltsched-cluster-") as name:
         folder = Path(name)
-        aisles = Path(aisles_file).absolute() if aisles_file else _example_aisles(folder)
         print(f"Starting, with logs in {folder}", file=sys.stderr)
-        with cluster(folder, aisles) as up:
-            print(f"Airflow is at {up.url}, user admin, password {up.admin_password}")
-            print(f"To reach s3://{BUCKET} from another terminal:")
-            print("  export", *(f"{name}={value}" for name, value in up.aws_settings.items()))
-            print("Ctrl-C stops everything and removes its data.", flush=True)
+        with cluster(folder, aisles_file or _example_aisles(folder)) as up:
+            _show(up)
             while True:
+                up.require_running()
                 time.sleep(1)
-                for part in up.parts.values():
-                    if part.name not in WORKERS:
-                        part.require_running()
 
 
 if __name__ == "__main__":
     try:
-        main(*sys.argv[1:])
+        main()
     except ServerError as error:
         sys.exit(str(error))

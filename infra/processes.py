@@ -102,8 +102,11 @@ def run_to_end(
     user: str | None = None,
 ) -> None:
     with running(name, command, folder, environment=environment, user=user) as step:
-        if step.process.wait(PATIENCE_SECONDS):
-            raise ServerError(f"{name} failed.\n{tail(step.log)}")
+        with suppress(subprocess.TimeoutExpired):
+            step.process.wait(PATIENCE_SECONDS)
+        if (code := step.process.poll()) != 0:
+            outcome = "did not end" if code is None else f"ended with code {code}"
+            raise ServerError(f"{name} {outcome}.\n{tail(step.log)}")
 
 
 def free_ports(count: int) -> list[int]:

@@ -94,8 +94,7 @@ class Dag:
     def wait_for(self, condition):
         deadline = time.monotonic() + PATIENCE_SECONDS
         while not (found := condition()):
-            for name in self.up.parts.keys() - WORKERS.keys():
-                self.up.parts[name].require_running()
+            self.up.require_running()
             assert time.monotonic() < deadline, self.logs()
             time.sleep(1)
         return found

@@ -1,7 +1,9 @@
 """No test has a Docker engine, so these hold the files to what can be checked without one."""
 
 import re
+import shutil
 import subprocess
+import zipfile
 from pathlib import Path
 
 import yaml
@@ -11,6 +13,7 @@ from infra.processes import installed
 
 INFRA = Path(__file__).parents[2] / "infra"
 COMPOSE = INFRA / "compose.yaml"
+CONTEXT = re.findall(r"^!(.+)", (INFRA / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
 
 
 def test_the_stack_fits_the_compose_schema():
@@ -33,7 +36,20 @@ def test_ports_are_open_on_loopback_only():
 
 
 def test_the_image_copies_only_files_that_are_in_its_context():
-    let_in = re.findall(r"^!(.+)", (INFRA / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
     copied = re.findall(r"^COPY (\w\S+)", (INFRA / "Dockerfile").read_text(), re.MULTILINE)
-    assert {"dags", "plugins"} <= set(copied) <= set(let_in)
-    assert [name for name in let_in if not (INFRA.parent / name).exists()] == []
+    assert {"dags", "plugins"} <= set(copied) <= set(CONTEXT)
+
+
+def test_the_package_builds_from_the_images_context_alone(tmp_path):
+    for name in CONTEXT:
+        source, copy = INFRA.parent / name, tmp_path / name
+        copy.parent.mkdir(exist_ok=True)
+        if source.is_dir():
+            shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
+        else:
+            shutil.copy(source, copy)
+    build = [installed("hatchling"), "build", "--target", "wheel"]
+    subprocess.run(build, cwd=tmp_path, capture_output=True, check=True)
+    (wheel,) = tmp_path.glob("dist/*.whl")
+    bundled = zipfile.Path(wheel, "smeltsched/_bundled/").iterdir()
+    assert {each.name for each in bundled} == {"dags", "data_contracts", "infra", "plugins"}

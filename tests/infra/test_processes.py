@@ -5,7 +5,8 @@ import time
 import psutil
 import pytest
 
-from infra.processes import ServerError, running
+from infra import processes
+from infra.processes import ServerError, run_to_end, running
 
 PARENT = """
 import subprocess, sys, time
@@ -39,6 +40,15 @@ def test_a_server_that_ends_early_is_reported_with_its_log(tmp_path):
         pytest.raises(ServerError, match=r"broken ended with code 1\.\nNo such port\."),
     ):
         server.wait_until(lambda: False)
+
+
+def test_a_step_that_fails_or_hangs_is_reported(tmp_path, monkeypatch):
+    run_to_end("fine", ["true"], tmp_path)
+    with pytest.raises(ServerError, match="broken ended with code 1"):
+        run_to_end("broken", ["false"], tmp_path)
+    monkeypatch.setattr(processes, "PATIENCE_SECONDS", 0)
+    with pytest.raises(ServerError, match="hung did not end"):
+        run_to_end("hung", ["sleep", "600"], tmp_path)
 
 
 @pytest.mark.skipif(not shutil.which("setpriv"), reason="It needs Linux's setpriv")
