@@ -66,6 +66,11 @@ class Attempt:
 @contextmanager
 def faults_together() -> Iterator[Attempt]:
     """Ends in one error that names the faults of every attempt, so no stand-in outlives it."""
-    yield (attempt := Attempt())
+    try:
+        yield (attempt := Attempt())
+    except OutOfReachError:
+        # Bad input comes first, since trying again would not help.
+        if not attempt.faults:
+            raise
     if attempt.faults:
         raise BadInputError("\n".join(dict.fromkeys(attempt.faults)))

@@ -68,7 +68,7 @@ def staging_for(folder: Path) -> Iterator[Path]:
 def require_writable(folder: Path) -> None:
     """Find out before a long solve, not after it."""
     with writing_to(folder), staging_for(folder.absolute()):
-        pass
+        folder.exists()  # This raises for a name that is too long.
 
 
 def write_together(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -10,8 +10,8 @@ from smeltsched.analysis.explain import Explanation, limiting
 from smeltsched.analysis.use import Use
 from smeltsched.analysis.what_if import Scenario, Solved, WhatIf
 from smeltsched.archive.plan_files import PLANT, STATE
-from smeltsched.cli.terminal import counted, print_table, say
-from smeltsched.report.wording import Clock, number, task_title
+from smeltsched.cli.terminal import print_table, say
+from smeltsched.report.wording import Clock, count, number, task_title
 
 LIMITS = {
     "cranes": "the cranes",
@@ -31,7 +31,7 @@ def plan_command(folder: Path, solved: Solved) -> str:
 def print_explanation(folder: Path, plan: Plan, found: Explanation) -> None:
     clock = Clock.of(plan)
     say(f"{plan.plant.name}: {clock.span(plan.horizon.as_of, plan.horizon.horizon_end)}", bold=True)
-    say(f"Status {plan.status}: objective {number(plan.objective)}, {counted(plan.casts, 'cast')}.")
+    say(f"Status {plan.status}: objective {number(plan.objective)}, {count(plan.casts, 'cast')}.")
     say(_answer(found), bold=True)
     _print_gains(plan, found)
     _print_commands(folder, found)
@@ -101,7 +101,7 @@ def _proof(each: WhatIf) -> str:
 def _worth(solved: Solved) -> tuple[str, str, str]:
     status: str = solved.status
     if solved.breaches:
-        status += f", {counted(solved.breaches, 'breach')}"
+        status += f", {count(solved.breaches, 'breach')}"
     elif solved.status == "feasible" and solved.bound is not None:
         status += f", bound {number(solved.bound)}"
     return number(solved.objective), status, str(solved.casts)

@@ -5,17 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from time import monotonic
 from typing import TYPE_CHECKING, TypeVar
-from zoneinfo import ZoneInfo
 
-import typer
-
-from smeltsched.aisle.shifts import local_text
-from smeltsched.cli.terminal import print_outcomes, warn
+from smeltsched.cli.terminal import tell
 
 if TYPE_CHECKING:
     from rich.progress import Progress
-
-    from smeltsched.pipeline.outcome import Outcome
 
 Item = TypeVar("Item")
 SolveProgress = Callable[[float | None, float | None], None]
@@ -43,7 +37,7 @@ class _SolveLog:
     def __call__(self, best: float | None, bound: float | None) -> None:
         now, standing = monotonic(), _standing(best, bound)
         if standing != self.said and now - self.said_at >= QUIET_SECONDS:
-            typer.echo(f"{standing} ({now - self.started:.0f} s)", err=True)
+            tell(f"{standing} ({now - self.started:.0f} s)")
             self.said, self.said_at = standing, now
 
 
@@ -64,32 +58,18 @@ def with_bar(items: Iterable[Item], total: int, doing: str) -> Iterator[Item]:
             display.advance(bar)
 
 
-def follow(outcomes: Iterable["Outcome"], total: int, zone: ZoneInfo) -> list["Outcome"]:
-    """Show periods as they end, with any new warning. Their table follows, come what may."""
-    ended: list[Outcome] = []
-    warned: set[str] = set()
-    try:
-        for outcome in with_bar(outcomes, total, "Planning"):
-            ended.append(outcome)
-            when = local_text(outcome.period_start, zone)
-            if not sys.stderr.isatty():
-                typer.echo(f"{len(ended)}/{total} {when}: {outcome.result}", err=True)
-            for warning in outcome.warnings:
-                if warning not in warned:
-                    warn(f"{when}: {warning}")
-            warned = set(outcome.warnings)
-    finally:
-        if ended:
-            print_outcomes(ended, zone)
-    return ended
+def log_line(text: str) -> None:
+    """What stands in for a bar, off a terminal."""
+    if not sys.stderr.isatty():
+        tell(text)
 
 
 def _display(*, bar: bool) -> "Progress":
     from rich import progress
     from rich.console import Console
 
-    counted = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
-    columns = counted if bar else (progress.TimeElapsedColumn(),)
+    tally = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
+    columns = tally if bar else (progress.TimeElapsedColumn(),)
     return progress.Progress(
         progress.SpinnerColumn(),
         progress.TextColumn("{task.description}"),

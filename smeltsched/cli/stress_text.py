@@ -3,8 +3,8 @@
 from smeltsched.aisle.checker import describe
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.analysis.stress import TRIAL_MINUTES, Casts, Harm, Risk, Stress
-from smeltsched.cli.terminal import counted, print_table, say
-from smeltsched.report.wording import Clock, task_title
+from smeltsched.cli.terminal import print_table, say
+from smeltsched.report.wording import Clock, count, task_title
 
 HARMS_SHOWN = 10
 BREACHES = {
@@ -21,7 +21,7 @@ BREACHES = {
 
 def print_stress(plan: Plan, found: Stress, spread_from: str) -> None:
     clock, spread = Clock.of(plan), found.spread
-    say(f"{plan.plant.name}: {counted(found.runs, 'replay')}, seed {found.seed}", bold=True)
+    say(f"{plan.plant.name}: {count(found.runs, 'replay')}, seed {found.seed}", bold=True)
     shares = [f"{task} {share:.1%}" for task, share in spread.tasks.items()]
     shares.append(f"{'others' if shares else 'every task'} {spread.default:.1%}")
     say(f"Spread of durations, {spread_from}: {', '.join(shares)}.")
@@ -43,7 +43,7 @@ def print_stress(plan: Plan, found: Stress, spread_from: str) -> None:
 
 
 def _casts(casts: Casts) -> str:
-    chances = ", ".join(f"{count} in {_chance(share)}" for count, share in casts.chances.items())
+    chances = ", ".join(f"{n} in {_chance(share)}" for n, share in casts.chances.items())
     return f"{casts.planned} planned, {casts.mean:.2f} on average ({chances} of runs)."
 
 

@@ -3,17 +3,9 @@
 import sys
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
-from datetime import UTC
-from typing import TYPE_CHECKING
-from zoneinfo import ZoneInfo
 
 import typer
 from rich.cells import cell_len
-
-from smeltsched.aisle.shifts import local_text
-
-if TYPE_CHECKING:
-    from smeltsched.pipeline.outcome import Outcome
 
 
 def printable(text: str) -> str:
@@ -26,6 +18,16 @@ def printable(text: str) -> str:
 
 def say(text: str = "", *, bold: bool = False) -> None:
     typer.secho(printable(text), bold=bold or None)
+
+
+def print_file(data: bytes) -> None:
+    """Bytes as they are, so that a file made from them is UTF-8 whatever the terminal's is."""
+    typer.echo(data, nl=False)
+
+
+def tell(text: str) -> None:
+    """On standard error, apart from the result."""
+    typer.echo(printable(text), err=True)
 
 
 def warn(text: str) -> None:
@@ -46,32 +48,3 @@ def print_table(
             for heading, cell, gap in zip(headings, line, gaps, strict=True)
         )
         typer.secho("  ".join(cells).rstrip(), bold=line is lines[0] or None)
-
-
-def print_outcomes(outcomes: Iterable["Outcome"], zone: ZoneInfo | None = None) -> None:
-    """One line for each period, earliest first, and the casts that they commit."""
-    ordered = sorted(outcomes, key=lambda outcome: outcome.period_start)
-    zone = zone or ZoneInfo(str(UTC))
-    numbers = ("Revision", "Objective", "Bound", "Casts")
-    rows = (
-        (
-            local_text(each.period_start, zone),
-            each.result,
-            each.start_state or "",
-            each.status or "",
-            *map(_number, (each.revision, each.objective, each.bound, each.committed_casts)),
-        )
-        for each in ordered
-    )
-    print_table(("Period", "Result", "Start", "Status", *numbers), rows, numbers)
-    casts = sum(each.committed_casts or 0 for each in ordered)
-    planned = sum(each.result != "failed" for each in ordered)
-    say(f"\n{counted(casts, 'cast')} committed in {counted(planned, 'period')}.")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}{'es' * noun.endswith('h') or 's'}"
-
-
-def _number(value: float | None) -> str:
-    return "" if value is None else f"{round(value, 2):.10g}"

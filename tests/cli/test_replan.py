@@ -66,7 +66,7 @@ def test_bad_flags_are_named_together(smeltsched, folder, out):
     flags = "--at noon --delay-minutes -5 --down A --down E=5 --down B=1 --down B=2 --time-limit 0"
     ran = smeltsched("replan", folder, "--out", out, *flags.split())
     assert (ran.code, out.exists()) == (2, False)
-    assert "has 6 faults" in ran.err
+    assert len(ran.err.splitlines()) == 6
 
 
 def test_a_plan_that_fails_its_check_is_refused(smeltsched, folder, out):

@@ -46,7 +46,7 @@ def test_cases_with_no_plan_are_named_and_nothing_is_written(smeltsched, tmp_pat
     def out_of_time(*_, method, **__):
         raise NoPlanError(f"{method} ran out of time.")
 
-    monkeypatch.setattr(package, "plan", out_of_time)
+    monkeypatch.setattr("smeltsched.stages.plan", out_of_time)
     ran = smeltsched("case-studies", "--out", tmp_path / "out", "--method", "milp")
     assert (ran.code, ran.out.count("no plan"), list(tmp_path.iterdir())) == (3, 5, [])
     assert "Case 4: milp ran out of time.\nCase 5: It starts from Case 3" in ran.err

@@ -5,18 +5,19 @@ from typing import Annotated
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.errors import faults_together
+
+MOST_JOBS = 256
 
 
 def command(
-    plant: options.PlantFile,
+    plant_file: options.PlantFile,
     historian: options.HistorianSource,
     archive: options.ArchiveUri,
     start: Annotated[str, Option("--from", metavar="TIME", help=options.TIME_HELP)],
     end: Annotated[str, Option("--to", metavar="TIME", help="No period starts at it or later.")],
     initial_state: options.InitialState = "measured",
-    jobs: Annotated[
-        int, Option(min=1, metavar="N", help="How many measured weeks to plan at once.")
-    ] = 1,
+    jobs: Annotated[int, Option(metavar="N", help="How many measured weeks to plan at once.")] = 1,
     horizon_hours: options.HorizonHours = 24,
     time_limit: options.TimeLimit = 60,
     method: options.MethodName = "auto",
@@ -24,14 +25,25 @@ def command(
     calendar: options.CalendarFile = None,
 ) -> None:
     """Plan every period in a range of history. Run it again to resume."""
-    from smeltsched.cli.progress import follow
+    from smeltsched.archive.archive import Archive
+    from smeltsched.cli.flag_values import parse_range, require_within
+    from smeltsched.cli.period_text import follow
+    from smeltsched.cli.solve_inputs import attempt_setup, solve_options
+    from smeltsched.historian.history import require_source
+    from smeltsched.inputs.settings_files import load_plant
     from smeltsched.pipeline import backfill
     from smeltsched.pipeline.job import Job
 
-    times, flags = {"--from": start, "--to": end}, (horizon_hours, time_limit, method, solver)
-    _, (first, last), solve_options = options.load_timed_inputs(plant, times, flags)
-    job = Job(str(plant), historian, archive, initial_state, solve_options, calendar)
-    setup = job.setup()
-    periods = sum(map(len, backfill.chains(setup, first, last)))
-    outcomes = follow(backfill.run_span(job, first, last, jobs=jobs), periods, setup.plant.zone)
+    with faults_together() as attempt:
+        plant = attempt(load_plant, plant_file)
+        span = attempt(parse_range, start, end, plant or None)
+        solve = attempt(solve_options, time_limit, method, solver, horizon_hours)
+        attempt_setup(attempt, plant, solve, calendar)
+        attempt(require_within, "--jobs", jobs, 1, MOST_JOBS)
+        attempt(require_source, historian)
+        attempt(Archive.open, archive)
+    first, last = filter(None, span)
+    job = Job(str(plant_file), historian, archive, initial_state, solve, calendar)
+    periods = sum(map(len, backfill.chains(job.setup(), first, last)))
+    outcomes = follow(backfill.run_span(job, first, last, jobs=jobs), periods, plant.zone)
     backfill.raise_failures(outcomes, not_tried=periods - len(outcomes))

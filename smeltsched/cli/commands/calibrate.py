@@ -2,45 +2,44 @@
 
 from typing import Annotated
 
-from typer import Option, echo
+from typer import Option
 
 from smeltsched.cli import options
-from smeltsched.errors import BadInputError
+from smeltsched.errors import faults_together
 
 
 def command(
-    plant: options.PlantFile,
+    plant_file: options.PlantFile,
     historian: options.HistorianSource,
     start: Annotated[
         str | None,
         Option("--from", metavar="TIME", help="Default: all of a file, or 30 days of a server."),
     ] = None,
     end: Annotated[str | None, Option("--to", metavar="TIME", help=options.TIME_HELP)] = None,
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Print plant.toml with the task durations and the spread that its history shows."""
     from smeltsched.analysis.calibrate import calibrate, cautions
     from smeltsched.analysis.proposal import proposed_toml
     from smeltsched.analysis.samples import read_task_events
-    from smeltsched.cli.analysis_io import as_document, print_json
-    from smeltsched.cli.terminal import warn
-    from smeltsched.inputs.instants import parse_time
+    from smeltsched.cli.flag_values import parse_range
+    from smeltsched.cli.json_text import as_document, print_json
+    from smeltsched.cli.terminal import print_file, warn
+    from smeltsched.historian.history import require_source
     from smeltsched.inputs.settings_files import plant_from_toml
     from smeltsched.inputs.text import read_text
 
-    text = read_text(plant)
-    given = plant_from_toml(text, str(plant))
-    start_at = None if start is None else parse_time(start, given, "--from")
-    end_at = None if end is None else parse_time(end, given, "--to")
-    if start_at and end_at and end_at <= start_at:
-        raise BadInputError(f"--to is {end}, which is not after --from ({start}).")
-    events, warnings = read_task_events(historian, given, start_at, end_at)
-    found = calibrate(events, given)
+    with faults_together() as attempt:
+        text = attempt(read_text, plant_file)
+        plant = attempt(plant_from_toml, text, str(plant_file))
+        span = attempt(parse_range, start, end, plant or None)
+        attempt(require_source, historian)
+    events, warnings = read_task_events(historian, plant, *span)
+    found = calibrate(events, plant)
     proposed = proposed_toml(text, found)
     for warning in (*warnings, *cautions(found, plant_from_toml(proposed))):
         warn(warning)
     if as_json:
         print_json(as_document(found))
     else:
-        # As bytes, so that a file made from it is UTF-8 whatever the terminal's encoding.
-        echo(proposed.encode(), nl=False)
+        print_file(proposed.encode())

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from smeltsched.cli import options
-from smeltsched.errors import NoPlanError
+from smeltsched.errors import NoPlanError, faults_together
 
 if TYPE_CHECKING:
     from smeltsched.aisle.plan import Plan
-    from smeltsched.optimize.draft import SolveOptions
     from smeltsched.thesis.case_studies import Study
 
 NUMBERS = ("Objective", "Seconds", "CPLEX seconds")
@@ -31,15 +30,19 @@ def command(
     """Plan the thesis's five case studies, and print each outcome beside the thesis's."""
     from smeltsched.archive.folder import require_room
     from smeltsched.archive.plan_files import REPORT
+    from smeltsched.cli.progress import with_bar
+    from smeltsched.cli.solve_inputs import solve_options
     from smeltsched.cli.terminal import print_table, say
+    from smeltsched.pipeline.case_studies import plan_studies
     from smeltsched.pipeline.reporting import save_plan
     from smeltsched.thesis.case_studies import HORIZON_HOURS, STUDIES
 
-    settings = options.solve_options(HORIZON_HOURS, time_limit, method, solver)
     folders = {study.number: out / f"case-{study.number}" for study in STUDIES}
-    for folder in folders.values():
-        require_room(folder, STUDIES[0].plant(), STUDIES[0].state({}))
-    plans, failures = _plan_all(settings)
+    with faults_together() as attempt:
+        solve = attempt(solve_options, time_limit, method, solver, HORIZON_HOURS)
+        for folder in folders.values():
+            attempt(require_room, folder, STUDIES[0].plant(), STUDIES[0].state({}))
+    plans, failures = plan_studies(with_bar(STUDIES, len(STUDIES), "Planning"), solve)
     for number, plan in plans.items():
         save_plan(folders[number], plan)
     rows = (_row(study, plans.get(study.number)) for study in STUDIES)
@@ -49,24 +52,6 @@ def command(
         say("\n  ".join(["\nCharts:", *(str(folders[number] / REPORT) for number in plans)]))
     if failures:
         raise NoPlanError("\n".join(failures))
-
-
-def _plan_all(settings: "SolveOptions") -> tuple[dict[int, "Plan"], list[str]]:
-    """The plans by case, and why any is missing. One failure does not stop the other cases."""
-    from smeltsched import plan
-    from smeltsched.cli.progress import with_bar
-    from smeltsched.thesis.case_studies import STUDIES
-
-    plans: dict[int, Plan] = {}
-    failures = []
-    for study in with_bar(STUDIES, len(STUDIES), "Planning"):
-        try:
-            if study.follows and study.follows not in plans:
-                raise NoPlanError(f"It starts from Case {study.follows}, which has no plan.")
-            plans[study.number] = plan(study.plant(), study.state(plans), **vars(settings))
-        except NoPlanError as error:
-            failures.append(f"Case {study.number}: {error}")
-    return plans, failures
 
 
 def _row(study: "Study", plan: "Plan | None") -> tuple[str, ...]:

@@ -1,42 +1,45 @@
 """`smeltsched check`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
+
+from smeltsched.cli import options
+from smeltsched.errors import faults_together
+
+if TYPE_CHECKING:
+    from smeltsched.aisle.plan import Plan
 
 
 def command(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A plan folder.")],
+    folder: options.PlanFolder,
     tasks: Annotated[
         Path | None,
         Option(metavar="FILE", help="An edited task sheet to check in place of the plan's tasks."),
     ] = None,
 ) -> None:
     """Check a plan against every rule, with no solver."""
-    from smeltsched.aisle.checker import check, describe
-    from smeltsched.aisle.plan import Plan
-    from smeltsched.archive.folder import folder_reader, read_plan_folder
+    from smeltsched.aisle.checker import check
+    from smeltsched.archive.folder import folder_reader
     from smeltsched.archive.folder_check import check_files
-    from smeltsched.cli.terminal import counted, say
-    from smeltsched.inputs.task_sheet import read_edited
+    from smeltsched.cli.plan_text import print_verdict
 
     plan: Plan | None
     if tasks:
-        plan = read_edited(tasks, read_plan_folder(folder))
+        plan = _edited(folder, tasks)
         verdict = check(plan)
     else:
         plan, verdict = check_files(folder_reader(folder))
-    if plan is None or not verdict.passed:
-        say(f"{tasks or folder} fails, with {counted(len(verdict.faults), 'fault')}:", bold=True)
-        for fault in verdict.faults:
-            say(f"  {fault}")
-    else:
-        listed = counted(len(verdict.listed), "listed breach")
-        kept = f"as a recovery, with {listed}" if verdict.listed else "every rule"
-        made = f"{counted(plan.casts, 'cast')}, objective {plan.objective:g}"
-        say(f"{tasks or folder} passes {kept}: {made}.", bold=True)
-    if plan:
-        for breach in verdict.listed:
-            say(f"Listed breach of {describe(plan, breach)}")
+    print_verdict(str(tasks or folder), plan, verdict)
     raise Exit(0 if verdict.passed else 1)
+
+
+def _edited(folder: Path, sheet: Path) -> "Plan":
+    from smeltsched.archive.folder import read_plan_folder
+    from smeltsched.inputs.task_sheet.edited import read_edited, require_readable_sheet
+
+    with faults_together() as attempt:
+        if not (plan := attempt(read_plan_folder, folder)):
+            attempt(require_readable_sheet, sheet)
+    return read_edited(sheet, plan)

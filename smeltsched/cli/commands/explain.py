@@ -1,19 +1,20 @@
 """`smeltsched explain`"""
 
-import sys
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option, echo
+from typer import Option
+
+from smeltsched.cli import options
+from smeltsched.errors import faults_together
 
 if TYPE_CHECKING:
     from smeltsched.analysis.easings import Easing
 
 
 def command(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A plan folder.")],
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    folder: options.PlanFolder,
+    as_json: options.AsJson = False,
     long_run: Annotated[
         bool, Option(help="Also estimate casts per day, from longer plans.")
     ] = True,
@@ -24,16 +25,17 @@ def command(
 ) -> None:
     """Say what limits a plan, and what easing each limit would gain."""
     from smeltsched.analysis.explain import WORK_LIMIT, explain
-    from smeltsched.cli.analysis_io import as_document, print_json, read_checked_plan
     from smeltsched.cli.explain_text import plan_command, print_explanation
+    from smeltsched.cli.files import read_checked_plan
+    from smeltsched.cli.json_text import as_document, print_json
     from smeltsched.cli.terminal import warn
+    from smeltsched.optimize.draft import SolveOptions
 
-    plan = read_checked_plan(folder)
+    with faults_together() as attempt:
+        plan = attempt(read_checked_plan, folder)
+        attempt(SolveOptions, work_limit=work_limit)
     found = explain(
-        plan,
-        work_limit=WORK_LIMIT if work_limit is None else work_limit,
-        long_run=long_run,
-        follow=_with_progress,
+        plan, work_limit=work_limit or WORK_LIMIT, long_run=long_run, follow=_with_progress
     )
     for reason in found.left_out:
         warn(reason)
@@ -47,10 +49,8 @@ def command(
 
 
 def _with_progress(easings: Sequence["Easing"]) -> Iterator["Easing"]:
-    from smeltsched.cli.progress import with_bar
-    from smeltsched.cli.terminal import printable
+    from smeltsched.cli.progress import log_line, with_bar
 
     for n, easing in enumerate(with_bar(easings, len(easings), "Solving again"), start=1):
-        if not sys.stderr.isatty():
-            echo(printable(f"{n}/{len(easings)} Solving with {easing.change}"), err=True)
+        log_line(f"{n}/{len(easings)} Solving with {easing.change}")
         yield easing

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.errors import faults_together
 
 
 def command(
@@ -17,12 +18,18 @@ def command(
     ] = None,
 ) -> None:
     """Write a page on a range of the archive: casts, use of each unit, drift and revisions."""
-    from smeltsched.archive.disk import write_together
     from smeltsched.archive.reader import open_archive
-    from smeltsched.cli.terminal import counted, say
+    from smeltsched.cli.files import require_writable_file, write_file
+    from smeltsched.cli.terminal import say
     from smeltsched.report.overview import between, render
+    from smeltsched.report.wording import count
 
-    reader = open_archive(archive)
+    with faults_together() as attempt:
+        attempt(require_writable_file, out)
+        if reader := attempt(open_archive, archive):
+            # Each end alone, so that a fault in one does not hide the other's.
+            attempt(between, reader.periods, start, None)
+            attempt(between, reader.periods, None, end)
     periods = between(reader.periods, start, end)
-    write_together(out.parent, {out.name: render(periods, reader.tasks).encode()})
-    say(f"Overview of {counted(len(periods), 'period')}: {out}")
+    write_file(out, render(periods, reader.tasks).encode())
+    say(f"Overview of {count(len(periods), 'period')}: {out}")

@@ -1,16 +1,21 @@
 """`smeltsched plan`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.errors import Attempt, faults_together
+
+if TYPE_CHECKING:
+    from smeltsched.aisle.plant import Plant
+    from smeltsched.aisle.state import State
 
 
 def command(
-    plant: options.PlantFile,
-    state: options.StateFile,
+    plant_file: options.PlantFile,
+    state_file: options.StateFile,
     out: Annotated[Path, Option(metavar="DIR", help="The plan folder to write.")],
     horizon_hours: options.HorizonHours = 24,
     time_limit: options.TimeLimit = 60,
@@ -32,30 +37,52 @@ def command(
     ] = None,
 ) -> None:
     """Make one plan, and write its folder."""
-    from smeltsched.analysis.overrides import apply_settings
+    from smeltsched.archive.disk import require_writable
     from smeltsched.archive.folder import require_room
     from smeltsched.archive.plan_files import REPORT
     from smeltsched.archive.summary import Notes
     from smeltsched.cli.plan_text import print_plan
     from smeltsched.cli.progress import solve_progress
-    from smeltsched.cli.terminal import say, warn
+    from smeltsched.cli.solve_inputs import attempt_setup, solve_options
+    from smeltsched.cli.terminal import say
     from smeltsched.inputs.calendar import apply_calendar
-    from smeltsched.inputs.task_sheet import read_pins
-    from smeltsched.inputs.task_sheet.pins import apply_pins
+    from smeltsched.inputs.settings_files import load_plant, load_state
     from smeltsched.pipeline.reporting import save_plan
     from smeltsched.stages import plan
 
-    flags = (horizon_hours, time_limit, method, solver, work_limit)
-    setup, given = options.load_inputs(plant, state, calendar, flags)
-    start, from_calendar = apply_calendar(given, setup.calendar)
-    if pins:
-        if not (marked := read_pins(pins, setup.plant, start)):
-            warn(f"{pins} pins nothing. Mark a row with x in its pin column.")
-        start = apply_pins(start, marked)
-    aisle, start = apply_settings(setup.plant, start, settings or ())
-    require_room(out, aisle, start)
+    with faults_together() as attempt:
+        plant = attempt(load_plant, plant_file)
+        state = attempt(load_state, state_file, plant or None)
+        solve = attempt(solve_options, time_limit, method, solver, horizon_hours, work_limit)
+        if setup := attempt_setup(attempt, plant, solve, calendar):
+            plant = setup.plant
+            state, from_calendar = attempt(apply_calendar, state, setup.calendar) or (state, ())
+        if pins:
+            state = _pinned(attempt, pins, plant, state)
+        plant, state = _changed(attempt, settings or [], plant, state)
+        attempt(require_writable, out)
+        attempt(require_room, out, plant, state)
     with solve_progress() as progress:
-        made = plan(aisle, start, **vars(setup.options), progress=progress)
+        made = plan(plant, state, **vars(solve), progress=progress)
     save_plan(out, made, Notes(calendar_windows=from_calendar))
     print_plan(made)
     say(f"\nReport: {out / REPORT}")
+
+
+def _pinned(attempt: Attempt, sheet: Path, plant: "Plant", state: "State") -> "State":
+    from smeltsched.cli.terminal import warn
+    from smeltsched.inputs.task_sheet.pins import apply_pins, read_pins, require_readable_pins
+
+    if not (plant and state):
+        attempt(require_readable_pins, sheet)
+    if (marked := attempt(read_pins, sheet, plant, state)) == ():
+        warn(f"{sheet} pins nothing. Mark a row with x in its pin column.")
+    return attempt(apply_pins, state, marked) or state
+
+
+def _changed(
+    attempt: Attempt, settings: list[str], plant: "Plant", state: "State"
+) -> tuple["Plant", "State"]:
+    from smeltsched.analysis.overrides import apply_settings
+
+    return attempt(apply_settings, plant, state, settings) or (plant, state)

@@ -5,13 +5,14 @@ from typing import Annotated
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.errors import faults_together
 
 
 def command(
-    plant: options.PlantFile,
-    state: options.StateFile,
+    plant_file: options.PlantFile,
+    state_file: options.StateFile,
     archive: options.ArchiveUri,
-    periods: Annotated[int, Option(min=1, metavar="N", help="How many periods to plan.")],
+    periods: Annotated[int, Option(metavar="N", help="How many periods to plan.")],
     horizon_hours: options.HorizonHours = 24,
     time_limit: options.TimeLimit = 60,
     method: options.MethodName = "auto",
@@ -20,9 +21,18 @@ def command(
 ) -> None:
     """Plan periods in a chain, as if the plant followed each plan."""
     from smeltsched.archive.archive import Archive
-    from smeltsched.cli.progress import follow
+    from smeltsched.cli.flag_values import require_within
+    from smeltsched.cli.period_text import follow
+    from smeltsched.cli.solve_inputs import attempt_setup, solve_options
+    from smeltsched.inputs.settings_files import load_plant, load_state
+    from smeltsched.pipeline.job import MOST_PERIODS
     from smeltsched.pipeline.roll import roll
 
-    flags = (horizon_hours, time_limit, method, solver)
-    setup, start = options.load_inputs(plant, state, calendar, flags)
-    follow(roll(Archive.open(archive), setup, start, periods), periods, setup.plant.zone)
+    with faults_together() as attempt:
+        plant = attempt(load_plant, plant_file)
+        state = attempt(load_state, state_file, plant or None)
+        solve = attempt(solve_options, time_limit, method, solver, horizon_hours)
+        setup = attempt_setup(attempt, plant, solve, calendar)
+        attempt(require_within, "--periods", periods, 1, MOST_PERIODS)
+        opened = attempt(Archive.open, archive)
+    follow(roll(opened, setup, state, periods), periods, plant.zone)

@@ -5,10 +5,11 @@ from typing import Annotated
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.errors import faults_together
 
 
 def command(
-    plant: options.PlantFile,
+    plant_file: options.PlantFile,
     historian: options.HistorianSource,
     archive: options.ArchiveUri,
     at: Annotated[str, Option(metavar="TIME", help=f"The period's start. {options.TIME_HELP}")],
@@ -21,19 +22,30 @@ def command(
 ) -> None:
     """Run one period of the pipeline, from the historian to the archive, without Airflow."""
     from smeltsched.aisle.shifts import local_text
-    from smeltsched.cli.terminal import print_outcomes, say, warn
+    from smeltsched.archive.archive import Archive
+    from smeltsched.cli.period_text import print_outcomes
+    from smeltsched.cli.solve_inputs import attempt_setup, solve_options
+    from smeltsched.cli.terminal import say, warn
+    from smeltsched.historian.history import require_source
+    from smeltsched.inputs.instants import parse_time
+    from smeltsched.inputs.settings_files import load_plant
     from smeltsched.pipeline import period
     from smeltsched.pipeline.job import Job
 
-    flags = (horizon_hours, time_limit, method, solver)
-    settings, (start,), solve_options = options.load_timed_inputs(plant, {"--at": at}, flags)
-    job = Job(str(plant), historian, archive, initial_state, solve_options, calendar)
+    with faults_together() as attempt:
+        plant = attempt(load_plant, plant_file)
+        start = attempt(parse_time, at, plant or None, "--at")
+        solve = attempt(solve_options, time_limit, method, solver, horizon_hours)
+        attempt_setup(attempt, plant, solve, calendar)
+        attempt(require_source, historian)
+        attempt(Archive.open, archive)
+    job = Job(str(plant_file), historian, archive, initial_state, solve, calendar)
     outcome = period.run(job, start)
     for warning in outcome.warnings:
         warn(warning)
-    print_outcomes([outcome], settings.zone)
+    print_outcomes([outcome], plant.zone)
     for breach in outcome.breaches:
-        when = f" at {local_text(breach.at, settings.zone)}" if breach.at else ""
+        when = f" at {local_text(breach.at, plant.zone)}" if breach.at else ""
         say(f"Breach of {breach.rule}: {breach.unit}{when}: {breach.message}")
     if outcome.result == "unchanged":
         say("A plan from the same inputs was published already.")

@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option, echo
+from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.errors import faults_together
 
 
 def command(
-    plant: options.PlantFile,
+    plant_file: options.PlantFile,
     historian: options.HistorianSource,
     at: Annotated[str, Option(metavar="TIME", help=options.TIME_HELP)],
     carried: Annotated[
@@ -21,8 +22,8 @@ def command(
     ] = False,
 ) -> None:
     """Print the state JSON that the history gives for a time."""
-    from smeltsched.cli.terminal import warn
-    from smeltsched.historian.history import read_events
+    from smeltsched.cli.terminal import print_file, warn
+    from smeltsched.historian.history import read_events, require_source
     from smeltsched.historian.snapshot import build_state
     from smeltsched.historian.survey import Survey
     from smeltsched.historian.validation import require_valid
@@ -30,14 +31,16 @@ def command(
     from smeltsched.inputs.instants import parse_time
     from smeltsched.inputs.settings_files import load_plant, load_state, state_to_json
 
-    settings = load_plant(plant)
-    as_of = parse_time(at, settings, "--at")
-    fallback = load_state(carried, settings) if carried else None
-    calendar = load_calendar(settings.calendar, settings) if settings.calendar else ()
-    survey = Survey(read_events(historian, settings, as_of), settings, as_of, fallback)
+    with faults_together() as attempt:
+        plant = attempt(load_plant, plant_file)
+        as_of = attempt(parse_time, at, plant or None, "--at")
+        fallback = attempt(load_state, carried, plant or None) if carried else None
+        sheet = plant.calendar if plant else None
+        calendar = attempt(load_calendar, sheet, plant) if sheet else ()
+        attempt(require_source, historian)
+    survey = Survey(read_events(historian, plant, as_of), plant, as_of, fallback)
     built = build_state(survey, calendar)
     doubts = require_valid(survey) if validate else built.doubts
     for warning in (*doubts, *built.warnings, *built.filled):
         warn(warning)
-    # As bytes, so that a file made from it is UTF-8 whatever the terminal's encoding.
-    echo(state_to_json(built.state).encode(), nl=False)
+    print_file(state_to_json(built.state).encode())

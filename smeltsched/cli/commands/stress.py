@@ -1,9 +1,11 @@
 """`smeltsched stress`"""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
+
+from smeltsched.cli import options
+from smeltsched.errors import faults_together
 
 if TYPE_CHECKING:
     from smeltsched.aisle.plant import Plant
@@ -11,10 +13,10 @@ if TYPE_CHECKING:
 
 
 def command(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A plan folder.")],
+    folder: options.PlanFolder,
     runs: Annotated[int, Option(metavar="N", help="How many replays.")] = 1000,
     seed: Annotated[int, Option(metavar="K", help="The same seed gives the same result.")] = 0,
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    as_json: options.AsJson = False,
     spread: Annotated[
         list[str] | None,
         Option(
@@ -28,11 +30,22 @@ def command(
 ) -> None:
     """Replay a plan under random task durations, and say how well it holds."""
     from smeltsched.analysis.overrides import with_spreads
-    from smeltsched.analysis.stress import stress
-    from smeltsched.cli.analysis_io import as_document, print_json, read_checked_plan
+    from smeltsched.analysis.stress import MOST_RUNS, stress
+    from smeltsched.cli.files import read_checked_plan
+    from smeltsched.cli.flag_values import require_within
+    from smeltsched.cli.json_text import as_document, print_json
     from smeltsched.cli.stress_text import print_stress
 
-    plan = read_checked_plan(folder)
+    with faults_together() as attempt:
+        if (plan := attempt(read_checked_plan, folder)) and spread:
+            attempt(with_spreads, plan.plant, spread)
+        attempt(require_within, "--runs", runs, 1, MOST_RUNS)
+        if seed < 0:
+            attempt.faults.append(f"--seed is {seed}, but should be 0 or more.")
+        if historian is not None:
+            from smeltsched.historian.history import require_source
+
+            attempt(require_source, historian)
     plant = plan.plant
     origin = "from plant.toml" if "spread" in plant.model_fields_set else "assumed"
     if historian is not None:

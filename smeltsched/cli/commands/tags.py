@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from smeltsched.cli import options
-from smeltsched.errors import BadInputError
+from smeltsched.errors import BadInputError, faults_together
 
 if TYPE_CHECKING:
     from smeltsched.aisle.historian_settings import HistorianSettings
+    from smeltsched.aisle.plant import Plant
     from smeltsched.historian.inventory import TagSummary
 
+MOST_HOURS = 366 * 24
 HEADINGS = ("Tag", "Good", "Bad", "First", "Last", "Values")
 
 
@@ -35,17 +37,24 @@ def command(
     match: Annotated[
         str, Option(metavar="PATTERN", help="Only tags like this, with * or ?.")
     ] = "*",
-    hours: Annotated[
-        float, Option(min=0, max=24 * 366, help="For a server, how far back from now to count.")
-    ] = 24,
+    hours: Annotated[float, Option(help="For a server, how far back from now to count.")] = 24,
 ) -> None:
     """List a source's tags, with counts of their good and bad events."""
-    from smeltsched.archive.disk import write_together
+    from smeltsched.cli.files import require_writable_file, write_file
+    from smeltsched.cli.flag_values import require_within
     from smeltsched.cli.terminal import print_table, warn
+    from smeltsched.historian.history import require_source
     from smeltsched.historian.inventory import as_parquet, read_all, summaries
+    from smeltsched.inputs.settings_files import load_plant
 
     flags = {"timezone": timezone, "day_first": day_first, "decimal": decimal, "quality": quality}
-    settings = _settings(plant, flags)
+    with faults_together() as attempt:
+        given = attempt(load_plant, plant) if plant else None
+        settings = attempt(_settings, given or None, flags)
+        attempt(require_within, "--hours", hours, 0, MOST_HOURS)
+        attempt(require_source, historian)
+        if out:
+            attempt(require_writable_file, out)
     if out and out.exists() and Path(historian).exists() and out.samefile(historian):
         raise BadInputError(f"--out is {out}, which is the source itself.")
     now = datetime.now(UTC)
@@ -53,25 +62,24 @@ def command(
     for warning in warnings:
         warn(warning)
     if out:
-        write_together(out.parent, {out.name: as_parquet(events)})
+        write_file(out, as_parquet(events))
     print_table(HEADINGS, map(_row, summaries(events)), numbers=("Good", "Bad"))
 
 
-def _settings(plant: Path | None, flags: dict[str, str | bool | None]) -> "HistorianSettings":
+def _settings(plant: "Plant | None", flags: dict[str, str | bool | None]) -> "HistorianSettings":
     from pydantic import ValidationError
 
     from smeltsched.aisle.faults import sentences
     from smeltsched.aisle.historian_settings import HistorianSettings
     from smeltsched.historian.history import settings_of
-    from smeltsched.inputs.settings_files import load_plant
 
-    raw = settings_of(load_plant(plant)).model_dump() if plant else {}
+    raw = settings_of(plant).model_dump() if plant else {}
     raw |= {name: value for name, value in flags.items() if value is not None}
     try:
         return HistorianSettings.model_validate(raw)
     except ValidationError as error:
         faults = (f"--{fault}" for fault in sentences(error, HistorianSettings, raw))
-        raise BadInputError.listing("The command", faults) from None
+        raise BadInputError("\n".join(faults)) from None
 
 
 def _row(tag: "TagSummary") -> tuple[str, ...]:

@@ -20,7 +20,8 @@ def command(
     from smeltsched.archive.archive import Archive
     from smeltsched.archive.verify import verify
     from smeltsched.cli.progress import with_bar
-    from smeltsched.cli.terminal import counted, say
+    from smeltsched.cli.terminal import say
+    from smeltsched.report.wording import count
 
     audit = verify(
         Archive.open(archive),
@@ -33,8 +34,8 @@ def command(
         say(line)
     for fault in audit.faults:
         say(f"Fault: {fault}")
-    held = f"{counted(audit.periods, 'period')} and {counted(audit.revisions, 'revision')}"
-    verdict = f"fails, with {counted(len(audit.faults), 'fault')}" if audit.faults else "passes"
+    held = f"{count(audit.periods, 'period')} and {count(audit.revisions, 'revision')}"
+    verdict = f"fails, with {count(len(audit.faults), 'fault')}" if audit.faults else "passes"
     say(f"The archive of {held} {verdict}.", bold=True)
     raise Exit(1 if audit.faults else 0)
 

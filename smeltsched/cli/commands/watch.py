@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.errors import faults_together
 
 _RESULTS = {
     "no plan": "No plan in the archive covers this time. Nothing was written.",
@@ -15,7 +16,7 @@ _RESULTS = {
 
 
 def command(
-    plant: options.PlantFile,
+    plant_file: options.PlantFile,
     historian: options.HistorianSource,
     archive: options.ArchiveUri,
     at: Annotated[
@@ -30,20 +31,25 @@ def command(
 ) -> None:
     """Compare the historian with the plan in force, and publish a repair if it has strayed."""
     from smeltsched.archive.archive import Archive
+    from smeltsched.cli.solve_inputs import attempt_setup, solve_options
     from smeltsched.cli.terminal import say, warn
+    from smeltsched.historian.history import require_source
     from smeltsched.inputs.instants import parse_time
     from smeltsched.inputs.settings_files import load_plant
-    from smeltsched.optimize.draft import SolveOptions
     from smeltsched.pipeline.job import Job
     from smeltsched.pipeline.watch import watch
     from smeltsched.reactive.triggers import Tolerances
 
-    settings = load_plant(plant)
-    when = datetime.now(UTC) if at is None else parse_time(at, settings, "--at")
-    solve = options.solve_options(SolveOptions.horizon_hours, time_limit, method, solver)
-    job = Job(str(plant), historian, archive, options=solve, calendar=calendar)
-    Archive.open(archive).require_existing()
-    look = watch(job, when, Tolerances(tolerance_minutes, tolerance_ladles))
+    with faults_together() as attempt:
+        plant = attempt(load_plant, plant_file)
+        when = datetime.now(UTC) if at is None else attempt(parse_time, at, plant or None, "--at")
+        solve = attempt(solve_options, time_limit, method, solver)
+        attempt_setup(attempt, plant, solve, calendar)
+        tolerances = attempt(Tolerances, tolerance_minutes, tolerance_ladles)
+        attempt(require_source, historian)
+        attempt(Archive.require_existing, attempt(Archive.open, archive))
+    job = Job(str(plant_file), historian, archive, options=solve, calendar=calendar)
+    look = watch(job, when, tolerances)
     for warning in look.warnings:
         warn(warning)
     for reason in look.reasons:

@@ -11,7 +11,7 @@ from smeltsched.aisle.checker import check
 from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT
-from smeltsched.inputs.tables import read_table
+from smeltsched.inputs.tables import Table, read_table
 from smeltsched.inputs.task_sheet.feed import feed_for
 from smeltsched.inputs.task_sheet.rows import (
     COLUMNS,
@@ -31,7 +31,7 @@ def read_edited(path: str | Path, plan: Plan) -> Plan:
     All that a sheet does not hold is made to fit its tasks, so that only real breaches are found.
     """
     require_known_rows(plan)
-    table = read_table(Path(path), COLUMNS, (*REQUIRED, "end_at"))
+    table = _table(path)
     unclaimed: dict[Whose, list[Exported | None]] = defaultdict(list)
     for task in sorted(plan.tasks, key=lambda task: task.start_at, reverse=True):
         unclaimed[Whose(*task.key[:4])].append(Exported(task.start_at, task.end_at))
@@ -54,6 +54,15 @@ def read_edited(path: str | Path, plan: Plan) -> Plan:
     )
     remaining = check(edited).listed
     return replace(edited, status="recovery" if remaining else "feasible", breaches=remaining)
+
+
+def require_readable_sheet(path: str | Path) -> None:
+    """Name the faults that show without a plan: in the file or its header."""
+    _table(path).raise_faults()
+
+
+def _table(path: str | Path) -> Table:
+    return read_table(Path(path), COLUMNS, (*REQUIRED, "end_at"))
 
 
 def _task(row: TaskRow, plan: Plan, planned: Mapping[Any, Task], washout: bool) -> Task:

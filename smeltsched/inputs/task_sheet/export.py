@@ -19,12 +19,16 @@ from smeltsched.inputs.task_sheet.rows import (
 
 def export_tasks(plan: Plan, separator: str = ",") -> bytes:
     """The tasks as CSV in plant time, earliest first. The byte-order mark is for Excel."""
-    if len(separator) != 1 or separator not in SEPARATORS:
-        raise BadInputError(f"The separator is {separator!r}, not one of {list(SEPARATORS)}.")
+    require_separator(separator)
     require_known_rows(plan)
     text = StringIO()
     write_csv(text, (list(COLUMNS), *_exported(plan)), separator, "\r\n")
     return text.getvalue().encode("utf-8-sig")
+
+
+def require_separator(separator: str) -> None:
+    if separator not in list(SEPARATORS):
+        raise BadInputError(f"The separator is {separator!r}, not one of {list(SEPARATORS)}.")
 
 
 def _exported(plan: Plan) -> Iterator[list[str]]:
