@@ -34,7 +34,7 @@ from smeltsched import load_plant
 from smeltsched.aisle.shifts import shift_start_of
 from smeltsched.errors import BadInputError
 from smeltsched_aisles import Aisle, configured_aisles
-from smeltsched_jobs import credentials_of, job_of, job_params, time_of, time_param
+from smeltsched_jobs import credentials_of, job_of, job_params, time_of_run, time_param
 from smeltsched_policy import SOLVE_TIMEOUT, TASK_TIMEOUT, aisle_dag, plans_asset
 from smeltsched_timetable import ShiftTimetable
 
@@ -65,14 +65,12 @@ def plan_dag(aisle: Aisle) -> DAG:
     def snapshot() -> str:
         from smeltsched.pipeline import period
 
-        context = get_current_context()
-        run, params, plant = context["dag_run"], context["params"], load_plant(aisle.plant)
-        at = time_of(params, "at", plant) if params["at"] else run.logical_date or run.run_after
+        context, plant = get_current_context(), load_plant(aisle.plant)
         return period.snapshot(
-            job_of(aisle, params),
-            shift_start_of(plant, at),
+            job_of(aisle, context["params"]),
+            shift_start_of(plant, time_of_run(context, plant)),
             credentials=credentials_of(aisle),
-            in_order=run.run_type == "backfill",
+            in_order=context["dag_run"].run_type == "backfill",
         )
 
     @task

@@ -30,7 +30,7 @@ from airflow.sdk.exceptions import AirflowSkipException
 
 from smeltsched import load_plant
 from smeltsched_aisles import Aisle, configured_aisles
-from smeltsched_jobs import credentials_of, time_of, time_param, watch_job_of, watch_params
+from smeltsched_jobs import credentials_of, time_of_run, time_param, watch_job_of, watch_params
 from smeltsched_policy import SOLVE_TIMEOUT, aisle_dag, plans_asset
 
 
@@ -43,8 +43,7 @@ def watch_dag(aisle: Aisle) -> DAG:
         from smeltsched.reactive.triggers import Tolerances
 
         context = get_current_context()
-        run, params, plant = context["dag_run"], context["params"], load_plant(aisle.plant)
-        at = time_of(params, "at", plant) if params["at"] else run.logical_date or run.run_after
+        params, at = context["params"], time_of_run(context, load_plant(aisle.plant))
         tolerances = Tolerances(params["tolerance_minutes"], params["tolerance_ladles"])
         job = watch_job_of(aisle, params)
         return watch(job, at, tolerances, credentials=credentials_of(aisle)).as_json()

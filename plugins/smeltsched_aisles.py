@@ -31,14 +31,14 @@ MOST_BYTES = 2**20
 MOST_SOLVE_SECONDS = 1200
 
 
-def _beside_the_file(place: str, info: ValidationInfo) -> str:
-    if "://" in place or not info.context:
-        return place
-    return str(info.context["folder"] / Path(place).expanduser())
+def _beside_the_file(address: str, info: ValidationInfo) -> str:
+    if "://" in address or not info.context:
+        return address
+    return str(info.context["folder"] / Path(address).expanduser())
 
 
 Text = Annotated[str, Field(strict=True, min_length=1)]
-Place = Annotated[Text, AfterValidator(_beside_the_file)]
+Address = Annotated[Text, AfterValidator(_beside_the_file)]
 
 
 class Alert(Settings):
@@ -69,9 +69,9 @@ class Alert(Settings):
 
 class Aisle(Settings):
     name: Text
-    plant: Place
-    historian: Place
-    archive: Place
+    plant: Address
+    historian: Address
+    archive: Address
     historian_connection: Text | None = None
     initial_state: InitialState = "measured"
     horizon_hours: Annotated[float, Field(strict=True, gt=0, le=MOST_HORIZON_HOURS)] = 24
@@ -109,8 +109,8 @@ def configured_aisles() -> tuple[Aisle, ...]:
     if path := conf.get("smeltsched", "aisles_file", fallback=""):
         return load_aisles(Path(path))
     archive = Path(conf.get_mandatory_value("logging", "base_log_folder")).with_name("archive")
-    places = {"plant": example.PLANT, "historian": example.HISTORY, "archive": archive}
-    settings = {key: str(place) for key, place in places.items()}
+    addresses = {"plant": example.PLANT, "historian": example.HISTORY, "archive": archive}
+    settings = {key: str(address) for key, address in addresses.items()}
     return (Aisle.model_validate({"name": "example", "scheduled": False, **settings}),)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, get_args
 
-from airflow.sdk import Connection, Param
+from airflow.sdk import Connection, Context, Param
 
 from smeltsched.aisle.plan import MOST_HORIZON_HOURS
 from smeltsched.aisle.plant import Plant
@@ -76,6 +76,12 @@ def time_of(params: Mapping[str, Any], key: str, plant: Plant) -> datetime:
     if not params[key]:
         raise BadInputError(f"The parameter `{key}` is missing. Give a time such as 2026-01-05.")
     return parse_time(params[key], plant, f"The parameter `{key}`")
+
+
+def time_of_run(context: Context, plant: Plant) -> datetime:
+    """The parameter `at`, or else the logical date, which a run triggered by hand may not have."""
+    run, params = context["dag_run"], context["params"]
+    return time_of(params, "at", plant) if params["at"] else run.logical_date or run.run_after
 
 
 def credentials_of(aisle: Aisle) -> Credentials | None:

@@ -1,13 +1,13 @@
-"""The published tables' data contracts and data dictionary, made from the column definitions.
+"""The published tables' data contracts, made from the column definitions.
 
-`python -m smeltsched.archive.contracts` writes the contracts anew and prints the dictionary.
+`python -m smeltsched.archive.contracts` writes them anew.
 """
 
 import json
 from collections.abc import Iterator
 from typing import Any
 
-from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, Column, Table
+from smeltsched.archive.columns import PUBLISHED, Column, Table
 from smeltsched.resources import bundled
 
 Expectation = dict[str, Any]
@@ -65,24 +65,6 @@ def _of_column(column: Column) -> Iterator[Expectation]:
         )
 
 
-def data_dictionary() -> str:
-    """Every published column, in Markdown."""
-    lines = []
-    for table in PUBLISHED:
-        lines += [f"### {table.name}", "", table.meaning, ""]
-        lines += ["| Column | Type | Meaning |", "|---|---|---|"]
-        lines += map(_entry, (*table.columns, STALE) if table is PERIODS else table.columns)
-        lines.append("")
-    return "\n".join(lines)
-
-
-def _entry(column: Column) -> str:
-    kind = f"{column.kind} or null" if column.nullable else column.kind
-    values = ", ".join(f"`{value}`" for value in column.one_of)
-    return f"| `{column.name}` | {kind} | {column.meaning}{values and ': '}{values} |"
-
-
 if __name__ == "__main__":
     for each in PUBLISHED:
         (bundled("data_contracts") / f"{suite_name(each)}.json").write_text(suite_json(each))
-    print(data_dictionary())

@@ -50,28 +50,28 @@ def event_table(events: Iterable[Event]) -> pd.DataFrame:
     return pd.DataFrame(list(events), columns=list(COLUMNS)).astype(COLUMNS)
 
 
-def folded(name: str) -> str:
+def caseless(name: str) -> str:
     """A name with letter case and stray spaces taken out, for comparing."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def find_tag(wanted: str, names: Iterable[str]) -> str | None:
     """The source's spelling of a tag. Exports may put a server before it, or a unit after it."""
-    by_folded = {folded(name): name for name in names}
-    if exact := by_folded.get(folded(wanted)):
+    by_caseless = {caseless(name): name for name in names}
+    if exact := by_caseless.get(caseless(wanted)):
         return exact
     # A tag that is given with its server is never taken from another server.
     alike = [
         name
-        for key, name in by_folded.items()
-        if _bare(key) == folded(wanted) or key == _bare(folded(wanted))
+        for key, name in by_caseless.items()
+        if _bare(key) == caseless(wanted) or key == _bare(caseless(wanted))
     ]
     return alike[0] if len(alike) == 1 else None
 
 
 def nearest_tags(wanted: str, names: Iterable[str]) -> list[str]:
-    by_bare = {_bare(folded(name)): name for name in names}
-    return [by_bare[key] for key in get_close_matches(_bare(folded(wanted)), by_bare, cutoff=0.5)]
+    by_bare = {_bare(caseless(name)): name for name in names}
+    return [by_bare[key] for key in get_close_matches(_bare(caseless(wanted)), by_bare, cutoff=0.5)]
 
 
 def _bare(name: str) -> str:

@@ -13,7 +13,7 @@ from smeltsched.aisle.faults import shown, suggestion
 from smeltsched.aisle.historian_settings import TagSettings
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
 from smeltsched.errors import BadInputError
-from smeltsched.historian.events import find_tag, folded
+from smeltsched.historian.events import caseless, find_tag
 
 Kind = Literal["level", "feed", "tap", "charge", "step", "max_blows", "washouts"]
 
@@ -138,7 +138,7 @@ def _labels(signal: Signal, plant: Plant) -> dict[str, str]:
 
 def _key(label: str) -> str:
     number = _number(label)
-    return folded(label).replace(" ", "_") if number is None else f"{number:.15g}"
+    return caseless(label).replace(" ", "_") if number is None else f"{number:.15g}"
 
 
 def _number(text: str) -> float | None:

@@ -18,7 +18,7 @@ from smeltsched.report.wording import number, shortened
 
 NAME_LETTERS = 12
 
-Step = tuple[datetime, datetime, float]
+Stair = tuple[datetime, datetime, float]
 
 
 def level_panel(plan: Plan, furnace: Furnace, timeline: Timeline) -> Panel:
@@ -56,7 +56,7 @@ def blowing_panel(plan: Plan, timeline: Timeline) -> Panel:
         _fill(axes, [(0, 0), *curve, (timeline.hours, 0)], ORANGE)
         lines(axes, [curve], colors=INK, linewidths=0.8, gid="blowing")
         limits = _blow_limits(plan, timeline)
-        _limit(axes, [_stairs([step], timeline) for step in limits])
+        _limit(axes, [_stairs([limit], timeline) for limit in limits])
         most = round(max(1, *(y for _, y in curve), *(limit for *_, limit in limits)))
         labelled = (*(limit for *_, limit in limits), 0, *range(most, 0, -1))
         scale(axes, 0, most, {value: number(value) for value in labelled})
@@ -66,7 +66,7 @@ def blowing_panel(plan: Plan, timeline: Timeline) -> Panel:
     return Panel(title if _blow_limits(plan, timeline) else f"{title}\n(no limit)", 60, draw)
 
 
-def blowing(plan: Plan) -> list[Step]:
+def blowing(plan: Plan) -> list[Stair]:
     """How many converters count against the emission limit, as the plant counts them."""
     start_at, end_at = plan.horizon.as_of, plan.horizon.horizon_end
     spells = _emitting_spells(plan)
@@ -92,7 +92,7 @@ def _emitting_spells(plan: Plan) -> list[tuple[datetime, datetime]]:
     return spells
 
 
-def _blow_limits(plan: Plan, timeline: Timeline) -> list[Step]:
+def _blow_limits(plan: Plan, timeline: Timeline) -> list[Stair]:
     cuts = windows.blow_windows(plan.state.windows)
     spans = pairwise(windows.edges(cuts, timeline.start_at, timeline.end_at))
     return [(a, b, limit) for a, b in spans if (limit := plan.state.blow_limit(a)) is not None]
@@ -107,8 +107,8 @@ def _rows(plan: Plan, furnace: Furnace, timeline: Timeline) -> list[FeedRow]:
     return sorted(rows, key=lambda row: row.start_at)
 
 
-def _stairs(steps: Sequence[Step], timeline: Timeline) -> list[Point]:
-    return [(timeline.x(at), value) for *ends, value in steps for at in ends]
+def _stairs(stairs: Sequence[Stair], timeline: Timeline) -> list[Point]:
+    return [(timeline.x(at), value) for *ends, value in stairs for at in ends]
 
 
 def _within(axes: Axes, curve: list[Point], low: list[Point], high: list[Point]) -> None:

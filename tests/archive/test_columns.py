@@ -8,23 +8,23 @@ import pytest
 
 from smeltsched.aisle.plan import FeedRow, Task
 from smeltsched.archive.columns import PLAN_FEED, PLAN_TASKS, PUBLISHED, TASKS
-from smeltsched.archive.contracts import data_dictionary, suite_json, suite_name
+from smeltsched.archive.contracts import suite_json, suite_name
+from smeltsched.archive.dictionary import data_dictionary
 from smeltsched.archive.reader import open_archive
 from smeltsched.pipeline.publishing import contract_faults
 from smeltsched.resources import bundled
 from tests.archive.samples import FROZEN
 
-REMEDY = "Run python -m smeltsched.archive.contracts"
-
 
 @pytest.mark.parametrize("table", PUBLISHED, ids=suite_name)
 def test_the_contracts_are_in_step(table):
     written = (bundled("data_contracts") / f"{suite_name(table)}.json").read_text()
-    assert written == suite_json(table), REMEDY
+    assert written == suite_json(table), "Run python -m smeltsched.archive.contracts"
 
 
 def test_the_data_dictionary_is_in_step():
-    assert data_dictionary() in (Path(__file__).parents[2] / "docs/archive.md").read_text(), REMEDY
+    page = (Path(__file__).parents[2] / "docs/archive.md").read_text()
+    assert data_dictionary() in page, "Run python -m smeltsched.archive.dictionary"
 
 
 @pytest.mark.parametrize(("table", "row"), [(PLAN_TASKS, Task), (PLAN_FEED, FeedRow)])

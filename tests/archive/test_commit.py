@@ -118,11 +118,14 @@ def test_a_slow_writer_does_not_leave_an_old_revision_in_published(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("archive_uri", "revised"),
-    [("folder", False), ("folder", True), ("s3", True)],
+    ("archive_uri", "revised", "last_writes"),
+    # A run's own files are written alike on each store, so on S3 only the last is cut off.
+    [("folder", False, 99), ("folder", True, 99), ("s3", True, 5)],
     indirect=["archive_uri"],
 )
-def test_a_kill_at_any_write_shows_the_period_whole_or_not_at_all(archive_uri, revised):
+def test_a_kill_at_any_write_shows_the_period_whole_or_not_at_all(
+    archive_uri, revised, last_writes
+):
     def prepared(name):
         store = open_store(uri := f"{archive_uri}/{name}")
         Archive(store).require_fit_to_write()
@@ -136,7 +139,7 @@ def test_a_kill_at_any_write_shows_the_period_whole_or_not_at_all(archive_uri, r
     before = rows(undisturbed := prepared("undisturbed"))
     rolled(Archive(counting := Watched(undisturbed)))
     after, seen = rows(undisturbed), []
-    for write in range(next(counting.writes)):
+    for write in range(next(counting.writes))[-last_writes:]:
         with pytest.raises(Killed):
             rolled(Archive(Watched(uri := prepared(write), dies_at=write)))
         seen.append([before, after].index(rows(uri)))

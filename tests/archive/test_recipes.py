@@ -9,6 +9,7 @@ import pytest
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.reader import open_archive
 from smeltsched.archive.verify import verify
+from smeltsched.errors import OutOfReachError
 from tests.archive.samples import FROZEN, HOUR, NOON, frozen_copy, rolled
 from tests.pipeline.jobs import plan_in
 
@@ -107,3 +108,9 @@ def test_csv_for_a_spreadsheet(smeltsched, tmp_path, monkeypatch, archive):
     assert heading == "unit,task,cycle_id,start_at,end_at,ladles"
     assert ",2026-01-05 07:" in first
     assert 1 + len(rest) == len(archive.tasks)
+
+
+def test_a_query_that_runs_out_of_room_is_no_bad_input(archive):
+    limits = "SET memory_limit = '1MB'; SET temp_directory = '';"
+    with pytest.raises(OutOfReachError, match="Out of Memory"):
+        archive.query(f"{limits} SELECT list(range) FROM range(10_000_000)")

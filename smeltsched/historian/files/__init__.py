@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.errors import BadInputError
-from smeltsched.historian.events import Remark, folded
+from smeltsched.historian.events import Remark, caseless
 from smeltsched.historian.files.export import Export
 from smeltsched.historian.files.extract import Part, SheetReader
 from smeltsched.historian.files.formats import read_sheets
@@ -79,7 +79,7 @@ def _kept_apart(name: str, parts: list[Part], remarks: list[Remark]) -> Iterator
     first: dict[str, Part] = {}
     for part in parts:
         tag = part.events["tag"][0].as_py()
-        earlier = first.setdefault(folded(tag), part)
+        earlier = first.setdefault(caseless(tag), part)
         if earlier is part or part.column is None or not _disagree(earlier.events, part.events):
             yield part.events
             continue

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from smeltsched.historian.events import COLUMNS, Remark, find_tag, folded
+from smeltsched.historian.events import COLUMNS, Remark, caseless, find_tag
 
 
 class Export:
@@ -41,8 +41,8 @@ def _merged(parts: list[pa.Table]) -> pd.DataFrame:
     """Events at one time keep the order of their rows, and a row that is repeated counts once."""
     table = pa.concat_tables(parts)
     parts.clear()  # A year of events is large enough for each copy to matter.
-    tag, names = _categories(table["tag"], by_folded=True)
-    text, labels = _categories(table["text"], by_folded=False)
+    tag, names = _categories(table["tag"], by_caseless=True)
+    text, labels = _categories(table["text"], by_caseless=False)
     columns = {name: table[name].to_numpy() for name in ("time", "value", "good")}
     columns |= {"tag": tag, "text": text}
     del table, tag, text
@@ -65,13 +65,13 @@ def _merged(parts: list[pa.Table]) -> pd.DataFrame:
     return pd.DataFrame(events, copy=False)
 
 
-def _categories(cells: pa.ChunkedArray, by_folded: bool) -> tuple[np.ndarray, list[str]]:
+def _categories(cells: pa.ChunkedArray, by_caseless: bool) -> tuple[np.ndarray, list[str]]:
     """Codes, with -1 for null, and the texts that they stand for, each as it is first spelt."""
     known: dict[str, tuple[int, str]] = {}
     codes = []
     for chunk in cells.chunks:
         places = [
-            known.setdefault(folded(text) if by_folded else text, (len(known), text))[0]
+            known.setdefault(caseless(text) if by_caseless else text, (len(known), text))[0]
             for text in chunk.dictionary.to_pylist()
         ]
         codes.append(

@@ -7,7 +7,7 @@ import numpy as np
 
 from smeltsched.aisle.faults import shown
 from smeltsched.errors import BadInputError
-from smeltsched.historian.events import folded
+from smeltsched.historian.events import caseless
 from smeltsched.historian.files.column import Column, Mask
 
 GOOD_CODE: dict[str, Callable[[int], bool]] = {
@@ -28,11 +28,11 @@ _CODE = re.compile(r"([+-]?\d{1,10})([.,]\d+)?%?")
 
 
 def good_rows(name: str, heading: str, column: Column, codes: str) -> Mask:
-    """Which rows a quality column vouches for. `heading` is folded, and may name its own codes."""
+    """Which rows a quality column vouches for. Its `heading` may name its own codes."""
     good = np.zeros(len(column.texts), dtype=bool)
     used = np.flatnonzero(column.used())
     for place, text in zip(used, column.texts.take(used).to_pylist(), strict=True):
-        good[place] = _is_good(name, heading, folded(text), codes)
+        good[place] = _is_good(name, heading, caseless(text), codes)
     return good[column.codes]
 
 

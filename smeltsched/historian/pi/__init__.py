@@ -10,7 +10,7 @@ import pandas as pd
 
 from smeltsched.errors import BadInputError, OutOfReachError
 from smeltsched.historian.credentials import Credentials
-from smeltsched.historian.events import Event, Remark, event_table, folded
+from smeltsched.historian.events import Event, Remark, caseless, event_table
 from smeltsched.historian.pi.connection import Connection, NotFoundError, Patience
 from smeltsched.historian.pi.streams import PAGE_ITEMS, Item, events_between, items_of
 
@@ -97,7 +97,9 @@ class PiServer:
         except NotFoundError:
             servers = []
         wanted = self._server or self._server_in_paths
-        found = [s for s in servers if not wanted or folded(str(s.get("Name"))) == folded(wanted)]
+        found = [
+            s for s in servers if not wanted or caseless(str(s.get("Name"))) == caseless(wanted)
+        ]
         if len(found) == 1:
             return found[0]
         names = ", ".join(str(server.get("Name")) for server in servers) or "none"
