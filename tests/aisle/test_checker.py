@@ -1,4 +1,4 @@
-"""A valid plan written out by rows, then broken in one way at a time."""
+"""Valid plans, and plans that are broken in one way at a time, by a minute where they can be."""
 
 from dataclasses import replace
 
@@ -6,188 +6,116 @@ import pytest
 
 from smeltsched.aisle import checker
 from smeltsched.aisle.checker import check, find_breaches
-from smeltsched.aisle.levels import feed_rows, feed_spans
-from smeltsched.aisle.plan import Horizon, Plan, Task
-from tests.aisles import at, blows, down, feed, furnace, stage, started, step, tiny
+from tests.aisle.written import (
+    BLOW,
+    BY_THE_CYCLE,
+    CAST,
+    CONVERTERS,
+    ONE,
+    RECIPE,
+    TWO,
+    TWO_STAGES,
+    begun,
+    changed,
+    cycle,
+    going_on,
+    rows,
+    with_last_feed,
+    written,
+)
+from tests.aisles import at, blows, down, feed, furnace, stage, started, step
 
-RECIPE = [stage(step("blow", 20, emits=True, washout_minutes=5), step("cast", 10), washout=True)]
-
-
-def cycle(converter, number, tap, charge=None, blow=None, cast=None):
-    """The rows of one cycle. Each time defaults to the end of the task before."""
-    charge = tap + 10 if charge is None else charge
-    blow = charge + 10 if blow is None else blow
-    cast = blow + 20 if cast is None else cast
-    rows = [("F", "tap", tap, 10, 1), (converter, "charge", charge, 10, 1)]
-    rows += [(converter, "blow", blow, 20, None), (converter, "cast", cast, 10, None)]
-    return [
-        Task(
-            unit,
-            name,
-            converter,
-            f"{converter}{number}",
-            1,
-            at(start),
-            at(start + minutes),
-            ladles,
-            name == "blow",
-            "committed",
-        )
-        for unit, name, start, minutes, ladles in rows
-    ]
+SECOND = 1 / 60
+WASHED = "washout 10 20, blow 20 25, cast 25 35"
+FIRST_STAGE = rows("tap 0 10, charge 10 20, blow 20 40")
+TWO_FURNACES = [furnace("F"), furnace("G")]
+ONE_CYCLE_EACH = {"converters": CONVERTERS | {"max_cycles": 1}}
 
 
-def washout_cycle(converter, start):
-    _, charge, blow, cast = cycle(converter, 1, start - 10, cast=start + 15)
-    return [replace(charge, task="washout", ladles=None), replace(blow, end_at=cast.start_at), cast]
+def cast_pinned_at(minute):
+    pin = {"task": "cast", "converter": "A", "cycle_id": "A1", "charge": 1}
+    return [pin | {"start_at": at(minute)}]
 
-
-def written(tasks, rate=0.0, **aisle):
-    plant, state = tiny("AB", **{"recipe": RECIPE} | aisle)
-    horizon = Horizon.ahead(plant, state.as_of, 4)
-    spans = feed_spans(plant.furnaces[0], state, horizon, tasks)
-    rows = feed_rows(plant.furnaces[0], state, spans, [rate] * len(spans))
-    made = len({task.cycle_id for task in tasks})
-    return Plan(plant, state, horizon, tuple(tasks), tuple(rows), "feasible", made, None)
-
-
-def changed(tasks, index, **changes):
-    return [replace(task, **changes) if n == index else task for n, task in enumerate(tasks)]
-
-
-ONE = cycle("A", 1, 0)
-TWO = ONE + cycle("B", 1, 10)
-CONVERTERS = {"names": ["A", "B"], "standby_minutes": 0, "max_cycle_minutes": 99}
-RUNNING = {
-    "A": {"underway": [{"charge": 1, "tasks": [started("tap", -5, 5, "F")]}], "cycle_id": "A1"}
-}
-TWO_BLOWS = [
-    stage(
-        step("blow", 20, emits=True),
-        step("skim", 30),
-        step("blow", 20, emits=True),
-        step("cast", 10),
-    )
-]
 
 BROKEN = {
-    "horizon: ends late": written(cycle("A", 1, 195)),
-    "horizon: starts early": written(changed(cycle("A", 1, -5), 0, status="underway")),
+    "horizon: ends late": written(cycle("A", 1, 191)),
+    "horizon: starts early": written(cycle("A", 1, -1)),
     "horizon: wrong status": written(changed(ONE, 3, status="outlook")),
-    "horizon: drops a fact": written([], converters=RUNNING),
-    "recipe: waits between steps": written(cycle("A", 1, 0, cast=45)),
-    "recipe: blows during the charge": written(cycle("A", 1, 0, blow=15)),
+    "horizon: drops a fact": written([], converters=begun("tap -5 5")),
+    "horizon: moves a fact": written(
+        changed(cycle("A", 1, -5), 0, unit="G"), converters=begun("tap -5 5"), furnaces=TWO_FURNACES
+    ),
+    "horizon: lengthens a fact": written(
+        rows("charge -5 6, blow 6 26, cast 26 36"), converters=begun("charge -5 5")
+    ),
+    "recipe: waits between steps": written(cycle("A", 1, 0, cast=41)),
+    "recipe: blows during the charge": written(cycle("A", 1, 0, blow=19)),
+    "recipe: pours during the blow": written(
+        FIRST_STAGE + rows("tap 29 39, charge 39 49, cast 49 59", charge=2), recipe=TWO_STAGES
+    ),
     "recipe: no tap": written(ONE[1:]),
     "recipe: no cast": written(ONE[:3]),
-    "recipe: short tap": written(changed(ONE, 0, start_at=at(2))),
-    "recipe: long cast": written(changed(ONE, 3, end_at=at(55))),
-    "recipe: wrong ladles": written(changed(ONE, 1, ladles=2)),
+    "recipe: short tap": written(changed(ONE, 0, start_at=at(1))),
+    "recipe: short charge": written(changed(ONE, 1, end_at=at(19))),
+    "recipe: long cast": written(changed(ONE, 3, end_at=at(51))),
+    "recipe: wrong ladles": written(changed(ONE, 1, ladles=1.02)),
     "recipe: hides a blow": written(changed(ONE, 2, emits=False)),
-    "recipe: unknown furnace": written(changed(ONE, 0, unit="G")),
+    "recipe: a charge that emits": written(changed(ONE, 1, emits=True)),
+    "recipe: a tap for a washout": written(rows(f"tap 0 10, {WASHED}"), washouts=[at(0)]),
     "recipe: skips a stage": written(
         [replace(t, charge=2) for t in ONE], recipe=[stage(), *RECIPE]
     ),
-    "transfer: too soon": written(ONE, transfer=(5, 15)),
+    "transfer: too soon": written(ONE, transfer=(1, 15)),
     "transfer: frozen": written(cycle("A", 1, 0, charge=26), transfer=(5, 15)),
     "crane_gap: between taps": written(TWO, gap=1),
     "crane_gap: after the last tap": written(ONE, gap=5, last_tap_ended_at=at(-4)),
     "standby: between cycles": written(ONE + cycle("A", 2, 45), standby=6),
     "standby: before ready_at": written(ONE, converters={"A": {"ready_at": at(11)}}),
+    "standby: before any cast": written(FIRST_STAGE + cycle("A", 2, 50)[:3], recipe=TWO_STAGES),
     "max_cycle: a whole cycle": written(ONE, max_cycle=39),
     "max_cycle: a carried one left open": written(
-        [], recipe=[stage(), *RECIPE], max_cycle=239, converters={"A": {"charges_done": 1}}
+        [], recipe=TWO_STAGES, max_cycle=239, converters=begun("", charge=2)
     ),
-    "max_cycles: one too many": written(
-        ONE + cycle("A", 2, 40), settings={"converters": CONVERTERS | {"max_cycles": 1}}
-    ),
-    "caster: two at once": written(cycle("A", 1, 0, blow=25) + cycle("B", 1, 10)),
+    "max_cycles: one too many": written(ONE + cycle("A", 2, 40), settings=ONE_CYCLE_EACH),
+    "caster: two at once": written(cycle("A", 1, 0, blow=21) + cycle("B", 1, 10)),
     "caster: still busy": written(ONE, caster_free_at=at(41)),
-    "emission: two at once": written(TWO, max_blows=1),
+    "emission: two at once": written(ONE + cycle("B", 1, 19), max_blows=1),
     "emission: none allowed": written(ONE, max_blows=0),
     "emission: the lowest window": written(ONE, windows=[blows(2, 0, 99), blows(0, 39, 99)]),
-    "washout: none on hand": written(washout_cycle("A", 10)),
-    "washout: not yet available": written(washout_cycle("A", 10), washouts=[at(11)]),
+    "washout: none on hand": written(rows(WASHED)),
+    "washout: not yet available": written(rows(WASHED), washouts=[at(11)]),
+    "washout: in the wrong stage": written(
+        rows(WASHED), washouts=[at(0)], recipe=[stage(BLOW, CAST)]
+    ),
     "washout: used twice": written(
-        washout_cycle("A", 10) + washout_cycle("B", 30), washouts=[at(0)]
+        rows(WASHED) + rows("washout 30 40, blow 40 45, cast 45 55", "B"), washouts=[at(0)]
     ),
-    "feed_range: too fast": written(ONE, rate=0.1),
+    "feed_range: too fast": written(ONE, rate=0.001),
     "feed_range: too slow": written(ONE, furnaces=[furnace(least=1, most=2)]),
-    "feed_range: in a window": written(ONE, windows=[feed("F", 1, 2, 60, 90)]),
-    "feed_range: a gap": replace(written(ONE), feed=written(ONE).feed[:-1]),
-    "furnace_level: drained": written(ONE, level=0.9),
-    "furnace_level: overflows": written(ONE, rate=1.0, furnaces=[furnace(high=52.9, most=1)]),
-    "furnace_level: misstated": replace(written(ONE), feed=written([]).feed),
+    "feed_range: in a window": written(ONE, windows=[feed("F", 1, 2, 60, 61)]),
+    "feed_range: a gap": with_last_feed(written(ONE), end_at=at(239)),
+    "furnace_level: drained": written(ONE, level=0.98),
+    "furnace_level: overflows": written(ONE, rate=1.0, furnaces=[furnace(high=52.98, most=1)]),
+    "furnace_level: misstated": with_last_feed(written(ONE), level_end_ladles=49.02),
     "down: a furnace": written(ONE, windows=[down("F", 9, 20)]),
-    "down: the cranes": written(ONE, windows=[down("cranes", 15, 30)]),
+    "down: the cranes": written(ONE, windows=[down("cranes", 19, 30)]),
     "down: the caster": written(ONE, windows=[down("caster", 49, 60)]),
-    "down: spanned": written(cycle("A", 1, 0, blow=40), windows=[down("A", 25, 35)]),
-    "pin: moved": written(
-        ONE,
-        pins=[
-            {"task": "cast", "converter": "A", "cycle_id": "A1", "charge": 1, "start_at": at(41)}
-        ],
-    ),
+    "down: spanned": written(cycle("A", 1, 0, blow=40), windows=[down("A", 25, 26)]),
+    "pin: moved": written(ONE, pins=cast_pinned_at(41)),
 }
-
-
-@pytest.mark.parametrize("name", BROKEN)
-def test_a_breach_is_caught_under_its_own_rule_alone(name):
-    assert {breach.rule for breach in find_breaches(BROKEN[name])} == {name.split(":")[0]}
-    assert not check(BROKEN[name])
 
 
 def test_every_rule_has_a_breach_here():
     assert {name.split(":")[0] for name in BROKEN} == {rule.__name__ for rule in checker.RULES}
 
 
-@pytest.mark.parametrize(
-    "valid",
-    [
-        written([]),
-        written(TWO, max_blows=2),
-        written(washout_cycle("A", 10), washouts=[at(10)]),
-        written(ONE, windows=[blows(0, 40, 99), down("caster", 0, 40), down("A", 50, 99)]),
-        written(cycle("A", 1, 0, charge=10 + 1 / 60)),
-        written(ONE, level=0.991),
-    ],
-    ids=["idle", "two cycles", "washout", "touching windows", "one second", "a trace of matte"],
-)
-def test_a_valid_plan_passes(valid):
-    assert check(valid).faults == ()
-
-
-def test_counting_by_the_cycle_covers_the_pause_between_blows():
-    def rows(converter, tap):
-        *head, blow, cast = cycle(converter, 1, tap, cast=tap + 90)
-        skim = replace(blow, task="skim", emits=False, start_at=blow.end_at, end_at=at(tap + 70))
-        return [*head, blow, skim, replace(blow, start_at=skim.end_at, end_at=cast.start_at), cast]
-
-    aisle = {"recipe": TWO_BLOWS, "max_blows": 1}
-    tasks = rows("A", 0) + rows("B", 25)
-    assert check(written(tasks, **aisle))
-    (breach,) = find_breaches(
-        written(tasks, **aisle, settings={"emissions": {"counting": "cycle"}})
-    )
-    assert (breach.rule, breach.unit, breach.at) == ("emission", "A, B", at(45))
-
-
-def test_a_fault_names_the_rule_the_unit_and_the_local_time():
-    assert check(BROKEN["caster: still busy"]).faults == (
-        "caster: A at 2026-01-05 07:40 EST: the cast of A's charge 1 starts 1 min too early: "
-        "the caster is busy.",
-    )
-
-
-def as_recovery(plan):
-    return replace(plan, status="recovery", breaches=find_breaches(plan))
-
-
-def test_a_recovery_passes_only_with_exactly_its_breaches_listed():
-    cut = as_recovery(BROKEN["feed_range: too slow"])
-    (breach,) = cut.breaches
-    assert (check(cut).listed, breach.size) == ((breach,), pytest.approx(4))
-    assert not check(replace(cut, breaches=(replace(breach, size=3),)))
-    assert not check(replace(written(ONE), status="recovery", breaches=(breach,)))
+@pytest.mark.parametrize("name", BROKEN)
+def test_a_broken_plan_fails_until_its_rule_is_taken_out(name, monkeypatch):
+    broken = name.split(":")[0]
+    assert {breach.rule for breach in find_breaches(BROKEN[name])} == {broken}
+    assert not check(BROKEN[name])
+    monkeypatch.setattr(checker, "RULES", [r for r in checker.RULES if r.__name__ != broken])
+    assert find_breaches(BROKEN[name]) == ()
 
 
 @pytest.mark.parametrize(
@@ -200,11 +128,104 @@ def test_a_recovery_passes_only_with_exactly_its_breaches_listed():
         "furnace_level: overflows",
         "furnace_level: drained",
         "recipe: waits between steps",
+        "recipe: no cast",
         "down: a furnace",
     ],
 )
 def test_listing_a_breach_excuses_only_what_may_give_way(name):
-    assert not check(as_recovery(BROKEN[name]))
+    plan = BROKEN[name]
+    assert not check(replace(plan, status="recovery", breaches=find_breaches(plan)))
+
+
+SECOND_STAGE = rows("tap 40 50, charge 50 60, cast 60 70", charge=2)
+SAID = {
+    "is for a converter that the plant does not have": written(cycle("C", 1, 0)),
+    "cannot be done by G": written(changed(ONE, 0, unit="G")),
+    "is not among the recipe's 1 stages": written(changed(ONE, 3, charge=2)),
+    "the plant has no such furnace": with_last_feed(written(ONE), furnace="G"),
+    "A's charge 1 moves 1.02 ladles, not 1": BROKEN["recipe: wrong ladles"],
+    "moves 0 ladles, not 1": written(changed(ONE, 1, ladles=None)),
+    "is one too many": written(ONE + rows("tap 60 70")),
+    "has no charge in its stage": written(ONE[:1]),
+    "the blow of A's charge 1 has no charge": written(ONE[2:]),
+    "comes where the recipe has blow (emits: True)": BROKEN["recipe: hides a blow"],
+    "comes where the recipe has nothing": written(ONE + rows("skim 50 60")),
+    "follows a stage that is not finished": written(ONE[:2] + SECOND_STAGE, recipe=TWO_STAGES),
+    "charge 2 follows a stage": written(ONE[:1] + SECOND_STAGE, recipe=[stage(), stage(CAST)]),
+    "B's charge 1 starts 5 min too early": written(TWO, caster_free_at=at(55)),
+}
+
+
+@pytest.mark.parametrize("said", SAID)
+def test_a_fault_says_what_is_wrong(said):
+    assert said in "\n".join(check(SAID[said]).faults)
+
+
+def test_a_fault_names_the_rule_the_unit_and_the_local_time():
+    assert check(BROKEN["caster: still busy"]).faults == (
+        "caster: A at 2026-01-05 07:40 EST: the cast of A's charge 1 starts 1 min too early: "
+        "the caster is busy.",
+    )
+
+
+CASTING = begun("charge -35 -25, blow -25 -5, cast -5 5")["A"]
+NEXT_LADLE = {"charge": 1, "cycle_id": "A2", "tasks": [started("tap", -5, 5, "F")]}
+VALID = {
+    "idle": written([]),
+    "two cycles": written(TWO, max_blows=2),
+    "two furnaces": written(ONE, furnaces=TWO_FURNACES),
+    "a washout": written(rows(WASHED), washouts=[at(10)]),
+    "a stage with no steps": written(ONE[:2] + SECOND_STAGE, recipe=[stage(), stage(CAST)]),
+    "touching windows": written(
+        ONE, windows=[blows(0, 40, 99), down("caster", 0, 40), down("A", 50, 99)]
+    ),
+    "a tap before ready_at": written(ONE, converters={"A": {"ready_at": at(10)}}),
+    "a pin kept": written(ONE, pins=cast_pinned_at(40)),
+    "a pin past the horizon": written([], pins=cast_pinned_at(240)),
+    "a second late": written(cycle("A", 1, 0, charge=10 + SECOND)),
+    "a second of two blows": written(ONE + cycle("B", 1, 20 - SECOND), max_blows=1),
+    "a second of another range": written(ONE, windows=[feed("F", 1, 2, 60, 60 + SECOND)]),
+    "a trace of matte": written(ONE, level=0.991),
+    "a trace of feed": written(ONE, rate=5e-5),
+    "facts that broke rules": going_on(
+        "tap -40 -25, charge -5 7", "blow 7 27, cast 27 37", last_tap_ended_at=at(-25)
+    ),
+    "a charge whose tap nobody saw": going_on("charge -5 5", "blow 5 25, cast 25 35"),
+    "two stages under way": written(
+        rows("charge -20 -10, blow -10 10, cast 10 20") + cycle("B", 1, -5),
+        converters=begun("charge -20 -10, blow -10 10") | begun("tap -5 5", "B"),
+    ),
+    "a washout after a tapped ladle": written(
+        cycle("A", 1, -5) + rows(WASHED, "B"), converters=begun("tap -5 5"), washouts=[at(0)]
+    ),
+    "a carried cycle across an outage": going_on(
+        "charge -5 5", "blow 30 50, cast 50 60", windows=[down("A", 10, 20)]
+    ),
+    "carried cycles past max_cycles": written(
+        rows("charge -35 -25, blow -25 -5, cast -5 5") + cycle("A", 2, -5),
+        converters={"A": CASTING | {"underway": [*CASTING["underway"], NEXT_LADLE]}},
+        settings=ONE_CYCLE_EACH,
+    ),
+    "a cycle that never blows": written(ONE[:2], recipe=[stage(), *RECIPE], **BY_THE_CYCLE),
+}
+
+
+@pytest.mark.parametrize("name", VALID)
+def test_a_valid_plan_has_no_breach(name):
+    assert find_breaches(VALID[name]) == ()
+
+
+def test_counting_by_the_cycle_covers_the_pause_between_blows():
+    recipe = [stage(BLOW, step("skim", 30), BLOW, CAST)]
+    tasks = rows("tap 0 10, charge 10 20, blow 20 40, skim 40 70, blow 70 90, cast 90 100")
+    tasks += rows("tap 25 35, charge 35 45, blow 45 65, skim 65 95, blow 95 115, cast 115 125", "B")
+    assert check(written(tasks, recipe=recipe, max_blows=1))
+    (breach,) = find_breaches(written(tasks, recipe=recipe, **BY_THE_CYCLE))
+    assert (breach.rule, breach.unit, breach.at) == ("emission", "A, B", at(45))
+
+
+def test_a_true_summary_passes():
+    assert check(replace(written(ONE), status="optimal", bound=1))
 
 
 @pytest.mark.parametrize(

@@ -61,8 +61,7 @@ def _stage_order(view: View, cycle: Cycle) -> Iterator[Breach]:
             break
     for before, stage in pairwise(cycle.stages):
         for pour in stage.pours:
-            if not view.is_fact(pour):
-                yield from too_early("recipe", pour, before.end_at, "the stage before is not over")
+            yield from too_early("recipe", pour, before.end_at, "the stage before is not over")
             if not before.pours or (view.plant.stage(before.charge).steps and not before.steps):
                 yield wrong("recipe", pour, "follows a stage that is not finished")
 

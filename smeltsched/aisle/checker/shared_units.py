@@ -66,7 +66,7 @@ def _cycle_places(view: View) -> Iterator[_Place]:
     for cycle in view.cycles:
         if blows := [task for task in cycle.tasks if task.emits]:
             done = view.plant.recipe[: cycle.charges_done_before]
-            has_blown = any(stage.emits for stage in done) or view.is_fact(blows[0])
+            has_blown = any(stage.emits for stage in done)
             start_at = view.as_of if has_blown else blows[0].start_at
             # A blow that is tied to a step already running is no choice of the plan's either.
             tied = (t for t in cycle.tasks if t.is_step and t.charge == blows[0].charge)
