@@ -1,6 +1,8 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 UV := $(BIN)/uv
+# A file's tests share a worker, and so their fixtures. tests/conftest.py orders the files.
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: install demo lint test quick test-install servers cluster test-cluster bench bench-quick lock clean
 
@@ -27,10 +29,17 @@ lint: install
 	$(BIN)/lint-imports
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
+
+# Something of every part, in under a minute.
+QUICK := airflow/test_aisles.py airflow/test_timetable.py aisle analysis/test_overrides.py \
+	analysis/test_stress.py archive/test_columns.py archive/test_folder.py archive/test_packs.py \
+	cli/test_check.py cli/test_query.py compatibility docs historian/test_rebuild.py \
+	infra/test_compose.py inputs optimize/test_rules.py pipeline/test_roll.py \
+	reactive/test_triggers.py report/test_charts.py thesis/test_equations.py
 
 quick: install
-	$(BIN)/pytest -n 2 -m "not slow and not cluster and not install"
+	$(PYTEST) -m "not slow" $(addprefix tests/,$(QUICK))
 
 test-install: install
 	$(BIN)/pytest -m install
