@@ -6,29 +6,34 @@ PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: install demo lint test quick test-install servers cluster test-cluster bench bench-quick lock clean
 
-install: .venv/installed
+install: .venv/compiled
 
 $(UV):
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv==0.13.15
 
-# Byte code and the search's machine code are compiled here, once, so that no run pays for them.
 .venv/installed: requirements.lock pyproject.toml | $(UV)
 	$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.lock
 	$(UV) pip install --quiet --python $(BIN)/python --no-deps --no-build-isolation --editable .
+	touch $@
+
+# The search's machine code is compiled here, so that no run pays for it.
+.venv/compiled: .venv/installed $(shell find smeltsched/optimize/search -name '*.py')
 	$(BIN)/python -m smeltsched.optimize.warm_up
 	touch $@
 
 demo: install
 	$(BIN)/smeltsched demo --out demo
 
-lint: install
+lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
+# The lint and the compiler take one core each.
+test:
+	$(MAKE) --no-print-directory -j 2 lint install
 	$(PYTEST)
 
 # Something of every part, in under a minute.
