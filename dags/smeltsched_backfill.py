@@ -38,12 +38,12 @@ def backfill_dag(aisle: Aisle) -> DAG:
 
     @task
     def split() -> list[list[str]]:
-        from smeltsched.pipeline import backfill
+        from smeltsched.pipeline import spans
 
         params, plant = get_current_context()["params"], load_plant(aisle.plant)
         start, end = time_of(params, "from", plant), time_of(params, "to", plant)
-        spans = backfill.split(job_of(aisle, params), start, end)
-        return [[edge.isoformat() for edge in span] for span in spans]
+        found = spans.split(job_of(aisle, params), start, end)
+        return [[edge.isoformat() for edge in span] for span in found]
 
     @task(
         outlets=[plans],
@@ -55,15 +55,16 @@ def backfill_dag(aisle: Aisle) -> DAG:
         map_index_template="{{ task.op_kwargs.span[0] }}",
     )
     def plan_span(span: list[str]) -> dict[str, Any]:
-        from smeltsched.pipeline import backfill
+        from smeltsched.pipeline.backfill import run_span
+        from smeltsched.pipeline.outcome import raise_failures
 
         context = get_current_context()
         job, (start, end) = job_of(aisle, context["params"]), map(datetime.fromisoformat, span)
         outcomes = []
-        for outcome in backfill.run_span(job, start, end, credentials=credentials_of(aisle)):
+        for outcome in run_span(job, start, end, credentials=credentials_of(aisle)):
             log.info("%s: %s", outcome.period_start, outcome.error or outcome.result)
             outcomes.append(outcome)
-        backfill.raise_failures(outcomes)
+        raise_failures(outcomes)
         counts = Counter(str(outcome.result) for outcome in outcomes)
         done: dict[str, Any] = {"from": span[0], "to": span[1], **counts}
         context["outlet_events"][plans].extra = done

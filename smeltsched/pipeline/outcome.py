@@ -1,5 +1,6 @@
 """What became of one period."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
@@ -12,9 +13,11 @@ from smeltsched.archive.columns import StartState
 from smeltsched.archive.manifest import Manifest
 from smeltsched.archive.plan_files import REPORT, read_summary
 from smeltsched.archive.summary import ListedBreach
-from smeltsched.errors import SmeltschedError
+from smeltsched.errors import BadInputError, NoPlanError, SmeltschedError
 
 Result = Literal["published", "unchanged", "failed"]
+
+MOST_FAILURES_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -67,3 +70,20 @@ class Outcome:
 
     def as_json(self) -> dict[str, Any]:
         return dict(TypeAdapter(Outcome).dump_python(self, mode="json"))
+
+
+def raise_failures(outcomes: Iterable[Outcome], not_tried: int = 0) -> None:
+    """One error that names the failed periods, with the highest of their exit codes."""
+    failed = sorted((o for o in outcomes if o.error), key=lambda outcome: outcome.period_start)
+    if not failed:
+        return
+    lines = ["1 period failed:" if len(failed) == 1 else f"{len(failed)} periods failed:"]
+    for outcome in failed[:MOST_FAILURES_SHOWN]:
+        reason = str(outcome.error).replace("\n", "\n    ")
+        lines.append(f"  {outcome.period_start:%Y-%m-%dT%H:%MZ}: {reason}")
+    if len(failed) > MOST_FAILURES_SHOWN:
+        lines.append(f"  And {len(failed) - MOST_FAILURES_SHOWN} more.")
+    if not_tried:
+        lines.append(f"The carried chain stops there, with {not_tried} more not planned.")
+    bad_input = all(outcome.exit_code == BadInputError.exit_code for outcome in failed)
+    raise (BadInputError if bad_input else NoPlanError)("\n".join(lines))

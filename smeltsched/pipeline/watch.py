@@ -22,6 +22,7 @@ from smeltsched.historian.survey import Survey
 from smeltsched.historian.validation import require_valid
 from smeltsched.inputs.calendar import apply_calendar
 from smeltsched.pipeline.job import Job, Setup
+from smeltsched.pipeline.other_plant import warn_of_other_plant
 from smeltsched.pipeline.outcome import Outcome
 from smeltsched.pipeline.place import Place
 from smeltsched.pipeline.publishing import finish_publishing, publish_repair
@@ -55,6 +56,7 @@ def watch(
     place = Place.find(archive, setup.plant, at)
     if not place.parts:
         return Look("no plan")
+    warn_of_other_plant(place)
     in_force = place.parts[-1]
     if in_force.as_of >= at:
         # This may be a second try, after a crash between the manifest and published/.

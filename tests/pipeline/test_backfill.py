@@ -13,7 +13,7 @@ from smeltsched.archive.archive import Archive
 from smeltsched.archive.verify import verify
 from smeltsched.errors import BadInputError
 from smeltsched.historian import history
-from smeltsched.pipeline import backfill
+from smeltsched.pipeline import backfill, spans
 from tests.archive.samples import rows
 from tests.pipeline.jobs import MONDAY, SHIFT, flags_of, history_with, job_for, timed_out
 
@@ -28,21 +28,21 @@ def march(day, hour):
 def test_measured_weeks_start_on_monday_in_the_plants_zone_across_a_clock_change():
     # The clocks go forward on 8 March, so Monday's 07:00 moves from 12:00 to 11:00 UTC.
     start, end = march(1, 5), march(10, 0)
-    assert backfill.split(job_for("archive"), start, end) == [
+    assert spans.split(job_for("archive"), start, end) == [
         (march(1, 12), march(2, 12)),
         (march(2, 12), march(9, 11)),
         (march(9, 11), end),
     ]
-    assert backfill.split(job_for("archive", "carried"), start, end) == [(march(1, 12), end)]
+    assert spans.split(job_for("archive", "carried"), start, end) == [(march(1, 12), end)]
 
 
 def test_a_range_holds_its_start_and_not_its_end():
     setup = job_for("archive", hours=24).setup()
-    assert backfill.chains(setup, MONDAY, MONDAY + 2 * SHIFT) == [[MONDAY, MONDAY + SHIFT]]
+    assert spans.chains(setup, MONDAY, MONDAY + 2 * SHIFT) == [[MONDAY, MONDAY + SHIFT]]
     with pytest.raises(BadInputError, match="No period starts"):
-        backfill.chains(setup, MONDAY, MONDAY)
+        spans.chains(setup, MONDAY, MONDAY)
     with pytest.raises(BadInputError, match="more than 100,000 periods"):
-        backfill.chains(setup, MONDAY, MONDAY + 100_001 * SHIFT)
+        spans.chains(setup, MONDAY, MONDAY + 100_001 * SHIFT)
 
 
 @pytest.fixture(scope="module")

@@ -31,8 +31,10 @@ def command(
     from smeltsched.cli.solve_inputs import attempt_setup, solve_options
     from smeltsched.historian.history import require_source
     from smeltsched.inputs.settings_files import load_plant
-    from smeltsched.pipeline import backfill
+    from smeltsched.pipeline.backfill import run_span
     from smeltsched.pipeline.job import Job
+    from smeltsched.pipeline.outcome import raise_failures
+    from smeltsched.pipeline.spans import chains
 
     with faults_together() as attempt:
         plant = attempt(load_plant, plant_file)
@@ -44,6 +46,6 @@ def command(
         attempt(Archive.open, archive)
     first, last = filter(None, span)
     job = Job(str(plant_file), historian, archive, initial_state, solve, calendar)
-    periods = sum(map(len, backfill.chains(job.setup(), first, last)))
-    outcomes = follow(backfill.run_span(job, first, last, jobs=jobs), periods, plant.zone)
-    backfill.raise_failures(outcomes, not_tried=periods - len(outcomes))
+    periods = sum(map(len, chains(job.setup(), first, last)))
+    outcomes = follow(run_span(job, first, last, jobs=jobs), periods, plant.zone)
+    raise_failures(outcomes, not_tried=periods - len(outcomes))

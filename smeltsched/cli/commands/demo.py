@@ -20,7 +20,7 @@ def command(
     from smeltsched.cli.terminal import say, tell
     from smeltsched.demo.shifts import run_dags, shift_starts
     from smeltsched.optimize.warm_up import load_search
-    from smeltsched.pipeline.backfill import raise_failures
+    from smeltsched.pipeline.outcome import raise_failures
 
     plant, archive, log_file = load_plant(example.PLANT), out / "archive", out / "airflow.log"
     with writing_to(out):
