@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
-from smeltsched.aisle.plan import Horizon, Task, TaskKey
+from smeltsched.aisle.plan import CycleKey, Horizon, Task, TaskKey
 from smeltsched.aisle.plant import CAST, WASHOUT, Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import open_cycle, stages_underway, written_off_taps
@@ -52,6 +52,10 @@ class Cycle:
     carried: bool
 
     @property
+    def key(self) -> CycleKey:
+        return self.converter, self.cycle_id
+
+    @property
     def tasks(self) -> list[Task]:
         return [task for stage in self.stages for task in stage.tasks]
 
@@ -75,15 +79,15 @@ def cycles_by_converter(
     rows = sorted(tasks, key=lambda task: (task.start_at, task.end_at))
     underway = stages_underway(plant, state, horizon)
     lost = written_off_taps(underway) if written_off is None else written_off
-    begun = {(s.converter, s.cycle_id, s.charge) for s in underway if s.facts[0].key not in lost}
-    grouped: dict[tuple[str, str], dict[int, list[Task]]] = defaultdict(lambda: defaultdict(list))
+    begun = {stage.key for stage in underway if stage.facts[0].key not in lost}
+    grouped: dict[CycleKey, dict[int, list[Task]]] = defaultdict(lambda: defaultdict(list))
     carried = {name: open_cycle(state, name) for name in plant.converters.names}
     for name, held in carried.items():
         if held:
             grouped[name, held.cycle_id] = defaultdict(list)
     for task in rows:
         if task.key not in lost:
-            grouped[task.converter, task.cycle_id][task.charge].append(task)
+            grouped[task.cycle_key][task.charge].append(task)
 
     cycles: dict[str, list[Cycle]] = {name: [] for name in plant.converters.names}
     for (name, cycle_id), by_charge in grouped.items():

@@ -18,6 +18,7 @@ from smeltsched.aisle.shifts import from_wall_clock
 
 MOST_MINUTES = 366 * 24 * 60
 MOST_LADLES = 100_000
+MOST_COUNT = 1_000_000
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 
@@ -90,5 +91,5 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-Count = Annotated[int, Field(strict=True, ge=0, le=1_000_000), BeforeValidator(_whole)]
-Ordinal = Annotated[int, Field(strict=True, ge=1, le=1_000_000), BeforeValidator(_whole)]
+Count = Annotated[int, Field(strict=True, ge=0, le=MOST_COUNT), BeforeValidator(_whole)]
+Ordinal = Annotated[int, Field(strict=True, ge=1, le=MOST_COUNT), BeforeValidator(_whole)]

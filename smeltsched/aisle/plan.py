@@ -13,6 +13,9 @@ from smeltsched.errors import BadInputError
 
 TaskStatus = Literal["underway", "committed", "outlook"]
 PlanStatus = Literal["optimal", "feasible", "recovery"]
+# A converter and a cycle id; then a charge; then a task's name and its start.
+CycleKey = tuple[str, str]
+StageKey = tuple[str, str, int]
 TaskKey = tuple[str, str, int, str, datetime]
 
 TIME_TOLERANCE = timedelta(seconds=1)
@@ -88,13 +91,21 @@ class Task:
         return not (self.is_tap or self.is_pour)
 
     @property
+    def cycle_key(self) -> CycleKey:
+        return self.converter, self.cycle_id
+
+    @property
+    def stage_key(self) -> StageKey:
+        return self.converter, self.cycle_id, self.charge
+
+    @property
     def key(self) -> TaskKey:
         """What stays the same when a later plan lists this task as under way."""
         return self.converter, self.cycle_id, self.charge, self.task, self.start_at
 
     def keeps(self, pin: Pin) -> bool:
         return (
-            self.key[:4] == (pin.converter, pin.cycle_id, pin.charge, pin.task)
+            (*self.stage_key, self.task) == (pin.converter, pin.cycle_id, pin.charge, pin.task)
             and abs(self.start_at - pin.start_at) <= TIME_TOLERANCE
             and pin.furnace in {None, self.unit}
         )

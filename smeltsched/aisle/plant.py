@@ -149,6 +149,11 @@ class Plant(Settings):
         return tuple(furnace.name for furnace in self.furnaces)
 
     @property
+    def unit_names(self) -> tuple[str, ...]:
+        """All that can be down."""
+        return *self.furnace_names, *self.converters.names, CASTER, CRANES
+
+    @property
     def shortest_cycle_minutes(self) -> float:
         """With no waiting, and a washout wherever the recipe takes one."""
         return sum(each.charge_minutes + each.steps_minutes(each.washout) for each in self.recipe)

@@ -1,16 +1,14 @@
 """What a repair changed in a plan, and why."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
+from smeltsched.aisle.plan import TIME_TOLERANCE, CycleKey, Plan, Task
 from smeltsched.aisle.shifts import minutes_between
 
 Action = Literal["keep", "shift", "retime", "replan"]
-
-_Cycle = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ def compare(
     old: Plan, new: Plan, action: Action, reason: str, rejected: Sequence[str] = ()
 ) -> Revision:
     """The tasks that differ, earliest first. Work that was due before the new plan is history."""
-    before, after = _by_identity(old.tasks, _renamed(old, new)), _by_identity(new.tasks, {})
+    before, after = by_identity(old.tasks, _renamed(old, new)), by_identity(new.tasks)
     pairs = (Move(before[key], task) for key, task in after.items() if key in before)
     gone = (task for key, task in before.items() if key not in after)
     return Revision(
@@ -62,11 +60,11 @@ def _differ(before: Task, after: Task) -> bool:
     return before.unit != after.unit or abs(after.start_at - before.start_at) > TIME_TOLERANCE
 
 
-def _renamed(old: Plan, new: Plan) -> dict[_Cycle, _Cycle]:
+def _renamed(old: Plan, new: Plan) -> dict[CycleKey, CycleKey]:
     """A solve names its cycles afresh, so pair those without a namesake in converter order."""
     to_come = _cycles(task for task in old.tasks if task.start_at >= new.horizon.as_of)
     known, planned = _cycles(old.tasks), _cycles(new.tasks)
-    renamed: dict[_Cycle, _Cycle] = {}
+    renamed: dict[CycleKey, CycleKey] = {}
     for name in new.plant.converters.names:
         lost = (cycle for cycle in to_come if cycle[0] == name and cycle not in planned)
         fresh = (cycle for cycle in planned if cycle[0] == name and cycle not in known)
@@ -74,17 +72,19 @@ def _renamed(old: Plan, new: Plan) -> dict[_Cycle, _Cycle]:
     return renamed
 
 
-def _cycles(tasks: Iterable[Task]) -> list[_Cycle]:
-    return list(dict.fromkeys((task.converter, task.cycle_id) for task in _in_order(tasks)))
+def _cycles(tasks: Iterable[Task]) -> list[CycleKey]:
+    return list(dict.fromkeys(task.cycle_key for task in _in_order(tasks)))
 
 
-def _by_identity(tasks: Iterable[Task], renamed: dict[_Cycle, _Cycle]) -> dict[object, Task]:
+def by_identity(
+    tasks: Iterable[Task], renamed: Mapping[CycleKey, CycleKey] | None = None
+) -> dict[object, Task]:
+    """Each task under what stays the same when it moves: its stage, its name and its turn."""
     seen: Counter[object] = Counter()
     identified: dict[object, Task] = {}
     for task in _in_order(tasks):
-        cycle = (task.converter, task.cycle_id)
         # A stage may have two steps of one name, which only their order tells apart.
-        name = (renamed.get(cycle, cycle), task.charge, task.task)
+        name = ((renamed or {}).get(task.cycle_key, task.cycle_key), task.charge, task.task)
         seen[name] += 1
         identified[name, seen[name]] = task
     return identified

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from smeltsched.aisle.faults import shown, suggestion
-from smeltsched.aisle.plant import CASTER, CHARGE, CRANES, TAP, WASHOUT, Plant
+from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.state import ConverterState, Pin, StartedStage
 from smeltsched.aisle.windows import DownWindow, FeedWindow, Window
 
@@ -16,8 +16,7 @@ def unknown(key: str, name: str, known: Sequence[str]) -> Iterator[str]:
 
 def window_faults(key: str, window: Window, plant: Plant) -> Iterator[str]:
     if isinstance(window, DownWindow):
-        units = (*plant.furnace_names, *plant.converters.names, CASTER, CRANES)
-        yield from unknown(f"{key}.unit", window.unit, units)
+        yield from unknown(f"{key}.unit", window.unit, plant.unit_names)
     elif isinstance(window, FeedWindow):
         yield from unknown(f"{key}.unit", window.unit, plant.furnace_names)
         for furnace in (each for each in plant.furnaces if each.name == window.unit):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from smeltsched.aisle.plan import TIME_TOLERANCE, Horizon, Task, TaskKey
+from smeltsched.aisle.plan import TIME_TOLERANCE, Horizon, StageKey, Task, TaskKey
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant, Step
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import StartedStage, State
@@ -30,6 +30,10 @@ class StageUnderway:
     facts: tuple[Task, ...]
     steps_left: tuple[StepLeft, ...]
     written_off: bool
+
+    @property
+    def key(self) -> StageKey:
+        return self.converter, self.cycle_id, self.charge
 
     @property
     def tap(self) -> Task | None:

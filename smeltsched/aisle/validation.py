@@ -6,7 +6,7 @@ one place does not hide them.
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from datetime import UTC
+from datetime import UTC, tzinfo, tzinfo
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
@@ -30,9 +30,11 @@ def parse_plant(raw: Any, source: str = "The plant") -> Plant:
     return _parse(Plant, raw, source, {}, [*_name_faults(raw), *_recipe_faults(raw)])
 
 
-def parse_state(raw: Any, plant: Plant | None = None, source: str = "The state") -> State:
-    """With a plant, times may lack an offset, and the state is checked against its units."""
-    context = {"zone": plant.zone if plant else None}
+def parse_state(
+    raw: Any, plant: Plant | None = None, source: str = "The state", *, zone: tzinfo | None = None
+) -> State:
+    """With a plant or a zone, times may lack an offset. A plant's units must be the state's."""
+    context = {"zone": plant.zone if plant else zone}
     return _parse(State, raw, source, context, list(_mismatches(raw, plant)) if plant else [])
 
 
@@ -70,13 +72,11 @@ def _parse(
 
 
 def _table(raw: Any, key: str) -> Mapping[str, Any]:
-    value = raw.get(key) if isinstance(raw, Mapping) else None
-    return value if isinstance(value, Mapping) else {}
+    return value if isinstance(value := _value(raw, key), Mapping) else {}
 
 
 def _entries(raw: Any, key: str) -> list[Any]:
-    value = raw.get(key) if isinstance(raw, Mapping) else None
-    return list(value) if isinstance(value, list | tuple) else []
+    return list(value) if isinstance(value := _value(raw, key), list | tuple) else []
 
 
 def _value(raw: Any, key: str) -> Any:
@@ -117,7 +117,7 @@ def _recipe_faults(raw: Any) -> Iterator[str]:
     elif last and _sound(_NAME, last[1]) not in {CAST, None}:
         yield f'{last[0]} is {shown(last[1])}, but the recipe must end with "cast".'
     for key, task, _ in steps:
-        if task == CAST:
+        if _sound(_NAME, task) == CAST:
             yield f'{key} is "cast", but only the last step of the recipe may be.'
     stages = [stage for entry in recipe if (stage := _sound(Stage, entry))]
     for furnace in filter(None, (_sound(Furnace, entry) for entry in _entries(raw, "furnaces"))):

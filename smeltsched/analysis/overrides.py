@@ -8,10 +8,9 @@ import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from difflib import get_close_matches
 from typing import Any
 
-from smeltsched.aisle.faults import shown, suggestion
+from smeltsched.aisle.faults import nearest, shown, suggestion
 from smeltsched.aisle.fields import Settings
 from smeltsched.aisle.plant import Converters, Cranes, Emissions, Furnace, Objective, Plant
 from smeltsched.aisle.state import ConverterState, FurnaceState, State
@@ -70,6 +69,18 @@ def apply_settings(plant: Plant, state: State, settings: Sequence[str]) -> tuple
     return changed, state
 
 
+def require_well_formed(settings: Sequence[str]) -> None:
+    """Name the faults that show without a plant or a state."""
+    faults = []
+    for setting in settings:
+        try:
+            _read(setting)
+        except _SettingError as error:
+            faults.append(str(error))
+    if faults:
+        raise BadInputError.listing(SOURCE, faults)
+
+
 def with_spreads(plant: Plant, settings: Sequence[str]) -> Plant:
     """`0.1` or `10%` is the spread of every task, and `blow=0.2` that of one."""
     spread = plant.spread.model_dump()
@@ -94,14 +105,20 @@ def _faults_of(error: BadInputError) -> list[str]:
     return str(error).split("\n  ")[1:]
 
 
-def _apply(setting: str, raw_plant: dict[str, Any], raw_state: dict[str, Any]) -> None:
+def _read(setting: str) -> tuple[re.Match[str], list[Part]]:
     if not (match := _SETTING.fullmatch(setting.strip())):
         raise _SettingError(f"{shown(setting)} should be key=value, such as max_blows=2.")
     key, parts = match["key"], _parts(match["key"])
-    if parts[0] not in {*raw_plant, *raw_state}:
+    if parts[0] not in {*Plant.model_fields, *State.model_fields}:
         raise _SettingError(f"{key} is not a setting.{_hint(str(parts[-1]))}")
     if parts[0] == "calendar":
         raise _SettingError("calendar is read before any setting applies. Use --calendar.")
+    return match, parts
+
+
+def _apply(setting: str, raw_plant: dict[str, Any], raw_state: dict[str, Any]) -> None:
+    match, parts = _read(setting)
+    key = match["key"]
     raw = raw_state if _is_of_state(parts, raw_plant) else raw_plant
     if raw is raw_state and parts[0] == "converters":
         # The state need not mention a converter that is empty.
@@ -135,8 +152,7 @@ def _part(found: re.Match[str]) -> Part:
 def _hint(word: str) -> str:
     """The nearest key, in full, since the usual slip is to leave out its table."""
     keys = {name: table + name for table, model in _TABLES for name in model.model_fields}
-    nearest = get_close_matches(word.casefold(), keys, n=1, cutoff=0.5)
-    return f" Did you mean {keys[nearest[0]]}?" if nearest else ""
+    return f" Did you mean {keys[name]}?" if (name := nearest(word, keys)) else ""
 
 
 def _is_of_state(parts: list[Part], raw_plant: dict[str, Any]) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from smeltsched.aisle.fields import FIRST_YEAR, LAST_YEAR
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.historian.history import is_address, open_history
@@ -20,7 +21,7 @@ from smeltsched.historian.spells import POURS, spells_of
 
 # Files are read whole, but a server has years to give.
 SERVER_DAYS = 30
-_FIRST, _LAST = datetime(1900, 1, 1, tzinfo=UTC), datetime(2201, 1, 1, tzinfo=UTC)
+_FIRST, _LAST = datetime(FIRST_YEAR, 1, 1, tzinfo=UTC), datetime(LAST_YEAR + 1, 1, 1, tzinfo=UTC)
 
 # The way to a duration in plant.toml, such as ("recipe", 1, "charge_minutes").
 Key = tuple[str | int, ...]

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from smeltsched.aisle.chain import join
+from smeltsched.aisle.joining import join
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.windows import blow_windows, edges
 from smeltsched.archive import layout, parquet

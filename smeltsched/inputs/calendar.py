@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from smeltsched.aisle.fields import MOST_LADLES
-from smeltsched.aisle.plant import CASTER, CRANES, Plant
+from smeltsched.aisle.fields import MOST_COUNT, MOST_LADLES
+from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import MOST_WINDOWS, State
 from smeltsched.aisle.windows import Window
 from smeltsched.errors import BadInputError
@@ -28,7 +28,6 @@ COLUMNS = {
 }
 REQUIRED = ("kind", "start_at", "end_at")
 KINDS = ("max_blows", "down", "feed")
-MOST_BLOWS = 1000
 
 _WINDOW: TypeAdapter[Window] = TypeAdapter(Window)
 
@@ -74,10 +73,9 @@ def _settings(row: Row, plant: Plant, times: LocalTimes) -> dict[str, Any]:
         row.refuse("end_at", f"not after start_at ({quoted(row.cells['start_at'])})")
     settings: dict[str, Any] = {"kind": kind, "start_at": start_at, "end_at": end_at}
     if kind == "max_blows":
-        settings["value"] = row.required("value", partial(count_of, least=0, most=MOST_BLOWS))
+        settings["value"] = row.required("value", partial(count_of, least=0, most=MOST_COUNT))
     elif kind == "down":
-        units = (*plant.furnace_names, *plant.converters.names, CASTER, CRANES)
-        settings["unit"] = row.required("unit", partial(name_of, known=units))
+        settings["unit"] = row.required("unit", partial(name_of, known=plant.unit_names))
     elif kind == "feed":
         settings |= _feed(row, plant)
     for column in row.cells:

@@ -4,13 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from smeltsched.aisle.plan import Task
+from smeltsched.aisle.plan import CycleKey, StageKey, Task
 from smeltsched.optimize.placement import Placement, placements_of
 from smeltsched.optimize.solvers import Expression
 from smeltsched.optimize.timing import TimingModel
 from smeltsched.reactive.situation import Situation
-
-_Cycle = tuple[str, str]
 
 
 class Targets:
@@ -43,11 +41,11 @@ class Targets:
         return sum(moves)
 
 
-def _stage_of(placement: Placement) -> tuple[str, str, int]:
+def _stage_of(placement: Placement) -> StageKey:
     return placement.job.converter, placement.job.cycle_id, placement.job.charge
 
 
-def _paired_cycles(situation: Situation) -> Iterator[tuple[_Cycle, str]]:
+def _paired_cycles(situation: Situation) -> Iterator[tuple[CycleKey, str]]:
     """Carried and pinned cycles have their ids already, and keep their places in the order."""
     old_ids: dict[str, dict[str, None]] = defaultdict(dict)
     for task in situation.backlog:
@@ -68,6 +66,6 @@ def _paired_cycles(situation: Situation) -> Iterator[tuple[_Cycle, str]]:
                 yield (vessel.name, new), old
 
 
-def _renamed(tasks: Iterable[Task], ids: Mapping[_Cycle, str]) -> Iterator[Task]:
+def _renamed(tasks: Iterable[Task], ids: Mapping[CycleKey, str]) -> Iterator[Task]:
     for task in tasks:
-        yield replace(task, cycle_id=ids.get((task.converter, task.cycle_id), task.cycle_id))
+        yield replace(task, cycle_id=ids.get(task.cycle_key, task.cycle_id))

@@ -1,7 +1,6 @@
 """Whether the plant has strayed from its plan by enough to call for a repair (5.1)."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil, isfinite
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from smeltsched.aisle.checker.view import name
 from smeltsched.aisle.levels import drawn_ladles, taps_of
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CAST
+from smeltsched.aisle.revision import by_identity
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import stages_underway
@@ -90,9 +90,9 @@ class _Progress:
         self.plan, self.state, self.at = plan, backlog.state, measured.as_of
         self.to_start = backlog.tasks
         self.stages = stages_underway(plan.plant, backlog.state, plan.horizon)
-        planned = dict(_numbered(plan.tasks))
+        planned = by_identity(plan.tasks)
         facts = (fact for stage in self.stages if not stage.written_off for fact in stage.facts)
-        self.begun = {fact: planned.get(key) for key, fact in _numbered(facts)}
+        self.begun = {fact: planned.get(key) for key, fact in by_identity(facts).items()}
 
     def slips(self) -> Iterator[_Slip]:
         # An outage is a deviation of its own, and no measure of how late the aisle runs.
@@ -111,10 +111,10 @@ class _Progress:
                 yield _Slip(minutes_between(planned.end_at, latest.end_at), latest)
 
     def _done_early(self) -> Iterator[_Slip]:
-        unfinished = {(s.converter, s.cycle_id, s.charge) for s in self.stages}
-        unfinished.update(task.key[:3] for task in self.to_start)
+        unfinished = {stage.key for stage in self.stages}
+        unfinished.update(task.stage_key for task in self.to_start)
         for task in self.plan.tasks:
-            if task.end_at > self.at and task.key[:3] not in unfinished:
+            if task.end_at > self.at and task.stage_key not in unfinished:
                 yield _Slip(minutes_between(task.end_at, self.at), task)
 
     def out_of_order(self) -> Iterator[str]:
@@ -148,14 +148,6 @@ class _Progress:
             if abs(drift) > tolerance:
                 side = "above" if drift > 0 else "below"
                 yield f"{furnace.name}'s level is {count(abs(drift), 'ladle')} {side} the plan."
-
-
-def _numbered(tasks: Iterable[Task]) -> Iterator[tuple[object, Task]]:
-    """Each task by its stage and name. Only its order tells it from a step of the same name."""
-    seen: Counter[object] = Counter()
-    for task in sorted(tasks, key=lambda task: task.start_at):
-        seen[task.key[:4]] += 1
-        yield (task.key[:4], seen[task.key[:4]]), task
 
 
 def _subject(task: Task) -> str:

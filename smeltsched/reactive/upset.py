@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from smeltsched.aisle.carry import state_at
+from smeltsched.aisle.fields import MOST_COUNT
 from smeltsched.aisle.plan import MOST_HORIZON_HOURS, Horizon, Plan
-from smeltsched.aisle.plant import CASTER, CRANES
 from smeltsched.aisle.shifts import local_text
 from smeltsched.aisle.state import State
 from smeltsched.aisle.state_faults import unknown
@@ -14,8 +14,7 @@ from smeltsched.aisle.validation import parse_state
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window
 from smeltsched.report.wording import number
 
-MOST_MINUTES = MOST_HORIZON_HOURS * 60
-MOST_BLOWS = 1_000_000
+MOST_UPSET_MINUTES = MOST_HORIZON_HOURS * 60
 
 
 @dataclass(frozen=True)
@@ -37,17 +36,16 @@ class Upset:
     def faults(self, plan: Plan) -> Iterator[str]:
         yield from self._time_faults(plan)
         for name, minutes in ("delay", self.delay_minutes), ("extension", self.extend_minutes):
-            if not 0 <= minutes <= MOST_MINUTES:
-                yield f"The {name} is {minutes:g} min, but should be 0 to {MOST_MINUTES}."
-        if self.max_blows is not None and not 0 <= self.max_blows <= MOST_BLOWS:
-            yield f"max_blows is {self.max_blows}, but should be 0 to {MOST_BLOWS}."
-        units = (*plan.plant.furnace_names, *plan.plant.converters.names, CASTER, CRANES)
+            if not 0 <= minutes <= MOST_UPSET_MINUTES:
+                yield f"The {name} is {minutes:g} min, but should be 0 to {MOST_UPSET_MINUTES}."
+        if self.max_blows is not None and not 0 <= self.max_blows <= MOST_COUNT:
+            yield f"max_blows is {self.max_blows}, but should be 0 to {MOST_COUNT}."
         for unit, minutes in self.down.items():
-            yield from unknown("An outage", unit, units)
-            if not 1 / 60 <= minutes <= MOST_MINUTES:
+            yield from unknown("An outage", unit, plan.plant.unit_names)
+            if not 1 / 60 <= minutes <= MOST_UPSET_MINUTES:
                 yield (
                     f"{unit} is down for {minutes:g} min, "
-                    f"but that should be a second to {MOST_MINUTES} min."
+                    f"but that should be a second to {MOST_UPSET_MINUTES} min."
                 )
 
     def _time_faults(self, plan: Plan) -> Iterator[str]:

@@ -5,9 +5,10 @@ from dataclasses import replace
 import pytest
 
 from smeltsched.aisle.carry import state_at
-from smeltsched.aisle.chain import check_chain, join
+from smeltsched.aisle.chain import check_chain
 from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.checker.view import Hindsight
+from smeltsched.aisle.joining import join
 from smeltsched.aisle.levels import feed_rows, feed_spans
 from smeltsched.aisle.validation import parse_state
 from tests.aisle.written import CONVERTERS, ONE, begun, cycle, going_on, rows, written

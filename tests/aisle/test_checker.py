@@ -143,10 +143,15 @@ SAID = {
     "cannot be done by G": written(changed(ONE, 0, unit="G")),
     "is not among the recipe's 1 stages": written(changed(ONE, 3, charge=2)),
     "the plant has no such furnace": with_last_feed(written(ONE), furnace="G"),
-    "A's charge 1 moves 1.02 ladles, not 1": BROKEN["recipe: wrong ladles"],
+    ": A's charge 1 moves 1.02 ladles, not 1": BROKEN["recipe: wrong ladles"],
     "moves 0 ladles, not 1": written(changed(ONE, 1, ladles=None)),
     "is one too many": written(ONE + rows("tap 60 70")),
-    "has no charge in its stage": written(ONE[:1]),
+    "has no charge in its stage": written(ONE[:1], windows=[down("A", 50, 60)]),
+    "is written off": written(
+        changed(rows("tap -5 5"), 0, ladles=None),
+        converters=begun("tap -5 5"),
+        windows=[down("A", 0, 99)],
+    ),
     "the blow of A's charge 1 has no charge": written(ONE[2:]),
     "comes where the recipe has blow (emits: True)": BROKEN["recipe: hides a blow"],
     "comes where the recipe has nothing": written(ONE + rows("skim 50 60")),
@@ -175,6 +180,7 @@ VALID = {
     "two cycles": written(TWO, max_blows=2),
     "two furnaces": written(ONE, furnaces=TWO_FURNACES),
     "a washout": written(rows(WASHED), washouts=[at(10)]),
+    "two stages": written(FIRST_STAGE + SECOND_STAGE, recipe=TWO_STAGES),
     "a stage with no steps": written(ONE[:2] + SECOND_STAGE, recipe=[stage(), stage(CAST)]),
     "touching windows": written(
         ONE, windows=[blows(0, 40, 99), down("caster", 0, 40), down("A", 50, 99)]

@@ -47,6 +47,15 @@ GIVES_WAY = {
         235,
     ),
     "a ladle written off": (going_on("tap -5 5", "", windows=[down("A", 0, 99)]), "transfer", 5, 1),
+    "a washout in its place": (
+        going_on(
+            "tap -5 5",
+            "washout 99 109, blow 109 114, cast 114 124",
+            windows=[down("A", 0, 99)],
+            washouts=[at(0)],
+        ),
+        *("transfer", 5, 1),
+    ),
     "a feed cut": (written(ONE, furnaces=[furnace(least=1, most=2)]), "feed_range", 0, 4),
     "a carried cycle": (going_on(BLOWING, "cast 10 20", max_cycle=39), "max_cycle", 19, 1),
     "a running stage that waits": (going_on(BLOWING, "cast 15 25"), "recipe", 10, 5),

@@ -1,6 +1,11 @@
 import pytest
 
-from smeltsched.analysis.overrides import apply_settings, key_part, with_spreads
+from smeltsched.analysis.overrides import (
+    apply_settings,
+    key_part,
+    require_well_formed,
+    with_spreads,
+)
 from smeltsched.errors import BadInputError
 from tests.aisles import EXPECTED, at, blows, case, down, furnace, tiny
 
@@ -90,6 +95,12 @@ def test_every_fault_is_named_at_once():
     with pytest.raises(BadInputError, match=f"--set has {len(FAULTS)} faults") as raised:
         applied(*FAULTS)
     assert [fault for fault in FAULTS.values() if fault not in str(raised.value)] == []
+
+
+def test_a_setting_s_form_is_judged_without_the_files():
+    require_well_formed(["max_blows=-1", "furnaces.FF9.max_ladles=3"])
+    with pytest.raises(BadInputError, match="--set has 3 faults"):
+        require_well_formed(["nonsense", "max_blow=1", "recipe[=1", "max_blows=1"])
 
 
 def test_a_spread_for_one_task_holds_over_one_for_all():

@@ -45,7 +45,7 @@ def recipe(view: View) -> Iterator[Breach]:
         yield from _stage_order(view, cycle)
         for stage in cycle.stages:
             yield from _tap_and_pour(view, stage)
-            yield from _steps(view, cycle, stage)
+            yield from _steps(view, stage)
     for task in view.tasks:
         ladles = view.plant.stage(task.charge).ladles if task.task in {TAP, CHARGE} else 0
         if not isclose(task.ladles or 0, ladles, abs_tol=LEVEL_TOLERANCE_LADLES):
@@ -87,10 +87,10 @@ def _duration(view: View, task: Task, minutes: float) -> Iterator[Breach]:
         yield Breach("recipe", task.unit, task.start_at, size, "minutes", message)
 
 
-def _steps(view: View, cycle: Cycle, stage: StageTasks) -> Iterator[Breach]:
+def _steps(view: View, stage: StageTasks) -> Iterator[Breach]:
     if not stage.pours:
         return
-    left = _steps_left(view, cycle, stage)
+    left = _steps_left(view, stage)
     before = [*stage.pours, *filter(view.is_fact, stage.steps)][-1]
     for task in (step for step in stage.steps if not view.is_fact(step)):
         if not left or (left[0].step.task, left[0].step.emits) != (task.task, task.emits):
@@ -118,10 +118,9 @@ def _unfinished(view: View, stage: StageTasks, last: Task, due: StepLeft) -> Ite
     yield Breach("recipe", last.unit, last.end_at, wait, "minutes", message, stage.begun)
 
 
-def _steps_left(view: View, cycle: Cycle, stage: StageTasks) -> list[StepLeft]:
-    whose = (cycle.converter, cycle.cycle_id, stage.charge)
+def _steps_left(view: View, stage: StageTasks) -> list[StepLeft]:
     for begun in view.underway:
-        if (begun.converter, begun.cycle_id, begun.charge) == whose and begun.pour:
+        if begun.pour and begun.key == stage.tasks[0].stage_key:
             return list(begun.steps_left)
     steps = view.plant.stage(stage.charge).steps
     return [StepLeft(i, step, step.lasts_minutes(stage.washout)) for i, step in enumerate(steps)]

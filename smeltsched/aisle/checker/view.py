@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from smeltsched.aisle.cycles import Cycle, StageTasks, cycles_by_converter
-from smeltsched.aisle.plan import TOLERANCE_MINUTES, Breach, Plan, Task, TaskKey
+from smeltsched.aisle.plan import TOLERANCE_MINUTES, Breach, CycleKey, Plan, Task, TaskKey
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.underway import stages_underway, written_off_taps
 from smeltsched.aisle.windows import DownWindow, down_windows
@@ -15,12 +15,12 @@ from smeltsched.aisle.windows import DownWindow, down_windows
 class Hindsight:
     """Of work that several plans made in turn, what its first state cannot tell.
 
-    `written_off` are the taps whose ladles a later plan gave up. `foreseen` gives, by converter
-    and cycle id, the outages that the plan which opened the cycle could see.
+    `written_off` are the taps whose ladles a plan gave up. `foreseen` gives each cycle the outages
+    that the plan which opened it could see.
     """
 
     written_off: Collection[TaskKey] = ()
-    foreseen: Mapping[tuple[str, str], Sequence[DownWindow]] = field(default_factory=dict)
+    foreseen: Mapping[CycleKey, Sequence[DownWindow]] = field(default_factory=dict)
 
 
 class View:
@@ -51,7 +51,7 @@ class View:
     def foreseen(self, cycle: Cycle) -> Sequence[DownWindow]:
         """The outages of its converter that were known when the cycle was opened."""
         if self._hindsight:
-            return self._hindsight.foreseen.get((cycle.converter, cycle.cycle_id), ())
+            return self._hindsight.foreseen.get(cycle.key, ())
         return () if cycle.carried else down_windows(self.state.windows, cycle.converter)
 
     def ended_at(self, cycle: Cycle) -> datetime:

@@ -1,0 +1,122 @@
+"""Plans that follow one another, joined into one."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
+
+from smeltsched.aisle.carry import state_at
+from smeltsched.aisle.cycles import production
+from smeltsched.aisle.plan import FeedRow, Horizon, Plan, Task, TaskKey
+from smeltsched.aisle.state import State
+from smeltsched.aisle.underway import stages_underway, written_off_taps
+from smeltsched.aisle.windows import BlowWindow, Window, blow_windows, edges
+
+# A plan, and the time until which it is in force.
+Spell = tuple[Plan, datetime]
+
+
+def join(plans: Sequence[Plan]) -> Plan:
+    """Each plan up to the start of the next, and the last up to its period's end."""
+    first, end = plans[0], plans[-1].horizon.period_end
+    spells, horizon = spells_of(plans), Horizon(first.horizon.as_of, end, end)
+    tasks = {
+        task.key: replace(task, status=horizon.status_of(task.start_at))
+        for task in _joined_tasks(spells)
+    }
+    state = _joined_state(spells)
+    breaches = tuple(breach for plan in plans for breach in plan.breaches)
+    lost = written_off_by(plans)
+    return Plan(
+        plant=first.plant,
+        state=state,
+        horizon=horizon,
+        tasks=tuple(tasks.values()),
+        feed=tuple(row for plan, until in spells for row in _feed_until(plan, until)),
+        status="recovery" if breaches else "feasible",
+        objective=production(
+            first.plant, state, horizon, (task for key, task in tasks.items() if key not in lost)
+        ),
+        bound=None,
+        breaches=breaches,
+    )
+
+
+def spells_of(plans: Sequence[Plan]) -> list[Spell]:
+    ends = [*(plan.horizon.as_of for plan in plans[1:]), plans[-1].horizon.period_end]
+    return list(zip(plans, ends, strict=True))
+
+
+def written_off_by(plans: Sequence[Plan]) -> set[TaskKey]:
+    """The taps whose ladles were lost. An outage may be lifted, so the latest word holds."""
+    lost: set[TaskKey] = set()
+    for plan in plans:
+        underway = stages_underway(plan.plant, plan.state, plan.horizon)
+        lost.difference_update(fact.key for stage in underway for fact in stage.facts)
+        lost.update(written_off_taps(underway))
+    return lost
+
+
+def _joined_tasks(spells: list[Spell]) -> list[Task]:
+    """A later plan's word on a task replaces an earlier one's, which was only an intention."""
+    tasks: list[Task] = []
+    for before, (plan, until) in zip([None, *(p for p, _ in spells)], spells, strict=False):
+        if before and before.horizon.period_end > plan.horizon.as_of:
+            superseded = _superseded(before, plan)
+            tasks = [task for task in tasks if task.key not in superseded]
+        tasks += (task for task in plan.tasks if task.start_at < until)
+    return tasks
+
+
+def _superseded(old: Plan, repair: Plan) -> set[TaskKey]:
+    """The tasks that were due before a repair, and that its state has elsewhere or not begun."""
+    expected = state_at(old, repair.horizon.as_of)
+    if expected.converters == repair.state.converters:
+        return set()
+    listed = {(task.stage_key, task.task) for task in repair.tasks}
+    lost = written_off_by([old])
+    half_a_cycle = len(old.plant.recipe) // 2
+
+    def not_begun(task: Task) -> bool:
+        was, now = expected.converter(task.converter), repair.state.converter(task.converter)
+        if was.cycle_id != task.cycle_id or task.start_at < old.horizon.as_of:
+            return False
+        if now.cycle_id == task.cycle_id:
+            return task.charge > now.charges_done + len(now.underway)
+        # An empty converter has either not begun the cycle or cast it. The nearer is likelier.
+        return not (now.charges_done or now.underway) and was.charges_done < half_a_cycle
+
+    return {t.key for t in old.tasks if (t.stage_key, t.task) in listed or not_begun(t)} - lost
+
+
+def _joined_state(spells: list[Spell]) -> State:
+    """The first state, with the windows and the washout ladles that later ones brought."""
+    first = spells[0][0].state
+    washouts = list(first.washouts)
+    for (plan, until), (following, _) in pairwise(spells):
+        arrived = Counter(following.state.washouts) - Counter(state_at(plan, until).washouts)
+        washouts += arrived.elements()
+    windows = tuple(window for plan, until in spells for window in _in_force(plan.state, until))
+    return first.model_copy(
+        update={"max_blows": None, "washouts": tuple(washouts), "windows": windows, "pins": ()}
+    )
+
+
+def _in_force(state: State, until: datetime) -> Iterator[Window]:
+    """A state's limits, as windows that hold until the next state takes over."""
+    for start_at, end_at in pairwise(edges(blow_windows(state.windows), state.as_of, until)):
+        if start_at < end_at and (limit := state.blow_limit(start_at)) is not None:
+            yield BlowWindow(value=limit, start_at=start_at, end_at=end_at)
+    for window in state.windows:
+        start_at, end_at = max(window.start_at, state.as_of), min(window.end_at, until)
+        if start_at < end_at and not isinstance(window, BlowWindow):
+            yield window.model_copy(update={"start_at": start_at, "end_at": end_at})
+
+
+def _feed_until(plan: Plan, until: datetime) -> Iterator[FeedRow]:
+    for row in plan.feed:
+        if row.end_at <= until:
+            yield row
+        elif row.start_at < until:
+            yield replace(row, end_at=until, level_end_ladles=row.level_at(until))
