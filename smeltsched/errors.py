@@ -7,6 +7,8 @@ from typing import ParamSpec, TypeVar, cast
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
+MOST_FAULTS_SHOWN = 200
+
 
 class SmeltschedError(Exception):
     """A failure whose message is meant for the user, so it needs no traceback."""
@@ -24,6 +26,8 @@ class BadInputError(SmeltschedError, ValueError):
         """One error that names every fault of `source`."""
         lines = list(dict.fromkeys(faults))
         count = "1 fault" if len(lines) == 1 else f"{len(lines)} faults"
+        if more := len(lines[MOST_FAULTS_SHOWN:]):
+            lines[MOST_FAULTS_SHOWN:] = [f"And {more} more."]
         return cls("\n  ".join([f"{source} has {count}:", *lines]))
 
 

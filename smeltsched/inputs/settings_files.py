@@ -4,6 +4,7 @@ import json
 import tomllib
 from collections import Counter
 from collections.abc import Callable
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import tomli_w
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import parse_plant, parse_state
-from smeltsched.errors import BadInputError, faults_together
+from smeltsched.errors import Attempt, BadInputError, faults_together
 from smeltsched.inputs.text import read_text
 
 
@@ -34,8 +35,20 @@ def load_plant_and_state(plant_path: str | Path, state_path: str | Path) -> tupl
     """Read both files, and name the faults of both in one error."""
     with faults_together() as attempt:
         plant = attempt(load_plant, plant_path)
-        state = attempt(load_state, state_path, plant or None)
+        state = attempt_state(attempt, state_path, plant)
     return plant, state
+
+
+def attempt_state(attempt: Attempt, path: str | Path, plant: Plant) -> State:
+    """Where the plant has a fault, the state's own faults are still named."""
+    if not plant:
+        attempt(_require_readable_state, Path(path))
+    return attempt(load_state, path, plant)
+
+
+def _require_readable_state(path: Path) -> None:
+    """Any zone will do, so that a local time is no fault."""
+    parse_state(_decoded(_json, "JSON", read_text(path), str(path)), None, str(path), zone=UTC)
 
 
 def plant_from_toml(text: str, source: str = "plant.toml") -> Plant:
@@ -43,10 +56,7 @@ def plant_from_toml(text: str, source: str = "plant.toml") -> Plant:
 
 
 def state_from_json(text: str, plant: Plant | None = None, source: str = "state.json") -> State:
-    def loads(text: str) -> Any:
-        return json.loads(text, object_pairs_hook=_no_repeated_keys)
-
-    return parse_state(_decoded(loads, "JSON", text, source), plant, source)
+    return parse_state(_decoded(_json, "JSON", text, source), plant, source)
 
 
 def plant_to_toml(plant: Plant) -> str:
@@ -68,6 +78,10 @@ def _decoded(loads: Callable[[str], Any], language: str, text: str, source: str)
         raise BadInputError(f"{source} is nested too deeply to be read.") from None
     except ValueError as error:
         raise BadInputError(f"{source} is not valid {language}: {error}.") from None
+
+
+def _json(text: str) -> Any:
+    return json.loads(text, object_pairs_hook=_no_repeated_keys)
 
 
 def _no_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

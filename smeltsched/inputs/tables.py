@@ -12,10 +12,12 @@ from smeltsched.inputs.cells import Cell, CellError, folded, quoted, text_of
 from smeltsched.inputs.grids import Grid, grids
 from smeltsched.inputs.text import read_bytes
 
-MOST_TITLE_ROWS = 50
+MOST_ROWS, MOST_TITLE_ROWS = 50_000, 50
 
 Value = TypeVar("Value")
 Columns = Mapping[str, Sequence[str]]
+# The column that each folded heading stands for.
+Spellings = Mapping[str, str]
 
 
 @dataclass
@@ -87,33 +89,36 @@ def read_table(path: Path, columns: Columns, required: Sequence[str]) -> Table:
     further columns are passed over.
     """
     table = Table(str(path))
-    found = (_header(grid, columns) for grid in grids(read_bytes(path), str(path)))
+    spellings = {folded(name): column for column in columns for name in (column, *columns[column])}
+    found = (_header(grid, spellings) for grid in grids(read_bytes(path), str(path)))
     headers = [header for header in found if header]
     if not headers:
         raise BadInputError(f"{path} has no header. It needs the columns {', '.join(required)}.")
     best = max(headers, key=lambda header: len(header.known))
     # A sheet with that many of the columns has a slip to name. It is not some other table.
     close = [h for h in headers if h.grid.sheet and len(h.known) >= len(required)]
-    for header in close or [best]:
+    chosen = close or [best]
+    if sum(line > header.line for header in chosen for line in header.grid.rows) > MOST_ROWS:
+        raise BadInputError(f"{path} has more rows than the limit of {MOST_ROWS:,}.")
+    for header in chosen:
         if faults := list(_header_faults(header, required)):
             table.faults += faults
         else:
-            table.rows += _rows(header, columns)
+            table.rows += _rows(header, spellings)
             table.headings += header.headings
         table.faults += filter(None, [header.grid.fault])
     return table
 
 
-def _names(cells: Sequence[Cell], columns: Columns) -> list[str | None]:
-    known = {folded(name): column for column, more in columns.items() for name in (column, *more)}
+def _names(cells: Sequence[Cell], spellings: Spellings) -> list[str | None]:
     # A remark in brackets, such as a unit or a date format, is no part of the name.
     bare = (re.sub(r"[(\[].*|[:*#]", "", text_of(cell), flags=re.DOTALL) for cell in cells)
-    return [known.get(folded(heading)) for heading in bare]
+    return [spellings.get(folded(heading)) for heading in bare]
 
 
-def _header(grid: Grid, columns: Columns) -> _Header | None:
+def _header(grid: Grid, spellings: Spellings) -> _Header | None:
     top = list(grid.rows.items())[:MOST_TITLE_ROWS]
-    candidates = (_Header(grid, line, _names(cells, columns)) for line, cells in top)
+    candidates = (_Header(grid, line, _names(cells, spellings)) for line, cells in top)
     best = max(candidates, key=lambda header: len(header.known), default=None)
     return best if best and best.known else None
 
@@ -131,9 +136,9 @@ def _header_faults(header: _Header, required: Sequence[str]) -> Iterator[str]:
             yield f"{place}: the header has more than one column for {column}."
 
 
-def _rows(header: _Header, columns: Columns) -> Iterator[Row]:
+def _rows(header: _Header, spellings: Spellings) -> Iterator[Row]:
     for line, cells in header.grid.rows.items():
-        if line <= header.line or _is_comment(cells) or _names(cells, columns) == header.names:
+        if line <= header.line or _is_comment(cells) or _names(cells, spellings) == header.names:
             continue
         named = zip(header.names, cells, strict=False)
         row = Row(_place(header.grid, line), {n: cell for n, cell in named if n and text_of(cell)})

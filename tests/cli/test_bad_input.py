@@ -156,6 +156,13 @@ def test_the_faults_inside_every_file_are_named_at_once(smeltsched):
         assert fault in ran.err
 
 
+def test_a_local_time_is_no_fault_while_the_plants_zone_is_unknown(smeltsched):
+    state = json.loads(Path("state.json").read_bytes()) | {"as_of": START}
+    Path("state.json").write_text(json.dumps(state))
+    ran = smeltsched(*line("plan", {"--plant": "lost"}))
+    assert ran.err == "lost cannot be read: No such file or directory.\n"
+
+
 # The other three have no names from a user.
 @pytest.mark.slow
 @pytest.mark.parametrize("command", sorted(COMMANDS.keys() - {"demo", "case-studies", "init"}))

@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 
 from smeltsched.cli.ctrl_c import MESSAGE
+from smeltsched.errors import NoPlanError
+from smeltsched.pipeline.outcome import Outcome
 from tests.cli.command_lines import COMMANDS, GOOD, files, line
 
 pytestmark = pytest.mark.usefixtures("workplace", "blank_report")
@@ -20,6 +22,9 @@ pytestmark = pytest.mark.usefixtures("workplace", "blank_report")
 SLOW_TO_WRITE = {"demo", "case-studies"}
 ONLY_PRINT = {"calibrate", "check", "explain", "query", "snapshot", "stress", "verify"}
 PRINTING = "standard output"
+FULL = Path("/dev/full")
+
+needs_full = pytest.mark.skipif(not FULL.exists(), reason="It needs a device that is always full.")
 
 
 class StruckOutput(io.StringIO):
@@ -113,6 +118,18 @@ def test_a_store_or_a_source_out_of_reach_is_exit_code_3(smeltsched, monkeypatch
     assert files() == before
 
 
+@needs_full
+def test_a_full_disk_that_stops_airflow_is_named(smeltsched, monkeypatch):
+    def fill_the_disk(starts, archive, log):
+        Path(log.name).unlink()
+        Path(log.name).symlink_to(FULL)
+        return [Outcome.failed(start, NoPlanError("Airflow ended.")) for start in starts]
+
+    monkeypatch.setattr("smeltsched.demo.shifts.run_dags", fill_the_disk)
+    ran = smeltsched(*line("demo"))
+    assert (ran.code, "airflow.log cannot be written: No space left" in ran.err) == (3, True)
+
+
 def test_a_closed_pipe_is_not_taken_for_a_failed_check(struck):
     ran = struck("check", PRINTING, failing(errno.EPIPE))
     assert (ran.code, ran.err) == (141, "")
@@ -149,9 +166,9 @@ with ctrl_c.answering_ctrl_c():
     assert (ran.returncode, ran.stderr) == (130, f"{MESSAGE}\n")
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="It needs a device that is always full.")
+@needs_full
 def test_output_to_a_really_full_device_is_exit_code_3():
     command = [Path(sys.executable).with_name("smeltsched"), "--version"]
-    with Path("/dev/full").open("w") as full:
+    with FULL.open("w") as full:
         ran = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert (ran.returncode, ran.stderr) == (3, "The output: No space left on device.\n")

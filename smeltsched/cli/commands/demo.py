@@ -35,6 +35,9 @@ def command(
     try:
         raise_failures(outcomes)
     except SmeltschedError as error:
+        # If it was a full disk that stopped Airflow, this is what names the cause.
+        with writing_to(log_file), log_file.open("a", encoding="utf-8") as ending:
+            print(error, file=ending)
         raise NoPlanError(f"{error}\nAirflow's log is {log_file}") from None
     say(f"Archive: {archive}")
     say(f"Report: {outcomes[-1].report}")

@@ -46,13 +46,13 @@ def command(
     from smeltsched.cli.solve_inputs import attempt_setup, solve_options
     from smeltsched.cli.terminal import say
     from smeltsched.inputs.calendar import apply_calendar
-    from smeltsched.inputs.settings_files import load_plant, load_state
+    from smeltsched.inputs.settings_files import attempt_state, load_plant
     from smeltsched.pipeline.reporting import save_plan
     from smeltsched.stages import plan
 
     with faults_together() as attempt:
         plant = attempt(load_plant, plant_file)
-        state = attempt(load_state, state_file, plant or None)
+        state = attempt_state(attempt, state_file, plant)
         solve = attempt(solve_options, time_limit, method, solver, horizon_hours, work_limit)
         if setup := attempt_setup(attempt, plant, solve, calendar):
             plant = setup.plant
@@ -83,6 +83,8 @@ def _pinned(attempt: Attempt, sheet: Path, plant: "Plant", state: "State") -> "S
 def _changed(
     attempt: Attempt, settings: list[str], plant: "Plant", state: "State"
 ) -> tuple["Plant", "State"]:
-    from smeltsched.analysis.overrides import apply_settings
+    from smeltsched.analysis.overrides import apply_settings, require_well_formed
 
+    if not (plant and state):
+        attempt(require_well_formed, settings)
     return attempt(apply_settings, plant, state, settings) or (plant, state)

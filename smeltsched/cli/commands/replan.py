@@ -1,13 +1,14 @@
 """`smeltsched replan`"""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from smeltsched.cli import options
-from smeltsched.errors import BadInputError, faults_together
+from smeltsched.errors import faults_together
 
 
 def command(
@@ -46,18 +47,17 @@ def command(
     from smeltsched.cli.terminal import say, warn
     from smeltsched.inputs.calendar import with_calendar
     from smeltsched.inputs.instants import parse_time
-    from smeltsched.inputs.settings_files import load_state
+    from smeltsched.inputs.settings_files import attempt_state
     from smeltsched.pipeline.reporting import save_plan
     from smeltsched.reactive.ladder import Ladder
     from smeltsched.reactive.upset import Upset
 
     with faults_together() as attempt:
         old = attempt(read_checked_plan, folder)
-        plant = old.plant if old else None
-        when = attempt(parse_time, at, plant, "--at")
-        flags = down or []
-        outages = dict(filter(None, (attempt(_outage, flag, flags) for flag in flags)))
-        measured = attempt(load_state, state, plant) if state else None
+        plant = attempt(attrgetter("plant"), old)
+        when = attempt(parse_time, at, plant or None, "--at")
+        outages = dict(_outages(down or [], attempt.faults))
+        measured = attempt_state(attempt, state, plant) if state else None
         solve = attempt(solve_options, time_limit, method, solver)
         attempt(require_writable, out)
         if old:
@@ -77,11 +77,16 @@ def command(
     say(f"\nReport: {out / REPORT}")
 
 
-def _outage(flag: str, flags: list[str]) -> tuple[str, float]:
-    unit, _, minutes = (part.strip() for part in flag.rpartition("="))
-    if unit and [each.rpartition("=")[0].strip() for each in flags].count(unit) > 1:
-        raise BadInputError(f"--down names {unit} more than once.")
-    with suppress(ValueError):
-        if unit:
-            return unit, float(minutes)
-    raise BadInputError(f'--down is "{flag}", but should be UNIT=MINUTES, such as caster=90.')
+def _outages(flags: list[str], faults: list[str]) -> Iterator[tuple[str, float]]:
+    units = [flag.rpartition("=")[0].strip() for flag in flags]
+    for unit, flag in zip(units, flags, strict=True):
+        try:
+            minutes = float(flag.rpartition("=")[2])
+        except ValueError:
+            unit = ""
+        if not unit:
+            faults.append(f'--down is "{flag}", but should be UNIT=MINUTES, such as caster=90.')
+        elif units.count(unit) > 1:
+            faults.append(f"--down names {unit} more than once.")
+        else:
+            yield unit, minutes

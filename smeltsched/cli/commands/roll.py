@@ -24,13 +24,13 @@ def command(
     from smeltsched.cli.flag_values import require_within
     from smeltsched.cli.period_text import follow
     from smeltsched.cli.solve_inputs import attempt_setup, solve_options
-    from smeltsched.inputs.settings_files import load_plant, load_state
+    from smeltsched.inputs.settings_files import attempt_state, load_plant
     from smeltsched.pipeline.job import MOST_PERIODS
     from smeltsched.pipeline.roll import roll
 
     with faults_together() as attempt:
         plant = attempt(load_plant, plant_file)
-        state = attempt(load_state, state_file, plant or None)
+        state = attempt_state(attempt, state_file, plant)
         solve = attempt(solve_options, time_limit, method, solver, horizon_hours)
         setup = attempt_setup(attempt, plant, solve, calendar)
         attempt(require_within, "--periods", periods, 1, MOST_PERIODS)

@@ -29,12 +29,12 @@ def command(
     from smeltsched.historian.validation import require_valid
     from smeltsched.inputs.calendar import load_calendar
     from smeltsched.inputs.instants import parse_time
-    from smeltsched.inputs.settings_files import load_plant, load_state, state_to_json
+    from smeltsched.inputs.settings_files import attempt_state, load_plant, state_to_json
 
     with faults_together() as attempt:
         plant = attempt(load_plant, plant_file)
         as_of = attempt(parse_time, at, plant or None, "--at")
-        fallback = attempt(load_state, carried, plant or None) if carried else None
+        fallback = attempt_state(attempt, carried, plant) if carried else None
         sheet = plant.calendar if plant else None
         calendar = attempt(load_calendar, sheet, plant) if sheet else ()
         attempt(require_source, historian)
