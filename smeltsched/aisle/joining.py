@@ -11,7 +11,7 @@ from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import FeedRow, Horizon, Plan, Task, TaskKey
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import stages_underway, written_off_taps
-from smeltsched.aisle.windows import BlowWindow, Window, blow_windows, edges
+from smeltsched.aisle.windows import BlowWindow, Window
 
 # A plan, and the time until which it is in force.
 Spell = tuple[Plan, datetime]
@@ -105,8 +105,8 @@ def _joined_state(spells: list[Spell]) -> State:
 
 def _in_force(state: State, until: datetime) -> Iterator[Window]:
     """A state's limits, as windows that hold until the next state takes over."""
-    for start_at, end_at in pairwise(edges(blow_windows(state.windows), state.as_of, until)):
-        if start_at < end_at and (limit := state.blow_limit(start_at)) is not None:
+    for start_at, end_at, limit in state.blow_spans(until):
+        if start_at < end_at and limit is not None:
             yield BlowWindow(value=limit, start_at=start_at, end_at=end_at)
     for window in state.windows:
         start_at, end_at = max(window.start_at, state.as_of), min(window.end_at, until)

@@ -16,7 +16,7 @@ from smeltsched.aisle.fields import (
     Ordinal,
     Settings,
 )
-from smeltsched.aisle.windows import Window, blow_limit
+from smeltsched.aisle.windows import BlowSpan, Window, blow_limit, blow_spans
 
 MOST_WINDOWS, MOST_WASHOUTS, MOST_PINS = 10_000, 1_000, 10_000
 
@@ -104,3 +104,6 @@ class State(Settings):
 
     def blow_limit(self, at: datetime) -> int | None:
         return blow_limit(self.windows, self.max_blows, at)
+
+    def blow_spans(self, until: datetime) -> list[BlowSpan]:
+        return blow_spans(self.windows, self.max_blows, self.as_of, until)

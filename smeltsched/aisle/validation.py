@@ -6,7 +6,7 @@ one place does not hide them.
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from datetime import UTC, tzinfo, tzinfo
+from datetime import UTC, tzinfo
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Annotated, Literal
+from heapq import heappop, heappush
+from itertools import pairwise
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -79,6 +81,29 @@ def edges(windows: Iterable[_Window], start_at: datetime, end_at: datetime) -> l
 def blow_limit(windows: Iterable[Window], usual: int | None, at: datetime) -> int | None:
     """The limit in force: the lowest of the windows that cover `at`, or else the usual one."""
     return min((w.value for w in blow_windows(windows) if w.covers(at)), default=usual)
+
+
+class BlowSpan(NamedTuple):
+    start_at: datetime
+    end_at: datetime
+    limit: int | None
+
+
+def blow_spans(
+    windows: Iterable[Window], usual: int | None, start_at: datetime, end_at: datetime
+) -> list[BlowSpan]:
+    """`blow_limit` from each edge to the next, in one sweep however many windows overlap."""
+    to_come = sorted(blow_windows(windows), key=lambda window: window.start_at, reverse=True)
+    begun: list[tuple[int, datetime]] = []
+    spans = []
+    for since, until in pairwise(edges(to_come, start_at, end_at)):
+        while to_come and to_come[-1].start_at <= since:
+            window = to_come.pop()
+            heappush(begun, (window.value, window.end_at))
+        while begun and begun[0][1] <= since:
+            heappop(begun)
+        spans.append(BlowSpan(since, until, begun[0][0] if begun else usual))
+    return spans
 
 
 def feed_range(windows: Iterable[Window], furnace: Furnace, at: datetime) -> tuple[float, float]:

@@ -109,8 +109,9 @@ def _balance(view: View, furnace: Furnace) -> list[FeedRow]:
     """The plan's rates, broken wherever the draw or the range changes, with the levels redone."""
     taps, rows = taps_of(furnace, view.tasks), _rows(view, furnace)
     ranges = windows.feed_windows(view.state.windows, furnace.name)
-    changes = {at for each in (*taps, *rows) for at in (each.start_at, each.end_at)}
-    times = sorted(changes.union(windows.edges(ranges, view.as_of, view.end)))
+    changes = set(windows.edges(ranges, view.as_of, view.end))
+    changes.update(at for tap in taps for at in (tap.start_at, tap.end_at))
+    times = sorted(changes.union(at for row in rows for at in (row.start_at, row.end_at)))
     drawn = drawn_between(taps, times)
     level, pieces = view.state.furnaces[furnace.name].level_ladles, []
     for row in rows:

@@ -1,6 +1,6 @@
 """The rules about what the converters share: the cranes, the caster, the stack and the calendar."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import groupby, pairwise
@@ -10,7 +10,7 @@ from smeltsched.aisle.checker.view import View, amount, name, too_early
 from smeltsched.aisle.plan import TIME_TOLERANCE, TOLERANCE_MINUTES, Breach, Task
 from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.shifts import minutes_between
-from smeltsched.aisle.windows import DownWindow, blow_windows, down_windows, edges
+from smeltsched.aisle.windows import DownWindow, down_windows
 
 
 def crane_gap(view: View) -> Iterator[Breach]:
@@ -75,7 +75,8 @@ def _cycle_places(view: View) -> Iterator[_Place]:
 
 
 def _over_limit(view: View, places: list[_Place]) -> Iterator[Breach]:
-    changes = set(edges(blow_windows(view.state.windows), view.as_of, view.end))
+    limits = view.state.blow_spans(view.end)
+    changes = {view.end, *(each.start_at for each in limits)}
     changes.update(at for place in places for at in (place.start_at, place.end_at))
     times = sorted(at for at in changes if view.as_of <= at <= view.end)
     holding: list[list[_Place]] = [[] for _ in times]
@@ -84,7 +85,7 @@ def _over_limit(view: View, places: list[_Place]) -> Iterator[Breach]:
             holding[n].append(place)
 
     def excess(at: datetime, holders: list[_Place]) -> int:
-        limit = view.state.blow_limit(at)
+        limit = limits[bisect_right(limits, at, key=lambda each: each.start_at) - 1].limit
         return 0 if limit is None else len({place.converter for place in holders}) - limit
 
     spans = [

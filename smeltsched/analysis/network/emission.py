@@ -1,11 +1,9 @@
 """Which blow waits for which."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 from smeltsched.aisle.plan import Task
-from smeltsched.aisle.windows import blow_windows, edges
 from smeltsched.analysis.network.events import ORIGIN, Events, Link
 
 
@@ -41,10 +39,8 @@ def emission(events: Events) -> Iterator[Link]:
 
 def blow_places(events: Events) -> Iterator[tuple[float, float, int]]:
     """From which minute to which, how many may blow. With no limit, every converter may."""
-    state, converters = events.state, len(events.plant.converters.names)
-    times = edges(blow_windows(state.windows), state.as_of, events.plan.horizon.horizon_end)
-    for start_at, end_at in pairwise(times):
-        limit = state.blow_limit(start_at)
+    converters = len(events.plant.converters.names)
+    for start_at, end_at, limit in events.state.blow_spans(events.plan.horizon.horizon_end):
         places = converters if limit is None else min(limit, converters)
         yield events.minute(start_at), events.minute(end_at), places
 
