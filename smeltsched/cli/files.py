@@ -23,10 +23,10 @@ def require_writable_file(path: Path) -> None:
         if path.exists() and not path.is_file():
             kind = "a folder" if path.is_dir() else "a device or a pipe"
             raise BadInputError(f"{path} cannot be written: it is {kind}, not a file.")
-    require_writable(path.parent)
+    require_writable(path.absolute().parent)
 
 
 def write_file(path: Path, data: bytes) -> None:
     """Whole or not at all. A link is followed, and stays a link."""
-    target = Path(os.path.realpath(path)) if path.is_symlink() else path
+    target = Path(os.path.realpath(path))
     write_together(target.parent, {target.name: data})

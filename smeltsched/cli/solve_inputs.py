@@ -1,14 +1,16 @@
-"""What the commands that solve are given: the solver's flags, the plant and its calendar."""
+"""What a command that solves is given: its flags, the plant, the calendar and the history."""
 
 from typing import cast
 
 from smeltsched.aisle.plan import require_horizon_hours
 from smeltsched.aisle.plant import Plant
+from smeltsched.archive.archive import Archive
 from smeltsched.errors import Attempt, faults_together
 from smeltsched.inputs.calendar import require_readable_calendar
+from smeltsched.inputs.settings_files import load_plant
 from smeltsched.optimize.draft import Method, SolveOptions
 from smeltsched.optimize.solvers import require_solver
-from smeltsched.pipeline.job import Setup
+from smeltsched.pipeline.job import Job, Setup
 
 
 def solve_options(
@@ -35,3 +37,14 @@ def attempt_setup(
     if calendar and not plant:
         attempt(require_readable_calendar, calendar)
     return attempt(Setup.of, plant, options or SolveOptions(), calendar)
+
+
+def attempt_job(attempt: Attempt, job: Job) -> Plant:
+    """Try each of a job's inputs before it starts, and give its plant."""
+    from smeltsched.historian.history import require_source  # `plan` has no need of pandas.
+
+    plant = attempt(load_plant, job.plant)
+    attempt_setup(attempt, plant, job.options, job.calendar)
+    attempt(require_source, job.historian)
+    attempt(Archive.open, job.archive)
+    return plant

@@ -25,27 +25,21 @@ def command(
     calendar: options.CalendarFile = None,
 ) -> None:
     """Plan every period in a range of history. Run it again to resume."""
-    from smeltsched.archive.archive import Archive
     from smeltsched.cli.flag_values import parse_range, require_within
     from smeltsched.cli.period_text import follow
-    from smeltsched.cli.solve_inputs import attempt_setup, solve_options
-    from smeltsched.historian.history import require_source
-    from smeltsched.inputs.settings_files import load_plant
+    from smeltsched.cli.solve_inputs import attempt_job, solve_options
     from smeltsched.pipeline.backfill import run_span
     from smeltsched.pipeline.job import Job
     from smeltsched.pipeline.outcome import raise_failures
     from smeltsched.pipeline.spans import chains
 
     with faults_together() as attempt:
-        plant = attempt(load_plant, plant_file)
-        span = attempt(parse_range, start, end, plant or None)
         solve = attempt(solve_options, time_limit, method, solver, horizon_hours)
-        attempt_setup(attempt, plant, solve, calendar)
+        job = Job(str(plant_file), historian, archive, initial_state, solve, calendar)
+        plant = attempt_job(attempt, job)
+        span = attempt(parse_range, start, end, plant or None)
         attempt(require_within, "--jobs", jobs, 1, MOST_JOBS)
-        attempt(require_source, historian)
-        attempt(Archive.open, archive)
     first, last = filter(None, span)
-    job = Job(str(plant_file), historian, archive, initial_state, solve, calendar)
     periods = sum(map(len, chains(job.setup(), first, last)))
     outcomes = follow(run_span(job, first, last, jobs=jobs), periods, plant.zone)
     raise_failures(outcomes, not_tried=periods - len(outcomes))

@@ -22,24 +22,18 @@ def command(
 ) -> None:
     """Run one period of the pipeline, from the historian to the archive, without Airflow."""
     from smeltsched.aisle.shifts import local_text
-    from smeltsched.archive.archive import Archive
     from smeltsched.cli.period_text import print_outcomes
-    from smeltsched.cli.solve_inputs import attempt_setup, solve_options
+    from smeltsched.cli.solve_inputs import attempt_job, solve_options
     from smeltsched.cli.terminal import say, warn
-    from smeltsched.historian.history import require_source
     from smeltsched.inputs.instants import parse_time
-    from smeltsched.inputs.settings_files import load_plant
     from smeltsched.pipeline import period
     from smeltsched.pipeline.job import Job
 
     with faults_together() as attempt:
-        plant = attempt(load_plant, plant_file)
-        start = attempt(parse_time, at, plant or None, "--at")
         solve = attempt(solve_options, time_limit, method, solver, horizon_hours)
-        attempt_setup(attempt, plant, solve, calendar)
-        attempt(require_source, historian)
-        attempt(Archive.open, archive)
-    job = Job(str(plant_file), historian, archive, initial_state, solve, calendar)
+        job = Job(str(plant_file), historian, archive, initial_state, solve, calendar)
+        plant = attempt_job(attempt, job)
+        start = attempt(parse_time, at, plant or None, "--at")
     outcome = period.run(job, start)
     for warning in outcome.warnings:
         warn(warning)

@@ -24,8 +24,9 @@ def command(
         str | None, Option(metavar="Z", help="The zone of times that have no offset.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Save the events as Parquet.")] = None,
-    plant: Annotated[
-        Path | None, Option(metavar="FILE", help="A plant.toml whose historian settings to use.")
+    plant_file: Annotated[
+        Path | None,
+        Option("--plant", metavar="FILE", help="A plant.toml whose historian settings to use."),
     ] = None,
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="How to read 05.01.2026.")
@@ -49,8 +50,8 @@ def command(
 
     flags = {"timezone": timezone, "day_first": day_first, "decimal": decimal, "quality": quality}
     with faults_together() as attempt:
-        given = attempt(load_plant, plant) if plant else None
-        settings = attempt(_settings, given or None, flags)
+        plant = attempt(load_plant, plant_file) if plant_file else None
+        settings = attempt(_settings, plant or None, flags)
         attempt(require_within, "--hours", hours, 0, MOST_HOURS)
         attempt(require_source, historian)
         if out:

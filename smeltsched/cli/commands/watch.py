@@ -31,24 +31,20 @@ def command(
 ) -> None:
     """Compare the historian with the plan in force, and publish a repair if it has strayed."""
     from smeltsched.archive.archive import Archive
-    from smeltsched.cli.solve_inputs import attempt_setup, solve_options
+    from smeltsched.cli.solve_inputs import attempt_job, solve_options
     from smeltsched.cli.terminal import say, warn
-    from smeltsched.historian.history import require_source
     from smeltsched.inputs.instants import parse_time
-    from smeltsched.inputs.settings_files import load_plant
     from smeltsched.pipeline.job import Job
     from smeltsched.pipeline.watch import watch
     from smeltsched.reactive.triggers import Tolerances
 
     with faults_together() as attempt:
-        plant = attempt(load_plant, plant_file)
-        when = datetime.now(UTC) if at is None else attempt(parse_time, at, plant or None, "--at")
         solve = attempt(solve_options, time_limit, method, solver)
-        attempt_setup(attempt, plant, solve, calendar)
+        job = Job(str(plant_file), historian, archive, options=solve, calendar=calendar)
+        plant = attempt_job(attempt, job)
+        when = datetime.now(UTC) if at is None else attempt(parse_time, at, plant or None, "--at")
         tolerances = attempt(Tolerances, tolerance_minutes, tolerance_ladles)
-        attempt(require_source, historian)
         attempt(Archive.require_existing, attempt(Archive.open, archive))
-    job = Job(str(plant_file), historian, archive, options=solve, calendar=calendar)
     look = watch(job, when, tolerances)
     for warning in look.warnings:
         warn(warning)

@@ -34,14 +34,14 @@ def read_edited(path: str | Path, plan: Plan) -> Plan:
     table = _table(path)
     unclaimed: dict[Whose, list[Exported | None]] = defaultdict(list)
     for task in sorted(plan.tasks, key=lambda task: task.start_at, reverse=True):
-        unclaimed[Whose(*task.key[:4])].append(Exported(task.start_at, task.end_at))
+        unclaimed[Whose.of(task)].append(Exported(task.start_at, task.end_at))
     rows = read_rows(
         table, table.rows, plan.plant, plan.horizon.as_of, lambda w: (unclaimed[w] or [None]).pop()
     )
     table.raise_faults()
     planned = {task.key: task for task in plan.tasks}
-    washouts = {row.whose[:3] for row in rows if row.whose.task == WASHOUT}
-    tasks = tuple(_task(row, plan, planned, row.whose[:3] in washouts) for row in rows)
+    washouts = {row.whose.stage_key for row in rows if row.whose.task == WASHOUT}
+    tasks = tuple(_task(row, plan, planned, row.whose.stage_key in washouts) for row in rows)
     edited = replace(
         plan,
         # The planner who set a pin is free to move it.

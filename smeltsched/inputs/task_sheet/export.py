@@ -53,11 +53,11 @@ def _places(plan: Plan) -> dict[Task, int]:
     """The place in its stage of each step that has not begun."""
     begun = stages_underway(plan.plant, plan.state, plan.horizon)
     facts = {fact.key for stage in begun for fact in stage.facts}
-    first = {s.facts[0].key[:3]: s.steps_left[0].index for s in begun if s.steps_left}
+    first = {s.facts[0].stage_key: s.steps_left[0].index for s in begun if s.steps_left}
     places = {}
     for cycles in cycles_by_converter(plan.plant, plan.state, plan.horizon, plan.tasks).values():
         for stage in (stage for cycle in cycles for stage in cycle.stages):
             steps = (step for step in stage.steps if step.key not in facts)
             for n, step in enumerate(steps, start=1):
-                places[step] = first.get(step.key[:3], 0) + n
+                places[step] = first.get(step.stage_key, 0) + n
     return places

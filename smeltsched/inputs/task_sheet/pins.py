@@ -13,6 +13,7 @@ from smeltsched.inputs.task_sheet.rows import (
     COLUMNS,
     REQUIRED,
     TaskRow,
+    Whose,
     read_rows,
     step_places,
 )
@@ -63,7 +64,7 @@ def _is_under_way(row: TaskRow, facts: list[Task]) -> bool:
     if row.row.cells.get("status") == "underway":
         return True
     starts = (row.start_at, row.exported.start_at if row.exported else row.start_at)
-    alike = [fact for fact in facts if fact.key[:4] == row.whose]
+    alike = [fact for fact in facts if Whose.of(fact) == row.whose]
     return any(abs(fact.start_at - at) <= TIME_TOLERANCE for fact in alike for at in starts)
 
 

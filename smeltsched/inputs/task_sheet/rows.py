@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from smeltsched.aisle.checker import describe
 from smeltsched.aisle.checker.view import unknown_rows
-from smeltsched.aisle.plan import Plan
+from smeltsched.aisle.plan import Plan, StageKey, Task
 from smeltsched.aisle.plant import CHARGE, MOST_STEPS, TAP, WASHOUT, Plant
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.cells import Cell, CellError, count_of, name_of, text_of
@@ -62,6 +62,14 @@ class Whose(NamedTuple):
     cycle_id: str
     charge: int
     task: str
+
+    @classmethod
+    def of(cls, task: Task) -> "Whose":
+        return cls(task.converter, task.cycle_id, task.charge, task.task)
+
+    @property
+    def stage_key(self) -> StageKey:
+        return self.converter, self.cycle_id, self.charge
 
 
 @dataclass(frozen=True)
