@@ -1,5 +1,6 @@
 """The simulated plant follows the plans for a week, with delays, cuts and breakdowns."""
 
+from datetime import timedelta
 from itertools import pairwise
 
 import pytest
@@ -16,7 +17,7 @@ DAYS, SEED = 7, 8
 
 @pytest.mark.slow
 def test_the_loop_never_ends_without_a_plan():
-    loop = Loop(SolveOptions(horizon_hours=14, work_limit=1))
+    loop = Loop(SolveOptions(horizon_hours=14, work_limit=1), look_every=timedelta(minutes=15))
     record = loop.run(*case("two-blows"), DAYS, SEED)
 
     assert blow_windows(record.start.windows)
