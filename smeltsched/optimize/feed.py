@@ -12,7 +12,7 @@ from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, FeedRow, Horizon, Task
 from smeltsched.aisle.plant import Furnace, Plant
 from smeltsched.aisle.state import FurnaceState, State
 from smeltsched.errors import NoPlanError
-from smeltsched.optimize.solvers import Tiers
+from smeltsched.optimize.tiers import Tiers
 
 # Times are rounded to the second, which can leave a level over its limit by less than this.
 TRACE_LADLES = 0.9 * LEVEL_TOLERANCE_LADLES
@@ -102,7 +102,7 @@ def _steadiest(
     roughness = sum((after - before) ** 2 for before, after in changes)
     if not tiers.minimise(roughness, last=True):
         # HiGHS can cycle among equal ways to share out the inroads, so settle on the LP's.
-        model.kept.deactivate()
+        tiers.forget()
         for slack in (*model.inroad.values(), *model.cut.values()):
             slack.fix(slack.value + NOISE_LADLES / 10)
         if not tiers.minimise(roughness, last=True):

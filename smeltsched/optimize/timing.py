@@ -18,7 +18,8 @@ from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.supply import Supply
 from smeltsched.optimize.problem.timeline import Span
 from smeltsched.optimize.problem.work import Batch
-from smeltsched.optimize.solvers import Expression, Tiers
+from smeltsched.optimize.solvers import Expression
+from smeltsched.optimize.tiers import Tiers
 from smeltsched.optimize.timed import Moment, Stretch, TimedStage, in_turn, share_places
 
 # The most that a pinned tap may lack, since pins are rounded to the second.
@@ -176,8 +177,7 @@ def furnace_level(timing: TimingModel) -> Iterator[Expression]:
                 )
                 since = until
             excess -= stage.job.stage.ladles
-            lacking = 0 if stage.job.pinned.tap_at is None else TRACE_LADLES
-            yield level >= supply.min_ladles - lacking
+            level.setlb(supply.min_ladles - TRACE_LADLES * (stage.job.pinned.tap_at is not None))
         rest = Stretch(since, Moment.fixed(timing.problem.end))
         yield from _fill(timing, supply, level, rest, 0, excess)
 
@@ -273,17 +273,19 @@ def _fill(
     excess: float,
 ) -> Generator[Expression, None, Expression]:
     """Feed a furnace over a stretch, and give its level after. One over its limit gets none."""
-    least, most = 0, 0
+    least, most = 0.0, 0.0
     for sign, moment in (-1, stretch.start), (1, stretch.end):
         # Each time stays within the feed range that it has in the draft, where the feed is linear.
         piece = supply.range_at(moment.draft)
         if len(supply.feed) > 1:
             yield from (moment.time >= piece.start, moment.time <= piece.end)
-        least += sign * (supply.least_fed(piece.start) + piece.least * (moment.time - piece.start))
-        most += sign * (supply.most_fed(piece.start) + piece.most * (moment.time - piece.start))
+        least += sign * (supply.least_fed(piece.start) - piece.least * piece.start)
+        most += sign * (supply.most_fed(piece.start) - piece.most * piece.start)
+        least += sign * piece.least * moment.time
+        most += sign * piece.most * moment.time
     after = timing.model.amounts.add()
-    after.setlb(None)
+    after.bounds = None, None if excess > 0 else supply.max_ladles
     fed = after - level + drawn
     yield fed + timing.slack(timing.cut) >= least
-    yield from [fed == 0] if excess > 0 else [fed >= 0, fed <= most, after <= supply.max_ladles]
+    yield from [fed == 0] if excess > 0 else [fed >= 0, fed <= most]
     return after

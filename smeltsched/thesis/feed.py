@@ -12,7 +12,7 @@ from smeltsched.aisle.plan import FeedRow, Horizon, Task
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
 from smeltsched.errors import NoPlanError
-from smeltsched.optimize.solvers import Tiers
+from smeltsched.optimize.tiers import Tiers
 from smeltsched.thesis.model import Slot, feed_model, rates_in_order
 from smeltsched.thesis.schedule import taps_in_order
 from smeltsched.thesis.symbols import Symbols

@@ -12,7 +12,8 @@ from smeltsched.optimize.ceiling import counted_bound, round_down
 from smeltsched.optimize.draft import Draft
 from smeltsched.optimize.effort import Effort, Progress
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.solvers import Model, Result, Tiers, maximise
+from smeltsched.optimize.solvers import Model, Result, maximise
+from smeltsched.optimize.tiers import Tiers
 from smeltsched.thesis.bridge import is_stricter, relaxed_model, valid_model
 from smeltsched.thesis.expressible import require_expressible
 from smeltsched.thesis.feed import steadiest_feed
