@@ -6,23 +6,14 @@ from smeltsched.optimize.problem.work import Job
 
 def counted_bound(problem: Problem) -> float:
     """The least of what the converters, the cranes, the matte and the stack could each allow."""
-    gap, supplies = problem.plant.cranes.tap_gap_minutes, problem.supplies
-    turn = gap + min(supply.tap_minutes for supply in supplies)
-    washouts = len(problem.washouts_at)
+    washouts, jobs = len(problem.washouts_at), problem.jobs
     biggest = max(stage.ladles for stage in problem.plant.recipe)
-    jobs = problem.jobs
+    ladles = {job: float(job.stage.ladles) for job in jobs}
+    blown = {job: min(map(job.blown_minutes, job.washouts)) for job in jobs}
     bound = min(
-        _most_from(problem, dict.fromkeys(jobs, 1), (problem.end + gap) // turn + washouts),
-        _most_from(
-            problem,
-            {job: job.stage.ladles for job in jobs},
-            problem.most_ladles + 0.01 + biggest * washouts,
-        ),
-        _most_from(
-            problem,
-            {job: min(_blown_minutes(job, way) for way in job.washouts) for job in jobs},
-            sum((limit.end - limit.start) * limit.blows for limit in problem.spare_blows),
-        ),
+        _most_from(problem, dict.fromkeys(jobs, 1), problem.most_taps + washouts),
+        _most_from(problem, ladles, problem.most_ladles + biggest * washouts),
+        _most_from(problem, blown, problem.most_blown_minutes),
     )
     return round_down(problem, bound)
 
@@ -31,10 +22,6 @@ def round_down(problem: Problem, bound: float) -> float:
     """With whole weights, production is whole too."""
     whole = all(float(job.weight).is_integer() for job in problem.jobs)
     return float(int(bound + 1e-4)) if whole else round(bound, 6)
-
-
-def _blown_minutes(job: Job, washout: bool) -> float:
-    return sum(burst.end - burst.start for burst in job.bursts(washout))
 
 
 def _most_from(problem: Problem, uses: dict[Job, float], available: float) -> float:

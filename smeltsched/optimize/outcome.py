@@ -19,12 +19,12 @@ class Found:
 
     placements: tuple[Placement, ...]
     worth: Worth
-    breaches: tuple[float, ...] = ()
+    breaches: tuple[float, ...] = (0, 0, 0)
 
     @property
     def rank(self) -> tuple[float, ...]:
         """Higher is better."""
-        return (*(-size for size in self.breaches or (0, 0, 0)), *self.worth)
+        return (*(-size for size in self.breaches), *self.worth)
 
 
 @dataclass(frozen=True)

@@ -39,11 +39,8 @@ def emission(aisle: Aisle) -> Iterator[Inequality]:
     else:
         stages = aisle.stages.values()
         claims += [Claim(s.job.converter, *blow, s.done) for s in stages for blow in s.blows]
-        blown = sum(
-            s.done * min(sum(b.end - b.start for b in s.job.bursts(w)) for w in s.job.washouts)
-            for s in stages
-        )
-        yield blown <= sum((each.end - each.start) * each.blows for each in limits)
+        blown = sum(s.done * min(map(s.job.blown_minutes, s.job.washouts)) for s in stages)
+        yield blown <= problem.most_blown_minutes
     taken: list[list[Expression]] = [[claim.places * claim.active] for claim in claims]
     for (m, one), (n, other) in combinations(enumerate(claims), 2):
         if (

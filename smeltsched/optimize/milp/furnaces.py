@@ -92,17 +92,15 @@ def tap_outages(aisle: Aisle) -> Iterator[Inequality]:
 
 
 def tap_pins(aisle: Aisle) -> Iterator[Inequality]:
-    """The taps' share of `pin`. The aggregated furnace's tap may be shorter, and so start later."""
+    """The taps' share of `pin`."""
     names = [supply.name for supply in aisle.problem.supplies]
-    longest = max(furnace.tap_minutes for furnace in aisle.plant.furnaces)
-    leeway = longest - max(supply.tap_minutes for supply in aisle.problem.supplies)
     for job in aisle.by:
         if (at := job.pinned.tap_at) is None:
             continue
         for n, slot in enumerate(aisle.slots):
             here = _in_slot(aisle, job, n)
             yield from no_later(at, slot.start_at, here)
-            yield from no_later(slot.start_at, at + leeway, here)
+            yield from no_later(slot.start_at, at + aisle.problem.tap_leeway_minutes, here)
             if job.pinned.furnace in names:
                 yield here <= slot.on(job.pinned.furnace)
 

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from math import inf
 
-from smeltsched.aisle.plan import Horizon, Task
+from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Horizon, Task
 from smeltsched.aisle.plant import CAST, CASTER, CRANES, Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import stages_underway
 from smeltsched.optimize.problem.continuation import fixed_tasks
 from smeltsched.optimize.problem.supply import Supply, merged, supply_of
-from smeltsched.optimize.problem.timeline import Limit, Span, Timeline
+from smeltsched.optimize.problem.timeline import EPSILON, Limit, Span, Timeline
 from smeltsched.optimize.problem.vessels import vessels_of
 from smeltsched.optimize.problem.work import Batch, Job, Vessel
 
@@ -74,9 +74,27 @@ class Problem:
     @property
     def most_ladles(self) -> float:
         """The matte that the furnaces could give over the horizon, at full feed."""
-        return sum(
+        return LEVEL_TOLERANCE_LADLES + sum(
             max(0, s.level_ladles - s.min_ladles + s.most_fed(self.end)) for s in self.supplies
         )
+
+    @property
+    def most_taps(self) -> float:
+        """The taps that the cranes have time for."""
+        gap = self.plant.cranes.tap_gap_minutes
+        turn = gap + min(supply.tap_minutes for supply in self.supplies)
+        return float(max(0, (self.end - self.cranes_free_at + gap + EPSILON) // turn))
+
+    @property
+    def most_blown_minutes(self) -> float:
+        """The blowing that the emission limit leaves room for."""
+        return sum((limit.end - limit.start) * limit.blows for limit in self.spare_blows)
+
+    @property
+    def tap_leeway_minutes(self) -> float:
+        """The aggregated furnace has the shortest tap, which may start later to end on its pin."""
+        longest = max(furnace.tap_minutes for furnace in self.plant.furnaces)
+        return longest - max(supply.tap_minutes for supply in self.supplies)
 
     @property
     def limits_blows(self) -> bool:

@@ -1,6 +1,7 @@
 """The work that a plan may hold: each converter's possible cycles, stage by stage."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate
 from math import inf
 
@@ -57,12 +58,15 @@ class Job:
                 )
         return bursts
 
+    def blown_minutes(self, washout: bool) -> float:
+        return sum(step.lasts_minutes(washout) for step in self.stage.steps if step.emits)
+
     def steps_pinned_at(self, washout: bool) -> list[float]:
         """The first step's start, as each pinned step implies it."""
         offsets = self.offsets(washout)
         return [at - offsets[index] for index, at in self.pinned.steps_at]
 
-    @property
+    @cached_property
     def shortest_minutes(self) -> float:
         pour = 0 if self.poured else self.stage.charge_minutes
         return pour + min(map(self.stage.steps_minutes, self.washouts), default=0)

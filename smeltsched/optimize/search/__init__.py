@@ -20,7 +20,7 @@ def aggregated_bound(problem: Problem, effort: Effort, ceiling: float) -> float 
         return ceiling
     with suppress(OutOfTimeError, TooWideError):
         diagram = Diagram(problem.aggregated(), effort, fine=False)
-        if diagram.progress.whole:
+        if diagram.whole:
             diagram.rule_out(BOUND_WIDTH)
             return min(ceiling, diagram.worths()[0].production) if diagram.goals.any() else None
     return ceiling
@@ -41,7 +41,7 @@ def least_breaking(problem: Problem, effort: Effort) -> Found | None:
                 diagram = Diagram(
                     variant, effort, fine=fine, recovering=True, most_per_layer=RECOVERY_NODES
                 )
-                found = diagram.find(RECOVERY_WIDTH)
+                found = diagram.find(RECOVERY_WIDTH).found
                 best = max(filter(None, (best, found)), key=lambda each: each.rank, default=None)
     effort.insists = False
     return best
@@ -54,6 +54,6 @@ def any_plan(problem: Problem, effort: Effort) -> Found | None:
         diagram = Diagram(
             problem.unqueued(), effort, fine=fine, recovering=True, most_per_layer=RECOVERY_NODES
         )
-        if found := diagram.find(BOUND_WIDTH):
+        if found := diagram.find(BOUND_WIDTH).found:
             return found
     return None

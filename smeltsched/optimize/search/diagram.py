@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,7 @@ from smeltsched.optimize.effort import Effort
 from smeltsched.optimize.outcome import Found, Worth
 from smeltsched.optimize.placement import Placement
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.search.graph import Flags, explore
-from smeltsched.optimize.search.kernel.deadlines import sweep_back
-from smeltsched.optimize.search.kernel.sweeping import SQUEEZED
+from smeltsched.optimize.search.graph import explore
 from smeltsched.optimize.search.kernel.tables import (
     BLOCK,
     NEVER,
@@ -22,14 +21,24 @@ from smeltsched.optimize.search.kernel.tables import (
     USED_FURNACE,
     VALID,
     VESSELS,
+    Flags,
     Floats,
     Records,
-    Tables,
 )
 from smeltsched.optimize.search.lanes import lanes_of
 from smeltsched.optimize.search.moves import NO_POUR, TAP_AND_POUR
-from smeltsched.optimize.search.packing import first_label, pack, weights
-from smeltsched.optimize.search.sweeper import Sweeper
+from smeltsched.optimize.search.packing import Packed, pack
+from smeltsched.optimize.search.sweeper import sweep
+
+# The work of laying out one move in the lanes.
+MOVE_WORK = 600
+
+
+class Beam(NamedTuple):
+    """If it was `exact`, a wider beam would find nothing more."""
+
+    found: Found | None
+    exact: bool
 
 
 class Diagram:
@@ -48,9 +57,18 @@ class Diagram:
         self.problem, self.effort, self.fine = problem, effort, fine
         self.mode = RECOVERING if recovering else VALID
         self.lanes = lanes_of(problem, fine=fine, recovering=recovering)
-        self.progress = explore(problem, self.lanes, effort.tick, most_per_layer, most_open)
-        self.goals = self.progress.may_stop.copy()
-        self.earliest = np.full((len(self.goals), VESSELS + len(problem.vessels) + 2), -NEVER / 2)
+        self.graph, self.whole = explore(
+            problem, self.lanes, effort.tick, most_per_layer, most_open
+        )
+        self.goals: Flags = np.asarray(self.lanes.points["may_stop"][self.graph.points].all(axis=1))
+        self.earliest = np.full((self.size, VESSELS + len(problem.vessels) + 2), -NEVER / 2)
+        # NumPy sorts no pairs, but it does sort complex numbers.
+        worths, self._levels = np.unique(
+            self.graph.production + 1j * self.graph.washouts, return_inverse=True
+        )
+        self._worths = [Worth(worth.real, int(worth.imag)) for worth in worths.tolist()]
+        self._packed: dict[tuple[int, bool, bool], Packed] = {}
+        effort.work += self.size + MOVE_WORK * len(self.lanes.moves)
 
     @property
     def size(self) -> int:
@@ -58,14 +76,8 @@ class Diagram:
 
     def worths(self) -> list[Worth]:
         """What the goals are worth, best first."""
-        pairs = zip(
-            self.progress.production[self.goals],
-            self.progress.graph.washouts[self.goals],
-            strict=True,
-        )
-        return [
-            Worth(float(made), int(washouts)) for made, washouts in sorted(set(pairs), reverse=True)
-        ]
+        levels = np.flatnonzero(np.bincount(self._levels[self.goals]))
+        return [self._worths[level] for level in levels[::-1]]
 
     def keep_goals(self, worths: Collection[Worth]) -> None:
         self.goals = self._goals_worth(worths)
@@ -75,59 +87,37 @@ class Diagram:
 
         With the furnaces `merged` into one there are far fewer labels.
         """
-        problem = self.problem.aggregated() if merged else self.problem
-        tables = pack(problem, self.lanes, RELAXED, self.fine, anchored)
-        sweeper, reached = (
-            self._sweeper(problem, tables, self.goals, width),
-            np.zeros_like(self.goals),
-        )
-        for node, rows in sweeper.run(self.goals):
-            reached[node] = any(sweeper.finish(node, row) for row in rows)
-        self.goals, self.earliest = reached, np.maximum(self.earliest, sweeper.sweep.earliest)
-        return not sweeper.sweep.tally[SQUEEZED]
+        packed = self._pack(RELAXED, merged, anchored)
+        swept = sweep(packed, self.graph, self.goals, self.earliest, width, self.effort)
+        self.goals, self.earliest = swept.harvest.reached, np.maximum(self.earliest, swept.earliest)
+        return swept.exact
 
-    def find(self, width: int, only: Worth | None = None) -> Found | None:
+    def find(self, width: int, only: Worth | None = None) -> Beam:
         """The best plan that a beam of this width finds among the goals, or those of one worth."""
         goals = self._goals_worth([only]) if only else self.goals
-        tables = pack(self.problem, self.lanes, self.mode, self.fine)
-        sweeper, best = self._sweeper(self.problem, tables, goals, width), None
-        for node, rows in sweeper.run(goals):
-            worth = Worth(
-                float(self.progress.production[node]), int(self.progress.graph.washouts[node])
-            )
-            for row in rows:
-                at_best = Found((), worth, sweeper.least_breaches(row))
-                if (best is None or at_best.rank > best.rank) and sweeper.finish(node, row):
-                    found = Found((), worth, sweeper.breaches())
-                    if best is None or found.rank > best.rank:
-                        best, path = found, sweeper.timed_path()
-        return best and replace(best, placements=tuple(self._placements(*path)))
+        packed = self._pack(self.mode, merged=False, anchored=False)
+        best, _, exact = sweep(packed, self.graph, goals, self.earliest, width, self.effort)
+        if (moves := best.moves[0]) < 0:
+            return Beam(None, exact)
+        *breaches, made, washouts = best.rank.tolist()
+        placements = tuple(self._placements(best.path[:moves], best.reports[:moves]))
+        return Beam(Found(placements, Worth(-made, -int(washouts)), tuple(breaches)), exact)
 
     def _goals_worth(self, worths: Collection[Worth]) -> Flags:
-        # NumPy compares no pairs, but it does compare complex numbers.
-        worth = self.progress.production + 1j * self.progress.graph.washouts
-        return self.goals & np.isin(worth, [complex(*each) for each in worths])
+        wanted = set(worths)
+        levels: Flags = np.array([worth in wanted for worth in self._worths])
+        return self.goals & levels[self._levels]
 
-    def _sweeper(self, problem: Problem, tables: Tables, goals: Flags, width: int) -> Sweeper:
-        graph = self.progress.graph
-        deadlines, useful = np.empty_like(self.earliest), np.zeros(len(graph.edge_move), bool)
-        sweep_back(tables, graph, goals, self.earliest, deadlines, useful)
-        start = first_label(problem, self.lanes, tables)
-        return Sweeper(
-            tables,
-            self.progress,
-            start,
-            weights(problem, tables),
-            deadlines,
-            useful,
-            width,
-            self.effort,
-        )
+    def _pack(self, mode: int, merged: bool, anchored: bool) -> Packed:
+        if (kind := (mode, merged, anchored)) not in self._packed:
+            problem = self.problem.aggregated() if merged else self.problem
+            self._packed[kind] = pack(problem, self.lanes, mode, self.fine, anchored)
+        return self._packed[kind]
 
     def _placements(self, links: Records, reports: Floats) -> Iterator[Placement]:
         by_job: dict[int, Placement] = {}
         for link, report in zip(links, reports, strict=True):
-            move = self.lanes.moves[self.progress.graph.edge_move[link["edge"]]]
+            move = self.lanes.moves[self.graph.edge_move[link["edge"]]]
             if (job := move["job"]) < 0:
                 continue
             placed = by_job.get(job) or Placement(self.lanes.jobs[job], bool(move["washout"]))

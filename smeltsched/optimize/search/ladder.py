@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from math import inf
 
 from smeltsched.optimize.effort import Effort, OutOfTimeError, TooWideError
@@ -9,19 +10,27 @@ from smeltsched.optimize.outcome import Found, Outcome, Worth
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.search.diagram import Diagram
 
-WIDTHS = (4, 16, 64, 256, 1024, 4096)
+WIDENING = 4
+WIDTHS = tuple(WIDENING**power for power in range(7))
+# Merging labels gives so much away that a narrower relaxation is worth it only on a huge graph.
+PROVING_WIDTH = 64
+HUGE_NODES = 60_000
 # In units of `Effort.work`, of which a core does some millions a second. With no plan in sight,
 # a search gives up after this much; once the time is up, after a tenth of it.
 WORK_WITHOUT_A_PLAN = 12_000_000
-# Fine graphs have about this many times the nodes of coarse ones.
-FINE_TO_COARSE = 10
-# A relaxation that has not closed the gap at this width is joined by tighter ones.
-SETTLED_WIDTH = 64
-# A beam that found nothing new is less likely to when wider, so it waits longer for its turn.
-FRUITLESS = 12
+# About the work of a first, narrow sweep.
+WORK_PER_NODE = 10
+# Once there is a plan, these pay off less often than their cost suggests, so they wait longer.
+HANDICAPS = {"another graph": 30, "fine beam": 3, "unaimed beam": 3, "anchors": 4}
 
-# A tactic makes one sweep at a time, and after each says how much dearer its next will be.
-Tactic = Iterator[float]
+
+@dataclass(eq=False)
+class Tactic:
+    """Makes one sweep at a time, each wider. `cost` is the work expected of the next."""
+
+    sweeps: Iterator[None]
+    cost: float
+    handicap: float = 1
 
 
 class Ladder:
@@ -31,10 +40,11 @@ class Ladder:
         self.problem, self.effort, self.ceiling = problem, effort, ceiling
         self.best: Found | None = None
         self.open: list[Worth] | None = None
-        self.costs: dict[Tactic, float] = {}
+        self.tactics: list[Tactic] = []
+        self.aims: dict[Diagram, Tactic] = {}
         # The lanes name the furnace of a pinned tap, which a merged problem does not have.
         self.merges = len(problem.supplies) > 1 and all(
-            j.pinned.tap_at is None for j in problem.jobs
+            job.pinned.tap_at is None for job in problem.jobs
         )
 
     def climb(self) -> Outcome:
@@ -42,20 +52,15 @@ class Ladder:
         effort.insists = True
         coarse = Diagram(self.problem, effort, fine=False)
         self._begin(coarse, cost=0)
-        if self.problem.limits_blows:
-            self.costs[self._thrifty()] = coarse.size
-            self.costs[self._refining()] = coarse.size * FINE_TO_COARSE * WIDTHS[0]
+        for sweeps in (self._thrifty(), self._refining()) if self.problem.limits_blows else ():
+            self._add(sweeps, WORK_PER_NODE * coarse.size, HANDICAPS["another graph"])
         with suppress(OutOfTimeError):
-            while self.costs and self.open != []:
-                tactic, work = min(self.costs, key=self.costs.__getitem__), effort.work
-                spare = gives_up_at - work - 0.9 * WORK_WITHOUT_A_PLAN * (effort.seconds_left < 0)
-                if not self.best and self.costs[tactic] > spare:
+            while self.tactics and self.open != []:
+                tactic = min(self.tactics, key=self._priority)
+                late = 0.9 * WORK_WITHOUT_A_PLAN * (effort.seconds_left < 0)
+                if not self.best and effort.work + tactic.cost > gives_up_at - late:
                     break
-                try:
-                    self.costs[tactic] = next(tactic) * (effort.work - work)
-                except (StopIteration, TooWideError):
-                    del self.costs[tactic]
-                effort.insists = not self.best
+                self._try(tactic)
                 effort.report(self.best.worth.production if self.best else None, self.bound)
         effort.insists = False
         return Outcome(self.best, self.bound)
@@ -68,55 +73,97 @@ class Ladder:
         bound = max([made, *(worth.production for worth in self.open[:1])])
         return None if bound == -inf else bound
 
-    def _finding(self, diagram: Diagram, widths: Sequence[int] = WIDTHS) -> Tactic:
-        """Aim at the best goals first, since their deadlines prune the most."""
-        for width in widths:
-            known = self.best
-            while worths := self._worths_in(diagram):
-                found = diagram.find(width, worths[0]) if width > WIDTHS[0] else None
-                if not (found := found or diagram.find(width)):
-                    break
-                self.best, self.effort.insists = found, False
-                self.open = self.open and [worth for worth in self.open if worth > found.worth]
-            yield 4 if self.best is not known or not known else FRUITLESS
+    def _priority(self, tactic: Tactic) -> float:
+        return tactic.cost * (tactic.handicap if self.best else 1)
 
-    def _proving(self, diagram: Diagram, merged: bool, anchored: bool) -> Tactic:
-        """Ever wider sweeps of one relaxation. Tighter ones join in once it has had its chance."""
-        may_anchor = diagram.fine or not self.problem.limits_blows
-        tighter = [(False, anchored)] if merged else []
-        if may_anchor and not anchored and merged == self.merges:
-            tighter.append((merged, True))
-        for width in WIDTHS:
-            work = self.effort.work
-            self._worths_in(diagram)
-            exact = diagram.rule_out(width, merged=merged, anchored=anchored)
-            self.open = diagram.worths()
-            if exact or width >= SETTLED_WIDTH:
-                self.costs |= {
-                    self._proving(diagram, *kind): (self.effort.work - work) for kind in tighter
-                }
-                tighter = []
-            if exact:
-                return
-            yield 4
+    def _add(self, sweeps: Iterator[None], cost: float, handicap: float = 1) -> Tactic:
+        self.tactics.append(Tactic(sweeps, cost, handicap))
+        return self.tactics[-1]
+
+    def _try(self, tactic: Tactic) -> None:
+        work = self.effort.work
+        try:
+            next(tactic.sweeps)
+            tactic.cost = WIDENING * (self.effort.work - work)
+        except (StopIteration, TooWideError):
+            self.tactics.remove(tactic)
 
     def _begin(self, diagram: Diagram, cost: float) -> None:
-        self.costs[self._finding(diagram)] = 8 * cost
-        if diagram.progress.whole and relaxes(self.problem, diagram.fine):
-            self.costs[self._proving(diagram, self.merges, anchored=False)] = cost + 1
+        handicap = HANDICAPS["unaimed beam"] * _beam_handicap(diagram)
+        self._add(self._finding(diagram, WIDTHS), WIDENING * cost, handicap)
+        self._aim(diagram)
+        if diagram.whole and relaxes(self.problem, diagram.fine):
+            self._add(self._proving(diagram, self.merges, anchored=False), cost / WIDENING + 1)
 
-    def _refining(self) -> Tactic:
+    def _aim(self, diagram: Diagram) -> None:
+        """Start again from a narrow beam, since the best goal is a new one."""
+        self.tactics = [each for each in self.tactics if each is not self.aims.get(diagram)]
+        cost = WORK_PER_NODE * diagram.size
+        self.aims[diagram] = self._add(self._aiming(diagram), cost, _beam_handicap(diagram))
+
+    def _finding(self, diagram: Diagram, widths: Sequence[int]) -> Iterator[None]:
+        """Beams toward any goal that would be a gain."""
+        for width in widths:
+            if not self._worths_in(diagram):
+                return
+            self._keep(diagram.find(width).found)
+            yield
+
+    def _aiming(self, diagram: Diagram) -> Iterator[None]:
+        """Beams toward the best goals alone, whose deadlines prune the most."""
+        for worth in self._worths_in(diagram):
+            for width in WIDTHS[1:]:
+                if worth not in self._worths_in(diagram):
+                    return
+                beam = diagram.find(width, worth)
+                self._keep(beam.found)
+                yield
+                if beam.exact:
+                    break
+
+    def _keep(self, found: Found | None) -> None:
+        if found:
+            self.best, self.effort.insists = found, False
+            self.open = self.open and [worth for worth in self.open if worth > found.worth]
+
+    def _proving(self, diagram: Diagram, merged: bool, anchored: bool) -> Iterator[None]:
+        """Ever wider sweeps of one relaxation. Tighter ones join in once it has had its chance."""
+        tighter = [(False, anchored)] if merged else []
+        if (
+            (diagram.fine or not self.problem.limits_blows)
+            and not anchored
+            and merged == self.merges
+        ):
+            tighter.append((merged, True))
+        narrowest = PROVING_WIDTH // (WIDENING if anchored or diagram.size > HUGE_NODES else 1)
+        for width in WIDTHS[WIDTHS.index(narrowest) :]:
+            work, before = self.effort.work, self._worths_in(diagram)
+            exact = diagram.rule_out(width, merged=merged, anchored=anchored)
+            self.open = diagram.worths()
+            if self.open[:1] != before[:1]:
+                for each in self.aims:
+                    self._aim(each)
+            while tighter and (exact or width >= PROVING_WIDTH):
+                merges, anchors = tighter.pop(0)
+                sweeps = self._proving(diagram, merges, anchors)
+                self._add(sweeps, self.effort.work - work, HANDICAPS["anchors"] if anchors else 1)
+            if exact:
+                return
+            yield
+
+    def _refining(self) -> Iterator[None]:
         fine = Diagram(self.problem, self.effort, fine=True)
-        self._begin(fine, fine.size)
+        self._begin(fine, WORK_PER_NODE * fine.size)
         yield from ()
 
-    def _thrifty(self) -> Tactic:
+    def _thrifty(self) -> Iterator[None]:
         """Under a tight limit a beam opens cycles that cannot all cast in time. Here it may not."""
         most_open = max(limit.blows for limit in self.problem.max_blows) + 1
         if most_open < len(self.problem.vessels):
-            yield from self._finding(
-                Diagram(self.problem, self.effort, fine=False, most_open=most_open), WIDTHS[:2]
-            )
+            diagram = Diagram(self.problem, self.effort, fine=False, most_open=most_open)
+            sweeps, cost = self._finding(diagram, WIDTHS[1:3]), WORK_PER_NODE * diagram.size
+            self._add(sweeps, cost, HANDICAPS["unaimed beam"])
+        yield from ()
 
     def _worths_in(self, diagram: Diagram) -> list[Worth]:
         """Drop the diagram's goals that are no longer open, and say what the rest are worth."""
@@ -129,6 +176,10 @@ class Ladder:
         ]
         diagram.keep_goals(worths)
         return worths
+
+
+def _beam_handicap(diagram: Diagram) -> float:
+    return HANDICAPS["fine beam"] if diagram.fine else 1
 
 
 def relaxes(problem: Problem, fine: bool) -> bool:

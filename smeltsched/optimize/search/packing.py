@@ -1,6 +1,7 @@
 """A problem packed into the tables, and the first label, that the compiled search reads."""
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +31,22 @@ ANCHOR_WEIGHT = 0.1
 BREACH_WEIGHTS = (1e6, 1e5, 10)
 
 
-def pack(problem: Problem, lanes: Lanes, mode: int, fine: bool, anchored: bool = False) -> Tables:
+class Packed(NamedTuple):
+    """`lags` are the tables without the calendar, and `start` is the first label."""
+
+    tables: Tables
+    lags: Tables
+    start: Floats
+    weights: Floats
+
+
+def pack(problem: Problem, lanes: Lanes, mode: int, fine: bool, anchored: bool) -> Packed:
+    tables = _tables(problem, lanes, mode, fine, anchored)
+    start = _first_label(problem, lanes, tables)
+    return Packed(tables, _without_calendar(tables), start, _weights(problem, tables))
+
+
+def _tables(problem: Problem, lanes: Lanes, mode: int, fine: bool, anchored: bool) -> Tables:
     furnaces = [
         (supply.tap_minutes, min(supply.capacity_ladles, NEVER), _kind(problem, supply))
         for supply in problem.supplies
@@ -47,7 +63,7 @@ def pack(problem: Problem, lanes: Lanes, mode: int, fine: bool, anchored: bool =
     )
 
 
-def without_calendar(tables: Tables) -> Tables:
+def _without_calendar(tables: Tables) -> Tables:
     """The tables with only what holds at any time: durations, gaps and the highest limits."""
     aisle, moves, points = tables.aisle.copy(), tables.moves.copy(), tables.points.copy()
     aisle["end"], points["last_chance"] = NEVER / 2, inf
@@ -172,7 +188,7 @@ def _limits(problem: Problem) -> Floats:
     )
 
 
-def first_label(problem: Problem, lanes: Lanes, tables: Tables) -> Floats:
+def _first_label(problem: Problem, lanes: Lanes, tables: Tables) -> Floats:
     aisle = tables.aisle[0]
     label = np.zeros(aisle["size"])
     label[CRANES] = problem.cranes_free_at
@@ -219,7 +235,7 @@ def _furnace_parts(supply: Supply, number: int) -> dict[str, float]:
     }
 
 
-def weights(problem: Problem, tables: Tables) -> Floats:
+def _weights(problem: Problem, tables: Tables) -> Floats:
     """What a unit of each compared part of a label is worth, in minutes."""
     aisle = tables.aisle[0]
     worth = np.ones(aisle["compared_size"])

@@ -89,16 +89,11 @@ class StageMoves:
             pour_until=pour.end,
             frozen_at=frozen_at,
             tap_from=tap.start,
-            tap_until=tap.end + self._tap_leeway(),
+            tap_until=tap.end + problem.tap_leeway_minutes,
             furnace=names.index(pinned.furnace) if pinned.furnace in names else -1,
             opens_cycle=job.charge == 1,
             takes_turn=job.charge == 1 and batch is not problem.vessels[vessel].carried,
         )
-
-    def _tap_leeway(self) -> float:
-        """The aggregated furnace has the shortest tap, which may start later to end on time."""
-        longest = max(furnace.tap_minutes for furnace in self.problem.plant.furnaces)
-        return longest - max(supply.tap_minutes for supply in self.problem.supplies)
 
     def _pieces(self, job: Job, washout: bool) -> list[Span]:
         """The stage's steps in blocks. In fine lanes each blow begins one."""

@@ -1,159 +1,128 @@
-"""Drives one forward sweep from Python: owns its memory, and watches the clock between layers."""
+"""Drives one sweep from Python: owns its memory, and watches the clock."""
 
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from smeltsched.optimize.effort import Effort
-from smeltsched.optimize.search.graph import Flags, Progress
-from smeltsched.optimize.search.kernel.replaying import LINK, Replay
-from smeltsched.optimize.search.kernel.sweeping import (
+from smeltsched.optimize.search.kernel.deadlines import sweep_back
+from smeltsched.optimize.search.kernel.labelling import (
+    DEPTH,
     LINKS,
     ROWS,
+    SQUEEZED,
+    TALLIES,
     WORK,
     Candidates,
     Labels,
     Sweep,
-    finish,
-    sweep_layer,
 )
+from smeltsched.optimize.search.kernel.replaying import LINK, Replay
+from smeltsched.optimize.search.kernel.sweeping import BREACHES, Harvest, sweep_on
 from smeltsched.optimize.search.kernel.tables import (
     NEVER,
     RELAXED,
     REPORT_SIZE,
+    Flags,
     Floats,
-    Records,
-    Tables,
+    Graph,
+    Ints,
 )
-from smeltsched.optimize.search.packing import without_calendar
+from smeltsched.optimize.search.packing import Packed
 
-# The clock is read after about this many labels.
-LABELS_PER_CALL = 40_000
+# The work that setting up a sweep is worth, beside the pass back through its graph.
+SETUP_WORK = 1_500
 
 
-class Sweeper:
-    def __init__(
-        self,
-        tables: Tables,
-        progress: Progress,
-        start: Floats,
-        weights: Floats,
-        deadlines: Floats,
-        useful: Flags,
-        width: int,
-        effort: Effort,
-    ) -> None:
-        self.tables, self.progress, self.effort, self.depth = tables, progress, effort, 0
-        graph, layers, size = progress.graph, len(progress.first_node), len(start)
-        relaxed = tables.aisle[0]["mode"] == RELAXED
-        earliest = np.full((len(deadlines) if relaxed else 1, deadlines.shape[1]), 2 * NEVER)
-        earliest[0] = -NEVER
-        history = np.zeros(2 * width * layers, LINK)
-        self.sweep = Sweep(
-            width,
-            without_calendar(tables),
-            weights,
-            deadlines,
-            useful,
-            earliest,
-            history,
-            np.zeros(4, int),
-        )
-        first, last = np.zeros((2, len(deadlines)), int)
-        last[0] = 1
-        self.labels, self.spare = (
-            Labels(np.zeros((4 * width, size)), np.full(4 * width, -1), first, last)
-            for _ in range(2)
-        )
-        self.labels.rows[0] = start
-        most = 1 + width * len(tables.furnaces) * int(np.diff(graph.first_edge).max())
-        self.candidates = Candidates(
-            np.empty((most, size)),
-            np.zeros(most, LINK),
-            np.empty(most),
-            np.empty(most, bool),
-            np.empty(deadlines.shape[1]),
-            np.empty(1 + 2 * tables.aisle[0]["vessels"]),
-        )
-        self.replay = Replay(
-            np.zeros(layers, LINK),
-            np.zeros((layers + 1, size)),
-            np.zeros((layers + 1, REPORT_SIZE)),
-            np.full(layers, -1),
-            np.zeros(1, int),
-        )
-        self.replay.labels[0] = start
+class Swept(NamedTuple):
+    """An `exact` sweep had room for every label. A relaxed one has the `earliest` at each node."""
 
-    def run(self, goals: Flags) -> Iterator[tuple[int, range]]:
-        """Each goal that labels reach, and their rows, which hold until the next is asked for."""
-        first_node, (first, last) = self.progress.first_node, self.labels[2:]
-        for self.depth in range(len(first_node) - 1):
-            nodes = slice(first_node[self.depth], first_node[self.depth + 1])
-            if self.depth and not self._label(nodes):
-                return
-            for node in nodes.start + np.flatnonzero(goals[nodes] & (last[nodes] > first[nodes])):
-                yield int(node), range(first[node], last[node])
+    harvest: Harvest
+    earliest: Floats
+    exact: bool
 
-    def finish(self, node: int, row: int) -> bool:
-        return finish(
-            self.tables,
-            self.progress.graph,
-            self.sweep.history,
-            node,
-            self.depth,
-            self.labels,
-            row,
-            self.replay,
-        )
 
-    def timed_path(self) -> tuple[Records, Floats]:
-        """The links and the reports of the plan last finished."""
-        return self.replay.path[: self.depth].copy(), self.replay.reports[: self.depth].copy()
+def sweep(
+    packed: Packed, graph: Graph, goals: Flags, earliest: Floats, width: int, effort: Effort
+) -> Swept:
+    """Back from the goals for deadlines, and then forward. No label is earlier than `earliest`."""
+    layers = len(graph.first_node)
+    state, labels = _start(packed, graph, goals, earliest, width), _layers(packed, goals, width)
+    harvest, tally, over = _harvest(goals, layers), state.tally, False
+    scratch = _candidates(packed, graph, width, earliest.shape[1]), _replay(packed, layers, tally)
+    effort.spend(SETUP_WORK + len(goals) // 2 + 2 * int(np.count_nonzero(state.useful)))
+    while not over:
+        if tally[ROWS] + width > len(labels[0].rows):
+            labels = _roomier(labels[0]), _roomier(labels[1])
+        if tally[LINKS] + width * tally[DEPTH] > len(state.history):
+            state = state._replace(history=_doubled(state.history))
+        effort.hold(2 * labels[0].rows.nbytes + state.history.nbytes)
+        over = sweep_on(packed.tables, graph, state, labels, *scratch, harvest)
+        work, tally[WORK] = int(tally[WORK]), 0
+        effort.spend(work)
+    return Swept(harvest, state.earliest, exact=not tally[SQUEEZED])
 
-    def breaches(self) -> tuple[float, ...]:
-        """Those of the plan last finished."""
-        return self._breaches(self.replay.labels[self.depth + 1])
 
-    def least_breaches(self, row: int) -> tuple[float, ...]:
-        """Those that a label has run up so far."""
-        return self._breaches(self.labels.rows[row])
+def _start(packed: Packed, graph: Graph, goals: Flags, earliest: Floats, width: int) -> Sweep:
+    deadlines, useful = np.empty_like(earliest), np.zeros(len(graph.edge_move), bool)
+    sweep_back(packed.tables, graph, goals, earliest, deadlines, useful)
+    relaxed = packed.tables.aisle[0]["mode"] == RELAXED
+    seen = np.full((len(goals) if relaxed else 1, earliest.shape[1]), 2 * NEVER)
+    seen[0] = -NEVER
+    history, tally = np.zeros(2 * width * len(graph.first_node), LINK), np.zeros(TALLIES, int)
+    tally[ROWS] = 1
+    return Sweep(width, packed.lags, packed.weights, deadlines, useful, seen, history, tally)
 
-    def _breaches(self, label: Floats) -> tuple[float, ...]:
-        aisle = self.tables.aisle[0]
-        return tuple(
-            round(float(size), 2) for size in label[aisle["breaches"] : aisle["compared_size"]]
-        )
 
-    def _label(self, nodes: slice) -> bool:
-        """Label one layer, and say whether any label reached it."""
-        before, after, node = self.labels, self.spare, int(nodes.start)
-        tally, width = self.sweep.tally, self.sweep.width
-        tally[ROWS] = 0
-        while node < nodes.stop:
-            self.effort.spend(int(tally[WORK]))
-            tally[WORK] = 0
-            if tally[ROWS] + width > len(after.rows):
-                after = after._replace(rows=_doubled(after.rows), link=_doubled(after.link))
-            if tally[LINKS] + width * self.depth > len(self.sweep.history):
-                self.sweep = self.sweep._replace(history=_doubled(self.sweep.history))
-            self.effort.hold(after.rows.nbytes + before.rows.nbytes + self.sweep.history.nbytes)
-            until = int(min(nodes.stop, node + 1 + LABELS_PER_CALL // width))
-            node = sweep_layer(
-                self.tables,
-                self.progress.graph,
-                self.sweep,
-                self.depth - 1,
-                node,
-                until,
-                before,
-                after,
-                self.candidates,
-                self.replay,
-            )
-        self.labels, self.spare = after, before
-        return bool(tally[ROWS])
+def _layers(packed: Packed, goals: Flags, width: int) -> tuple[Labels, Labels]:
+    """Even and odd layers take turns in these."""
+    first, last = np.zeros((2, len(goals)), int)
+    even, odd = (
+        Labels(np.zeros((16 * width, len(packed.start))), np.full(16 * width, -1), first, last)
+        for _ in range(2)
+    )
+    even.rows[0], last[0] = packed.start, 1
+    return even, odd
+
+
+def _candidates(packed: Packed, graph: Graph, width: int, summary_size: int) -> Candidates:
+    most = 1 + width * len(packed.tables.furnaces) * int(np.diff(graph.first_edge).max())
+    return Candidates(
+        rows=np.empty((most, len(packed.start))),
+        links=np.zeros(most, LINK),
+        scores=np.empty(most),
+        order=np.empty(most, int),
+        delayed=np.empty(most, bool),
+        summary=np.empty(summary_size),
+        ends=np.empty(1 + 2 * graph.points.shape[1]),
+    )
+
+
+def _replay(packed: Packed, layers: int, tally: Ints) -> Replay:
+    return Replay(
+        path=np.zeros(layers, LINK),
+        labels=np.tile(packed.start, (layers + 1, 1)),
+        reports=np.zeros((layers + 1, REPORT_SIZE)),
+        recalled=np.full(layers, -1),
+        timed=np.zeros(1, int),
+        work=tally[WORK:],
+    )
+
+
+def _harvest(goals: Flags, layers: int) -> Harvest:
+    return Harvest(
+        goals,
+        reached=np.zeros_like(goals),
+        rank=np.full(BREACHES + 2, np.inf),
+        moves=np.full(1, -1),
+        path=np.zeros(layers, LINK),
+        reports=np.zeros((layers, REPORT_SIZE)),
+    )
+
+
+def _roomier(labels: Labels) -> Labels:
+    return labels._replace(rows=_doubled(labels.rows), link=_doubled(labels.link))
 
 
 def _doubled(array: NDArray[Any]) -> NDArray[Any]:

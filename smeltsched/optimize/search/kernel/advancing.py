@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from smeltsched.optimize.search.kernel.blowing import run_block
 from smeltsched.optimize.search.kernel.calendar import LEAST, MOST, ask, fed_by
-from smeltsched.optimize.search.kernel.compiling import inner
+from smeltsched.optimize.search.kernel.compiling import inlined, inner
 from smeltsched.optimize.search.kernel.pouring import keeps_room, pour
 from smeltsched.optimize.search.kernel.tables import (
     ASK_MOVE,
@@ -78,7 +78,7 @@ def stop(tables: Tables, points: NDArray[int64], label: Floats, report: Floats) 
     return aisle.mode == RELAXED or _open_cycles_in_time(tables, points, True, label, report)
 
 
-@inner
+@inlined
 def _open_cycles_in_time(
     tables: Tables, points: NDArray[int64], stopping: bool, label: Floats, report: Floats
 ) -> bool:
@@ -98,7 +98,7 @@ def _open_cycles_in_time(
     return True
 
 
-@inner
+@inlined
 def _casts_in_time(
     tables: Tables,
     vessel: int,
@@ -126,7 +126,7 @@ def _casts_in_time(
     return ask(report, opened_by, POUR, opened_at + late, late)
 
 
-@inner
+@inlined
 def settle(
     tables: Tables, points: NDArray[int64], now: float, label: Floats, report: Floats
 ) -> bool:
@@ -152,7 +152,7 @@ def settle(
     return _settle_furnaces(tables, label, report)
 
 
-@inner
+@inlined
 def _settle_furnaces(tables: Tables, label: Floats, report: Floats) -> bool:
     aisle = tables.aisle[0]
     next_tap = min(label[CRANES], aisle.end)
@@ -170,7 +170,7 @@ def _settle_furnaces(tables: Tables, label: Floats, report: Floats) -> bool:
     return True
 
 
-@inner
+@inlined
 def _swap_furnaces(aisle: Record, label: Floats, one: int, other: int) -> None:
     parts = (aisle.dry, aisle.full, aisle.which, aisle.excess, aisle.emptied_at, aisle.emptied_by)
     for part in parts:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from smeltsched.optimize.search.kernel.advancing import advance, settle
 from smeltsched.optimize.search.kernel.calendar import MOST
-from smeltsched.optimize.search.kernel.compiling import inner
+from smeltsched.optimize.search.kernel.compiling import inlined, inner
 from smeltsched.optimize.search.kernel.tables import (
     BLOCK,
     EPSILON,
@@ -110,7 +110,7 @@ def _drop(label: Floats, row: int, size: int) -> None:
         label[part] = 0.0
 
 
-@inner
+@inlined
 def _run(
     lags: Tables,
     move: Record,

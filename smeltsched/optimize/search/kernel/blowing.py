@@ -6,7 +6,7 @@ from smeltsched.optimize.search.kernel.calendar import (
     first_gap,
     first_room_to_blow,
 )
-from smeltsched.optimize.search.kernel.compiling import inner
+from smeltsched.optimize.search.kernel.compiling import inlined, inner
 from smeltsched.optimize.search.kernel.tables import (
     BLOCK,
     CASTER,
@@ -21,7 +21,7 @@ from smeltsched.optimize.search.kernel.tables import (
 )
 
 
-@inner
+@inlined
 def run_block(tables: Tables, move: Record, depth: int, label: Floats, report: Floats) -> bool:
     aisle, vessel = tables.aisle[0], move.vessel
     start = _first_start(
@@ -57,7 +57,7 @@ def run_block(tables: Tables, move: Record, depth: int, label: Floats, report: F
     return not aisle.cycle_places or _hold_place(tables, move, depth, label, report)
 
 
-@inner
+@inlined
 def _first_start(tables: Tables, move: Record, label: Floats, start: float) -> float:
     aisle = tables.aisle[0]
     if move.cast_in >= 0:
@@ -81,7 +81,7 @@ def _first_start(tables: Tables, move: Record, label: Floats, start: float) -> f
     return start
 
 
-@inner
+@inlined
 def _hold_place(tables: Tables, move: Record, depth: int, label: Floats, report: Floats) -> bool:
     """Counting by the cycle, a place is held from the first blow to the last."""
     aisle, vessel = tables.aisle[0], move.vessel

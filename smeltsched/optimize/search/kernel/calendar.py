@@ -1,6 +1,6 @@
 """When the feed, the outages and the emission limit first let a task start."""
 
-from smeltsched.optimize.search.kernel.compiling import inner
+from smeltsched.optimize.search.kernel.compiling import inlined
 from smeltsched.optimize.search.kernel.tables import (
     ASK_MOVE,
     ASK_SIZE,
@@ -19,7 +19,7 @@ from smeltsched.optimize.search.kernel.tables import (
 LEAST, MOST = 0, 1
 
 
-@inner
+@inlined
 def fed_by(feed: Floats, furnace: int, side: int, minute: float) -> float:
     """The ladles that a furnace's least or most feed has added by a time."""
     piece = feed.shape[2] - 1
@@ -29,7 +29,7 @@ def fed_by(feed: Floats, furnace: int, side: int, minute: float) -> float:
     return float(feed[furnace, side, piece, FED] + feed[furnace, side, piece, RATE] * since)
 
 
-@inner
+@inlined
 def time_to_feed(feed: Floats, furnace: int, side: int, ladles: float) -> float:
     """The first time by which that many ladles have been fed."""
     if ladles <= EPSILON:
@@ -41,7 +41,7 @@ def time_to_feed(feed: Floats, furnace: int, side: int, ladles: float) -> float:
     return float(feed[furnace, side, piece, AT] + short / rate) if rate else NEVER
 
 
-@inner
+@inlined
 def first_gap(busy: Floats, channel: int, start: float, minutes: float) -> float:
     for span in range(busy.shape[1]):
         if busy[channel, span, 0] >= start + minutes - EPSILON:
@@ -50,7 +50,7 @@ def first_gap(busy: Floats, channel: int, start: float, minutes: float) -> float
     return start
 
 
-@inner
+@inlined
 def first_room_to_blow(
     tables: Tables, aisle: Record, label: Floats, start: float, minutes: float
 ) -> float:
@@ -67,7 +67,7 @@ def first_room_to_blow(
     return start
 
 
-@inner
+@inlined
 def first_free_place(aisle: Record, label: Floats, vessel: int) -> float:
     """Counting by the cycle: when fewer other converters hold a place than there are places."""
     first = NEVER
@@ -81,7 +81,7 @@ def first_free_place(aisle: Record, label: Floats, vessel: int) -> float:
     return first
 
 
-@inner
+@inlined
 def ask(report: Floats, move: float, which: int, until: float, size: float) -> bool:
     """Ask for an earlier move to be held back. False if the past is to blame, and no move."""
     if report[ASK_MOVE] < 0:

@@ -21,13 +21,18 @@ _CACHE = (
 )
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **more: bool) -> Function:
     """For a function that only compiled code calls, and that allocates nothing.
 
     Without the runtime Numba counts no references, which would cost more than the work itself.
     """
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    return cast(Function, numba.njit(error_model="numpy", **options, **more)(function))
+
+
+def inlined(function: Function) -> Function:
+    """For an inner function on the hot path. A call copies all the tables' descriptions."""
+    return inner(function, forceinline=True)
 
 
 def entry(function: Function) -> Function:
@@ -41,4 +46,4 @@ def entry(function: Function) -> Function:
 
 
 def is_cached() -> bool:
-    return any(_CACHE.glob("*/*finish*.nbc"))
+    return any(_CACHE.glob("*/*sweep_on*.nbc"))

@@ -4,18 +4,18 @@ Each part is the latest over all paths, taken separately, so a label that misses
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from smeltsched.optimize.search.graph import Graph
 from smeltsched.optimize.search.kernel.calendar import MOST, fed_by, time_to_feed
-from smeltsched.optimize.search.kernel.compiling import entry, inner
+from smeltsched.optimize.search.kernel.compiling import entry, inlined, inner
 from smeltsched.optimize.search.kernel.tables import (
     CASTER,
     CRANES,
     NEVER,
     TRACE_LADLES,
     VESSELS,
+    Flags,
     Floats,
+    Graph,
     Record,
     Tables,
 )
@@ -50,10 +50,10 @@ def meets(summary: Floats, deadline: Floats) -> bool:
 def sweep_back(
     tables: Tables,
     graph: Graph,
-    goals: NDArray[np.bool_],
+    goals: Flags,
     earliest: Floats,
     deadlines: Floats,
-    useful: NDArray[np.bool_],
+    useful: Flags,
 ) -> None:
     """Fill in `deadlines` per node and `useful` per edge. No label is earlier than `earliest`."""
     before = np.empty(deadlines.shape[1])
@@ -61,18 +61,18 @@ def sweep_back(
         for part in range(len(before)):
             deadlines[node, part] = NEVER if goals[node] else -NEVER
     for node in range(len(goals) - 1, 0, -1):
+        if not meets(earliest[node], deadlines[node]):
+            continue
         for edge in range(graph.first_edge[node], graph.first_edge[node + 1]):
             source = graph.edge_source[edge]
-            useful[edge] = meets(earliest[node], deadlines[node])
-            if useful[edge]:
-                _step_back(tables, tables.moves[graph.edge_move[edge]], deadlines[node], before)
-                useful[edge] = meets(earliest[source], before)
+            _step_back(tables, tables.moves[graph.edge_move[edge]], deadlines[node], before)
+            useful[edge] = meets(earliest[source], before)
             if useful[edge]:
                 for part in range(len(before)):
                     deadlines[source, part] = max(deadlines[source, part], before[part])
 
 
-@inner
+@inlined
 def _step_back(tables: Tables, move: Record, after: Floats, before: Floats) -> None:
     aisle = tables.aisle[0]
     for part in range(len(after)):
@@ -101,7 +101,7 @@ def _step_back(tables: Tables, move: Record, after: Floats, before: Floats) -> N
     before[VESSELS + move.vessel] = latest if latest >= move.pour_from - LEEWAY else -NEVER
 
 
-@inner
+@inlined
 def _block_back(tables: Tables, move: Record, end: float, after: Floats, before: Floats) -> float:
     aisle = tables.aisle[0]
     start = min(
@@ -119,7 +119,7 @@ def _block_back(tables: Tables, move: Record, end: float, after: Floats, before:
     return float(start) if start >= move.block_from - LEEWAY else -NEVER
 
 
-@inner
+@inlined
 def _tap_back(tables: Tables, move: Record, pour_at: float, after: Floats, before: Floats) -> float:
     aisle, capacity = tables.aisle[0], 0.0
     for furnace in range(aisle.furnaces):
@@ -140,7 +140,7 @@ def _tap_back(tables: Tables, move: Record, pour_at: float, after: Floats, befor
     return float(min(pour_at, end + aisle.transfer_max))
 
 
-@inner
+@inlined
 def _last_gap(busy: Floats, channel: int, start: float, minutes: float) -> float:
     for span in range(busy.shape[1] - 1, -1, -1):
         if busy[channel, span, 1] > start + LEEWAY:

@@ -8,7 +8,7 @@ from smeltsched.optimize.search.kernel.calendar import (
     first_gap,
     time_to_feed,
 )
-from smeltsched.optimize.search.kernel.compiling import inner
+from smeltsched.optimize.search.kernel.compiling import inlined
 from smeltsched.optimize.search.kernel.tables import (
     CRANES,
     EPSILON,
@@ -26,7 +26,7 @@ from smeltsched.optimize.search.kernel.tables import (
 from smeltsched.optimize.search.moves import TAP_AND_POUR
 
 
-@inner
+@inlined
 def pour(
     tables: Tables, move: Record, furnace: int, depth: int, label: Floats, report: Floats
 ) -> bool:
@@ -67,7 +67,7 @@ def pour(
     return bool(pour_at <= move.pour_until + EPSILON)
 
 
-@inner
+@inlined
 def _matte_at(tables: Tables, move: Record, furnace: int, label: Floats) -> float:
     """When a tap can start, if the furnace is to hold enough at its end."""
     needed = label[tables.aisle[0].dry + furnace] + move.ladles
@@ -78,7 +78,7 @@ def _matte_at(tables: Tables, move: Record, furnace: int, label: Floats) -> floa
     )
 
 
-@inner
+@inlined
 def _first_pour(tables: Tables, move: Record, pour_at: float) -> float:
     aisle = tables.aisle[0]
     while True:
@@ -95,7 +95,7 @@ def _first_pour(tables: Tables, move: Record, pour_at: float) -> float:
         pour_at = clear_at
 
 
-@inner
+@inlined
 def _draw(
     tables: Tables, move: Record, furnace: int, depth: int, label: Floats, report: Floats
 ) -> bool:
@@ -124,7 +124,7 @@ def _draw(
     return bool(label[dry] <= most_by_end + TRACE_LADLES + EPSILON)
 
 
-@inner
+@inlined
 def keeps_room(tables: Tables, furnace: int, until: float, label: Floats, report: Floats) -> bool:
     """Whether the furnace can go untapped until a time. A recovery cuts its feed instead."""
     aisle = tables.aisle[0]

@@ -8,11 +8,9 @@ finds the longest paths of the sequence's difference constraints, with the calen
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from smeltsched.optimize.search.graph import Graph
 from smeltsched.optimize.search.kernel.advancing import advance, stop
-from smeltsched.optimize.search.kernel.compiling import inner
+from smeltsched.optimize.search.kernel.compiling import inlined, inner
 from smeltsched.optimize.search.kernel.tables import (
     ASK_MOVE,
     ASK_SIZE,
@@ -21,6 +19,8 @@ from smeltsched.optimize.search.kernel.tables import (
     EPSILON,
     POUR,
     Floats,
+    Graph,
+    Ints,
     Record,
     Records,
     Tables,
@@ -46,22 +46,24 @@ class Replay(NamedTuple):
     """Scratch space. `labels[n]` is the label before move n, so `labels[0]` is the start.
 
     The path's first `timed[0]` moves are timed as the history has them, at the indexes `recalled`.
+    `work[0]` is the sweep's own count of moves made.
     """
 
     path: Records
     labels: Floats
     reports: Floats
-    recalled: NDArray[np.int64]
-    timed: NDArray[np.int64]
+    recalled: Ints
+    timed: Ints
+    work: Ints
 
 
-@inner
+@inlined
 def copy(source: Floats, target: Floats) -> None:
     for part in range(len(target)):
         target[part] = source[part]
 
 
-@inner
+@inlined
 def follow(
     tables: Tables, graph: Graph, link: Record, depth: int, label: Floats, report: Floats
 ) -> bool:
@@ -96,6 +98,7 @@ def retime(tables: Tables, graph: Graph, replay: Replay, moves: int, stopping: b
     while depth < moves + stopping:
         label, report = replay.labels[depth + 1], replay.reports[depth]
         copy(replay.labels[depth], label)
+        replay.work[0] += 1
         if depth < moves:
             fits = follow(tables, graph, replay.path[depth], depth, label, report)
         else:
@@ -121,9 +124,7 @@ def retime(tables: Tables, graph: Graph, replay: Replay, moves: int, stopping: b
 
 
 @inner
-def remember(
-    history: Records, count: NDArray[np.int64], replay: Replay, first: int, moves: int
-) -> int:
+def remember(history: Records, count: Ints, replay: Replay, first: int, moves: int) -> int:
     """Add the path's links from `first` on to the history, and give the last one's index."""
     last = replay.path[first].before
     for depth in range(first, moves):

@@ -1,273 +1,118 @@
-"""Forward, one layer at a time: the labels of each node, from those of the nodes before it.
-
-A node keeps at most `width` labels. For a plan, the rest are dropped. For a bound, each is merged
-into its nearest neighbour by taking the better of every part, so no possibility is lost.
-"""
+"""Forward through the graph, a layer at a time, noting the goals at which a plan can stop."""
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from smeltsched.optimize.search.graph import Graph
 from smeltsched.optimize.search.kernel.advancing import stop
-from smeltsched.optimize.search.kernel.anchoring import advance_anchors
 from smeltsched.optimize.search.kernel.compiling import entry, inner
-from smeltsched.optimize.search.kernel.deadlines import meets, summarise
-from smeltsched.optimize.search.kernel.replaying import (
-    Replay,
-    copy,
-    follow,
-    recall,
-    remember,
-    retime,
+from smeltsched.optimize.search.kernel.labelling import (
+    DEPTH,
+    LINKS,
+    NODE,
+    ROWS,
+    WORK,
+    Candidates,
+    Labels,
+    Sweep,
+    label_node,
 )
+from smeltsched.optimize.search.kernel.replaying import Replay, copy, recall, retime
 from smeltsched.optimize.search.kernel.tables import (
-    ASK_MOVE,
-    EPSILON,
-    NEVER,
+    RECOVERING,
     RELAXED,
+    Flags,
     Floats,
+    Graph,
+    Ints,
+    Record,
     Records,
     Tables,
 )
-from smeltsched.optimize.search.moves import TAP_AND_POUR
 
-Ints = NDArray[np.int64]
-
-
-class Labels(NamedTuple):
-    """The labels of node n are rows `first[n]:last[n]`. `link` is each one's in the history."""
-
-    rows: Floats
-    link: Ints
-    first: Ints
-    last: Ints
+# The sweep hands back to Python after this much work, so that the clock is read.
+WORK_PER_CALL = 100_000
+# A plan's rank is three breaches, then production and washouts, both negated. Less is better.
+BREACHES = 3
 
 
-class Sweep(NamedTuple):
-    """`weights` turn a label into the minutes by which labels are ranked and told apart."""
+class Harvest(NamedTuple):
+    """A relaxed sweep marks the goals `reached`. A beam keeps its best plan, `moves[0]` long."""
 
-    width: int
-    lags: Tables
-    weights: Floats
-    deadlines: Floats
-    useful: NDArray[np.bool_]
-    earliest: Floats
-    history: Records
-    tally: Ints
-
-
-class Candidates(NamedTuple):
-    rows: Floats
-    links: Records
-    scores: Floats
-    delayed: NDArray[np.bool_]
-    summary: Floats
-    ends: Floats
-
-
-# The entries of a sweep's tally.
-LINKS, ROWS, SQUEEZED, WORK = range(4)
-# About how many moves are made again when a candidate asks for a delay.
-RETIME_WORK = 60
+    goals: Flags
+    reached: Flags
+    rank: Floats
+    moves: Ints
+    path: Records
+    reports: Floats
 
 
 @entry
-def sweep_layer(
+def sweep_on(
     tables: Tables,
     graph: Graph,
     sweep: Sweep,
-    depth: int,
-    first_node: int,
-    last_node: int,
-    before: Labels,
-    after: Labels,
+    layers: tuple[Labels, Labels],
     candidates: Candidates,
     replay: Replay,
-) -> int:
-    """Label the nodes in turn. Stops at one for which there might be no room, and returns it."""
-    for node in range(first_node, last_node):
-        rows, links = (
-            sweep.tally[ROWS] + sweep.width,
-            sweep.tally[LINKS] + sweep.width * (depth + 1),
-        )
-        if rows > len(after.rows) or links > len(sweep.history):
-            return node
-        found = _extend(tables, graph, sweep, depth, node, before, candidates, replay.reports[-1])
-        after.first[node] = after.last[node] = sweep.tally[ROWS]
-        order = np.argsort(candidates.scores[:found], kind="mergesort")
-        if tables.aisle[0].mode == RELAXED:
-            _keep_relaxed(tables, sweep, node, order, candidates, after)
-        else:
-            _keep_valid(tables, graph, sweep, depth, node, order, candidates, after, replay)
-        sweep.tally[ROWS] = after.last[node]
-        sweep.tally[WORK] += found * (8 + after.last[node] - after.first[node]) // 8
-    return last_node
-
-
-@entry
-def finish(
-    tables: Tables,
-    graph: Graph,
-    history: Records,
-    node: int,
-    depth: int,
-    labels: Labels,
-    row: int,
-    replay: Replay,
+    harvest: Harvest,
 ) -> bool:
-    """Whether a label's plan can stop at its node. If so, the replay holds it, timed."""
-    if tables.aisle[0].mode == RELAXED:
-        return stop(tables, graph.points[node], labels.rows[row], replay.reports[-1])
-    recall(history, labels.link[row], depth, replay)
-    return retime(tables, graph, replay, depth, True) >= 0
-
-
-@inner
-def _extend(
-    tables: Tables,
-    graph: Graph,
-    sweep: Sweep,
-    depth: int,
-    node: int,
-    before: Labels,
-    candidates: Candidates,
-    report: Floats,
-) -> int:
-    """Make each move into the node on each label before it, and count those still in time."""
-    aisle, found = tables.aisle[0], 0
-    for edge in range(graph.first_edge[node], graph.first_edge[node + 1]):
-        if not sweep.useful[edge]:
+    """Go on until the sweep is over, which is True, or needs more room, or has done its share."""
+    tally = sweep.tally
+    while tally[WORK] < WORK_PER_CALL:
+        node, depth = tally[NODE], tally[DEPTH]
+        before, after = layers[1 - depth % 2], layers[depth % 2]
+        if node == graph.first_node[depth + 1]:
+            if not tally[ROWS] or node == len(harvest.goals):
+                return True
+            tally[DEPTH], tally[ROWS] = depth + 1, 0
             continue
-        move, source = tables.moves[graph.edge_move[edge]], graph.edge_source[edge]
-        for row in range(before.first[source], before.last[source]):
-            for furnace in range(aisle.furnaces if move.pour == TAP_AND_POUR else 1):
-                if move.furnace >= 0 and move.furnace != furnace:
-                    continue
-                label, link = candidates.rows[found], candidates.links[found]
-                link.before, link.edge, link.node, link.furnace = (
-                    before.link[row],
-                    edge,
-                    node,
-                    furnace,
-                )
-                copy(before.rows[row], label)
-                fits = follow(tables, graph, link, depth, label, report)
-                if fits and aisle.anchored:
-                    summarise(aisle, label, candidates.summary)
-                    fits = meets(candidates.summary, sweep.deadlines[node]) and advance_anchors(
-                        tables,
-                        sweep.lags,
-                        graph.edge_move[edge],
-                        furnace,
-                        graph.points[node],
-                        label,
-                        report,
-                        candidates.ends,
-                    )
-                if fits:
-                    summarise(aisle, label, candidates.summary)
-                    if meets(candidates.summary, sweep.deadlines[node]):
-                        candidates.scores[found] = _score(sweep.weights, label)
-                        candidates.delayed[found] = report[ASK_MOVE] >= 0
-                        found += 1
-    return found
-
-
-@inner
-def _score(weights: Floats, label: Floats) -> float:
-    score = 0.0
-    for part in range(len(weights)):
-        score += weights[part] * label[part]
-    return score
-
-
-@inner
-def _is_dominated(label: Floats, size: int, kept: Labels, node: int) -> bool:
-    for row in range(kept.last[node] - 1, kept.first[node] - 1, -1):
-        for part in range(size):
-            if kept.rows[row, part] > label[part] + EPSILON:
-                break
-        else:
-            return True
+        rows, links = tally[ROWS] + sweep.width, tally[LINKS] + sweep.width * depth
+        if rows > len(after.rows) or links > len(sweep.history):
+            break
+        if depth:
+            label_node(tables, graph, sweep, before, after, candidates, replay)
+        if harvest.goals[node]:
+            _reap(tables, graph, sweep, after, replay, harvest)
+        tally[NODE] += 1
     return False
 
 
 @inner
-def _keep_relaxed(
-    tables: Tables, sweep: Sweep, node: int, order: Ints, candidates: Candidates, kept: Labels
+def _reap(
+    tables: Tables, graph: Graph, sweep: Sweep, labels: Labels, replay: Replay, harvest: Harvest
 ) -> None:
-    size, earliest = len(sweep.weights), sweep.earliest[node]
-    for part in range(len(earliest)):
-        earliest[part] = 2 * NEVER
-    for candidate in order:
-        label = candidates.rows[candidate]
-        if _is_dominated(label, size, kept, node):
-            continue
-        summarise(tables.aisle[0], label, candidates.summary)
-        for part in range(len(earliest)):
-            earliest[part] = min(earliest[part], candidates.summary[part])
-        if kept.last[node] - kept.first[node] < sweep.width:
-            copy(label, kept.rows[kept.last[node]])
-            kept.last[node] += 1
-            continue
-        nearest = _nearest(label, sweep.weights, kept, node)
-        for part in range(size):
-            kept.rows[nearest, part] = min(kept.rows[nearest, part], label[part])
-        sweep.tally[SQUEEZED] += 1
+    aisle, node, depth = tables.aisle[0], sweep.tally[NODE], sweep.tally[DEPTH]
+    for row in range(labels.first[node], labels.last[node]):
+        if aisle.mode == RELAXED:
+            if stop(tables, graph.points[node], labels.rows[row], replay.reports[-1]):
+                harvest.reached[node] = True
+                return
+        elif _beats(aisle, graph, node, labels.rows[row], harvest.rank):
+            recall(sweep.history, labels.link[row], depth, replay)
+            timed = retime(tables, graph, replay, depth, True) >= 0
+            if timed and _beats(aisle, graph, node, replay.labels[depth + 1], harvest.rank):
+                for part in range(len(harvest.rank)):
+                    harvest.rank[part] = _rank(aisle, graph, node, replay.labels[depth + 1], part)
+                for move in range(depth):
+                    harvest.path[move] = replay.path[move]
+                    copy(replay.reports[move], harvest.reports[move])
+                harvest.moves[0] = depth
 
 
 @inner
-def _nearest(label: Floats, weights: Floats, kept: Labels, node: int) -> int:
-    """The kept label whose merger with this one gives the least away."""
-    nearest, least = kept.first[node], np.inf
-    for row in range(kept.first[node], kept.last[node]):
-        gift = 0.0
-        for part in range(len(weights)):
-            gift += weights[part] * max(0.0, kept.rows[row, part] - label[part])
-        if gift < least:
-            nearest, least = row, gift
-    return int(nearest)
+def _beats(aisle: Record, graph: Graph, node: int, label: Floats, best: Floats) -> bool:
+    for part in range(len(best)):
+        own = _rank(aisle, graph, node, label, part)
+        if own != best[part]:
+            return bool(own < best[part])
+    return False
 
 
 @inner
-def _keep_valid(
-    tables: Tables,
-    graph: Graph,
-    sweep: Sweep,
-    depth: int,
-    node: int,
-    order: Ints,
-    candidates: Candidates,
-    kept: Labels,
-    replay: Replay,
-) -> None:
-    """A candidate that asks for a delay is timed anew only when its turn comes."""
-    size, retimes_left = len(sweep.weights), 8 + 4 * sweep.width
-    for candidate in order:
-        label, first_changed = candidates.rows[candidate], depth
-        if _is_dominated(label, size, kept, node):
-            continue
-        delayed = candidates.delayed[candidate]
-        if kept.last[node] - kept.first[node] == sweep.width or (delayed and not retimes_left):
-            sweep.tally[SQUEEZED] += 1
-            if kept.last[node] - kept.first[node] == sweep.width:
-                break
-            continue
-        replay.path[depth] = candidates.links[candidate]
-        if delayed:
-            retimes_left -= 1
-            recall(sweep.history, replay.path[depth].before, depth, replay)
-            sweep.tally[WORK] += RETIME_WORK
-            first_changed = min(depth, retime(tables, graph, replay, depth + 1, False))
-            label = replay.labels[depth + 1]
-            summarise(tables.aisle[0], label, candidates.summary)
-            in_time = first_changed >= 0 and meets(candidates.summary, sweep.deadlines[node])
-            if not in_time or _is_dominated(label, size, kept, node):
-                continue
-        copy(label, kept.rows[kept.last[node]])
-        kept.link[kept.last[node]] = remember(
-            sweep.history, sweep.tally, replay, first_changed, depth + 1
-        )
-        kept.last[node] += 1
+def _rank(aisle: Record, graph: Graph, node: int, label: Floats, part: int) -> float:
+    if part == BREACHES:
+        return -float(graph.production[node])
+    if part > BREACHES:
+        return -float(graph.washouts[node])
+    if aisle.mode != RECOVERING:
+        return 0.0
+    return round(100 * float(label[aisle.breaches + part])) / 100

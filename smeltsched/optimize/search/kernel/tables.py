@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 Records = NDArray[np.void]
 Record = Any
 
@@ -87,6 +89,19 @@ class Tables(NamedTuple):
     busy: Floats
     limits: Floats
     washouts_at: Floats
+
+
+class Graph(NamedTuple):
+    """Layer n is the nodes `first_node[n]:first_node[n + 1]`, and `first_edge` likewise gives the
+    edges into each node."""
+
+    points: Ints
+    washouts: Ints
+    production: Floats
+    first_node: Ints
+    first_edge: Ints
+    edge_source: Ints
+    edge_move: Ints
 
 
 # A move reports its three times and its furnace in a scratch row. If it finds that an earlier move
