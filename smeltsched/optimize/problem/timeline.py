@@ -9,7 +9,7 @@ from typing import NamedTuple
 from smeltsched.aisle.plan import Horizon, Task
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
-from smeltsched.aisle.windows import blow_windows, down_windows, edges
+from smeltsched.aisle.windows import down_windows
 
 # Minutes. Far above the noise of sums of floats, and far below the checker's one second.
 EPSILON = 1e-6
@@ -57,20 +57,17 @@ class Timeline:
 
         A limit that all converters together cannot reach is given as their number.
         """
-        as_of, end_at = self.horizon.as_of, self.horizon.horizon_end
-        times = set(edges(blow_windows(self.state.windows), as_of, end_at))
-        times.update(at for t in taken for at in (t.start_at, t.end_at) if as_of < at < end_at)
+        changes = sorted(at for task in taken for at in (task.start_at, task.end_at))
         limits: list[Limit] = []
-        for start_at, until in pairwise(sorted(times)):
-            blows = self.state.blow_limit(start_at)
-            if blows is None or blows >= converters:
+        for since, until, most in self.state.blow_spans(self.horizon.horizon_end):
+            cuts = sorted({since, until, *(at for at in changes if since < at < until)})
+            for start_at, end_at in pairwise(cuts):
                 blows = converters
-            else:
-                blows = max(0, blows - sum(t.start_at <= start_at < t.end_at for t in taken))
-            start = limits.pop().start if limits and limits[-1].blows == blows else None
-            limits.append(
-                Limit(self.minute(start_at) if start is None else start, self.minute(until), blows)
-            )
+                if most is not None and most < converters:
+                    blows = max(0, most - sum(t.start_at <= start_at < t.end_at for t in taken))
+                same = limits and limits[-1].blows == blows
+                start = limits.pop().start if same else self.minute(start_at)
+                limits.append(Limit(start, self.minute(end_at), blows))
         return tuple(limits)
 
 

@@ -15,13 +15,15 @@ WIDTHS = tuple(WIDENING**power for power in range(7))
 # Merging labels gives so much away that a narrower relaxation is worth it only on a huge graph.
 PROVING_WIDTH = 64
 HUGE_NODES = 60_000
+# Anchored labels differ in many more parts, so that relaxation has not had its chance before this.
+ANCHORED_WIDTH = 1024
 # In units of `Effort.work`, of which a core does some millions a second. With no plan in sight,
 # a search gives up after this much; once the time is up, after a tenth of it.
 WORK_WITHOUT_A_PLAN = 12_000_000
 # About the work of a first, narrow sweep.
 WORK_PER_NODE = 10
 # Once there is a plan, these pay off less often than their cost suggests, so they wait longer.
-HANDICAPS = {"another graph": 30, "fine beam": 3, "unaimed beam": 3, "anchors": 4}
+HANDICAPS = {"another graph": 30, "fine beam": 3, "unaimed beam": 4, "anchors": 4}
 
 
 @dataclass(eq=False)
@@ -31,6 +33,15 @@ class Tactic:
     sweeps: Iterator[None]
     cost: float
     handicap: float = 1
+    spent: float = 0
+    last_work: float = 0
+
+    def made(self, work: float, *, lowered_bound: bool) -> None:
+        """Once most labels fit, a wider sweep costs little more, and the last two show it."""
+        growth = min(WIDENING, max(1, work / self.last_work)) if self.last_work else WIDENING
+        self.cost, self.spent, self.last_work = growth * work, self.spent + work, work
+        if lowered_bound:
+            self.spent, self.handicap = 0, 1
 
 
 class Ladder:
@@ -74,19 +85,19 @@ class Ladder:
         return None if bound == -inf else bound
 
     def _priority(self, tactic: Tactic) -> float:
-        return tactic.cost * (tactic.handicap if self.best else 1)
+        return (tactic.spent + tactic.cost) * (tactic.handicap if self.best else 1)
 
     def _add(self, sweeps: Iterator[None], cost: float, handicap: float = 1) -> Tactic:
         self.tactics.append(Tactic(sweeps, cost, handicap))
         return self.tactics[-1]
 
     def _try(self, tactic: Tactic) -> None:
-        work = self.effort.work
+        work, bound = self.effort.work, self.bound
         try:
             next(tactic.sweeps)
-            tactic.cost = WIDENING * (self.effort.work - work)
         except (StopIteration, TooWideError):
             self.tactics.remove(tactic)
+        tactic.made(self.effort.work - work, lowered_bound=self.bound != bound)
 
     def _begin(self, diagram: Diagram, cost: float) -> None:
         handicap = HANDICAPS["unaimed beam"] * _beam_handicap(diagram)
@@ -106,7 +117,10 @@ class Ladder:
         for width in widths:
             if not self._worths_in(diagram):
                 return
-            self._keep(diagram.find(width).found)
+            beam = diagram.find(width)
+            self._keep(beam.found)
+            if beam.exact:
+                return
             yield
 
     def _aiming(self, diagram: Diagram) -> Iterator[None]:
@@ -135,7 +149,7 @@ class Ladder:
             and merged == self.merges
         ):
             tighter.append((merged, True))
-        narrowest = PROVING_WIDTH // (WIDENING if anchored or diagram.size > HUGE_NODES else 1)
+        narrowest = PROVING_WIDTH // (WIDENING if diagram.size > HUGE_NODES else 1)
         for width in WIDTHS[WIDTHS.index(narrowest) :]:
             work, before = self.effort.work, self._worths_in(diagram)
             exact = diagram.rule_out(width, merged=merged, anchored=anchored)
@@ -143,7 +157,7 @@ class Ladder:
             if self.open[:1] != before[:1]:
                 for each in self.aims:
                     self._aim(each)
-            while tighter and (exact or width >= PROVING_WIDTH):
+            while tighter and (exact or width >= (ANCHORED_WIDTH if anchored else PROVING_WIDTH)):
                 merges, anchors = tighter.pop(0)
                 sweeps = self._proving(diagram, merges, anchors)
                 self._add(sweeps, self.effort.work - work, HANDICAPS["anchors"] if anchors else 1)

@@ -1,5 +1,8 @@
 """A problem packed into the tables, and the first label, that the compiled search reads."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
@@ -7,7 +10,7 @@ import numpy as np
 
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.supply import Supply
-from smeltsched.optimize.problem.timeline import union
+from smeltsched.optimize.problem.timeline import Limit, union
 from smeltsched.optimize.search.kernel.calendar import MOST
 from smeltsched.optimize.search.kernel.tables import (
     AISLE,
@@ -177,12 +180,15 @@ def _busy(problem: Problem) -> Floats:
 
 
 def _limits(problem: Problem) -> Floats:
+    def blows_at(limits: Sequence[Limit], minute: float) -> int:
+        return limits[bisect_right(limits, minute, key=lambda limit: limit.start) - 1].blows
+
+    spare, most = problem.spare_blows, problem.max_blows
+    times = sorted({at for limit in (*spare, *most) for at in (limit.start, limit.end)})
     return np.array(
         [
-            (start, end, spare.blows, limit.blows)
-            for spare in problem.spare_blows
-            for limit in problem.max_blows
-            if (start := max(spare.start, limit.start)) < (end := min(spare.end, limit.end))
+            (start, end, blows_at(spare, start), blows_at(most, start))
+            for start, end in pairwise(times)
         ],
         dtype=float,
     )
