@@ -17,9 +17,10 @@ from benchmarks.solver import tables
 from benchmarks.solver.cases import Case, grown_case, stored_cases
 from benchmarks.solver.random_cases import random_case
 from benchmarks.solver.results import DEFAULT, Result, write_csv
-from benchmarks.solver.runner import measure
+from benchmarks.solver.runner import Solve, measure_all
 
-PEERS = ("cp-sat", "milp", "thesis")
+# Each with its time limit, in seconds.
+PEERS = {"cp-sat": 60, "thesis": 600, "milp": 60}
 # Furnaces, converters and hours.
 GROWTH = (
     *((2, 4, hours) for hours in (12, 24, 48, 96, 168)),
@@ -49,16 +50,17 @@ def parse_flags() -> Namespace:
     add("--random", type=int, default=100, metavar="N", help="how many random cases")
     add("--peer-random", type=int, default=100, metavar="N", help="how many of them the peers get")
     add("--limit", type=float, default=60, metavar="S", help="the default method's time limit")
-    for peer, seconds in zip(PEERS, (60, 60, 600), strict=True):
+    for peer, seconds in PEERS.items():
         add(f"--{peer}-limit", type=float, default=seconds, metavar="S", help="that peer's limit")
+    add("--jobs", type=int, default=1, metavar="N", help="solves at once, for milp and thesis")
     add("--out", type=Path, default=Path("dist", "bench"), help="for solver.md and solver.csv")
     if parser.parse_args().quick:
         parser.set_defaults(**QUICK)
     return parser.parse_args()
 
 
-def solves(flags: Namespace) -> Iterator[tuple[str, Case, str, float]]:
-    """The default method goes first, and the peers take turns, so a stopped run still compares."""
+def solves(flags: Namespace) -> Iterator[Solve]:
+    """The default method goes first, so a stopped run still compares."""
     parts = {
         "stored": stored_cases(),
         "random": [random_case(seed) for seed in range(flags.random)],
@@ -68,14 +70,14 @@ def solves(flags: Namespace) -> Iterator[tuple[str, Case, str, float]]:
         (part, case) for part in flags.parts for case in parts[part] if _among(case, flags.cases)
     ]
     if DEFAULT in flags.contenders:
-        yield from ((part, case, DEFAULT, flags.limit) for part, case in cases)
-    limits = {"cp-sat": flags.cp_sat_limit, "milp": flags.milp_limit, "thesis": flags.thesis_limit}
+        yield from (Solve(part, case, DEFAULT, flags.limit) for part, case in cases)
     for_peers = {case.name for case in (*parts["stored"], *parts["random"][: flags.peer_random])}
-    for part, case in cases:
-        if case.name in for_peers and _among(case, flags.peer_cases):
-            for peer in (each for each in PEERS if each in flags.contenders):
-                if peer != "thesis" or case.name.startswith("thesis-"):
-                    yield part, case, peer, limits[peer]
+    for peer in (each for each in PEERS if each in flags.contenders):
+        limit = getattr(flags, f"{peer.replace('-', '_')}_limit")
+        for part, case in cases:
+            can_run = peer != "thesis" or case.name.startswith("thesis-")
+            if can_run and case.name in for_peers and _among(case, flags.peer_cases):
+                yield Solve(part, case, peer, limit)
 
 
 def _among(case: Case, patterns: list[str]) -> bool:
@@ -98,8 +100,8 @@ def main() -> None:
         sys.exit("These flags leave nothing to solve.")
     flags.out.mkdir(parents=True, exist_ok=True)
     with suppress(KeyboardInterrupt):
-        for solve in planned:
-            results.append(measure(*solve))
+        for result in measure_all(planned, flags.jobs):
+            results.append(result)
             write_csv(flags.out / "solver.csv", results)
             page = (
                 heading(len(results), len(planned)),

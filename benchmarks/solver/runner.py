@@ -1,22 +1,43 @@
 """Runs each solve in a process of its own."""
 
+import gc
 import logging
 import multiprocessing
 import resource
 import sys
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 from multiprocessing.connection import Connection
+from multiprocessing.pool import ThreadPool
+from typing import NamedTuple
 
 from benchmarks.solver.cases import Case, stored_case
-from benchmarks.solver.results import Finish, Result
+from benchmarks.solver.results import DEFAULT, Finish, Result
 from smeltsched.errors import SmeltschedError
 
 # A solve is stopped this long after twice its limit. The search may have to be compiled first.
 GRACE_SECONDS = 60
 
+RUN_ALONE = (DEFAULT, "cp-sat")
+
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["benchmarks.solver.loaded"])
+
+
+class Solve(NamedTuple):
+    part: str
+    case: Case
+    contender: str
+    limit: float
+
+
+def measure_all(solves: Sequence[Solve], jobs: int) -> Iterator[Result]:
+    """Only the contenders on HiGHS, which use one core each, ever run side by side."""
+    for alone, group in groupby(solves, key=lambda solve: solve.contender in RUN_ALONE):
+        with ThreadPool(1 if alone else jobs) as pool:
+            yield from pool.imap_unordered(lambda solve: measure(*solve), list(group))
 
 
 def measure(part: str, case: Case, contender: str, limit: float) -> Result:
@@ -47,6 +68,7 @@ def _solve(sender: Connection, case: Case, contender: str, limit: float) -> None
         # A library's first call loads more of it, so each contender first plans an hour, untimed.
         with suppress(SmeltschedError):
             solve(replace(stored_case("thesis-1"), horizon_hours=1), 1)
+        gc.collect()
         finish = solve(case, limit)
     except Exception as error:
         finish = Finish("failed", limit, note=" ".join(f"{type(error).__name__}: {error}".split()))
