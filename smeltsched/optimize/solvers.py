@@ -3,18 +3,26 @@
 from dataclasses import dataclass
 from functools import cache
 from math import inf, isfinite
+from subprocess import TimeoutExpired
+from time import monotonic
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.opt import SolutionStatus
 
 from smeltsched.errors import BadInputError
 
 Model = Any
 Expression = Any
 
+# Pyomo knows others, but they would ignore that a variable is whole, or send the model elsewhere.
+MILP_SOLVERS = ("highs", "scip", "gurobi", "cplex", "xpress", "mosek", "cbc", "glpk")
+
 _NO_PLAN = {TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded}
+_HAS_A_PLAN = {SolutionStatus.optimal, SolutionStatus.feasible, SolutionStatus.stoppedByLimit}
 _QUIET = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
 
 
@@ -31,25 +39,41 @@ class Result:
 
 
 @cache
-def require_solver(name: str) -> None:
-    known = name in SolverFactory or name in pyo.SolverFactory
-    if not (known and pyo.SolverFactory(name).available(exception_flag=False)):
+def require_solver(name: str) -> str:
+    """Pyomo's name for a link to the solver that works here: to its package, or to its program."""
+    newer = [f"{name}_persistent"] * (f"{name}_persistent" in SolverFactory)
+    links = [each for each in (*newer, name, f"{name}_direct") if each in pyo.SolverFactory]
+    if not links or name.removeprefix("appsi_").partition("_")[0] not in MILP_SOLVERS:
         raise BadInputError(
-            f"The solver {name!r} is {'not installed' if known else 'not one that Pyomo knows'}. "
-            "Install it and its licence, or use the default, highs."
+            f"The solver {name!r} is not one that Pyomo knows for a MILP. "
+            f"Use one of {', '.join(MILP_SOLVERS)}."
         )
+    for link in links:
+        if pyo.SolverFactory(link).available(exception_flag=False):
+            return link
+    raise BadInputError(
+        f"The solver {name!r} is not installed. "
+        "Install it and its licence, or use the default, highs."
+    )
 
 
 def maximise(model: Model, solver: str, seconds: float, *, warm: bool = False) -> Result:
     """Solve a MILP to a zero gap. With `warm`, start from the variables' values."""
-    seconds = min(max(seconds, 0.01), 1e7)
-    if solver not in SolverFactory:
-        return _maximise_by_older_interface(model, solver, seconds)
-    interface = SolverFactory(solver)
-    options = (
-        {"warmstart_discrete_vars": warm} if "warmstart_discrete_vars" in interface.config else {}
-    )
-    results = interface.solve(model, time_limit=seconds, rel_gap=0, **options, **_QUIET)
+    link, seconds = require_solver(solver), min(max(seconds, 0.01), 1e7)
+    try:
+        if link in SolverFactory:
+            return _maximise(model, SolverFactory(link), seconds, warm)
+        return _maximise_by_older_link(model, pyo.SolverFactory(link), max(1, int(seconds)))
+    except Exception as error:
+        # Each vendor has errors of its own, most often about the licence.
+        if solver == "highs":
+            raise
+        raise BadInputError(f"The solver {solver!r} failed: {str(error).strip()}") from error
+
+
+def _maximise(model: Model, link: Any, seconds: float, warm: bool) -> Result:
+    options = {"warmstart_discrete_vars": warm} if "warmstart_discrete_vars" in link.config else {}
+    results = link.solve(model, time_limit=seconds, rel_gap=0, **options, **_QUIET)
     if results.termination_condition in _NO_PLAN:
         return Result(False, -inf)
     if solved := results.incumbent_objective is not None:
@@ -58,14 +82,20 @@ def maximise(model: Model, solver: str, seconds: float, *, warm: bool = False) -
     return Result(solved, bound if bound is not None and isfinite(bound) else inf)
 
 
-def _maximise_by_older_interface(model: Model, solver: str, seconds: float) -> Result:
-    results = pyo.SolverFactory(solver).solve(
-        model, timelimit=max(1, int(seconds)), load_solutions=False
-    )
-    if results.solver.termination_condition == pyo.TerminationCondition.infeasible:
+def _maximise_by_older_link(model: Model, link: Any, seconds: int) -> Result:
+    """These links misreport a solve that was cut short, so only a finished one proves anything."""
+    began = monotonic()
+    try:
+        results = link.solve(model, timelimit=seconds, load_solutions=False)
+    except TimeoutExpired:
+        return Result(False, inf)
+    ending = results.solver.termination_condition if monotonic() - began < seconds else None
+    if ending == pyo.TerminationCondition.infeasible:
         return Result(False, -inf)
-    if solved := len(results.solution) > 0:
-        model.solutions.load_from(results)
-    # Interfaces differ in which of the two they call the upper bound of a maximisation.
+    if solved := len(results.solution) > 0 and results.solution(0).status in _HAS_A_PLAN:
+        with LoggingIntercept(module="pyomo.core"):
+            model.solutions.load_from(results)
+    # Links differ in which of the two they call the upper bound of a maximisation.
     bounds = [results.problem.lower_bound, results.problem.upper_bound]
-    return Result(solved, max(map(float, bounds)) if solved and None not in bounds else inf)
+    proved = solved and ending == pyo.TerminationCondition.optimal and None not in bounds
+    return Result(solved, max(map(float, bounds)) if proved else inf)

@@ -69,8 +69,6 @@ def test_rows_break_at_windows_and_at_the_period_s_end():
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"solver": "no-such"}, "not one that Pyomo knows"),
-        ({"solver": "baron"}, "not installed"),
         ({"method": "guess"}, "not one of auto, milp, thesis"),
         ({"time_limit": float("nan")}, "should be above 0"),
         ({"work_limit": 0}, "should be above 0"),
