@@ -3,13 +3,28 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing.connection import Connection, wait
+from typing import Any
 
 from smeltsched.errors import NoPlanError
+
+
+class _Pool(ProcessPoolExecutor):
+    """Ctrl-C is for the parent to answer, so each worker starts with the signal blocked."""
+
+    def submit(self, work: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        if sys.platform == "win32":
+            return super().submit(work, *args, **kwargs)
+        usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return super().submit(work, *args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, usual)
 
 
 @contextmanager
@@ -21,7 +36,7 @@ def workers(count: int) -> Iterator[Executor]:
     # A forked child would inherit the locks of Arrow's and HiGHS's threads, but not the threads.
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, context, initializer=_hold_on, initargs=(lifeline,))
+    pool = _Pool(count, context, initializer=_hold_on, initargs=(lifeline,))
     try:
         yield pool
         pool.shutdown()
@@ -39,5 +54,5 @@ def _hold_on(lifeline: "Connection[None, None]") -> None:
         wait([lifeline])
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows has no mask.
     threading.Thread(target=exit_when_cut, daemon=True).start()
