@@ -9,8 +9,8 @@ from smeltsched.aisle.plan import Plan
 from smeltsched.optimize.feed import steady_feed
 from smeltsched.optimize.placement import Placement, tasks_of
 from smeltsched.optimize.solvers import Expression
-from smeltsched.optimize.timed import Moment
 from smeltsched.optimize.timing import TimingModel
+from smeltsched.optimize.timing.moments import Moment
 from smeltsched.reactive.movement import Targets
 from smeltsched.reactive.situation import Situation, StepFailedError
 from smeltsched.report.wording import number
@@ -56,9 +56,7 @@ class Retiming:
     @cached_property
     def _timing(self) -> TimingModel:
         timing = TimingModel(self.situation.problem, _none_overdue(self.targets.placements))
-        for rule in self._within_allowance(timing):
-            if not isinstance(rule, bool):
-                timing.model.rules.add(rule)
+        timing.require(self._within_allowance(timing))
         return timing
 
     def _within_allowance(self, timing: TimingModel) -> Iterator[Expression]:

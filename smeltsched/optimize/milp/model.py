@@ -130,7 +130,7 @@ class Aisle:
         )
         draws = {(supply.name, ladles): self.binary() for supply in supplies for ladles in sizes}
         minutes = {supply.name: supply.tap_minutes for supply in supplies}
-        earliest = self.problem.cranes_free_at + number * self.order.turn_minutes
+        earliest = self.problem.cranes_free_at + number * self.problem.tap_turn_minutes
         start_at = self.real(earliest, self.problem.end)
         return Slot(
             start_at, start_at + sum(minutes[name] * x for (name, _), x in draws.items()), draws

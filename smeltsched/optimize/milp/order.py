@@ -9,9 +9,7 @@ class Order:
     """`earliest` has the first pour time of each job that could fit, and `first_slot` its slot."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, cranes = problem, problem.plant.cranes
-        self.shortest_tap = min(supply.tap_minutes for supply in problem.supplies)
-        self.turn_minutes = cranes.tap_gap_minutes + self.shortest_tap
+        self.problem = problem
         self._vessel = {batch: vessel for vessel in problem.vessels for batch in vessel.batches}
         self.queue = sorted(problem.batches, key=self._turn)
         self.earliest: dict[Job, float] = {}
@@ -20,8 +18,7 @@ class Order:
         for batch in self.queue:
             for job in batch.jobs:
                 self._place(batch, job)
-        room = problem.end - problem.cranes_free_at + cranes.tap_gap_minutes
-        self.most_taps = max(0, min(len(self.first_slot), int(room / self.turn_minutes + EPSILON)))
+        self.most_taps = min(len(self.first_slot), problem.most_taps)
 
     def leads(self, batch: Batch, other: Batch) -> bool | None:
         """Whether `batch` is ahead of `other` in the queue. None if the plan decides."""
@@ -68,7 +65,8 @@ class Order:
         washable = sum(True in each.washouts for each in fresh)
         slot = len(fresh) - min(washable, len(problem.washouts_at))
         if job.washouts == (False,) and not job.begun:
-            tapped_at = problem.cranes_free_at + slot * self.turn_minutes + self.shortest_tap
+            tap_at = problem.cranes_free_at + slot * problem.tap_turn_minutes
+            tapped_at = tap_at + problem.shortest_tap_minutes
             times.append(tapped_at + problem.plant.cranes.transfer_min_minutes)
         if max(times) + job.shortest_minutes <= problem.end + EPSILON:
             self.earliest[job], self._before[job] = max(times), before

@@ -79,11 +79,19 @@ class Problem:
         )
 
     @property
-    def most_taps(self) -> float:
+    def shortest_tap_minutes(self) -> float:
+        return min(supply.tap_minutes for supply in self.supplies)
+
+    @property
+    def tap_turn_minutes(self) -> float:
+        """The least time from the start of one tap to the start of the next."""
+        return self.shortest_tap_minutes + self.plant.cranes.tap_gap_minutes
+
+    @property
+    def most_taps(self) -> int:
         """The taps that the cranes have time for."""
-        gap = self.plant.cranes.tap_gap_minutes
-        turn = gap + min(supply.tap_minutes for supply in self.supplies)
-        return float(max(0, (self.end - self.cranes_free_at + gap + EPSILON) // turn))
+        room = self.end - self.cranes_free_at + self.plant.cranes.tap_gap_minutes
+        return max(0, int(room / self.tap_turn_minutes + EPSILON))
 
     @property
     def most_blown_minutes(self) -> float:

@@ -71,7 +71,9 @@ def _network(problem: Problem, lanes: Lanes, most_open: int | None) -> Network:
         lanes.points,
         lanes.exits,
         in_rotation=np.array([vessel.in_rotation for vessel in problem.vessels]),
-        available=np.array([problem.most_taps, problem.most_ladles, problem.most_blown_minutes]),
+        available=np.array(
+            [problem.most_taps, problem.most_ladles, problem.most_blown_minutes], float
+        ),
         washouts=len(problem.washouts_at),
         most_open=most_open or len(problem.vessels),
         transfer_max=float(problem.plant.cranes.transfer_max_minutes),

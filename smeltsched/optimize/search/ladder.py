@@ -206,8 +206,7 @@ def relaxes(problem: Problem, fine: bool) -> bool:
     # ladle can wait while a later one is tapped and poured, and a whole blow is run.
     cranes, recipe = problem.plant.cranes, problem.plant.recipe
     overtaking_minutes = (
-        cranes.tap_gap_minutes
-        + min(supply.tap_minutes for supply in problem.supplies)
+        problem.tap_turn_minutes
         + min(stage.charge_minutes for stage in recipe)
         + min(
             step.lasts_minutes(way)

@@ -80,8 +80,7 @@ def _without_calendar(tables: Tables) -> Tables:
 def pours_keep_order(problem: Problem) -> bool:
     """Whether a ladle can never be poured after one that was tapped later."""
     cranes = problem.plant.cranes
-    turn = cranes.tap_gap_minutes + min(supply.tap_minutes for supply in problem.supplies)
-    return cranes.transfer_max_minutes - cranes.transfer_min_minutes <= turn
+    return cranes.transfer_max_minutes - cranes.transfer_min_minutes <= problem.tap_turn_minutes
 
 
 def _aisle(problem: Problem, mode: int, fine: bool, anchored: bool) -> Record:
@@ -99,7 +98,7 @@ def _aisle(problem: Problem, mode: int, fine: bool, anchored: bool) -> Record:
         "tap_gap": plant.cranes.tap_gap_minutes,
         "transfer_min": plant.cranes.transfer_min_minutes,
         "transfer_max": plant.cranes.transfer_max_minutes,
-        "shortest_tap": min(supply.tap_minutes for supply in supplies),
+        "shortest_tap": problem.shortest_tap_minutes,
         "longest_tap": max(supply.tap_minutes for supply in supplies),
         "standby": plant.converters.standby_minutes,
         "max_cycle": plant.converters.max_cycle_minutes,
