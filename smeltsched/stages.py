@@ -15,8 +15,8 @@ from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import doubts, require_match
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize import compact
+from smeltsched.optimize.budget import Progress
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
-from smeltsched.optimize.effort import Progress
 from smeltsched.optimize.problem.size import require_plannable_size
 from smeltsched.optimize.solvers import require_solver
 from smeltsched.optimize.warm_up import load_search
@@ -97,7 +97,7 @@ def feed(draft: Draft) -> Plan:
     plan = Plan(
         *inputs, FORMULATIONS[draft.options.method].feed(draft), "feasible", made, bound=None
     )
-    breaches = tuple(breach for breach in find_breaches(plan) if breach.may_give_way)
+    breaches = tuple(breach for breach in find_breaches(plan) if breach.is_soft)
     status: PlanStatus = "recovery"
     if not breaches:
         status = "optimal" if draft.bound is not None and made >= draft.bound else "feasible"

@@ -19,12 +19,12 @@ from benchmarks.solver.results import Finish
 from smeltsched import stages
 from smeltsched.aisle.plan import Task
 from smeltsched.errors import NoPlanError
+from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
-from smeltsched.optimize.effort import Effort
 from smeltsched.optimize.milp import solve_milp
-from smeltsched.optimize.outcome import Outcome
 from smeltsched.optimize.placement import tasks_of
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.solution import SolveResult
 
 
 class Clock:
@@ -67,12 +67,12 @@ def milp(case: Case, limit: float) -> Finish:
     if draft.bound is None:
         return Finish("no valid plan", clock.seconds)
     problem = Problem.of(draft.plant, draft.state, draft.horizon)
-    effort = Effort(draft.seconds_left, clock.progress)
+    budget = Budget(draft.seconds_left, clock.progress)
     with _watching_highs(clock):
-        outcome = solve_milp(problem, draft.options.solver, effort, Outcome(None, draft.bound))
-    if outcome.found is None:
+        outcome = solve_milp(problem, draft.options.solver, budget, SolveResult(None, draft.bound))
+    if outcome.incumbent is None:
         return _without_a_plan(clock, outcome.bound)
-    return _checked(clock, draft, tasks_of(problem, outcome.found.placements), outcome.bound)
+    return _checked(clock, draft, tasks_of(problem, outcome.incumbent.placements), outcome.bound)
 
 
 def thesis(case: Case, limit: float) -> Finish:

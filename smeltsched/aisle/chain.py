@@ -5,11 +5,12 @@ from itertools import pairwise
 
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.checker import Verdict, describe, find_breaches
-from smeltsched.aisle.checker.view import Hindsight, amount
+from smeltsched.aisle.checker.view import Hindsight
 from smeltsched.aisle.cycles import cycles_by_converter
 from smeltsched.aisle.joining import Spell, join, spells_of, written_off_by
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Breach, CycleKey, Plan
 from smeltsched.aisle.windows import DownWindow, down_windows
+from smeltsched.aisle.wording import number
 
 _LEVEL = "furnace_level"
 
@@ -55,5 +56,5 @@ def _drifts(plans: Sequence[Plan]) -> Iterator[Breach]:
             drift = plan.state.furnaces[name].level_ladles - expected.level_ladles
             if abs(drift) > LEVEL_TOLERANCE_LADLES:
                 side = "above" if drift > 0 else "below"
-                message = f"the level reads {amount(abs(drift))} ladles {side} the plan before."
-                yield Breach(_LEVEL, name, at, abs(drift), "ladles", message, may_give_way=True)
+                message = f"the level reads {number(abs(drift))} ladles {side} the plan before."
+                yield Breach(_LEVEL, name, at, abs(drift), "ladles", message, is_soft=True)

@@ -10,6 +10,7 @@ from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.shifts import minutes_between, next_shift_start
 from smeltsched.aisle.state import Pin, State
 from smeltsched.errors import BadInputError
+from smeltsched.renamed import former_fields
 
 TaskStatus = Literal["underway", "committed", "outlook"]
 PlanStatus = Literal["optimal", "feasible", "recovery"]
@@ -125,11 +126,12 @@ class FeedRow:
         return self.level_start_ladles + share * (self.level_end_ladles - self.level_start_ladles)
 
 
+@former_fields(may_give_way="is_soft")
 @dataclass(frozen=True)
 class Breach:
     """One rule broken, by one unit, from one time. `size` is counted in `measure`.
 
-    `may_give_way` marks what a recovery plan is allowed to break, if it says so.
+    `is_soft` marks what a recovery plan is allowed to break, if it says so.
     """
 
     rule: str
@@ -138,7 +140,7 @@ class Breach:
     size: float
     measure: Literal["minutes", "ladles", "converters", "tasks"]
     message: str
-    may_give_way: bool = False
+    is_soft: bool = False
 
 
 @dataclass(frozen=True)

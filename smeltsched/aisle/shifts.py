@@ -45,11 +45,5 @@ def _starts_around(roster: Roster, at: datetime) -> list[datetime]:
     ]
 
 
-def local_text(at: datetime, zone: ZoneInfo) -> str:
-    """A time as the plant's people read it."""
-    local = at.astimezone(zone)
-    return local.strftime("%Y-%m-%d %H:%M:%S %Z" if local.second else "%Y-%m-%d %H:%M %Z")
-
-
 def minutes_between(start: datetime, end: datetime) -> float:
     return (end - start) / timedelta(minutes=1)

@@ -8,8 +8,8 @@ from typing import Literal
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.plant import MOST_CONVERTERS
 from smeltsched.aisle.windows import BlowWindow, DownWindow, FeedWindow, Window
+from smeltsched.aisle.wording import Clock, number
 from smeltsched.analysis.overrides import key_part
-from smeltsched.report.wording import Clock, number
 
 # What cannot be counted is eased by this share, so that the steps are of a size.
 STEP = 0.25

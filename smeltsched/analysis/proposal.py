@@ -9,7 +9,7 @@ from typing import Any
 import tomlkit
 
 from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.shifts import local_text
+from smeltsched.aisle.wording import local_text
 from smeltsched.analysis.calibrate import LEAST_SAMPLES, Calibration, Fit
 from smeltsched.inputs.settings_files import plant_from_toml
 

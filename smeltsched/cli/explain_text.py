@@ -5,13 +5,13 @@ from pathlib import Path
 
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.plant import CAST
+from smeltsched.aisle.wording import Clock, count, number, task_title
 from smeltsched.analysis.critical import LAST_CAST, ChainStep, Slack
 from smeltsched.analysis.explain import Explanation, limiting
 from smeltsched.analysis.use import Use
 from smeltsched.analysis.what_if import Scenario, Solved, WhatIf
 from smeltsched.archive.plan_files import PLANT, STATE
 from smeltsched.cli.terminal import print_table, say
-from smeltsched.report.wording import Clock, count, number, task_title
 
 LIMITS = {
     "cranes": "the cranes",

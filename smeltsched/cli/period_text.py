@@ -3,11 +3,10 @@
 from collections.abc import Iterable
 from zoneinfo import ZoneInfo
 
-from smeltsched.aisle.shifts import local_text
+from smeltsched.aisle.wording import count, local_text, number
 from smeltsched.cli.progress import log_line, with_bar
 from smeltsched.cli.terminal import print_table, say, warn
 from smeltsched.pipeline.outcome import Outcome
-from smeltsched.report.wording import count, number
 
 
 def follow(outcomes: Iterable[Outcome], total: int, zone: ZoneInfo) -> list[Outcome]:

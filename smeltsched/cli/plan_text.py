@@ -3,10 +3,9 @@
 from smeltsched.aisle.checker import Verdict, describe
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.revision import Revision
-from smeltsched.aisle.shifts import local_text
+from smeltsched.aisle.wording import Clock, count, local_text, number
 from smeltsched.archive.plan_files import in_order
 from smeltsched.cli.terminal import print_table, say
-from smeltsched.report.wording import Clock, count, number
 
 NEXT_TASKS = 8
 

@@ -2,9 +2,9 @@
 
 from smeltsched.aisle.checker import describe
 from smeltsched.aisle.plan import Plan, Task
+from smeltsched.aisle.wording import Clock, count, task_title
 from smeltsched.analysis.stress import TRIAL_MINUTES, Casts, Harm, Risk, Stress
 from smeltsched.cli.terminal import print_table, say
-from smeltsched.report.wording import Clock, count, task_title
 
 HARMS_SHOWN = 10
 BREACHES = {

@@ -12,8 +12,9 @@ from itertools import pairwise, takewhile
 from smeltsched.aisle.faults import shown, suggestion
 from smeltsched.aisle.fields import MOST_LADLES
 from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.shifts import local_text, minutes_between
+from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import MOST_WASHOUTS
+from smeltsched.aisle.wording import local_text
 from smeltsched.historian.events import nearest_tags
 from smeltsched.historian.signals import Reading, Signal, step_names
 from smeltsched.historian.spells import Spell, stage_runs, step_fits_charge

@@ -7,8 +7,9 @@ from functools import partial
 import pandas as pd
 
 from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.shifts import local_text, minutes_between
+from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
+from smeltsched.aisle.wording import local_text
 from smeltsched.errors import BadInputError
 from smeltsched.historian import checks
 from smeltsched.historian.checks import Review, Trust

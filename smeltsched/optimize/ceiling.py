@@ -1,14 +1,14 @@
 """A bound from counting alone, for when there is no time for a better one."""
 
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.problem.work import Job
+from smeltsched.optimize.problem.candidates import CandidateStage
 
 
 def counted_bound(problem: Problem) -> float:
     """The least of what the converters, the cranes, the matte and the stack could each allow."""
-    washouts, jobs = len(problem.washouts_at), problem.jobs
+    washouts, jobs = len(problem.washouts_at), problem.stages
     biggest = max(stage.ladles for stage in problem.plant.recipe)
-    ladles = {job: float(job.stage.ladles) for job in jobs}
+    ladles = {job: float(job.recipe.ladles) for job in jobs}
     blown = {job: min(map(job.blown_minutes, job.washouts)) for job in jobs}
     bound = min(
         _most_from(problem, dict.fromkeys(jobs, 1), problem.most_taps + washouts),
@@ -20,16 +20,16 @@ def counted_bound(problem: Problem) -> float:
 
 def round_down(problem: Problem, bound: float) -> float:
     """With whole weights, production is whole too."""
-    whole = all(float(job.weight).is_integer() for job in problem.jobs)
+    whole = all(float(job.weight).is_integer() for job in problem.stages)
     return float(int(bound + 1e-4)) if whole else round(bound, 6)
 
 
-def _most_from(problem: Problem, uses: dict[Job, float], available: float) -> float:
+def _most_from(problem: Problem, uses: dict[CandidateStage, float], available: float) -> float:
     """A fractional knapsack. A stage that pays better than the one before it is sold with it."""
     lots: list[tuple[float, float]] = []
-    for batch in problem.batches:
+    for batch in problem.cycles:
         own: list[tuple[float, float]] = []
-        for job in batch.jobs:
+        for job in batch.stages:
             weight, use = job.weight, 0 if job.begun else uses[job]
             while own and weight * own[-1][1] > own[-1][0] * use:
                 earlier = own.pop()

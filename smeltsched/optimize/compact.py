@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from smeltsched.aisle.plan import FeedRow
 from smeltsched.optimize import search
+from smeltsched.optimize.budget import Budget, Progress
 from smeltsched.optimize.ceiling import counted_bound
 from smeltsched.optimize.conflicts import keeps_pins, pin_conflict
 from smeltsched.optimize.draft import Draft
-from smeltsched.optimize.effort import Effort, Progress
 from smeltsched.optimize.feed import steady_feed
 from smeltsched.optimize.full_solve import full_solve
 from smeltsched.optimize.milp import milp_bound
@@ -22,21 +22,21 @@ REFINING_SHARE = 0.05
 
 def bound(draft: Draft) -> Draft:
     problem, options = _problem(draft), draft.options
-    effort, ceiling = Effort(BOUND_SHARE * options.time_limit), counted_bound(problem)
+    budget, ceiling = Budget(BOUND_SHARE * options.time_limit), counted_bound(problem)
     if options.method == "milp":
-        return replace(draft, bound=milp_bound(problem, options.solver, effort, ceiling))
-    return replace(draft, bound=search.aggregated_bound(problem, effort, ceiling))
+        return replace(draft, bound=milp_bound(problem, options.solver, budget, ceiling))
+    return replace(draft, bound=search.aggregated_bound(problem, budget, ceiling))
 
 
 def solve(draft: Draft, progress: Progress | None = None) -> Draft:
     problem, options = _problem(draft), draft.options
     seconds = draft.seconds_left - REFINING_SHARE * options.time_limit
     outcome = full_solve(
-        problem, options, Effort(seconds, progress, options.work_limit), draft.bound
+        problem, options, Budget(seconds, progress, options.work_limit), draft.bound
     )
-    tasks = tasks_of(problem, outcome.found.placements if outcome.found else ())
+    tasks = tasks_of(problem, outcome.incumbent.placements if outcome.incumbent else ())
     if not keeps_pins(draft.state, draft.horizon, tasks):
-        raise pin_conflict(draft.plant, draft.state, draft.horizon, Effort(options.time_limit))
+        raise pin_conflict(draft.plant, draft.state, draft.horizon, Budget(options.time_limit))
     return replace(draft, tasks=tasks, bound=outcome.bound)
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 from smeltsched.aisle.plan import Horizon, Task
 from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.shifts import local_text
 from smeltsched.aisle.state import Pin, State
+from smeltsched.aisle.wording import local_text, task_name
 from smeltsched.errors import NoPlanError
-from smeltsched.optimize.effort import Effort
+from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.placement import tasks_of
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.search import any_plan
@@ -23,21 +23,20 @@ def keeps_pins(state: State, horizon: Horizon, tasks: Sequence[Task]) -> bool:
     )
 
 
-def pin_conflict(plant: Plant, state: State, horizon: Horizon, effort: Effort) -> NoPlanError:
+def pin_conflict(plant: Plant, state: State, horizon: Horizon, budget: Budget) -> NoPlanError:
     """An error that names a set of pins with no plan, none of which can be left out of it."""
 
     def has_plan(pins: Sequence[Pin]) -> bool:
-        if effort.seconds_left < 0:
+        if budget.seconds_left < 0:
             return True
         pinned = state.model_copy(update={"pins": tuple(pins)})
         problem = Problem.of(plant, pinned, horizon)
-        found = any_plan(problem, effort)
+        found = any_plan(problem, budget)
         return bool(found and keeps_pins(pinned, horizon, tasks_of(problem, found.placements)))
 
     pins = _conflict([], sorted(state.pins, key=lambda pin: pin.start_at), has_plan)
     lines = [
-        f"the {pin.task} of {pin.converter}'s charge {pin.charge} (cycle {pin.cycle_id}), "
-        f"pinned at {local_text(pin.start_at, plant.zone)}"
+        f"{task_name(pin)} (cycle {pin.cycle_id}), pinned at {local_text(pin.start_at, plant.zone)}"
         for pin in pins[:MOST_NAMED]
     ]
     lines += [f"and {len(pins) - MOST_NAMED} more"] * (len(pins) > MOST_NAMED)

@@ -12,7 +12,7 @@ from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, FeedRow, Horizon, Task
 from smeltsched.aisle.plant import Furnace, Plant
 from smeltsched.aisle.state import FurnaceState, State
 from smeltsched.errors import NoPlanError
-from smeltsched.optimize.tiers import Tiers
+from smeltsched.optimize.lexicographic import LexicographicSolver
 
 # Times are rounded to the second, which can leave a level over its limit by less than this.
 TRACE_LADLES = 0.9 * LEVEL_TOLERANCE_LADLES
@@ -94,18 +94,18 @@ def _steadiest(
         model.rules.add(level - model.inroad[n] <= furnace.max_ladles - margin)
         if rooms[n].slowest < span.feed_min_ladles_per_h:
             model.rules.add(fed + model.cut.add() >= span.feed_min_ladles_per_h * span.hours)
-    tiers = Tiers(model)
-    if not all(tiers.minimise(sum(each.values())) for each in (model.cut, model.inroad)):
+    solver = LexicographicSolver(model)
+    if not all(solver.minimise(sum(each.values())) for each in (model.cut, model.inroad)):
         raise NoPlanError(f"The feed LP found no rates for {furnace.name}.")
     current = [] if now.feed_ladles_per_h is None else [now.feed_ladles_per_h]
     changes = pairwise([*current, *model.rate.values()])
     roughness = sum((after - before) ** 2 for before, after in changes)
-    if not tiers.minimise(roughness, last=True):
+    if not solver.minimise(roughness, last=True):
         # HiGHS can cycle among equal ways to share out the inroads, so settle on the LP's.
-        tiers.forget()
+        solver.forget()
         for slack in (*model.inroad.values(), *model.cut.values()):
             slack.fix(slack.value + NOISE_LADLES / 10)
-        if not tiers.minimise(roughness, last=True):
+        if not solver.minimise(roughness, last=True):
             _LOG.warning(
                 "The feed of %s keeps the rules, but may not be the steadiest.", furnace.name
             )

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from smeltsched.aisle.plan import Task
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.problem.work import Job
+from smeltsched.optimize.problem.candidates import CandidateStage
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
     """Start times in minutes. Each is None if that part is not the plan's to place."""
 
-    job: Job
+    candidate: CandidateStage
     washout: bool
     furnace: str | None = None
     tap_at: float | None = None
@@ -29,7 +29,7 @@ def tasks_of(problem: Problem, placements: Iterable[Placement]) -> tuple[Task, .
 
 
 def _tasks(problem: Problem, placement: Placement) -> Iterator[Task]:
-    job, timeline = placement.job, problem.timeline
+    job, timeline = placement.candidate, problem.timeline
 
     def task(name: str, unit: str, start: float, minutes: float, emits: bool = False) -> Task:
         start_at = timeline.instant(start)
@@ -41,7 +41,7 @@ def _tasks(problem: Problem, placement: Placement) -> Iterator[Task]:
             charge=job.charge,
             start_at=start_at,
             end_at=timeline.instant(start + minutes),
-            ladles=job.stage.ladles if name in {TAP, CHARGE} else None,
+            ladles=job.recipe.ladles if name in {TAP, CHARGE} else None,
             emits=emits,
             status=timeline.horizon.status_of(start_at),
         )
@@ -51,9 +51,9 @@ def _tasks(problem: Problem, placement: Placement) -> Iterator[Task]:
         yield task(TAP, placement.furnace, placement.tap_at, minutes)
     if placement.pour_at is not None:
         name = WASHOUT if placement.washout else CHARGE
-        yield task(name, job.converter, placement.pour_at, job.stage.charge_minutes)
+        yield task(name, job.converter, placement.pour_at, job.recipe.charge_minutes)
     if placement.steps_at is not None:
-        for step, offset in zip(job.stage.steps, job.offsets(placement.washout), strict=False):
+        for step, offset in zip(job.recipe.steps, job.offsets(placement.washout), strict=False):
             minutes = step.lasts_minutes(placement.washout)
             yield task(step.task, job.converter, placement.steps_at + offset, minutes, step.emits)
 
@@ -66,7 +66,7 @@ def placements_of(problem: Problem, tasks: Iterable[Task]) -> list[Placement]:
         if task.key not in fixed:
             by_stage[task.converter, task.cycle_id, task.charge].append(task)
     placements = []
-    for job in problem.jobs:
+    for job in problem.stages:
         if own := by_stage.get((job.converter, job.cycle_id, job.charge)):
             tap = next((task for task in own if task.is_tap), None)
             pour = next((task for task in own if task.is_pour), None)

@@ -6,7 +6,7 @@ from functools import cache
 
 from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.validation import parse_plant, parse_state
-from smeltsched.optimize.effort import Effort
+from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.search.diagram import Diagram
 from smeltsched.optimize.search.kernel.compiling import is_cached
@@ -42,7 +42,7 @@ def load_search() -> None:
         )
     plant, as_of = parse_plant(_SMALLEST_PLANT), datetime(2000, 1, 1, tzinfo=UTC)
     state = parse_state({"format": 1, "as_of": as_of, "furnaces": {"F": {"level_ladles": 1}}})
-    Diagram(Problem.of(plant, state, Horizon.ahead(plant, as_of, 1)), Effort(), fine=False).find(1)
+    Diagram(Problem.of(plant, state, Horizon.ahead(plant, as_of, 1)), Budget(), fine=False).find(1)
 
 
 if __name__ == "__main__":

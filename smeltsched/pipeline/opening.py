@@ -6,8 +6,9 @@ from pydantic_core import to_json
 
 from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.shifts import local_text, previous_shift_start
+from smeltsched.aisle.shifts import previous_shift_start
 from smeltsched.aisle.state import State
+from smeltsched.aisle.wording import local_text
 from smeltsched.archive import layout
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.columns import StartState

@@ -6,9 +6,10 @@ from uuid import uuid4
 
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.shifts import local_text, previous_shift_start
+from smeltsched.aisle.shifts import previous_shift_start
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import parse_state
+from smeltsched.aisle.wording import local_text
 from smeltsched.archive import layout
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.columns import StartState

@@ -1,7 +1,7 @@
 """Puts a checked plan in force: a run's, or one that was repaired in the middle of its period."""
 
 from smeltsched.aisle.plan import Plan
-from smeltsched.aisle.shifts import local_text
+from smeltsched.aisle.wording import local_text
 from smeltsched.archive import published
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.commit import ConflictError, commit

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import cast
 
-from smeltsched.aisle.shifts import local_text
 from smeltsched.aisle.state import State
+from smeltsched.aisle.wording import local_text
 from smeltsched.archive.archive import Archive
 from smeltsched.errors import SmeltschedError
 from smeltsched.pipeline.job import Setup

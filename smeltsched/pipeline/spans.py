@@ -3,7 +3,8 @@
 from datetime import datetime, timedelta
 
 from smeltsched.aisle.plan import Horizon
-from smeltsched.aisle.shifts import local_text, previous_shift_start, shift_start_of
+from smeltsched.aisle.shifts import previous_shift_start, shift_start_of
+from smeltsched.aisle.wording import local_text
 from smeltsched.errors import BadInputError
 from smeltsched.pipeline.job import MOST_PERIODS, Job, Setup
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from smeltsched import stages
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.errors import NoPlanError
+from smeltsched.optimize.budget import Progress
 from smeltsched.optimize.ceiling import counted_bound
 from smeltsched.optimize.draft import Draft, SolveOptions
-from smeltsched.optimize.effort import Progress
 from smeltsched.optimize.placement import placements_of, tasks_of
 from smeltsched.optimize.timing import TimingModel
 from smeltsched.reactive.movement import Targets

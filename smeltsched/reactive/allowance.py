@@ -51,7 +51,7 @@ class Allowance:
                 return 0 < self.cut_ladles >= cut_ladles - LEVEL_TOLERANCE_LADLES
             return True  # The rest of what may give way follows from the state alone.
 
-        return [breach for breach in breaches if not (breach.may_give_way and covered(breach))]
+        return [breach for breach in breaches if not (breach.is_soft and covered(breach))]
 
 
 def _listed(old: Plan, at: datetime) -> Iterator[_Excuse]:
@@ -64,8 +64,8 @@ def _listed(old: Plan, at: datetime) -> Iterator[_Excuse]:
 def _frozen(problem: Problem) -> Iterator[_Excuse]:
     """A ladle waits at least until its converter is free."""
     longest = problem.plant.cranes.transfer_max_minutes
-    for vessel in problem.vessels:
-        for job in (job for batch in vessel.batches for job in batch.jobs):
+    for vessel in problem.converters:
+        for job in (job for batch in vessel.cycles for job in batch.stages):
             if job.tapped_at is not None:
                 yield "transfer", vessel.name, vessel.next_pour_at - job.tapped_at - longest
 
@@ -74,7 +74,7 @@ def _overdue(problem: Problem) -> Iterator[_Excuse]:
     """An open cycle lasts at least as long as its work left, done without a break."""
     timeline, longest = problem.timeline, problem.plant.converters.max_cycle_minutes
     casts = {task.cycle_id: task.end_at for task in problem.fixed if task.task == CAST}
-    for vessel in problem.vessels:
+    for vessel in problem.converters:
         if not (cycle := open_cycle(timeline.state, vessel.name)):
             continue
         if cycle.cycle_id in casts:

@@ -14,11 +14,11 @@ from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import Instant
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.revision import Action, Revision, compare
-from smeltsched.aisle.shifts import local_text
 from smeltsched.aisle.state import State
+from smeltsched.aisle.wording import local_text, task_name
 from smeltsched.errors import BadInputError, NoPlanError
+from smeltsched.optimize.budget import Progress
 from smeltsched.optimize.draft import Method, SolveOptions
-from smeltsched.optimize.effort import Progress
 from smeltsched.optimize.solvers import require_solver
 from smeltsched.reactive import shifting
 from smeltsched.reactive.afresh import plan_afresh
@@ -186,6 +186,6 @@ class Ladder:
         for pin in (self.upset.state or self.old.state).pins:
             if pin.start_at >= self.upset.at and pin not in plan.state.pins:
                 yield (
-                    f"The pin on the {pin.task} of {pin.converter}'s charge {pin.charge} at "
+                    f"The pin on {task_name(pin)} at "
                     f"{local_text(pin.start_at, plan.plant.zone)} was let go."
                 )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.state import State
 from smeltsched.aisle.windows import down_windows, edges, feed_range
-from smeltsched.report.wording import Clock, number
+from smeltsched.aisle.wording import Clock, number
 
 
 class Change(NamedTuple):

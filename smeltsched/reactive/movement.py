@@ -32,7 +32,7 @@ class Targets:
             for moment, target, tasks in (
                 (stage.tap, was.tap_at, 1),
                 (stage.pour, was.pour_at, 1),
-                (stage.steps, was.steps_at, len(stage.job.stage.steps)),
+                (stage.steps, was.steps_at, len(stage.candidate.recipe.steps)),
             ):
                 if moment and target is not None:
                     later, sooner = timing.model.amounts.add(), timing.model.amounts.add()
@@ -42,7 +42,7 @@ class Targets:
 
 
 def _stage_of(placement: Placement) -> StageKey:
-    return placement.job.converter, placement.job.cycle_id, placement.job.charge
+    return placement.candidate.converter, placement.candidate.cycle_id, placement.candidate.charge
 
 
 def _paired_cycles(situation: Situation) -> Iterator[tuple[CycleKey, str]]:
@@ -51,11 +51,11 @@ def _paired_cycles(situation: Situation) -> Iterator[tuple[CycleKey, str]]:
     for task in situation.backlog:
         old_ids[task.converter][task.cycle_id] = None
     pinned = {(pin.converter, pin.cycle_id) for pin in situation.state.pins}
-    for vessel in situation.problem.vessels:
-        ids = [batch.cycle_id for batch in vessel.batches]
+    for vessel in situation.problem.converters:
+        ids = [batch.cycle_id for batch in vessel.cycles]
         named = {
             batch.cycle_id
-            for batch in vessel.batches
+            for batch in vessel.cycles
             if batch.carried or (vessel.name, batch.cycle_id) in pinned
         }
         for old in old_ids[vessel.name]:

@@ -6,6 +6,7 @@ from functools import cached_property
 from math import floor
 
 from smeltsched.aisle.plan import Plan
+from smeltsched.aisle.wording import number
 from smeltsched.optimize.feed import steady_feed
 from smeltsched.optimize.placement import Placement, tasks_of
 from smeltsched.optimize.solvers import Expression
@@ -13,7 +14,6 @@ from smeltsched.optimize.timing import TimingModel
 from smeltsched.optimize.timing.moments import Moment
 from smeltsched.reactive.movement import Targets
 from smeltsched.reactive.situation import Situation, StepFailedError
-from smeltsched.report.wording import number
 
 # Minutes. Enough to put a task that is due now behind the work that is running.
 NUDGE = 1e-3
@@ -63,14 +63,15 @@ class Retiming:
         allowed, plant = self.situation.allowance, self.situation.plant
         yield sum(timing.cut) <= allowed.cut_ladles
         for stage in timing.stages:
-            if stage.pour and stage.job.tapped_at is not None:
-                frozen_at = stage.job.tapped_at + plant.cranes.transfer_max_minutes
+            if stage.pour and stage.candidate.tapped_at is not None:
+                frozen_at = stage.candidate.tapped_at + plant.cranes.transfer_max_minutes
                 yield (
-                    stage.pour.time <= frozen_at + allowed.minutes["transfer", stage.job.converter]
+                    stage.pour.time
+                    <= frozen_at + allowed.minutes["transfer", stage.candidate.converter]
                 )
-        for batch in timing.problem.batches:
+        for batch in timing.problem.cycles:
             if batch.carried and (cycle := timing.cycle(batch)):
-                late = allowed.minutes["max_cycle", batch.jobs[0].converter]
+                late = allowed.minutes["max_cycle", batch.stages[0].converter]
                 yield cycle.end.time <= cycle.start.time + plant.converters.max_cycle_minutes + late
 
     def _most_delay(self) -> float:
@@ -80,7 +81,7 @@ class Retiming:
         delay = timing.model.times.add()
         for start in self._starts():
             timing.model.rules.add(start.time >= delay)
-        if not timing.tiers.minimise(-delay, last=True):
+        if not timing.solver.minimise(-delay, last=True):
             raise StepFailedError("no times keep this sequence within the rules.")
         return max(0.0, float(delay.value))
 
@@ -95,7 +96,7 @@ class Retiming:
 
 def _is_whole(placement: Placement) -> bool:
     """Whether it places just those parts of its stage that have not begun."""
-    job = placement.job
+    job = placement.candidate
     return (
         (placement.tap_at is None) == (job.begun or placement.washout)
         and (placement.pour_at is None) == job.poured

@@ -7,10 +7,10 @@ from datetime import timedelta
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.levels import feed_rows, feed_spans
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, FeedRow, Plan, Task
+from smeltsched.aisle.wording import count, number
 from smeltsched.optimize.feed import steady_feed
 from smeltsched.reactive.allowance import WAITS
 from smeltsched.reactive.situation import Situation, StepFailedError
-from smeltsched.report.wording import count, number
 
 _FEED_RULES = ("feed_range", "furnace_level")
 
@@ -36,7 +36,7 @@ def shift(situation: Situation) -> Plan:
     feed = steady_feed(situation.plant, situation.state, situation.horizon, tasks)
     plan = situation.plan_of(tasks, feed)
     beyond = situation.allowance.beyond(plan.breaches)
-    situation.require_none([b for b in beyond if not (b.may_give_way and b.rule in WAITS)])
+    situation.require_none([b for b in beyond if not (b.is_soft and b.rule in WAITS)])
     return plan
 
 
@@ -48,7 +48,7 @@ def _shifted(situation: Situation) -> tuple[Task, ...]:
         for task in situation.backlog
     )
     unfed = situation.plan_of(tasks, feed=()).breaches
-    situation.require_none([b for b in unfed if not (b.may_give_way or b.rule in _FEED_RULES)])
+    situation.require_none([b for b in unfed if not (b.is_soft or b.rule in _FEED_RULES)])
     return tasks
 
 

@@ -6,7 +6,6 @@ from math import ceil, isfinite
 from typing import NamedTuple
 
 from smeltsched.aisle.carry import state_at
-from smeltsched.aisle.checker.view import name
 from smeltsched.aisle.levels import drawn_ladles, taps_of
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CAST
@@ -15,11 +14,11 @@ from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import stages_underway
 from smeltsched.aisle.windows import down_windows
+from smeltsched.aisle.wording import count, task_name
 from smeltsched.errors import BadInputError
 from smeltsched.reactive.backlog import Backlog
 from smeltsched.reactive.limits import changed_limits
 from smeltsched.reactive.upset import Upset
-from smeltsched.report.wording import count
 
 
 @dataclass(frozen=True)
@@ -125,7 +124,7 @@ class _Progress:
             elif planned.unit != fact.unit:
                 yield f"{_subject(fact)} is from {fact.unit}, not {planned.unit}."
             elif passed := self._passed_by(planned):
-                yield f"{_subject(fact)} has gone ahead of {name(passed)}."
+                yield f"{_subject(fact)} has gone ahead of {task_name(passed)}."
 
     def _passed_by(self, planned: Task) -> Task | None:
         """A task that was to have its turn on the cranes or the caster first."""
@@ -151,4 +150,4 @@ class _Progress:
 
 
 def _subject(task: Task) -> str:
-    return name(task) if task.is_pour else f"T{name(task)[1:]}"
+    return task_name(task) if task.is_pour else f"T{task_name(task)[1:]}"

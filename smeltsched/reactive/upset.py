@@ -7,12 +7,11 @@ from datetime import datetime, timedelta
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.fields import MOST_COUNT
 from smeltsched.aisle.plan import MOST_HORIZON_HOURS, Horizon, Plan
-from smeltsched.aisle.shifts import local_text
 from smeltsched.aisle.state import State
 from smeltsched.aisle.state_faults import unknown
 from smeltsched.aisle.validation import parse_state
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window
-from smeltsched.report.wording import number
+from smeltsched.aisle.wording import local_text, number
 
 MOST_UPSET_MINUTES = MOST_HORIZON_HOURS * 60
 

@@ -9,9 +9,9 @@ from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CAST, CASTER, CRANES
 from smeltsched.aisle.revision import Revision
 from smeltsched.aisle.windows import down_windows
+from smeltsched.aisle.wording import Clock, task_details, task_title
 from smeltsched.report import looks
 from smeltsched.report.looks import Look
-from smeltsched.report.wording import Clock, task_details, task_title
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from matplotlib.patches import Patch
 
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.revision import Revision
+from smeltsched.aisle.wording import Clock
 from smeltsched.errors import BadInputError
 from smeltsched.report import canvas, curves, gantt, looks
 from smeltsched.report.bars import Bar, bars, lanes
 from smeltsched.report.canvas import Chart
 from smeltsched.report.timeline import Timeline
-from smeltsched.report.wording import Clock
 
 Part = Literal["gantt", "levels", "feed", "blowing"]
 PARTS: tuple[Part, ...] = get_args(Part)

@@ -12,9 +12,9 @@ from smeltsched.aisle import windows
 from smeltsched.aisle.cycles import cycles_by_converter
 from smeltsched.aisle.plan import TIME_TOLERANCE, FeedRow, Plan
 from smeltsched.aisle.plant import Furnace
+from smeltsched.aisle.wording import number, shortened
 from smeltsched.report.canvas import ALARM, ALLOWED, BLUE, INK, ORANGE, Panel, Point, lines, scale
 from smeltsched.report.timeline import Timeline
-from smeltsched.report.wording import number, shortened
 
 NAME_LETTERS = 12
 

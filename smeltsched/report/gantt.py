@@ -8,6 +8,7 @@ from matplotlib.collections import PolyCollection
 
 from smeltsched.aisle.checker import describe
 from smeltsched.aisle.plan import Plan
+from smeltsched.aisle.wording import shortened
 from smeltsched.report import looks
 from smeltsched.report.bars import Bar, ladle_trips, lanes
 from smeltsched.report.canvas import (
@@ -25,7 +26,6 @@ from smeltsched.report.canvas import (
 from smeltsched.report.looks import Look
 from smeltsched.report.svg import attach_tips
 from smeltsched.report.timeline import Timeline
-from smeltsched.report.wording import shortened
 
 LANE_PT, HEADING_LANES, NAME_LETTERS = 36, 0.55, 16
 # The old plan's bars run along the foot of each lane, under the new ones.

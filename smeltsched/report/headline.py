@@ -7,7 +7,7 @@ from math import ceil
 from smeltsched.aisle.plan import Breach, Plan
 from smeltsched.aisle.plant import CASTER, CRANES
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window
-from smeltsched.report.wording import Clock, count, number
+from smeltsched.aisle.wording import Clock, count, number
 
 _RULES = {
     "transfer": "Ladle not poured in time",

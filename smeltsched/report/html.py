@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from smeltsched.report import wording
+from smeltsched.aisle import wording
 from smeltsched.report.canvas import POINTS_PER_INCH, Chart
 from smeltsched.report.svg import to_svg
 

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from smeltsched.aisle.wording import Clock, count, number, shortened
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.cells import CellError, quoted
 from smeltsched.inputs.local_times import LocalTimes
@@ -17,7 +18,6 @@ from smeltsched.report.html import Drawing, fill
 from smeltsched.report.shift_figures import busy_hours, grouping, hours_in
 from smeltsched.report.svg import attach_tips
 from smeltsched.report.timeline import Timeline
-from smeltsched.report.wording import Clock, count, number, shortened
 
 NAME_LETTERS = 12
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.revision import Revision
+from smeltsched.aisle.wording import Clock
 from smeltsched.report import charts, headline
 from smeltsched.report.html import Drawing, fill
 from smeltsched.report.shift_sheet import shift_sheet
-from smeltsched.report.wording import Clock
 
 MOST_BYTES = 1_000_000
 # About as many tasks as that size holds. Long names take more room, and so further tries.

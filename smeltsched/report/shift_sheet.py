@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from smeltsched.aisle.plan import Plan, Task
-from smeltsched.report.wording import Clock
+from smeltsched.aisle.wording import Clock
 
 
 @dataclass(frozen=True)

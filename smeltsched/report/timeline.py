@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
 
-from smeltsched.report.wording import Clock
+from smeltsched.aisle.wording import Clock
 
 HOUR = timedelta(hours=1)
 USUAL_WIDTH_PT, TICK_SPACING_PT = 1040, 64

@@ -12,7 +12,7 @@ from smeltsched.aisle.plan import FeedRow, Horizon, Task
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
 from smeltsched.errors import NoPlanError
-from smeltsched.optimize.tiers import Tiers
+from smeltsched.optimize.lexicographic import LexicographicSolver
 from smeltsched.thesis.model import Slot, feed_model, rates_in_order
 from smeltsched.thesis.schedule import taps_in_order
 from smeltsched.thesis.symbols import Symbols
@@ -60,9 +60,9 @@ def _rates(d: Symbols, j: str, slots: Sequence[Slot]) -> list[float]:
     eased = replace(f, M_min=f.M_min - ROUNDING_LADLES, M_max=f.M_max + ROUNDING_LADLES)
     numbered = {(j, n): slot for n, slot in enumerate(slots, start=1)}
     m = feed_model(replace(d, furnaces={j: eased}), numbered)
-    tiers = Tiers(m)
-    if not tiers.minimise(m.eq_3_80.expr, last=True):
-        if not tiers.minimise(-m.MH[j], last=True):
+    solver = LexicographicSolver(m)
+    if not solver.minimise(m.eq_3_80.expr, last=True):
+        if not solver.minimise(-m.MH[j], last=True):
             raise NoPlanError(f"The thesis's feed QP found no rates for {j}.")
         logging.getLogger(__name__).warning("The feed of %s is valid, but not the steadiest.", j)
     return [min(max(round(rate.value, 9), f.FR_min), f.FR_max) for rate in rates_in_order(m, j)]

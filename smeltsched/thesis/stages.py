@@ -8,12 +8,12 @@ import pyomo.environ as pyo
 from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import FeedRow
 from smeltsched.errors import NoPlanError
+from smeltsched.optimize.budget import Budget, Progress
 from smeltsched.optimize.ceiling import counted_bound, round_down
 from smeltsched.optimize.draft import Draft
-from smeltsched.optimize.effort import Effort, Progress
+from smeltsched.optimize.lexicographic import LexicographicSolver
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.solvers import Model, Result, maximise
-from smeltsched.optimize.tiers import Tiers
 from smeltsched.thesis.bridge import is_stricter, relaxed_model, valid_model
 from smeltsched.thesis.expressible import require_expressible
 from smeltsched.thesis.feed import steadiest_feed
@@ -31,8 +31,8 @@ NOISE = 1e-5
 
 def bound(draft: Draft) -> Draft:
     """Bound production by merging the furnaces into one (3.3.2)."""
-    effort = Effort(BOUND_SHARE * draft.options.time_limit)
-    proved = _maximise(relaxed_model(_symbols(draft).aggregated()), draft, effort).bound
+    budget = Budget(BOUND_SHARE * draft.options.time_limit)
+    proved = _maximise(relaxed_model(_symbols(draft).aggregated()), draft, budget).bound
     problem = _problem(draft)
     return replace(draft, bound=round_down(problem, min(proved, counted_bound(problem))))
 
@@ -40,23 +40,23 @@ def bound(draft: Draft) -> Draft:
 def solve(draft: Draft, progress: Progress | None = None) -> Draft:
     """The first tier (3.71), capped by the aggregated furnace."""
     d, limit = _symbols(draft), draft.options.time_limit
-    effort = Effort(draft.seconds_left - REFINING_SHARE * limit, progress)
-    effort.report(None, draft.bound)
+    budget = Budget(draft.seconds_left - REFINING_SHARE * limit, progress)
+    budget.report(None, draft.bound)
     cap = inf if draft.bound is None else draft.bound
     if is_stricter(d):
         # The printed model's own cap, which may be too low to be the aisle's bound.
-        share = Effort(BOUND_SHARE * effort.seconds_left)
+        share = Budget(BOUND_SHARE * budget.seconds_left)
         cap = min(cap, _maximise(valid_model(d.aggregated()), draft, share).bound)
     m = valid_model(d)
     if cap < inf:
         m.cap = pyo.Constraint(expr=m.eq_3_71.expr <= cap + NOISE)
-    result = _maximise(m, draft, effort)
+    result = _maximise(m, draft, budget)
     if not result.solved:
         raise NoPlanError(
             f"The thesis's model found no plan in {limit:g} s. It can take hours: "
             "raise the time limit, shorten the horizon or use the method auto."
         )
-    _use_washouts(m, d, draft, effort)
+    _use_washouts(m, d, draft, budget)
     tasks = read_tasks(m, d, draft.state, draft.horizon)
     made = production(draft.plant, draft.state, draft.horizon, tasks)
     proved = draft.bound
@@ -64,7 +64,7 @@ def solve(draft: Draft, progress: Progress | None = None) -> Draft:
         proved = round_down(_problem(draft), least)
     if proved is not None and abs(proved - made) <= 2 * NOISE:
         proved = made
-    effort.report(made, proved)
+    budget.report(made, proved)
     return replace(draft, tasks=tasks, bound=proved)
 
 
@@ -74,7 +74,7 @@ def timing(draft: Draft) -> Draft:
     m = valid_model(d)
     fix_binaries(m, d, draft.state, draft.horizon, draft.tasks)
     m.eq_3_71.deactivate()
-    if not Tiers(m).minimise(m.eq_3_72.expr, last=True):
+    if not LexicographicSolver(m).minimise(m.eq_3_72.expr, last=True):
         raise NoPlanError("The thesis's timing LP found no times for the stages chosen.")
     return replace(draft, tasks=read_tasks(m, d, draft.state, draft.horizon))
 
@@ -84,8 +84,8 @@ def feed(draft: Draft) -> tuple[FeedRow, ...]:
     return steadiest_feed(_symbols(draft), draft.state, draft.horizon, draft.tasks)
 
 
-def _maximise(m: Model, draft: Draft, effort: Effort) -> Result:
-    result = maximise(m, draft.options.solver, effort.seconds_left)
+def _maximise(m: Model, draft: Draft, budget: Budget) -> Result:
+    result = maximise(m, draft.options.solver, budget.seconds_left)
     if result.infeasible:
         raise NoPlanError(
             "No plan keeps every equation of the thesis's model, and it has no recovery. "
@@ -94,17 +94,17 @@ def _maximise(m: Model, draft: Draft, effort: Effort) -> Result:
     return result
 
 
-def _use_washouts(m: Model, d: Symbols, draft: Draft, effort: Effort) -> None:
+def _use_washouts(m: Model, d: Symbols, draft: Draft, budget: Budget) -> None:
     """3.7 no longer forces them, so use as many as cost no production, in the time that is left."""
     used = sum(m.w.values())
-    if round(pyo.value(used)) == d.L_CW or effort.seconds_left <= 0:
+    if round(pyo.value(used)) == d.L_CW or budget.seconds_left <= 0:
         return
     m.no_worse = pyo.ConstraintList()
     m.no_worse.add(m.eq_3_71.expr >= pyo.value(m.eq_3_71) - NOISE)
     m.no_worse.add(used >= round(pyo.value(used)))
     m.eq_3_71.deactivate()
     m.washouts_used = pyo.Objective(expr=used, sense=pyo.maximize)
-    maximise(m, draft.options.solver, effort.seconds_left, warm=True)
+    maximise(m, draft.options.solver, budget.seconds_left, warm=True)
 
 
 def _symbols(draft: Draft) -> Symbols:

@@ -25,7 +25,7 @@ def then(before, when, tasks, **changes):
     spans = feed_spans(furnace, state, horizon, tasks)
     feed = tuple(feed_rows(furnace, state, spans, [0] * len(spans)))
     plan = replace(before, state=state, horizon=horizon, tasks=tasks, feed=feed)
-    return replace(plan, breaches=tuple(b for b in find_breaches(plan) if b.may_give_way))
+    return replace(plan, breaches=tuple(b for b in find_breaches(plan) if b.is_soft))
 
 
 def listed(*plans):

@@ -110,13 +110,13 @@ def test_what_the_start_or_the_feed_forces_may_give_way(name):
     plan, rule, when, size = GIVES_WAY[name]
     (breach,) = find_breaches(plan)
     assert (breach.rule, minute(breach.at), breach.size) == (rule, when, pytest.approx(size))
-    assert breach.may_give_way
+    assert breach.is_soft
 
 
 @pytest.mark.parametrize("name", STANDS)
 def test_what_the_plan_adds_may_not(name):
     plan, rule = STANDS[name]
-    assert any(breach.rule == rule and not breach.may_give_way for breach in find_breaches(plan))
+    assert any(breach.rule == rule and not breach.is_soft for breach in find_breaches(plan))
 
 
 CUT = GIVES_WAY["a feed cut"][0]

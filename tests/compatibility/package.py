@@ -26,6 +26,7 @@ RESULTS = (Plan, Horizon, Task, FeedRow, Breach, Verdict, Repair, Revision, Move
 # Besides their fields, these are what the manual offers.
 MEMBERS = {
     Plan: ("casts", "committed_casts"),
+    Breach: ("may_give_way",),
     Verdict: ("passed",),
     Repair: ("action",),
     ArchiveReader: ("tasks", "feed", "periods", "query", "connect", "arrow"),

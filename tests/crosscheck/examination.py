@@ -9,13 +9,13 @@ from functools import cached_property
 
 from smeltsched import stages
 from smeltsched.optimize import search
+from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.ceiling import counted_bound
 from smeltsched.optimize.draft import SolveOptions
-from smeltsched.optimize.effort import Effort
 from smeltsched.optimize.milp import Milp, milp_bound, solve_milp
-from smeltsched.optimize.outcome import Outcome
 from smeltsched.optimize.placement import tasks_of
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.solution import SolveResult
 from tests.crosscheck.enumeration import TooLargeError, enumerate_best
 from tests.crosscheck.tiny_aisles import tiny_aisle
 
@@ -35,7 +35,7 @@ class Examination:
 
     @cached_property
     def searched(self):
-        return search.best_valid(self.problem, Effort(), NO_CEILING)
+        return search.best_valid(self.problem, Budget(), NO_CEILING)
 
     def worth(self, found):
         """As the checker counts it. Raises if the plan breaks a rule that may not give way."""
@@ -50,27 +50,27 @@ class Examination:
 
     def bounds(self):
         yield from self.too_low("the counted bound", counted_bound(self.problem))
-        merged = search.aggregated_bound(self.problem, Effort(), NO_CEILING)
+        merged = search.aggregated_bound(self.problem, Budget(), NO_CEILING)
         yield from self.too_low("the search's aggregated bound", merged)
-        merged = milp_bound(self.problem, "highs", Effort(), NO_CEILING)
+        merged = milp_bound(self.problem, "highs", Budget(), NO_CEILING)
         yield from self.too_low("the MILP's aggregated bound", merged)
 
     def search(self):
         """The search may fall short, if its bound owns up to that."""
         yield from self.too_low("the search's bound", self.searched.bound)
-        worth = self.worth(self.searched.found)
+        worth = self.worth(self.searched.incumbent)
         if worth and (not self.best or worth > self.optimum):
             yield f"the search makes {worth}, above the optimum {self.optimum}"
-        if self.searched.found and self.best and not worth:
+        if self.searched.incumbent and self.best and not worth:
             yield "the search's plan breaks a rule"
         if worth and not Milp(self.problem, "highs", NO_CEILING).accepts(
-            self.searched.found.placements, Effort()
+            self.searched.incumbent.placements, Budget()
         ):
             yield "the MILP refuses the search's plan"
 
     def milp(self):
-        outcome = solve_milp(self.problem, "highs", Effort(), Outcome(None, NO_CEILING))
-        if (worth := self.worth(outcome.found)) != self.optimum:
+        outcome = solve_milp(self.problem, "highs", Budget(), SolveResult(None, NO_CEILING))
+        if (worth := self.worth(outcome.incumbent)) != self.optimum:
             yield f"the MILP makes {worth}, not {self.optimum}"
         elif worth and not outcome.proved:
             yield f"the MILP's bound is {outcome.bound}, not {self.best.production}"

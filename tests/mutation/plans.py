@@ -35,7 +35,7 @@ class Times(NamedTuple):
     def placed(self, problem):
         named = isinstance(self.cycle, str)
         cycle_id = self.cycle if named else name_cycle(self.converter, AS_OF, self.cycle)
-        (job,) = (j for j in problem.jobs if (j.cycle_id, j.charge) == (cycle_id, self.charge))
+        (job,) = (j for j in problem.stages if (j.cycle_id, j.charge) == (cycle_id, self.charge))
         pour = self.tap + 10 if self.pour is None else self.pour
         steps = pour + 10 if self.steps is None else self.steps
         furnace = None if self.tap is None else self.furnace

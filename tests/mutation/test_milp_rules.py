@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 from smeltsched.optimize import milp
-from smeltsched.optimize.effort import Effort
+from smeltsched.optimize.budget import Budget
 from tests.aisles import at, down, feed, furnace, stage, started, step
 from tests.mutation.plans import (
     BLOW,
@@ -142,7 +142,7 @@ REFUSED = {
 
 
 def equalities(aisle, placements):
-    placed = {placement.job: placement for placement in placements}
+    placed = {placement.candidate: placement for placement in placements}
     taps_at = sorted({each.tap_at for each in placements if each.furnace})
     for job, variables in aisle.stages.items():
         yield variables.done == int(job in placed)
@@ -165,7 +165,7 @@ def accepts(case):
     for equality in equalities(model.aisle, placements):
         if equality is not True:
             given.add(equality)
-    return model.maximise(model.production, Effort()).solved
+    return model.maximise(model.production, Budget()).solved
 
 
 def test_every_rule_has_a_case():

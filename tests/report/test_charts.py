@@ -4,13 +4,13 @@ from xml.etree import ElementTree
 import pytest
 
 from smeltsched.aisle.plant import Emissions
+from smeltsched.aisle.wording import Clock
 from smeltsched.errors import BadInputError
 from smeltsched.report import looks
 from smeltsched.report.bars import bars, ladle_trips
 from smeltsched.report.charts import figure
 from smeltsched.report.curves import blowing
 from smeltsched.report.timeline import Timeline
-from smeltsched.report.wording import Clock
 from tests.report.plans import CLOCKS_BACK, CLOCKS_FORWARD, MORNING, minutes, resumed, two_cycles
 
 

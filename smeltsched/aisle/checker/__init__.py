@@ -13,7 +13,7 @@ from smeltsched.aisle.plan import (
     Breach,
     Plan,
 )
-from smeltsched.aisle.shifts import local_text
+from smeltsched.aisle.wording import local_text
 
 RULES = (
     recipe.horizon,
@@ -60,7 +60,7 @@ def find_breaches(plan: Plan, hindsight: Hindsight | None = None) -> tuple[Breac
 def check(plan: Plan) -> Verdict:
     """Pass a plan whose breaches are exactly those that it lists, and whose summary is true."""
     found = find_breaches(plan)
-    listed = tuple(b for b in found if b.may_give_way and _among(b, plan.breaches))
+    listed = tuple(b for b in found if b.is_soft and _among(b, plan.breaches))
     faults = [describe(plan, breach) for breach in found if breach not in listed]
     faults += [
         f"{describe(plan, breach)} The summary lists this, but the plan does not do it."

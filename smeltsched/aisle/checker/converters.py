@@ -5,17 +5,18 @@ from collections.abc import Iterator
 from datetime import timedelta
 from itertools import pairwise
 
-from smeltsched.aisle.checker.view import View, amount, name, too_early, wrong
+from smeltsched.aisle.checker.view import View, too_early, wrong
 from smeltsched.aisle.plan import TOLERANCE_MINUTES, Breach
 from smeltsched.aisle.plant import WASHOUT
 from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.wording import number, task_name
 
 
 def transfer(view: View) -> Iterator[Breach]:
     """A ladle needs time to reach its converter, and freezes if it waits too long (3.30, 3.31)."""
     cranes = view.plant.cranes
     for tap in (task for task in view.tasks if task.key in view.written_off):
-        message = f"{name(tap)} is written off, since the converter is down."
+        message = f"{task_name(tap)} is written off, since the converter is down."
         size = tap.ladles or 0
         yield Breach("transfer", tap.converter, tap.end_at, size, "ladles", message, True)
     for stage in view.stages():
@@ -28,7 +29,7 @@ def transfer(view: View) -> Iterator[Breach]:
         frozen_at = tap.end_at + timedelta(minutes=cranes.transfer_max_minutes)
         late = minutes_between(frozen_at, stage.pours[0].start_at if stage.pours else view.end)
         if late > TOLERANCE_MINUTES:
-            message = f"the ladle for charge {stage.charge} waits {amount(late)} min too long."
+            message = f"the ladle for charge {stage.charge} waits {number(late)} min too long."
             fact = view.is_fact(tap)
             yield Breach("transfer", tap.converter, frozen_at, late, "minutes", message, fact)
 
@@ -57,7 +58,7 @@ def max_cycle(view: View) -> Iterator[Breach]:
             continue
         due_at = cycle.started_at + longest
         if (late := minutes_between(due_at, view.ended_at(cycle))) > TOLERANCE_MINUTES:
-            message = f"cycle {cycle.cycle_id} lasts {amount(late)} min too long."
+            message = f"cycle {cycle.cycle_id} lasts {number(late)} min too long."
             yield Breach(
                 "max_cycle", cycle.converter, due_at, late, "minutes", message, cycle.carried
             )

@@ -6,11 +6,12 @@ from datetime import datetime, timedelta
 from itertools import groupby
 
 from smeltsched.aisle import windows
-from smeltsched.aisle.checker.view import View, amount
+from smeltsched.aisle.checker.view import View
 from smeltsched.aisle.levels import drawn_between, taps_of
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, TIME_TOLERANCE, Breach, FeedRow
 from smeltsched.aisle.plant import Furnace
 from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.wording import number
 
 HOUR = timedelta(hours=1)
 TOLERANCE_LADLES_PER_H = 1e-4
@@ -24,7 +25,7 @@ def feed_range(view: View) -> Iterator[Breach]:
         for ended_at, start_at in zip(ends, [*(r.start_at for r in rows), view.end], strict=True):
             if abs(start_at - ended_at) > TIME_TOLERANCE:
                 size = abs(minutes_between(ended_at, start_at))
-                message = f"the feed rows leave a gap or overlap of {amount(size)} min."
+                message = f"the feed rows leave a gap or overlap of {number(size)} min."
                 yield Breach("feed_range", furnace.name, ended_at, size, "minutes", message)
         yield from _rates(view, furnace)
 
@@ -39,8 +40,8 @@ def _rates(view: View, furnace: Furnace) -> Iterator[Breach]:
         run = list(group)
         if side and run[-1].end_at - run[0].start_at > TIME_TOLERANCE:
             ladles = sum(abs(beyond(row)) * ((row.end_at - row.start_at) / HOUR) for row in run)
-            minutes = amount(minutes_between(run[0].start_at, run[-1].end_at))
-            message = f"the feed is {side} its range for {minutes} min, by {amount(ladles)} ladles."
+            minutes = number(minutes_between(run[0].start_at, run[-1].end_at))
+            message = f"the feed is {side} its range for {minutes} min, by {number(ladles)} ladles."
             cut = side == "below" and all(row.feed_ladles_per_h >= 0 for row in run)
             yield Breach(
                 "feed_range", furnace.name, run[0].start_at, ladles, "ladles", message, cut
@@ -65,7 +66,7 @@ def _misstated(view: View, furnace: Furnace, levels: dict[datetime, float]) -> I
         ):
             if not (error := abs(stated - levels.get(at, stated))) <= LEVEL_TOLERANCE_LADLES:
                 message = (
-                    f"the level is given as {amount(stated)}, but comes to {amount(levels[at])}."
+                    f"the level is given as {number(stated)}, but comes to {number(levels[at])}."
                 )
                 yield Breach("furnace_level", furnace.name, at, error, "ladles", message)
                 return
@@ -92,7 +93,7 @@ def _out_of_limits(
         else:
             given = run[0] <= given_until and tapped_by.isdisjoint(run)
         size = max(abs(beyond(at)) for at in run)
-        message = f"the level is {side} its limit, by up to {amount(size)} ladles."
+        message = f"the level is {side} its limit, by up to {number(size)} ladles."
         yield Breach("furnace_level", furnace.name, run[0], size, "ladles", message, given)
 
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 from itertools import pairwise
 from math import isclose
 
-from smeltsched.aisle.checker.view import View, amount, name, too_early, wrong
+from smeltsched.aisle.checker.view import View, too_early, wrong
 from smeltsched.aisle.cycles import Cycle, StageTasks
 from smeltsched.aisle.plan import (
     LEVEL_TOLERANCE_LADLES,
@@ -18,6 +18,7 @@ from smeltsched.aisle.plant import CHARGE, TAP
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.underway import StepLeft
 from smeltsched.aisle.windows import down_windows
+from smeltsched.aisle.wording import number, task_name
 
 
 def horizon(view: View) -> Iterator[Breach]:
@@ -26,7 +27,7 @@ def horizon(view: View) -> Iterator[Breach]:
         yield from too_early("horizon", task, view.as_of, "the state does not have it under way")
         late = minutes_between(view.end, task.end_at)
         if late > TOLERANCE_MINUTES and not view.cut_short:
-            message = f"{name(task)} ends {amount(late)} min after the horizon."
+            message = f"{task_name(task)} ends {number(late)} min after the horizon."
             yield Breach("horizon", task.unit, task.start_at, late, "minutes", message)
     listed = {task.key: task for task in view.tasks}
     for key, fact in view.facts.items():
@@ -82,7 +83,7 @@ def _tap_and_pour(view: View, stage: StageTasks) -> Iterator[Breach]:
 
 def _duration(view: View, task: Task, minutes: float) -> Iterator[Breach]:
     if abs(task.minutes - minutes) > TOLERANCE_MINUTES and not view.is_fact(task):
-        message = f"{name(task)} lasts {amount(task.minutes)} min, not {amount(minutes)}."
+        message = f"{task_name(task)} lasts {number(task.minutes)} min, not {number(minutes)}."
         size = abs(task.minutes - minutes)
         yield Breach("recipe", task.unit, task.start_at, size, "minutes", message)
 
@@ -105,7 +106,7 @@ def _steps(view: View, stage: StageTasks) -> Iterator[Breach]:
         yield from too_early("recipe", task, before.end_at, f"the {before.task} is not over")
         wait = minutes_between(before.end_at, task.start_at)
         if before.is_step and wait > TOLERANCE_MINUTES:
-            message = f"{name(task)} waits {amount(wait)} min after the {before.task}."
+            message = f"{task_name(task)} waits {number(wait)} min after the {before.task}."
             yield Breach("recipe", task.unit, before.end_at, wait, "minutes", message, stage.begun)
         before = task
     if left and not view.cut_short:
@@ -114,7 +115,7 @@ def _steps(view: View, stage: StageTasks) -> Iterator[Breach]:
 
 def _unfinished(view: View, stage: StageTasks, last: Task, due: StepLeft) -> Iterator[Breach]:
     wait = max(0.0, minutes_between(last.end_at, view.end))
-    message = f"the {due.step.task} after {name(last)} is not done within the horizon."
+    message = f"the {due.step.task} after {task_name(last)} is not done within the horizon."
     yield Breach("recipe", last.unit, last.end_at, wait, "minutes", message, stage.begun)
 
 

@@ -6,11 +6,12 @@ from datetime import datetime, timedelta
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from smeltsched.aisle.checker.view import View, amount, name, too_early
+from smeltsched.aisle.checker.view import View, too_early
 from smeltsched.aisle.plan import TIME_TOLERANCE, TOLERANCE_MINUTES, Breach, Task
 from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.windows import DownWindow, down_windows
+from smeltsched.aisle.wording import number, task_name
 
 
 def crane_gap(view: View) -> Iterator[Breach]:
@@ -58,7 +59,7 @@ def emission(view: View) -> Iterator[Breach]:
     if view.plant.emissions.counting == "blow":
         yield from by_instant
     else:
-        yield from (breach for breach in by_instant if not breach.may_give_way)
+        yield from (breach for breach in by_instant if not breach.is_soft)
         yield from _over_limit(view, list(_cycle_places(view)))
 
 
@@ -98,7 +99,7 @@ def _over_limit(view: View, places: list[_Place]) -> Iterator[Breach]:
         if over and end_at - start_at > TIME_TOLERANCE:
             holders = {place for _, each, _ in run for place in each}
             unit = ", ".join(sorted({place.converter for place in holders}))
-            size, minutes = max(n for *_, n in run), amount(minutes_between(start_at, end_at))
+            size, minutes = max(n for *_, n in run), number(minutes_between(start_at, end_at))
             message = f"{size} more than the limit allows count as blowing, for {minutes} min."
             given = all(place.given for place in holders)
             yield Breach("emission", unit, start_at, size, "converters", message, given)
@@ -110,14 +111,14 @@ def down(view: View) -> Iterator[Breach]:
         for task in (task for task in view.tasks if window.stops(task.task, task.unit)):
             at, minutes = _overlap(view, window, task.start_at, task.end_at)
             if minutes > TOLERANCE_MINUTES:
-                message = f"{name(task)} runs for {amount(minutes)} min of the outage."
+                message = f"{task_name(task)} runs for {number(minutes)} min of the outage."
                 fact = view.is_fact(task)
                 yield Breach("down", window.unit, at, minutes, "minutes", message, fact)
     for cycle in view.cycles:
         for window in view.foreseen(cycle):
             at, minutes = _overlap(view, window, cycle.started_at or view.end, view.ended_at(cycle))
             if minutes > TOLERANCE_MINUTES:
-                message = f"cycle {cycle.cycle_id} is open for {amount(minutes)} min of the outage."
+                message = f"cycle {cycle.cycle_id} is open for {number(minutes)} min of the outage."
                 yield Breach("down", window.unit, at, minutes, "minutes", message)
 
 

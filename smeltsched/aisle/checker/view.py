@@ -9,6 +9,7 @@ from smeltsched.aisle.plan import TOLERANCE_MINUTES, Breach, CycleKey, Plan, Tas
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.underway import stages_underway, written_off_taps
 from smeltsched.aisle.windows import DownWindow, down_windows
+from smeltsched.aisle.wording import number, task_name
 
 
 @dataclass(frozen=True)
@@ -59,27 +60,16 @@ class View:
         return cycle.cast.end_at if cycle.cast else self.end
 
 
-def name(task: Task) -> str:
-    """A task as a message names it."""
-    if task.is_pour:
-        return f"{task.converter}'s {task.task} {task.charge}"
-    return f"the {task.task} of {task.converter}'s charge {task.charge}"
-
-
 def wrong(rule: str, task: Task, message: str) -> Breach:
     """A breach that is a matter of kind, not of minutes."""
-    return Breach(rule, task.unit, task.start_at, 1, "tasks", f"{name(task)} {message}.")
+    return Breach(rule, task.unit, task.start_at, 1, "tasks", f"{task_name(task)} {message}.")
 
 
 def too_early(rule: str, task: Task, earliest: datetime, reason: str) -> Iterator[Breach]:
     """A breach if `task` starts before `earliest`."""
     if (minutes := minutes_between(task.start_at, earliest)) > TOLERANCE_MINUTES:
-        message = f"{name(task)} starts {amount(minutes)} min too early: {reason}."
+        message = f"{task_name(task)} starts {number(minutes)} min too early: {reason}."
         yield Breach(rule, task.unit, task.start_at, minutes, "minutes", message)
-
-
-def amount(value: float) -> str:
-    return f"{round(value, 2):g}"
 
 
 def unknown_rows(plan: Plan) -> Iterator[Breach]:

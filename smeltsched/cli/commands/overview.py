@@ -18,11 +18,11 @@ def command(
     ] = None,
 ) -> None:
     """Write a page on a range of the archive: casts, use of each unit, drift and revisions."""
+    from smeltsched.aisle.wording import count
     from smeltsched.archive.reader import open_archive
     from smeltsched.cli.files import require_writable_file, write_file
     from smeltsched.cli.terminal import say
     from smeltsched.report.overview import between, render
-    from smeltsched.report.wording import count
 
     with faults_together() as attempt:
         attempt(require_writable_file, out)

@@ -21,7 +21,7 @@ def command(
     calendar: options.CalendarFile = None,
 ) -> None:
     """Run one period of the pipeline, from the historian to the archive, without Airflow."""
-    from smeltsched.aisle.shifts import local_text
+    from smeltsched.aisle.wording import local_text
     from smeltsched.cli.period_text import print_outcomes
     from smeltsched.cli.solve_inputs import attempt_job, solve_options
     from smeltsched.cli.terminal import say, warn

@@ -17,11 +17,11 @@ def command(
     ] = False,
 ) -> None:
     """Check an archive's files, checksums and chain."""
+    from smeltsched.aisle.wording import count
     from smeltsched.archive.archive import Archive
     from smeltsched.archive.verify import verify
     from smeltsched.cli.progress import with_bar
     from smeltsched.cli.terminal import say
-    from smeltsched.report.wording import count
 
     audit = verify(
         Archive.open(archive),

@@ -5,10 +5,10 @@ from datetime import datetime, timedelta
 
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Plan
 from smeltsched.aisle.plant import WASHOUT, Furnace
-from smeltsched.aisle.shifts import local_text
 from smeltsched.aisle.state import ConverterState, FurnaceState, State
 from smeltsched.aisle.underway import open_cycle
 from smeltsched.aisle.windows import DownWindow, Window, down_windows
+from smeltsched.aisle.wording import local_text
 from smeltsched.historian.rebuild import inherited, ladles
 from smeltsched.historian.rebuild.converter import rebuild_converter
 from smeltsched.historian.spells import stage_runs

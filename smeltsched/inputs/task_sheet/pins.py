@@ -4,9 +4,9 @@ from pathlib import Path
 
 from smeltsched.aisle.plan import TIME_TOLERANCE, Horizon, Task
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
-from smeltsched.aisle.shifts import local_text
 from smeltsched.aisle.state import Pin, State
 from smeltsched.aisle.underway import stages_underway
+from smeltsched.aisle.wording import local_text
 from smeltsched.inputs.cells import Cell, CellError, text_of
 from smeltsched.inputs.tables import Row, Table, read_table
 from smeltsched.inputs.task_sheet.rows import (

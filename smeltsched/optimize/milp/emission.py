@@ -38,8 +38,10 @@ def emission(aisle: Aisle) -> Iterator[Inequality]:
         claims += yield from _cycle_claims(aisle)
     else:
         stages = aisle.stages.values()
-        claims += [Claim(s.job.converter, *blow, s.done) for s in stages for blow in s.blows]
-        blown = sum(s.done * min(map(s.job.blown_minutes, s.job.washouts)) for s in stages)
+        claims += [Claim(s.candidate.converter, *blow, s.done) for s in stages for blow in s.blows]
+        blown = sum(
+            s.done * min(map(s.candidate.blown_minutes, s.candidate.washouts)) for s in stages
+        )
         yield blown <= problem.most_blown_minutes
     taken: list[list[Expression]] = [[claim.places * claim.active] for claim in claims]
     for (m, one), (n, other) in combinations(enumerate(claims), 2):
@@ -62,13 +64,13 @@ def emission(aisle: Aisle) -> Iterator[Inequality]:
 def _cycle_claims(aisle: Aisle) -> Generator[Inequality, None, list[Claim]]:
     """From each cycle's first blow to its last. One that has blown holds its place from now."""
     claims = []
-    for vessel in aisle.problem.vessels:
+    for vessel in aisle.problem.converters:
         if vessel.blown_until:
             claims.append(Claim(vessel.name, 0, vessel.blown_until))
-        for batch in vessel.batches:
+        for batch in vessel.cycles:
             if not (stages := [stage for stage in aisle.of(batch) if stage.blows]):
                 continue
-            held = vessel.has_blown and batch.jobs[0].charge > 1
+            held = vessel.has_blown and batch.stages[0].charge > 1
             start, end = (
                 vessel.blown_until if held else stages[0].blows[0].start,
                 aisle.real(0, aisle.problem.end),

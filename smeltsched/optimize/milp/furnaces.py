@@ -4,8 +4,8 @@ from collections.abc import Generator, Iterator
 from itertools import pairwise
 
 from smeltsched.optimize.milp.model import Aisle, Inequality, Interval, no_later
-from smeltsched.optimize.problem.supply import Supply
-from smeltsched.optimize.problem.work import Job
+from smeltsched.optimize.problem.candidates import CandidateStage
+from smeltsched.optimize.problem.furnaces import FurnaceData
 from smeltsched.optimize.solvers import Expression
 
 
@@ -24,7 +24,7 @@ def slots(aisle: Aisle) -> Iterator[Inequality]:
         for ladles in sorted({size for _, size in slot.draws}):
             drawn = sum(chosen for (_, size), chosen in slot.draws.items() if size == ladles)
             yield drawn == sum(
-                _in_slot(aisle, job, n) for job in aisle.by if job.stage.ladles == ladles
+                _in_slot(aisle, job, n) for job in aisle.by if job.recipe.ladles == ladles
             )
 
 
@@ -57,7 +57,7 @@ def crane_gap(aisle: Aisle) -> Iterator[Inequality]:
 
 def furnace_level(aisle: Aisle) -> Iterator[Inequality]:
     """Fed within its range, a furnace is inside its limits at every slot's ends (3.37-3.47)."""
-    for supply in aisle.problem.supplies:
+    for supply in aisle.problem.furnaces:
         lowest, highest = supply.first_levels
         floor, ceiling = (
             min(lowest, supply.min_ladles),
@@ -86,14 +86,14 @@ def tap_outages(aisle: Aisle) -> Iterator[Inequality]:
         tap = Interval(slot.start_at, slot.end_at)
         for span in aisle.problem.cranes_down:
             yield from aisle.apart(tap, span, slot.used)
-        for supply in aisle.problem.supplies:
+        for supply in aisle.problem.furnaces:
             for span in supply.down:
                 yield from aisle.apart(tap, span, slot.on(supply.name))
 
 
 def tap_pins(aisle: Aisle) -> Iterator[Inequality]:
     """The taps' share of `pin`."""
-    names = [supply.name for supply in aisle.problem.supplies]
+    names = [supply.name for supply in aisle.problem.furnaces]
     for job in aisle.by:
         if (at := job.pinned.tap_at) is None:
             continue
@@ -105,12 +105,12 @@ def tap_pins(aisle: Aisle) -> Iterator[Inequality]:
                 yield here <= slot.on(job.pinned.furnace)
 
 
-def _in_slot(aisle: Aisle, job: Job, n: int) -> Expression:
+def _in_slot(aisle: Aisle, job: CandidateStage, n: int) -> Expression:
     return aisle.by[job][n] - (aisle.by[job][n - 1] if n else 0)
 
 
 def _fed_by(
-    aisle: Aisle, supply: Supply, at: Expression
+    aisle: Aisle, supply: FurnaceData, at: Expression
 ) -> Generator[Inequality, None, tuple[Expression, Expression]]:
     """The least and the most that a furnace has been fed by a time, which `feed` windows bend."""
     if len(supply.feed) == 1:

@@ -9,8 +9,8 @@ from pyomo.repn import generate_standard_repn
 
 from smeltsched.optimize.milp.order import Order
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
 from smeltsched.optimize.problem.timeline import EPSILON, Span
-from smeltsched.optimize.problem.work import Batch, Job
 from smeltsched.optimize.solvers import Expression
 
 Inequality = Expression
@@ -25,7 +25,7 @@ class Interval(NamedTuple):
 class StageVariables:
     """The times of a stage that is not `done` mean nothing. A washout is done, but not `tapped`."""
 
-    job: Job
+    candidate: CandidateStage
     done: Expression
     washout: Expression
     tapped: Expression
@@ -33,7 +33,7 @@ class StageVariables:
     steps_at: Expression
 
     def step_at(self, index: int) -> Expression:
-        plain, short = (self.job.offsets(way)[index] for way in (False, True))
+        plain, short = (self.candidate.offsets(way)[index] for way in (False, True))
         return self.steps_at + plain + (short - plain) * self.washout
 
     @property
@@ -49,7 +49,9 @@ class StageVariables:
                     for a, b in zip(plain, short, strict=True)
                 )
             )
-            for plain, short in zip(self.job.bursts(False), self.job.bursts(True), strict=True)
+            for plain, short in zip(
+                self.candidate.bursts(False), self.candidate.bursts(True), strict=True
+            )
         ]
 
 
@@ -94,11 +96,11 @@ class Aisle:
         variable.setub(highest)
         return variable
 
-    def of(self, batch: Batch) -> list[StageVariables]:
-        return [self.stages[job] for job in batch.jobs if job in self.stages]
+    def of(self, batch: CandidateCycle) -> list[StageVariables]:
+        return [self.stages[job] for job in batch.stages if job in self.stages]
 
-    def cast_of(self, batch: Batch) -> StageVariables | None:
-        return self.stages.get(batch.jobs[-1])
+    def cast_of(self, batch: CandidateCycle) -> StageVariables | None:
+        return self.stages.get(batch.stages[-1])
 
     def apart(
         self, task: Interval, other: Interval | Span, *conditions: Expression
@@ -109,14 +111,14 @@ class Aisle:
             yield from no_later(task.end, other.start, first, *conditions)
             yield from no_later(other.end, task.start, 1 - first, *conditions)
 
-    def _stage(self, job: Job, earliest: float) -> StageVariables:
-        done, pour_minutes = self.binary(), 0 if job.poured else job.stage.charge_minutes
+    def _stage(self, job: CandidateStage, earliest: float) -> StageVariables:
+        done, pour_minutes = self.binary(), 0 if job.poured else job.recipe.charge_minutes
         washout = self.binary() if len(job.washouts) > 1 else done * int(job.washouts[0])
         latest = self.problem.end - job.shortest_minutes
         pour_at = self.real(earliest, latest)
         steps_at = (
             self.real(earliest + pour_minutes, latest + pour_minutes)
-            if job.stage.steps
+            if job.recipe.steps
             else pour_at + pour_minutes
         )
         return StageVariables(
@@ -125,8 +127,8 @@ class Aisle:
 
     def _slot(self, number: int) -> Slot:
         supplies, sizes = (
-            self.problem.supplies,
-            sorted({job.stage.ladles for job in self.order.first_slot}),
+            self.problem.furnaces,
+            sorted({job.recipe.ladles for job in self.order.first_slot}),
         )
         draws = {(supply.name, ladles): self.binary() for supply in supplies for ladles in sizes}
         minutes = {supply.name: supply.tap_minutes for supply in supplies}

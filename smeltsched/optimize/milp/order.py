@@ -1,8 +1,8 @@
 """What the queue and the horizon settle before the MILP is built."""
 
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
 from smeltsched.optimize.problem.timeline import EPSILON
-from smeltsched.optimize.problem.work import Batch, Job
 
 
 class Order:
@@ -10,17 +10,17 @@ class Order:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._vessel = {batch: vessel for vessel in problem.vessels for batch in vessel.batches}
-        self.queue = sorted(problem.batches, key=self._turn)
-        self.earliest: dict[Job, float] = {}
-        self.first_slot: dict[Job, int] = {}
-        self._before: dict[Job, set[Job]] = {}
+        self._vessel = {batch: vessel for vessel in problem.converters for batch in vessel.cycles}
+        self.queue = sorted(problem.cycles, key=self._turn)
+        self.earliest: dict[CandidateStage, float] = {}
+        self.first_slot: dict[CandidateStage, int] = {}
+        self._before: dict[CandidateStage, set[CandidateStage]] = {}
         for batch in self.queue:
-            for job in batch.jobs:
+            for job in batch.stages:
                 self._place(batch, job)
         self.most_taps = min(len(self.first_slot), problem.most_taps)
 
-    def leads(self, batch: Batch, other: Batch) -> bool | None:
+    def leads(self, batch: CandidateCycle, other: CandidateCycle) -> bool | None:
         """Whether `batch` is ahead of `other` in the queue. None if the plan decides."""
         own, others = self._vessel[batch], self._vessel[other]
         settled = own is others or own.carried is batch or others.carried is other
@@ -28,25 +28,25 @@ class Order:
             return self._turn(batch) < self._turn(other)
         return None
 
-    def taps_just_before(self, job: Job) -> list[Job]:
+    def taps_just_before(self, job: CandidateStage) -> list[CandidateStage]:
         """The jobs whose taps must come before this one's, less those that this implies."""
         earlier = [each for each in self.first_slot if each in self._before[job]]
         sure = [each for each in earlier if each.washouts == (False,)]
         return [each for each in earlier if not any(each in self._before[other] for other in sure)]
 
-    def _turn(self, batch: Batch) -> tuple[int, int]:
+    def _turn(self, batch: CandidateCycle) -> tuple[int, int]:
         vessel = self._vessel[batch]
-        return vessel.batches.index(batch) + (vessel.carried is None), vessel.rank
+        return vessel.cycles.index(batch) + (vessel.carried is None), vessel.rank
 
-    def _place(self, batch: Batch, job: Job) -> None:
+    def _place(self, batch: CandidateCycle, job: CandidateStage) -> None:
         problem, vessel = self.problem, self._vessel[batch]
-        own = [j for b in vessel.batches if b is batch or not b.makes_way for j in b.jobs]
+        own = [j for b in vessel.cycles if b is batch or not b.makes_way for j in b.stages]
         previous = own[own.index(job) - 1] if own.index(job) else None
         ahead = [
             other
             for leader in self.queue
             if batch.queued and leader.queued and not job.begun and self.leads(leader, batch)
-            for other in leader.jobs
+            for other in leader.stages
             if other.charge == job.charge and not other.begun
         ]
         needs = [*ahead, *filter(None, [previous])]

@@ -7,11 +7,11 @@ from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Horizon, Task
 from smeltsched.aisle.plant import CAST, CASTER, CRANES, Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import stages_underway
+from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage, ConverterData
 from smeltsched.optimize.problem.continuation import fixed_tasks
-from smeltsched.optimize.problem.supply import Supply, merged, supply_of
+from smeltsched.optimize.problem.converters import converter_data
+from smeltsched.optimize.problem.furnaces import FurnaceData, furnace_data, merged
 from smeltsched.optimize.problem.timeline import EPSILON, Limit, Span, Timeline
-from smeltsched.optimize.problem.vessels import vessels_of
-from smeltsched.optimize.problem.work import Batch, Job, Vessel
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Problem:
     plant: Plant
     timeline: Timeline
     fixed: tuple[Task, ...]
-    vessels: tuple[Vessel, ...]
-    supplies: tuple[Supply, ...]
+    converters: tuple[ConverterData, ...]
+    furnaces: tuple[FurnaceData, ...]
     washouts_at: tuple[float, ...]
     cranes_free_at: float
     cranes_down: tuple[Span, ...]
@@ -49,8 +49,8 @@ class Problem:
             plant=plant,
             timeline=timeline,
             fixed=fixed,
-            vessels=vessels_of(plant, timeline, underway, fixed),
-            supplies=tuple(supply_of(furnace, timeline, fixed) for furnace in plant.furnaces),
+            converters=converter_data(plant, timeline, underway, fixed),
+            furnaces=tuple(furnace_data(furnace, timeline, fixed) for furnace in plant.furnaces),
             washouts_at=tuple(sorted(timeline.minute(at) for at in state.washouts)),
             cranes_free_at=max(0, last_tap + plant.cranes.tap_gap_minutes),
             cranes_down=timeline.down(CRANES),
@@ -64,23 +64,23 @@ class Problem:
         return self.timeline.end
 
     @property
-    def batches(self) -> list[Batch]:
-        return [batch for vessel in self.vessels for batch in vessel.batches]
+    def cycles(self) -> list[CandidateCycle]:
+        return [batch for vessel in self.converters for batch in vessel.cycles]
 
     @property
-    def jobs(self) -> list[Job]:
-        return [job for batch in self.batches for job in batch.jobs]
+    def stages(self) -> list[CandidateStage]:
+        return [job for batch in self.cycles for job in batch.stages]
 
     @property
     def most_ladles(self) -> float:
         """The matte that the furnaces could give over the horizon, at full feed."""
         return LEVEL_TOLERANCE_LADLES + sum(
-            max(0, s.level_ladles - s.min_ladles + s.most_fed(self.end)) for s in self.supplies
+            max(0, s.level_ladles - s.min_ladles + s.most_fed(self.end)) for s in self.furnaces
         )
 
     @property
     def shortest_tap_minutes(self) -> float:
-        return min(supply.tap_minutes for supply in self.supplies)
+        return min(supply.tap_minutes for supply in self.furnaces)
 
     @property
     def tap_turn_minutes(self) -> float:
@@ -102,12 +102,12 @@ class Problem:
     def tap_leeway_minutes(self) -> float:
         """The aggregated furnace has the shortest tap, which may start later to end on its pin."""
         longest = max(furnace.tap_minutes for furnace in self.plant.furnaces)
-        return longest - max(supply.tap_minutes for supply in self.supplies)
+        return longest - max(supply.tap_minutes for supply in self.furnaces)
 
     @property
     def limits_blows(self) -> bool:
         """Whether the emission limit is ever below the number of converters."""
-        return any(limit.blows < len(self.vessels) for limit in self.max_blows)
+        return any(limit.blows < len(self.converters) for limit in self.max_blows)
 
     @property
     def counts_cycles(self) -> bool:
@@ -115,23 +115,23 @@ class Problem:
 
     @property
     def queues_carried(self) -> bool:
-        return any(batch.carried and batch.queued for batch in self.batches)
+        return any(batch.carried and batch.queued for batch in self.cycles)
 
     @property
     def casts_follow_steps(self) -> bool:
         """Whether casts come in the order of their stages' first steps. A washout can upset it."""
-        last_stages = (batch.jobs[-1] for batch in self.batches)
+        last_stages = (batch.stages[-1] for batch in self.cycles)
         return len({job.offsets(way)[-2] for job in last_stages for way in job.washouts}) <= 1
 
     def aggregated(self) -> "Problem":
         """The furnaces merged into one. Any plan of this problem is a plan of that one (3.3.2)."""
-        return replace(self, supplies=(merged(self.supplies),))
+        return replace(self, furnaces=(merged(self.furnaces),))
 
     def delayed(self, minutes: float) -> "Problem":
         """Nothing starts before then, but for the steps that are tied to those running."""
-        vessels = tuple(replace(v, free_at=max(v.free_at, minutes)) for v in self.vessels)
-        return replace(self, vessels=vessels, cranes_free_at=max(self.cranes_free_at, minutes))
+        vessels = tuple(replace(v, free_at=max(v.free_at, minutes)) for v in self.converters)
+        return replace(self, converters=vessels, cranes_free_at=max(self.cranes_free_at, minutes))
 
     def unqueued(self) -> "Problem":
         """The carried cycles free to overtake one another, and new cycles free to pass them."""
-        return replace(self, vessels=tuple(vessel.unqueued() for vessel in self.vessels))
+        return replace(self, converters=tuple(vessel.unqueued() for vessel in self.converters))

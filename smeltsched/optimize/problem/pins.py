@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.state import Pin
+from smeltsched.optimize.problem.candidates import Pinned
 from smeltsched.optimize.problem.timeline import Timeline
-from smeltsched.optimize.problem.work import Pinned
 
 PinnedCycle = dict[int, Pinned]
 

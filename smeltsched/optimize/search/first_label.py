@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.problem.supply import Supply
+from smeltsched.optimize.problem.furnaces import FurnaceData
 from smeltsched.optimize.search.kernel.tables import (
     CRANES,
     NEVER,
@@ -28,7 +28,7 @@ def first_label(problem: Problem, lanes: Lanes, tables: Tables) -> Floats:
     aisle = tables.aisle[0]
     label = np.zeros(aisle["size"])
     label[CRANES] = problem.cranes_free_at
-    for number, vessel in enumerate(problem.vessels):
+    for number, vessel in enumerate(problem.converters):
         started_at = vessel.carried.started_at if vessel.carried else None
         parts = {"due": -problem.end, "opened_at": started_at or 0, "opened_by": -1}
         if aisle["cycle_places"]:
@@ -46,7 +46,7 @@ def first_label(problem: Problem, lanes: Lanes, tables: Tables) -> Floats:
         label[VESSELS + number] = vessel.free_at
         for name, value in parts.items():
             label[aisle[name] + number] = value
-    for number, supply in enumerate(problem.supplies):
+    for number, supply in enumerate(problem.furnaces):
         for name, value in _furnace_parts(supply, number).items():
             label[aisle[name] + number] = value
     if aisle["mode"] != RELAXED:
@@ -59,7 +59,7 @@ def _anchors(aisle: Record) -> int:
     return int(2 * aisle["vessels"] * aisle["anchored"])
 
 
-def _furnace_parts(supply: Supply, number: int) -> dict[str, float]:
+def _furnace_parts(supply: FurnaceData, number: int) -> dict[str, float]:
     lowest, highest = supply.first_levels
     room = min(supply.max_ladles - lowest, NEVER)
     return {
@@ -75,7 +75,7 @@ def label_weights(problem: Problem, tables: Tables) -> Floats:
     """What a unit of each compared part of a label is worth, in minutes."""
     aisle = tables.aisle[0]
     worth = np.ones(aisle["compared_size"])
-    for number, supply in enumerate(problem.supplies):
+    for number, supply in enumerate(problem.furnaces):
         minutes_per_ladle = problem.end / (supply.most_fed(problem.end) or inf) or 1
         worth[aisle["dry"] + number] = minutes_per_ladle
         worth[aisle["full"] + number] = minutes_per_ladle / 4

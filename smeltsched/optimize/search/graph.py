@@ -34,9 +34,9 @@ def explore(
 
     `tick` is called before each layer. With `most_open`, no cycle is opened while that many are.
     """
-    vessels, network = len(problem.vessels), _network(problem, lanes, most_open)
+    vessels, network = len(problem.converters), _network(problem, lanes, most_open)
     most_per_layer = min(most_per_layer, MOST_NODES // max(1, _most_moves(problem, lanes)))
-    keys = np.array([[*lanes.starts, *(vessel.rank for vessel in problem.vessels), 0, 0]])
+    keys = np.array([[*lanes.starts, *(vessel.rank for vessel in problem.converters), 0, 0]])
     used, whole = np.zeros((1, len(network.available))), not most_open
     layers, edges, first_node = [], [], [0]
     while len(keys):
@@ -70,19 +70,23 @@ def _network(problem: Problem, lanes: Lanes, most_open: int | None) -> Network:
         lanes.moves,
         lanes.points,
         lanes.exits,
-        in_rotation=np.array([vessel.in_rotation for vessel in problem.vessels]),
+        in_rotation=np.array([vessel.in_rotation for vessel in problem.converters]),
         available=np.array(
             [problem.most_taps, problem.most_ladles, problem.most_blown_minutes], float
         ),
         washouts=len(problem.washouts_at),
-        most_open=most_open or len(problem.vessels),
+        most_open=most_open or len(problem.converters),
         transfer_max=float(problem.plant.cranes.transfer_max_minutes),
     )
 
 
 def _most_moves(problem: Problem, lanes: Lanes) -> int:
     """About how many layers there will be: the moves of one path through each lane."""
-    return len(lanes.moves) // max(len(job.washouts) for job in problem.jobs) if problem.jobs else 0
+    return (
+        len(lanes.moves) // max(len(job.washouts) for job in problem.stages)
+        if problem.stages
+        else 0
+    )
 
 
 def _most_even(lanes: Lanes, points: Ints, keep: int) -> Ints:

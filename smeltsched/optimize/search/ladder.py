@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 
-from smeltsched.optimize.effort import Effort, OutOfTimeError, TooWideError
-from smeltsched.optimize.outcome import Found, Outcome, Worth
+from smeltsched.optimize.budget import Budget, OutOfTimeError, TooWideError
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.search.diagram import Diagram
+from smeltsched.optimize.solution import Incumbent, ObjectiveValue, SolveResult
 
 WIDENING = 4
 WIDTHS = tuple(WIDENING**power for power in range(7))
@@ -47,38 +47,38 @@ class Tactic:
 class Ladder:
     """`open` lists, best first, what a plan better than `best` could be worth."""
 
-    def __init__(self, problem: Problem, effort: Effort, ceiling: float) -> None:
-        self.problem, self.effort, self.ceiling = problem, effort, ceiling
-        self.best: Found | None = None
-        self.open: list[Worth] | None = None
+    def __init__(self, problem: Problem, budget: Budget, ceiling: float) -> None:
+        self.problem, self.budget, self.ceiling = problem, budget, ceiling
+        self.best: Incumbent | None = None
+        self.open: list[ObjectiveValue] | None = None
         self.tactics: list[Tactic] = []
         self.aims: dict[Diagram, Tactic] = {}
         # The lanes name the furnace of a pinned tap, which a merged problem does not have.
-        self.merges = len(problem.supplies) > 1 and all(
-            job.pinned.tap_at is None for job in problem.jobs
+        self.merges = len(problem.furnaces) > 1 and all(
+            job.pinned.tap_at is None for job in problem.stages
         )
 
-    def climb(self) -> Outcome:
-        effort, gives_up_at = self.effort, self.effort.work + WORK_WITHOUT_A_PLAN
-        effort.insists = True
-        coarse = Diagram(self.problem, effort, fine=False)
+    def climb(self) -> SolveResult:
+        budget, gives_up_at = self.budget, self.budget.work + WORK_WITHOUT_A_PLAN
+        budget.insists = True
+        coarse = Diagram(self.problem, budget, fine=False)
         self._begin(coarse, cost=0)
         for sweeps in (self._thrifty(), self._refining()) if self.problem.limits_blows else ():
             self._add(sweeps, WORK_PER_NODE * coarse.size, HANDICAPS["another graph"])
         with suppress(OutOfTimeError):
             while self.tactics and self.open != []:
                 tactic = min(self.tactics, key=self._priority)
-                late = 0.9 * WORK_WITHOUT_A_PLAN * (effort.seconds_left < 0)
-                if not self.best and effort.work + tactic.cost > gives_up_at - late:
+                late = 0.9 * WORK_WITHOUT_A_PLAN * (budget.seconds_left < 0)
+                if not self.best and budget.work + tactic.cost > gives_up_at - late:
                     break
                 self._try(tactic)
-                effort.report(self.best.worth.production if self.best else None, self.bound)
-        effort.insists = False
-        return Outcome(self.best, self.bound)
+                budget.report(self.best.objective.production if self.best else None, self.bound)
+        budget.insists = False
+        return SolveResult(self.best, self.bound)
 
     @property
     def bound(self) -> float | None:
-        made = self.best.worth.production if self.best else -inf
+        made = self.best.objective.production if self.best else -inf
         if self.open is None:
             return max(made, self.ceiling)
         bound = max([made, *(worth.production for worth in self.open[:1])])
@@ -92,12 +92,12 @@ class Ladder:
         return self.tactics[-1]
 
     def _try(self, tactic: Tactic) -> None:
-        work, bound = self.effort.work, self.bound
+        work, bound = self.budget.work, self.bound
         try:
             next(tactic.sweeps)
         except (StopIteration, TooWideError):
             self.tactics.remove(tactic)
-        tactic.made(self.effort.work - work, lowered_bound=self.bound != bound)
+        tactic.made(self.budget.work - work, lowered_bound=self.bound != bound)
 
     def _begin(self, diagram: Diagram, cost: float) -> None:
         handicap = HANDICAPS["unaimed beam"] * _beam_handicap(diagram)
@@ -135,10 +135,10 @@ class Ladder:
                 if beam.exact:
                     break
 
-    def _keep(self, found: Found | None) -> None:
+    def _keep(self, found: Incumbent | None) -> None:
         if found:
-            self.best, self.effort.insists = found, False
-            self.open = self.open and [worth for worth in self.open if worth > found.worth]
+            self.best, self.budget.insists = found, False
+            self.open = self.open and [worth for worth in self.open if worth > found.objective]
 
     def _proving(self, diagram: Diagram, merged: bool, anchored: bool) -> Iterator[None]:
         """Ever wider sweeps of one relaxation. Tighter ones join in once it has had its chance."""
@@ -151,7 +151,7 @@ class Ladder:
             tighter.append((merged, True))
         narrowest = PROVING_WIDTH // (WIDENING if diagram.size > HUGE_NODES else 1)
         for width in WIDTHS[WIDTHS.index(narrowest) :]:
-            work, before = self.effort.work, self._worths_in(diagram)
+            work, before = self.budget.work, self._worths_in(diagram)
             exact = diagram.rule_out(width, merged=merged, anchored=anchored)
             self.open = diagram.worths()
             if self.open[:1] != before[:1]:
@@ -160,32 +160,32 @@ class Ladder:
             while tighter and (exact or width >= (ANCHORED_WIDTH if anchored else PROVING_WIDTH)):
                 merges, anchors = tighter.pop(0)
                 sweeps = self._proving(diagram, merges, anchors)
-                self._add(sweeps, self.effort.work - work, HANDICAPS["anchors"] if anchors else 1)
+                self._add(sweeps, self.budget.work - work, HANDICAPS["anchors"] if anchors else 1)
             if exact:
                 return
             yield
 
     def _refining(self) -> Iterator[None]:
-        fine = Diagram(self.problem, self.effort, fine=True)
+        fine = Diagram(self.problem, self.budget, fine=True)
         self._begin(fine, WORK_PER_NODE * fine.size)
         yield from ()
 
     def _thrifty(self) -> Iterator[None]:
         """Under a tight limit a beam opens cycles that cannot all cast in time. Here it may not."""
         most_open = max(limit.blows for limit in self.problem.max_blows) + 1
-        if most_open < len(self.problem.vessels):
-            diagram = Diagram(self.problem, self.effort, fine=False, most_open=most_open)
+        if most_open < len(self.problem.converters):
+            diagram = Diagram(self.problem, self.budget, fine=False, most_open=most_open)
             sweeps, cost = self._finding(diagram, WIDTHS[1:3]), WORK_PER_NODE * diagram.size
             self._add(sweeps, cost, HANDICAPS["unaimed beam"])
         yield from ()
 
-    def _worths_in(self, diagram: Diagram) -> list[Worth]:
+    def _worths_in(self, diagram: Diagram) -> list[ObjectiveValue]:
         """Drop the diagram's goals that are no longer open, and say what the rest are worth."""
         worths = [
             worth
             for worth in diagram.worths()
             if worth.production <= self.ceiling
-            and (not self.best or worth > self.best.worth)
+            and (not self.best or worth > self.best.objective)
             and (self.open is None or worth in self.open)
         ]
         diagram.keep_goals(worths)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
 from smeltsched.optimize.problem.timeline import EPSILON
-from smeltsched.optimize.problem.work import Batch, Job
 from smeltsched.optimize.search.moves import (
     NOT_IN_QUEUE,
     STAGE,
@@ -28,7 +28,7 @@ _UNLIT, _HOLDING, _GONE = range(3)
 class Lanes:
     """`starts` holds each converter's first point, and `exits[point]` its moves, padded with -1."""
 
-    jobs: list[Job]
+    jobs: list[CandidateStage]
     moves: NDArray[np.void]
     points: NDArray[np.void]
     starts: list[int]
@@ -38,7 +38,7 @@ class Lanes:
 def lanes_of(problem: Problem, *, fine: bool, recovering: bool) -> Lanes:
     """In `fine` lanes every blow is a move of its own. Otherwise a stage is one move."""
     builder = _Builder(problem, StageMoves(problem, fine, recovering), recovering)
-    starts = [builder.lay(vessel) for vessel in range(len(problem.vessels))]
+    starts = [builder.lay(vessel) for vessel in range(len(problem.converters))]
     # One move that leads nowhere keeps the table from being empty.
     moves, points = records(Move, builder.moves or [Move(0, -1)]), records(Point, builder.points)
     by_source: list[list[int]] = [[] for _ in points]
@@ -47,7 +47,7 @@ def lanes_of(problem: Problem, *, fine: bool, recovering: bool) -> Lanes:
     most = max(1, *map(len, by_source))
     exits = np.array([each + [-1] * (most - len(each)) for each in by_source])
     _add_times(problem, builder.moves, points, starts)
-    return Lanes(problem.jobs, moves, points, starts, exits)
+    return Lanes(problem.stages, moves, points, starts, exits)
 
 
 class _Builder:
@@ -58,8 +58,8 @@ class _Builder:
 
     def lay(self, vessel: int) -> int:
         """Add a converter's points and moves, each move after those that lead to it."""
-        own = self.problem.vessels[vessel]
-        work = [(batch, job) for batch in own.batches for job in batch.jobs]
+        own = self.problem.converters[vessel]
+        work = [(batch, job) for batch in own.cycles for job in batch.stages]
         before: dict[tuple[int, int], int] = {}
 
         def point(index: int, hold: int) -> int:
@@ -88,11 +88,13 @@ class _Builder:
         self.points.append(point)
         return len(self.points) - 1
 
-    def _holds(self, work: list[tuple[Batch, Job]], hold: int) -> Iterator[tuple[int, bool, bool]]:
+    def _holds(
+        self, work: list[tuple[CandidateCycle, CandidateStage]], hold: int
+    ) -> Iterator[tuple[int, bool, bool]]:
         """Each way through a stage: the hold after it, and if it takes or leaves the place."""
         batch, job = work[0]
-        rest = _UNLIT if job is batch.jobs[-1] else _GONE
-        if not (self.problem.counts_cycles and job.stage.emits):
+        rest = _UNLIT if job is batch.stages[-1] else _GONE
+        if not (self.problem.counts_cycles and job.recipe.emits):
             yield (hold if rest == _GONE else _UNLIT), False, False
         elif hold != _GONE:
             yield rest, hold == _UNLIT, True
@@ -100,7 +102,11 @@ class _Builder:
                 yield _HOLDING, hold == _UNLIT, False
 
     def _chain(
-        self, source: int, chain: list[Move], end: int, work: list[tuple[Batch, Job]]
+        self,
+        source: int,
+        chain: list[Move],
+        end: int,
+        work: list[tuple[CandidateCycle, CandidateStage]],
     ) -> None:
         batch, job = work[0]
         for made, move in enumerate(chain, start=1):
@@ -122,7 +128,9 @@ class _Builder:
             self.moves.append(move._replace(source=source, target=target))
             source = target
 
-    def _between_stages(self, work: list[tuple[Batch, Job]], hold: int) -> Point:
+    def _between_stages(
+        self, work: list[tuple[CandidateCycle, CandidateStage]], hold: int
+    ) -> Point:
         if not work:
             return Point()
         batch, job = work[0]
@@ -149,19 +157,21 @@ class _Builder:
     def _longest_cycle(self) -> float:
         return self.problem.plant.converters.max_cycle_minutes
 
-    def _frozen_minutes(self, work: list[tuple[Batch, Job]]) -> float:
+    def _frozen_minutes(self, work: list[tuple[CandidateCycle, CandidateStage]]) -> float:
         last = self.problem.end - self.problem.plant.cranes.transfer_max_minutes
         return sum(max(0, last - job.tapped_at) for _, job in work if job.tapped_at is not None)
 
 
-def _blows_ahead(work: list[tuple[Batch, Job]]) -> bool:
+def _blows_ahead(work: list[tuple[CandidateCycle, CandidateStage]]) -> bool:
     """Whether the cycle that is open at the head of `work` has a stage left that emits."""
     if not work or work[0][1].charge == 1:
         return False
-    return any(job.stage.emits for batch, job in work if batch is work[0][0])
+    return any(job.recipe.emits for batch, job in work if batch is work[0][0])
 
 
-def _place(batch: Batch, work: list[tuple[Batch, Job]], made: int) -> int:
+def _place(
+    batch: CandidateCycle, work: list[tuple[CandidateCycle, CandidateStage]], made: int
+) -> int:
     """Nobody waits for a stage under way, so its cycle counts as past it."""
     if not batch.queued:
         return NOT_IN_QUEUE
@@ -174,7 +184,7 @@ def _add_times(
 ) -> None:
     """The earliest that each point is reached, and the latest that it can be left."""
     earliest, last_chance = points["earliest"], points["last_chance"]
-    earliest[starts] = [vessel.free_at for vessel in problem.vessels]
+    earliest[starts] = [vessel.free_at for vessel in problem.converters]
     standby = problem.plant.converters.standby_minutes
     for move in moves:
         poured_at = max(earliest[move.source], move.pour_from) + move.pour_minutes

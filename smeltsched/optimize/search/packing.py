@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.problem.supply import Supply
+from smeltsched.optimize.problem.furnaces import FurnaceData
 from smeltsched.optimize.problem.timeline import Limit, union
 from smeltsched.optimize.search.first_label import first_label, label_weights
 from smeltsched.optimize.search.kernel.calendar import MOST
@@ -46,7 +46,7 @@ def pack(problem: Problem, lanes: Lanes, mode: int, fine: bool, anchored: bool) 
 def _tables(problem: Problem, lanes: Lanes, mode: int, fine: bool, anchored: bool) -> Tables:
     furnaces = [
         (supply.tap_minutes, min(supply.capacity_ladles, NEVER), _kind(problem, supply))
-        for supply in problem.supplies
+        for supply in problem.furnaces
     ]
     return Tables(
         aisle=_aisle(problem, mode, fine, anchored),
@@ -84,14 +84,14 @@ def pours_keep_order(problem: Problem) -> bool:
 
 
 def _aisle(problem: Problem, mode: int, fine: bool, anchored: bool) -> Record:
-    plant, supplies = problem.plant, problem.supplies
-    vessels, furnaces = len(problem.vessels), len(supplies)
+    plant, supplies = problem.plant, problem.furnaces
+    vessels, furnaces = len(problem.converters), len(supplies)
     # Giving out emission places in the order of the taps is a restriction, so a bound cannot.
     blows = problem.limits_blows and (fine or mode != RELAXED)
     blow_places = max(1, *(limit.blows for limit in problem.spare_blows)) if blows else 0
     holds = blows and problem.counts_cycles
     cycle_places = max(1, *(limit.blows for limit in problem.max_blows)) if holds else 0
-    holders = sum(vessel.has_blown for vessel in problem.vessels)
+    holders = sum(vessel.has_blown for vessel in problem.converters)
     aisle = np.zeros(1, AISLE)
     settings = {
         "end": problem.end,
@@ -132,25 +132,25 @@ def _aisle(problem: Problem, mode: int, fine: bool, anchored: bool) -> Record:
     return aisle
 
 
-def _kind(problem: Problem, supply: Supply) -> int:
-    def traits(each: Supply) -> object:
-        pinned = any(job.pinned.furnace == each.name for job in problem.jobs)
+def _kind(problem: Problem, supply: FurnaceData) -> int:
+    def traits(each: FurnaceData) -> object:
+        pinned = any(job.pinned.furnace == each.name for job in problem.stages)
         return (
             each.name if pinned else (each.capacity_ladles, each.tap_minutes, each.feed, each.down)
         )
 
-    return [traits(each) for each in problem.supplies].index(traits(supply))
+    return [traits(each) for each in problem.furnaces].index(traits(supply))
 
 
 def _feed(problem: Problem) -> Floats:
-    times = sorted({each.start for supply in problem.supplies for each in supply.feed})
+    times = sorted({each.start for supply in problem.furnaces for each in supply.feed})
     feed = np.array(
         [
             [
                 [(at, supply.least_fed(at), supply.range_at(at).least) for at in times],
                 [(at, supply.most_fed(at), supply.range_at(at).most) for at in times],
             ]
-            for supply in problem.supplies
+            for supply in problem.furnaces
         ],
         dtype=float,
     )
@@ -162,9 +162,9 @@ def _feed(problem: Problem) -> Floats:
 def _busy(problem: Problem) -> Floats:
     channels = [
         problem.caster_busy,
-        *(vessel.down for vessel in problem.vessels),
-        *(union((*each.down, *problem.cranes_down)) for each in problem.vessels),
-        *(union((*each.down, *problem.cranes_down)) for each in problem.supplies),
+        *(vessel.down for vessel in problem.converters),
+        *(union((*each.down, *problem.cranes_down)) for each in problem.converters),
+        *(union((*each.down, *problem.cranes_down)) for each in problem.furnaces),
     ]
     busy = np.full((len(channels), max(map(len, channels)), 2), NEVER)
     for channel, spans in enumerate(channels):

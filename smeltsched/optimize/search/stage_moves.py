@@ -4,8 +4,8 @@ from itertools import pairwise
 from math import inf
 
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
 from smeltsched.optimize.problem.timeline import Span
-from smeltsched.optimize.problem.work import Batch, Job
 from smeltsched.optimize.search.moves import (
     POUR_TAPPED,
     POUR_WASHOUT,
@@ -18,30 +18,36 @@ from smeltsched.optimize.search.moves import (
 class StageMoves:
     def __init__(self, problem: Problem, fine: bool, recovering: bool) -> None:
         self.problem, self.fine, self.recovering = problem, fine, recovering
-        self.job_numbers = {job: number for number, job in enumerate(problem.jobs)}
+        self.job_numbers = {job: number for number, job in enumerate(problem.stages)}
         # Casts follow the order of the pours only while no cycle can overtake another.
         self.casts_overtake = any(
-            not batch.queued or batch.jobs[-1].tapped_at is not None for batch in problem.batches
+            not batch.queued or batch.stages[-1].tapped_at is not None for batch in problem.cycles
         )
 
     def __call__(
-        self, vessel: int, batch: Batch, job: Job, washout: bool, takes: bool, leaves: bool
+        self,
+        vessel: int,
+        batch: CandidateCycle,
+        job: CandidateStage,
+        washout: bool,
+        takes: bool,
+        leaves: bool,
     ) -> list[Move]:
         """`takes` and `leaves` say whether this stage takes and gives up an emission place."""
-        left = sum(later.shortest_minutes for later in batch.jobs if later.charge > job.charge)
+        left = sum(later.shortest_minutes for later in batch.stages if later.charge > job.charge)
         base = Move(
             vessel,
             source=-1,
             job=self.job_numbers[job],
             washout=washout,
             carried=batch.carried,
-            cycle_left_minutes=left + job.stage.steps_minutes(washout),
+            cycle_left_minutes=left + job.recipe.steps_minutes(washout),
             ends_by=self._ends_by(batch),
         )
-        last = job is batch.jobs[-1]
+        last = job is batch.stages[-1]
         apart = (
             job.poured
-            or (self.fine and job.stage.emits)
+            or (self.fine and job.recipe.emits)
             or (last and (self.fine or self.casts_overtake))
         )
         chain = [] if job.poured else [self._pour(base, vessel, batch, job)]
@@ -50,7 +56,7 @@ class StageMoves:
             chain.append(self._block(onto, job, piece, last))
         blows = [n for n, move in enumerate(chain) if move.emits_minutes]
         # The queue orders pours and first steps. Later blocks follow, but for a washout.
-        queued_moves = (2 if job.stage.washout else len(chain)) * (batch.queued and not job.begun)
+        queued_moves = (2 if job.recipe.washout else len(chain)) * (batch.queued and not job.begun)
         return [
             move._replace(
                 tied_minutes=chain[n - 1].block_minutes if n else 0,
@@ -63,16 +69,16 @@ class StageMoves:
             for n, move in enumerate(chain)
         ]
 
-    def _ends_by(self, batch: Batch) -> float:
+    def _ends_by(self, batch: CandidateCycle) -> float:
         if self.recovering or batch.started_at is None:
             return self.problem.end
         longest = self.problem.plant.converters.max_cycle_minutes
         return min(self.problem.end, batch.started_at + longest)
 
-    def _pour(self, base: Move, vessel: int, batch: Batch, job: Job) -> Move:
+    def _pour(self, base: Move, vessel: int, batch: CandidateCycle, job: CandidateStage) -> Move:
         problem, pinned, cranes = self.problem, job.pinned, self.problem.plant.cranes
         pour, tap = _allowed(pinned.pour_at), _allowed(pinned.tap_at)
-        pour = Span(max(pour.start, problem.vessels[vessel].ready_at), pour.end)
+        pour = Span(max(pour.start, problem.converters[vessel].ready_at), pour.end)
         kind, frozen_at = POUR_WASHOUT if base.washout else TAP_AND_POUR, inf
         if job.tapped_at is not None:
             kind, frozen_at = POUR_TAPPED, job.tapped_at + cranes.transfer_max_minutes
@@ -80,11 +86,11 @@ class StageMoves:
                 max(pour.start, job.tapped_at + cranes.transfer_min_minutes),
                 pour.end if self.recovering else min(pour.end, frozen_at),
             )
-        names = [supply.name for supply in problem.supplies]
+        names = [supply.name for supply in problem.furnaces]
         return base._replace(
             pour=kind,
-            ladles=job.stage.ladles if kind == TAP_AND_POUR else 0,
-            pour_minutes=job.stage.charge_minutes,
+            ladles=job.recipe.ladles if kind == TAP_AND_POUR else 0,
+            pour_minutes=job.recipe.charge_minutes,
             pour_from=pour.start,
             pour_until=pour.end,
             frozen_at=frozen_at,
@@ -92,16 +98,16 @@ class StageMoves:
             tap_until=tap.end + problem.tap_leeway_minutes,
             furnace=names.index(pinned.furnace) if pinned.furnace in names else -1,
             opens_cycle=job.charge == 1,
-            takes_turn=job.charge == 1 and batch is not problem.vessels[vessel].carried,
+            takes_turn=job.charge == 1 and batch is not problem.converters[vessel].carried,
         )
 
-    def _pieces(self, job: Job, washout: bool) -> list[Span]:
+    def _pieces(self, job: CandidateStage, washout: bool) -> list[Span]:
         """The stage's steps in blocks. In fine lanes each blow begins one."""
         total = job.offsets(washout)[-1]
         cuts = {burst.start for burst in job.bursts(washout)} if self.fine else set()
         return [Span(*each) for each in pairwise(sorted({0, *cuts, total}))]
 
-    def _block(self, onto: Move, job: Job, piece: Span, last: bool) -> Move:
+    def _block(self, onto: Move, job: CandidateStage, piece: Span, last: bool) -> Move:
         offsets, pins = job.offsets(onto.washout), job.steps_pinned_at(onto.washout)
         bursts = [b for b in job.bursts(onto.washout) if piece.start <= b.start < piece.end]
         return onto._replace(

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smeltsched.optimize.effort import Effort
+from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.search.kernel.deadlines import sweep_back
 from smeltsched.optimize.search.kernel.labelling import (
     DEPTH,
@@ -44,23 +44,23 @@ class Swept(NamedTuple):
 
 
 def sweep(
-    packed: Packed, graph: Graph, goals: Flags, earliest: Floats, width: int, effort: Effort
+    packed: Packed, graph: Graph, goals: Flags, earliest: Floats, width: int, budget: Budget
 ) -> Swept:
     """Back from the goals for deadlines, and then forward. No label is earlier than `earliest`."""
     layers = len(graph.first_node)
     state, labels = _start(packed, graph, goals, earliest, width), _layers(packed, goals, width)
     harvest, tally, over = _harvest(goals, layers), state.tally, False
     scratch = _candidates(packed, graph, width, earliest.shape[1]), _replay(packed, layers, tally)
-    effort.spend(SETUP_WORK + len(goals) // 2 + 2 * int(np.count_nonzero(state.useful)))
+    budget.spend(SETUP_WORK + len(goals) // 2 + 2 * int(np.count_nonzero(state.useful)))
     while not over:
         if tally[ROWS] + width > len(labels[0].rows):
             labels = _roomier(labels[0]), _roomier(labels[1])
         if tally[LINKS] + width * tally[DEPTH] > len(state.history):
             state = state._replace(history=_doubled(state.history))
-        effort.hold(2 * labels[0].rows.nbytes + state.history.nbytes)
+        budget.hold(2 * labels[0].rows.nbytes + state.history.nbytes)
         over = sweep_on(packed.tables, graph, state, labels, *scratch, harvest)
         work, tally[WORK] = int(tally[WORK]), 0
-        effort.spend(work)
+        budget.spend(work)
     return Swept(harvest, state.earliest, exact=not tally[SQUEEZED])
 
 

@@ -11,10 +11,10 @@ from math import floor
 import pyomo.environ as pyo
 
 from smeltsched.errors import NoPlanError
+from smeltsched.optimize.lexicographic import LexicographicSolver
 from smeltsched.optimize.placement import Placement
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.solvers import Expression
-from smeltsched.optimize.tiers import Tiers
 from smeltsched.optimize.timing import furnaces, rules
 from smeltsched.optimize.timing.model import Times
 from smeltsched.optimize.timing.moments import Moment
@@ -45,7 +45,7 @@ def retime(problem: Problem, placements: Sequence[Placement]) -> list[Placement]
 class TimingModel(Times):
     def __init__(self, problem: Problem, placements: Sequence[Placement]) -> None:
         super().__init__(problem, placements)
-        self.tiers = Tiers(self.model)
+        self.solver = LexicographicSolver(self.model)
         for rule in RULES:
             self.require(rule(self))
 
@@ -63,7 +63,7 @@ class TimingModel(Times):
     def solve(self, *objectives: Expression) -> list[Placement] | None:
         """Minimise the breaches and then each objective. None if the model is infeasible."""
         breaches = (sum(self.frozen), sum(self.cut), sum(self.late))
-        if not all(map(self.tiers.minimise, (*breaches, *objectives))):
+        if not all(map(self.solver.minimise, (*breaches, *objectives))):
             return None
         return [
             replace(

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Iterator
 
-from smeltsched.optimize.problem.supply import Supply
+from smeltsched.optimize.problem.furnaces import FurnaceData
 from smeltsched.optimize.solvers import Expression
 from smeltsched.optimize.timing.model import Times
 from smeltsched.optimize.timing.moments import Moment, Stretch
@@ -12,7 +12,7 @@ TRACE_LADLES = 4e-3
 
 
 def furnace_level(timing: Times) -> Iterator[Expression]:
-    for supply in timing.problem.supplies:
+    for supply in timing.problem.furnaces:
         tapped = [s for s in timing.stages if s.tapping and s.placement.furnace == supply.name]
         level = timing.model.amounts.add()
         level.setlb(supply.first_levels[0])
@@ -22,21 +22,23 @@ def furnace_level(timing: Times) -> Iterator[Expression]:
             assert stage.tapping
             for until, drawn in (
                 (stage.tapping.start, 0),
-                (stage.tapping.end, stage.job.stage.ladles),
+                (stage.tapping.end, stage.candidate.recipe.ladles),
             ):
                 level = yield from _fill(
                     timing, supply, level, Stretch(since, until), drawn, excess
                 )
                 since = until
-            excess -= stage.job.stage.ladles
-            level.setlb(supply.min_ladles - TRACE_LADLES * (stage.job.pinned.tap_at is not None))
+            excess -= stage.candidate.recipe.ladles
+            level.setlb(
+                supply.min_ladles - TRACE_LADLES * (stage.candidate.pinned.tap_at is not None)
+            )
         rest = Stretch(since, Moment.fixed(timing.problem.end))
         yield from _fill(timing, supply, level, rest, 0, excess)
 
 
 def _fill(
     timing: Times,
-    supply: Supply,
+    supply: FurnaceData,
     level: Expression,
     stretch: Stretch,
     drawn: float,

@@ -43,7 +43,7 @@ class TimedStage:
     def __init__(
         self, problem: Problem, placement: Placement, new_time: Callable[[], Expression]
     ) -> None:
-        self.placement, self.job = placement, placement.job
+        self.placement, self.candidate = placement, placement.candidate
         self.tap, self.pour, self.steps = (
             None if at is None else Moment(at, new_time())
             for at in (placement.tap_at, placement.pour_at, placement.steps_at)
@@ -55,14 +55,15 @@ class TimedStage:
             minutes = problem.plant.furnace(placement.furnace).tap_minutes
             self.tapping = Stretch(self.tap, self.tap.after(minutes))
         if self.pour:
-            self.end = self.pour.after(self.job.stage.charge_minutes)
+            self.end = self.pour.after(self.candidate.recipe.charge_minutes)
         if steps := self.steps:
-            offsets = self.job.offsets(placement.washout)
+            offsets = self.candidate.offsets(placement.washout)
             self.end = steps.after(offsets[-1])
             self.blows = [
-                Stretch(*map(steps.after, burst)) for burst in self.job.bursts(placement.washout)
+                Stretch(*map(steps.after, burst))
+                for burst in self.candidate.bursts(placement.washout)
             ]
-            if self.job.charge == len(problem.plant.recipe):
+            if self.candidate.charge == len(problem.plant.recipe):
                 self.casting = Stretch(steps.after(offsets[-2]), self.end)
 
 

@@ -8,14 +8,19 @@ from math import inf
 from smeltsched.aisle.plan import Task
 from smeltsched.aisle.plant import CAST, Plant
 from smeltsched.aisle.underway import StageUnderway, name_cycle, open_cycle
+from smeltsched.optimize.problem.candidates import (
+    CandidateCycle,
+    CandidateStage,
+    ConverterData,
+    Pinned,
+)
 from smeltsched.optimize.problem.pins import PinnedCycle, first_pinned_at, pinned_cycles
 from smeltsched.optimize.problem.timeline import EPSILON, Timeline
-from smeltsched.optimize.problem.work import Batch, Job, Pinned, Vessel
 
 
-def vessels_of(
+def converter_data(
     plant: Plant, timeline: Timeline, underway: Sequence[StageUnderway], fixed: Sequence[Task]
-) -> tuple[Vessel, ...]:
+) -> tuple[ConverterData, ...]:
     vessels = [
         _Converter(plant, timeline, name, underway, fixed).vessel()
         for name in plant.converters.names
@@ -27,7 +32,7 @@ def vessels_of(
     )
 
 
-def _queue_key(timeline: Timeline, vessel: Vessel) -> tuple[float, ...]:
+def _queue_key(timeline: Timeline, vessel: ConverterData) -> tuple[float, ...]:
     """Stages done, then age, then readiness (3.33). The sort's stability adds plant order."""
     if (batch := vessel.carried) is None:
         return 0, vessel.next_pour_at
@@ -35,9 +40,9 @@ def _queue_key(timeline: Timeline, vessel: Vessel) -> tuple[float, ...]:
     return 1, -done, inf if batch.started_at is None else batch.started_at, vessel.next_pour_at
 
 
-def _in_rotation(plant: Plant, vessel: Vessel, queue: list[Vessel]) -> bool:
+def _in_rotation(plant: Plant, vessel: ConverterData, queue: list[ConverterData]) -> bool:
     """Whether the converter is sure to come free in its turn."""
-    if vessel.down or not all(batch.queued for batch in vessel.batches):
+    if vessel.down or not all(batch.queued for batch in vessel.cycles):
         return False
     if plant.objective.cycle_growth:
         return True
@@ -46,9 +51,9 @@ def _in_rotation(plant: Plant, vessel: Vessel, queue: list[Vessel]) -> bool:
         return False
     if vessel.carried:
         ahead = any(other.carried for other in queue[: queue.index(vessel)])
-        return not (ahead and vessel.carried.jobs[-1].begun)
+        return not (ahead and vessel.carried.stages[-1].begun)
     first_cast = min(
-        (v.free_at + v.batches[0].shortest_minutes for v in queue if v.batches), default=0
+        (v.free_at + v.cycles[0].shortest_minutes for v in queue if v.cycles), default=0
     )
     return vessel.next_pour_at <= first_cast + plant.converters.standby_minutes
 
@@ -72,16 +77,16 @@ class _Converter:
         self.down = timeline.down(name)
         self.cycles_so_far = 0
 
-    def vessel(self) -> Vessel:
+    def vessel(self) -> ConverterData:
         minute, held = self.timeline.minute, self.timeline.state.converter(self.name)
         standby = self.plant.converters.standby_minutes
         ends = [minute(t.end_at) + standby * (t.task == CAST) for t in self.fixed if not t.is_tap]
         free_at, ready_at = max([0, *ends]), minute(held.ready_at) if held.ready_at else 0
         blows = [minute(task.end_at) for task in self.fixed if task.emits]
         done = self.plant.recipe[: held.charges_done]
-        return Vessel(
+        return ConverterData(
             name=self.name,
-            batches=() if self._is_stuck() else tuple(self._batches(free_at)),
+            cycles=() if self._is_stuck() else tuple(self._batches(free_at)),
             free_at=free_at,
             ready_at=ready_at,
             down=self.down,
@@ -99,7 +104,7 @@ class _Converter:
         )
         return bool(running) and continued < len(running[0].steps_left)
 
-    def _batches(self, free_at: float) -> Iterator[Batch]:
+    def _batches(self, free_at: float) -> Iterator[CandidateCycle]:
         standby = self.plant.converters.standby_minutes
         taken = {
             *self.pins,
@@ -109,7 +114,7 @@ class _Converter:
         names = (name_cycle(self.name, self.timeline.horizon.as_of, n) for n in count(1))
         new_ids = (cycle_id for cycle_id in names if cycle_id not in taken)
         for batch in self._carried():
-            if batch.jobs:
+            if batch.stages:
                 yield batch
                 free_at += batch.shortest_minutes + standby
         turn = self._batch("", 0, counted=False).shortest_minutes + standby
@@ -129,7 +134,7 @@ class _Converter:
         taps = max(furnace.tap_minutes for furnace in self.plant.furnaces)
         return taps + self.plant.cranes.transfer_max_minutes
 
-    def _carried(self) -> Iterator[Batch]:
+    def _carried(self) -> Iterator[CandidateCycle]:
         done = {self.open.cycle_id: self.open.charges_done} if self.open else {}
         for stage in self.underway:
             done.setdefault(stage.cycle_id, 0)
@@ -143,7 +148,7 @@ class _Converter:
             stopped = any(outage.start < max(due_at, EPSILON) for outage in self.down)
             yield replace(batch, queued=batch.queued and not stopped)
 
-    def _batch(self, cycle_id: str, charges_done: int, counted: bool = True) -> Batch:
+    def _batch(self, cycle_id: str, charges_done: int, counted: bool = True) -> CandidateCycle:
         nth = self.cycles_so_far + 1
         self.cycles_so_far += counted
         pins: PinnedCycle = self.pins.pop(cycle_id, {})
@@ -153,11 +158,15 @@ class _Converter:
             )
             for charge in range(charges_done + 1, len(self.plant.recipe) + 1)
         )
-        return Batch(cycle_id, jobs, queued=not pins)
+        return CandidateCycle(cycle_id, jobs, queued=not pins)
 
-    def _job(self, cycle_id: str, charge: int, nth: int, pinned: Pinned, required: bool) -> Job:
+    def _job(
+        self, cycle_id: str, charge: int, nth: int, pinned: Pinned, required: bool
+    ) -> CandidateStage:
         stage = self.plant.stage(charge)
-        job = Job(self.name, cycle_id, charge, stage, weight=0, pinned=pinned, required=required)
+        job = CandidateStage(
+            self.name, cycle_id, charge, stage, weight=0, pinned=pinned, required=required
+        )
         for begun in self.underway:
             if (begun.cycle_id, begun.charge) == (cycle_id, charge):
                 if begun.pour:

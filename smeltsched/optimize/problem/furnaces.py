@@ -23,7 +23,7 @@ class FeedRange(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Supply:
+class FurnaceData:
     """A tap that is running has been taken off `level_ladles`; it ends at `tapped_until`.
 
     A furnace that `starts_over` its limit gets no feed until taps have brought it back.
@@ -63,7 +63,7 @@ class Supply:
         return sum(r.most * max(0, min(minute, r.end) - r.start) for r in self.feed)
 
 
-def supply_of(furnace: Furnace, timeline: Timeline, fixed: Sequence[Task]) -> Supply:
+def furnace_data(furnace: Furnace, timeline: Timeline, fixed: Sequence[Task]) -> FurnaceData:
     state, horizon = timeline.state, timeline.horizon
     taps = taps_of(furnace, fixed)
     tapped_until = min(max([0, *(timeline.minute(tap.end_at) for tap in taps)]), timeline.end)
@@ -71,7 +71,7 @@ def supply_of(furnace: Furnace, timeline: Timeline, fixed: Sequence[Task]) -> Su
     over = level > furnace.max_ladles + LEVEL_TOLERANCE_LADLES
     level = level if over else min(level, furnace.max_ladles)
     windows = feed_windows(state.windows, furnace.name)
-    return Supply(
+    return FurnaceData(
         name=furnace.name,
         min_ladles=furnace.min_ladles,
         max_ladles=furnace.max_ladles,
@@ -91,12 +91,12 @@ def supply_of(furnace: Furnace, timeline: Timeline, fixed: Sequence[Task]) -> Su
     )
 
 
-def merged(supplies: Sequence[Supply]) -> Supply:
+def merged(supplies: Sequence[FurnaceData]) -> FurnaceData:
     """One furnace that can do whatever the given ones can."""
     # A shorter tap draws sooner or later than the real one, so no upper limit holds for it.
     alike = len({supply.tap_minutes for supply in supplies}) == 1
     times = sorted({at for supply in supplies for each in supply.feed for at in each[:2]})
-    return Supply(
+    return FurnaceData(
         name="all furnaces",
         # A furnace that starts below its minimum may stay there, and takes nothing from the rest.
         min_ladles=sum(min(supply.min_ladles, supply.level_ladles) for supply in supplies),

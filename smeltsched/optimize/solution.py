@@ -6,7 +6,7 @@ from typing import NamedTuple
 from smeltsched.optimize.placement import Placement
 
 
-class Worth(NamedTuple):
+class ObjectiveValue(NamedTuple):
     """What makes one valid plan better than another, in order."""
 
     production: float
@@ -14,28 +14,30 @@ class Worth(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Found:
+class Incumbent:
     """`breaches` are the minutes frozen, the ladles of feed cut and the minutes late."""
 
     placements: tuple[Placement, ...]
-    worth: Worth
+    objective: ObjectiveValue
     breaches: tuple[float, ...] = (0, 0, 0)
 
     @property
     def rank(self) -> tuple[float, ...]:
         """Higher is better."""
-        return (*(-size for size in self.breaches), *self.worth)
+        return (*(-size for size in self.breaches), *self.objective)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolveResult:
     """No plan under the queue makes more than `bound`. It is None if none keeps every rule."""
 
-    found: Found | None
+    incumbent: Incumbent | None
     bound: float | None
 
     @property
     def proved(self) -> bool:
         return bool(
-            self.found and self.bound is not None and self.found.worth.production >= self.bound
+            self.incumbent
+            and self.bound is not None
+            and self.incumbent.objective.production >= self.bound
         )

@@ -17,7 +17,7 @@ class TooWideError(Exception):
     """Raised inside a sweep whose labels would take too much memory."""
 
 
-class Effort:
+class Budget:
     """`work` counts labels made and compared, so choices based on it owe nothing to the clock.
 
     Neither limit stops anything while `insists` is set: a late plan is better than none.

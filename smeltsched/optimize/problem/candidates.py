@@ -21,7 +21,7 @@ class Pinned:
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class CandidateStage:
     """One stage that the plan may do, or must if it is `required`.
 
     A stage under way has its ladle `tapped_at` the given end of a tap, or is already `poured`.
@@ -31,7 +31,7 @@ class Job:
     converter: str
     cycle_id: str
     charge: int
-    stage: Stage
+    recipe: Stage
     weight: float
     washouts: tuple[bool, ...] = (False,)
     tapped_at: float | None = None
@@ -45,21 +45,21 @@ class Job:
 
     def offsets(self, washout: bool) -> list[float]:
         """When each step starts, counted from the first, and then when the last ends."""
-        return [0, *accumulate(step.lasts_minutes(washout) for step in self.stage.steps)]
+        return [0, *accumulate(step.lasts_minutes(washout) for step in self.recipe.steps)]
 
     def bursts(self, washout: bool) -> list[Span]:
         """Each unbroken run of emitting steps, counted from the first step's start."""
         offsets, bursts = self.offsets(washout), list[Span]()
-        for index, step in enumerate(self.stage.steps):
+        for index, step in enumerate(self.recipe.steps):
             if step.emits:
-                follows = index and self.stage.steps[index - 1].emits
+                follows = index and self.recipe.steps[index - 1].emits
                 bursts.append(
                     Span(bursts.pop().start if follows else offsets[index], offsets[index + 1])
                 )
         return bursts
 
     def blown_minutes(self, washout: bool) -> float:
-        return sum(step.lasts_minutes(washout) for step in self.stage.steps if step.emits)
+        return sum(step.lasts_minutes(washout) for step in self.recipe.steps if step.emits)
 
     def steps_pinned_at(self, washout: bool) -> list[float]:
         """The first step's start, as each pinned step implies it."""
@@ -68,12 +68,12 @@ class Job:
 
     @cached_property
     def shortest_minutes(self) -> float:
-        pour = 0 if self.poured else self.stage.charge_minutes
-        return pour + min(map(self.stage.steps_minutes, self.washouts), default=0)
+        pour = 0 if self.poured else self.recipe.charge_minutes
+        return pour + min(map(self.recipe.steps_minutes, self.washouts), default=0)
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class CandidateCycle:
     """One cycle that a converter may run, as the stages it has left.
 
     `started_at` is known for a cycle that holds matte. One that is `carried` began before the
@@ -81,7 +81,7 @@ class Batch:
     """
 
     cycle_id: str
-    jobs: tuple[Job, ...]
+    stages: tuple[CandidateStage, ...]
     started_at: float | None = None
     carried: bool = False
     queued: bool = True
@@ -89,11 +89,11 @@ class Batch:
 
     @property
     def shortest_minutes(self) -> float:
-        return sum(job.shortest_minutes for job in self.jobs)
+        return sum(job.shortest_minutes for job in self.stages)
 
 
 @dataclass(frozen=True, eq=False)
-class Vessel:
+class ConverterData:
     """A converter, busy with fixed tasks until `free_at`, that takes no pour before `ready_at`.
 
     `rank` is its place in the queue: empty converters first, by when they are ready, and then those
@@ -105,7 +105,7 @@ class Vessel:
     """
 
     name: str
-    batches: tuple[Batch, ...]
+    cycles: tuple[CandidateCycle, ...]
     free_at: float
     ready_at: float
     down: tuple[Span, ...]
@@ -115,13 +115,13 @@ class Vessel:
     in_rotation: bool = True
 
     @property
-    def carried(self) -> Batch | None:
-        return self.batches[0] if self.batches and self.batches[0].carried else None
+    def carried(self) -> CandidateCycle | None:
+        return self.cycles[0] if self.cycles and self.cycles[0].carried else None
 
     @property
     def next_pour_at(self) -> float:
-        return max(self.free_at, self.ready_at) if self.batches else inf
+        return max(self.free_at, self.ready_at) if self.cycles else inf
 
-    def unqueued(self) -> "Vessel":
-        batches = tuple(replace(b, queued=b.queued and not b.carried) for b in self.batches)
-        return replace(self, batches=batches, in_rotation=self.in_rotation and not self.carried)
+    def unqueued(self) -> "ConverterData":
+        batches = tuple(replace(b, queued=b.queued and not b.carried) for b in self.cycles)
+        return replace(self, cycles=batches, in_rotation=self.in_rotation and not self.carried)

@@ -1,7 +1,7 @@
 import pyomo.environ as pyo
 import pytest
 
-from smeltsched.optimize.tiers import Tiers
+from smeltsched.optimize.lexicographic import LexicographicSolver
 
 
 @pytest.fixture
@@ -18,33 +18,33 @@ def values(model):
 
 
 def test_a_later_tier_gives_back_nothing_of_an_earlier_one(model):
-    tiers = Tiers(model)
-    assert tiers.minimise(model.x + model.y + 7)
-    assert tiers.minimise(-model.y)
+    solver = LexicographicSolver(model)
+    assert solver.minimise(model.x + model.y + 7)
+    assert solver.minimise(-model.y)
     assert values(model) == (0, 4)
 
 
 def test_a_forgotten_tier_holds_nothing(model):
-    tiers = Tiers(model)
-    assert tiers.minimise(model.y)
-    tiers.forget()
-    assert tiers.minimise(model.x)
+    solver = LexicographicSolver(model)
+    assert solver.minimise(model.y)
+    solver.forget()
+    assert solver.minimise(model.x)
     assert model.x.value == 0
 
 
 def test_the_last_tier_may_be_quadratic(model):
     # On x + y = 4 this is (2x - 5)^2 + x^2, which is least at x = 2.
-    tiers = Tiers(model)
-    assert tiers.minimise(model.x + model.y)
-    assert tiers.minimise((model.x - model.y - 1) ** 2 + model.x**2, last=True)
+    solver = LexicographicSolver(model)
+    assert solver.minimise(model.x + model.y)
+    assert solver.minimise((model.x - model.y - 1) ** 2 + model.x**2, last=True)
     assert values(model) == (2, 2)
 
 
 def test_new_constraints_and_bounds_count_in_the_next_tier(model):
-    tiers = Tiers(model)
-    assert tiers.minimise(model.y, last=True)
+    solver = LexicographicSolver(model)
+    assert solver.minimise(model.y, last=True)
     model.x.fix(1)
-    assert tiers.minimise(model.y, last=True)
+    assert solver.minimise(model.y, last=True)
     assert values(model) == (1, 3)
     model.rules.add(model.y <= 2)
-    assert not tiers.minimise(model.y)
+    assert not solver.minimise(model.y)

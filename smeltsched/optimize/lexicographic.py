@@ -23,7 +23,7 @@ _OPTIONS = {"output_flag": False, "qp_iteration_limit": 5_000, "qp_regularizatio
 _LEEWAYS = (1e-7, 1e-5, 1e-4)
 
 
-class Tiers:
+class LexicographicSolver:
     """Between two tiers the model may gain constraints, and its variables new bounds."""
 
     def __init__(self, model: Model) -> None:

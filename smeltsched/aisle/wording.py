@@ -1,0 +1,124 @@
+"""Times, figures, tasks and tables in words, the same in messages, on the terminal and on pages."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from rich.cells import cell_len
+
+from smeltsched.aisle.plan import Plan, Task
+from smeltsched.aisle.plant import CHARGE, WASHOUT
+from smeltsched.aisle.state import Pin
+
+STATUSES = {"underway": "Under way", "committed": "This shift", "outlook": "Outlook, may change"}
+
+
+def local_text(at: datetime, zone: ZoneInfo) -> str:
+    """A local time in full, for messages: `2026-01-05 07:00 EST`."""
+    local = at.astimezone(zone)
+    return local.strftime("%Y-%m-%d %H:%M:%S %Z" if local.second else "%Y-%m-%d %H:%M %Z")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The plant's wall clock, which gives the short times that operators read."""
+
+    zone: ZoneInfo
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Clock":
+        """The clock of the plan's plant."""
+        return cls(plan.plant.zone)
+
+    def local(self, at: datetime) -> datetime:
+        """The local time, to the nearest minute."""
+        return (at + timedelta(seconds=30)).astimezone(self.zone).replace(second=0, microsecond=0)
+
+    def time(self, at: datetime) -> str:
+        """The time of day, `07:00`. In the hour that the clocks repeat it names the zone too."""
+        local = self.local(at)
+        repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+        return f"{local:%H:%M %Z}" if repeated else f"{local:%H:%M}"
+
+    def day(self, at: datetime) -> str:
+        """The day: `Mon 5 Jan`."""
+        local = self.local(at)
+        return f"{local:%a} {local.day} {local:%b}"
+
+    def day_and_time(self, at: datetime) -> str:
+        """The day and the time: `Mon 5 Jan 07:00`."""
+        return f"{self.day(at)} {self.time(at)}"
+
+    def span(self, start_at: datetime, end_at: datetime) -> str:
+        """A range of time, with the second day only if it differs: `Mon 5 Jan 07:00 to 19:00`."""
+        same_day = self.local(start_at).date() == self.local(end_at).date()
+        end = self.time(end_at) if same_day else self.day_and_time(end_at)
+        return f"{self.day_and_time(start_at)} to {end}"
+
+
+def number(value: float, decimals: int = 2) -> str:
+    """A figure, rounded and with no trailing zeros: `2.5`, `40`."""
+    # Adding zero turns -0.0 into 0.0.
+    return f"{round(value, decimals) + 0:.10g}"
+
+
+def count(value: float, noun: str) -> str:
+    """A figure with its noun, plural where it should be: `1 cast`, `2 breaches`."""
+    plural = "es" if noun.endswith("ch") else "s"
+    return f"{number(value)} {noun}{'' if number(value) == '1' else plural}"
+
+
+def shortened(text: str, letters: int) -> str:
+    """Text of at most `letters`. It is cut in the middle, as long names often differ at the end."""
+    if len(text) <= letters:
+        return text
+    tail = (letters - 1) // 2
+    return f"{text[: letters - 1 - tail]}…{text[-tail:]}"
+
+
+def stage_name(task: Task | Pin) -> str:
+    """The stage that a task belongs to: `A's charge 2`."""
+    return f"{task.converter}'s charge {task.charge}"
+
+
+def task_name(task: Task | Pin) -> str:
+    """A task inside a sentence: `the blow of A's charge 2`."""
+    if task.task in {CHARGE, WASHOUT}:
+        return f"{task.converter}'s {task.task} {task.charge}"
+    return f"the {task.task} of {stage_name(task)}"
+
+
+def task_title(task: Task) -> str:
+    """A task on a line of its own: `Tap FF1 for A, charge 2`."""
+    if task.is_tap:
+        return f"Tap {task.unit} for {task.converter}, charge {task.charge}"
+    if task.task == WASHOUT:
+        return f"Washout into {task.converter}, as charge {task.charge}"
+    if task.is_pour:
+        return f"Pour charge {task.charge} into {task.converter}"
+    return f"{task.converter}: {task.task}, charge {task.charge}"
+
+
+def task_details(task: Task, clock: Clock) -> str:
+    """All that is known of a task, one fact to a line, as a tooltip shows it."""
+    amount = f", {count(task.ladles, 'ladle')}" if task.ladles else ""
+    return (
+        f"{task_title(task)}\n{clock.span(task.start_at, task.end_at)}\n"
+        f"{number(task.minutes)} min{amount}{', emits' if task.emits else ''}\n"
+        f"{STATUSES[task.status]}\nCycle {task.cycle_id}"
+    )
+
+
+def table_lines(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: Collection[str] = ()
+) -> list[str]:
+    """A plain-text table, headings first. The columns named in `numbers` are set to the right."""
+    lines = [headings, *rows]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+
+    def padded(cell: str, heading: str, width: int) -> str:
+        gap = " " * (width - cell_len(cell))
+        return gap + cell if heading in numbers else cell + gap
+
+    return ["  ".join(map(padded, line, headings, widths)).rstrip() for line in lines]
