@@ -21,8 +21,14 @@ def former_fields(**new_by_old: str) -> Callable[[Class], Class]:
             init(self, *args, **kwargs)
 
         cls.__init__ = init_by_either_name
+        cls._new_field_by_old = new_by_old
         for old, new in new_by_old.items():
             setattr(cls, old, property(attrgetter(new), doc=f"The former name of `{new}`."))
         return cls
 
     return decorate
+
+
+def former_fields_of(cls: type) -> dict[str, str]:
+    """The old field names that `former_fields` has kept on a class, each with its new name."""
+    return getattr(cls, "_new_field_by_old", {})
