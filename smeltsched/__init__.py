@@ -1,4 +1,4 @@
-"""Shift plans for a nickel smelter's converter aisle.
+"""Shift plans for the aisle of Peirce-Smith converters in a nickel smelter.
 
 The public names load on first use, so that `smeltsched --help` imports no solver.
 """

@@ -1,1 +1,1 @@
-"""The converter aisle as frozen values, and its rules. No solver and no I/O."""
+"""The converter aisle as frozen values, with the checker of its rules. No solver and no I/O."""

@@ -1,4 +1,4 @@
-"""The state that a plan leads to, if the plant follows it."""
+"""The state that a plan leads to, from which the rolling horizon's next plan starts."""
 
 from datetime import datetime, timedelta
 
@@ -10,12 +10,12 @@ from smeltsched.aisle.underway import StageUnderway, stages_underway, written_of
 
 
 def next_state(plan: Plan) -> State:
-    """The state at the period's end."""
+    """The state that the plan expects at the end of its period."""
     return state_at(plan, plan.horizon.period_end)
 
 
 def state_at(plan: Plan, at: datetime) -> State:
-    """The state at a time inside the horizon. Tasks that start at that very time have not begun."""
+    """The state that the plan expects at a time. A task that starts just then has not begun."""
     state = plan.state
     if at <= state.as_of:
         return state
@@ -57,11 +57,13 @@ def _furnace(plan: Plan, name: str, at: datetime) -> FurnaceState:
 
 
 def _minutes_left(state: State, underway: list[StageUnderway]) -> dict[Task, float]:
-    """The work that each suspended step had left when it stopped."""
+    """The minutes that each suspended step still had to run when it stopped."""
     left = {}
     for stage in underway:
-        held = state.converter(stage.converter).underway
-        started = {(task.task, task.start_at): task for each in held for task in each.tasks}
+        started_stages = state.converter(stage.converter).underway
+        started = {
+            (task.task, task.start_at): task for each in started_stages for task in each.tasks
+        }
         for fact in filter(lambda fact: fact.is_step, stage.facts):
             task = started[fact.task, fact.start_at]
             cut_off = task.end_at - fact.end_at
@@ -73,6 +75,8 @@ def _minutes_left(state: State, underway: list[StageUnderway]) -> dict[Task, flo
 def _converter(
     plan: Plan, name: str, cycles: list[Cycle], left: dict[Task, float], at: datetime
 ) -> ConverterState:
+    """One converter's state, from the tasks of its cycles that began before `at`."""
+
     def finished(stage: StageTasks) -> bool:
         whole_steps = sum(step not in left for step in stage.steps)
         complete = whole_steps == len(plan.plant.stage(stage.charge).steps)

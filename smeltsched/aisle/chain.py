@@ -7,7 +7,7 @@ from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.checker import Verdict, describe, find_breaches
 from smeltsched.aisle.checker.view import Hindsight
 from smeltsched.aisle.cycles import cycles_by_converter
-from smeltsched.aisle.joining import Spell, join, spells_of, written_off_by
+from smeltsched.aisle.joining import PlanInForce, in_force_until, join, written_off_by
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Breach, CycleKey, Plan
 from smeltsched.aisle.windows import DownWindow, down_windows
 from smeltsched.aisle.wording import number
@@ -16,15 +16,15 @@ _LEVEL = "furnace_level"
 
 
 def check_chain(plans: Sequence[Plan]) -> Verdict:
-    """Pass a chain whose joined plan breaks no rule but those that its parts list for that unit.
+    """Check consecutive plans as one. They may break only rules that they list for that unit.
 
-    Each part answers for the levels from its own start. Where that is not the level which the
-    part before led to, the drift is listed: it is a reading, and no plan's fault.
+    Furnace levels are checked plan by plan, each from its own start. If that start differs from
+    what the plan before expected, the drift is listed: it is a reading, and no plan's fault.
     """
-    joined, spells = join(plans), spells_of(plans)
-    hindsight = Hindsight(written_off_by(plans), dict(_foreseen(spells, joined)))
+    joined, parts = join(plans), in_force_until(plans)
+    hindsight = Hindsight(written_off_by(plans), dict(_foreseen(parts, joined)))
     found = [breach for breach in find_breaches(joined, hindsight) if breach.rule != _LEVEL]
-    for plan, until in spells:
+    for plan, until in parts:
         found += (b for b in find_breaches(plan) if b.rule == _LEVEL and b.at < until)
     owned = {(breach.rule, breach.unit) for breach in joined.breaches}
     listed = [breach for breach in found if (breach.rule, breach.unit) in owned]
@@ -32,9 +32,11 @@ def check_chain(plans: Sequence[Plan]) -> Verdict:
     return Verdict((*listed, *_drifts(plans)), tuple(faults))
 
 
-def _foreseen(spells: list[Spell], joined: Plan) -> Iterator[tuple[CycleKey, list[DownWindow]]]:
+def _foreseen(
+    parts: list[PlanInForce], joined: Plan
+) -> Iterator[tuple[CycleKey, list[DownWindow]]]:
     """Each cycle, with the outages that the plan which opened it saw, as they turned out."""
-    for plan, until in spells:
+    for plan, until in parts:
         by_converter = cycles_by_converter(plan.plant, plan.state, plan.horizon, plan.tasks)
         for name, cycles in by_converter.items():
             known = down_windows(plan.state.windows, name)

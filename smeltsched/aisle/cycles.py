@@ -1,4 +1,4 @@
-"""A plan's rows, gathered into the stages and cycles that the rules speak of."""
+"""A plan's tasks grouped into stages and cycles, and the production that they add up to."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -21,28 +21,36 @@ class StageTasks:
 
     @property
     def taps(self) -> list[Task]:
+        """Its taps. A valid stage has at most one."""
         return [task for task in self.tasks if task.is_tap]
 
     @property
     def pours(self) -> list[Task]:
+        """Its charges and washouts. A valid stage has at most one."""
         return [task for task in self.tasks if task.is_pour]
 
     @property
     def steps(self) -> list[Task]:
+        """The blows, skims and other steps that follow the pour."""
         return [task for task in self.tasks if task.is_step]
 
     @property
     def washout(self) -> bool:
+        """Whether a washout ladle replaces its matte."""
         return any(task.task == WASHOUT for task in self.tasks)
 
     @property
     def end_at(self) -> datetime:
+        """When its last task ends."""
         return max(task.end_at for task in self.tasks)
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """`started_at` is None until a ladle is poured. A carried cycle began before the plan."""
+    """One batch of matte on one converter, with the stages of it that a plan holds.
+
+    `started_at` is None until a ladle is poured. A `carried` cycle began before the plan.
+    """
 
     converter: str
     cycle_id: str
@@ -53,10 +61,12 @@ class Cycle:
 
     @property
     def key(self) -> CycleKey:
+        """Its converter and id, which identify it from one plan to the next."""
         return self.converter, self.cycle_id
 
     @property
     def tasks(self) -> list[Task]:
+        """Its tasks, stage by stage."""
         return [task for stage in self.stages for task in stage.tasks]
 
     @property
@@ -82,9 +92,9 @@ def cycles_by_converter(
     begun = {stage.key for stage in underway if stage.facts[0].key not in lost}
     grouped: dict[CycleKey, dict[int, list[Task]]] = defaultdict(lambda: defaultdict(list))
     carried = {name: open_cycle(state, name) for name in plant.converters.names}
-    for name, held in carried.items():
-        if held:
-            grouped[name, held.cycle_id] = defaultdict(list)
+    for name, opened in carried.items():
+        if opened:
+            grouped[name, opened.cycle_id] = defaultdict(list)
     for task in rows:
         if task.key not in lost:
             grouped[task.cycle_key][task.charge].append(task)
@@ -95,8 +105,8 @@ def cycles_by_converter(
             StageTasks(charge, tuple(by_charge[charge]), (name, cycle_id, charge) in begun)
             for charge in sorted(by_charge)
         )
-        if (held := carried[name]) and held.cycle_id == cycle_id:
-            cycle = Cycle(name, cycle_id, stages, held.charges_done, held.started_at, True)
+        if (opened := carried[name]) and opened.cycle_id == cycle_id:
+            cycle = Cycle(name, cycle_id, stages, opened.charges_done, opened.started_at, True)
         else:
             poured_at = min((pour.start_at for s in stages for pour in s.pours), default=None)
             cycle = Cycle(name, cycle_id, stages, 0, poured_at, stages[0].begun)
@@ -105,7 +115,7 @@ def cycles_by_converter(
 
 
 def production(plant: Plant, state: State, horizon: Horizon, tasks: Iterable[Task]) -> float:
-    """The weight of the stages planned. Those under way have earned theirs already (3.71)."""
+    """The objective: the weights of the planned stages, not counting those under way (3.71)."""
     total = sum(
         plant.weight(stage.charge, nth)
         for cycles in cycles_by_converter(plant, state, horizon, tasks).values()

@@ -1,4 +1,4 @@
-"""Pydantic's findings, as sentences that name the key and its value."""
+"""Faults in settings, as sentences that name the key, show its value and suggest a cure."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
@@ -31,6 +31,7 @@ def shown(value: Any) -> str:
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that is most like `word`, whatever its case, or None if none is close."""
     by_folded = {name.casefold(): name for name in known}
     near = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)
     return by_folded[near[0]] if near else None

@@ -1,4 +1,4 @@
-"""The kinds of value that plant and state files hold."""
+"""The types of the values in plant and state files, each with its range and its error message."""
 
 import unicodedata
 from datetime import UTC, datetime, time
@@ -23,7 +23,7 @@ FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 
 class Settings(BaseModel):
-    """A frozen value that refuses unknown keys, infinities and not-a-number."""
+    """The base of every settings table: frozen, with no unknown keys, infinities or NaN."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -69,7 +69,7 @@ def _time_of_day(value: Any) -> time:
 
 
 def not_below(value: float, info: ValidationInfo, other: str) -> float:
-    """For a field validator: `value` is the upper end of a range that begins at field `other`."""
+    """Check in a field validator that `value` is at least the earlier field named `other`."""
     if (lowest := info.data.get(other)) is not None and value < lowest:
         raise ValueError(f"below {other} ({lowest:g})")
     return value

@@ -49,9 +49,10 @@ class TagSettings(Settings):
 
 
 class HistorianSettings(Settings):
-    """`encoding` is that of text files which are not Unicode.
+    """How to read the plant's historian: its zone, spellings, quality codes and tags.
 
-    `down_minutes` is how long a converter that reads `down` is taken to stay so.
+    `encoding` is that of text files that are not Unicode. `down_minutes` is how long a converter
+    that reads `down` is assumed to stay down.
     """
 
     timezone: ZoneName | None = None

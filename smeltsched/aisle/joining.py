@@ -14,18 +14,18 @@ from smeltsched.aisle.underway import stages_underway, written_off_taps
 from smeltsched.aisle.windows import BlowWindow, Window
 
 # A plan, and the time until which it is in force.
-Spell = tuple[Plan, datetime]
+PlanInForce = tuple[Plan, datetime]
 
 
 def join(plans: Sequence[Plan]) -> Plan:
-    """Each plan up to the start of the next, and the last up to its period's end."""
+    """One plan from consecutive ones: each up to the next, and the last to its period's end."""
     first, end = plans[0], plans[-1].horizon.period_end
-    spells, horizon = spells_of(plans), Horizon(first.horizon.as_of, end, end)
+    parts, horizon = in_force_until(plans), Horizon(first.horizon.as_of, end, end)
     tasks = {
         task.key: replace(task, status=horizon.status_of(task.start_at))
-        for task in _joined_tasks(spells)
+        for task in _joined_tasks(parts)
     }
-    state = _joined_state(spells)
+    state = _joined_state(parts)
     breaches = tuple(breach for plan in plans for breach in plan.breaches)
     lost = written_off_by(plans)
     return Plan(
@@ -33,7 +33,7 @@ def join(plans: Sequence[Plan]) -> Plan:
         state=state,
         horizon=horizon,
         tasks=tuple(tasks.values()),
-        feed=tuple(row for plan, until in spells for row in _feed_until(plan, until)),
+        feed=tuple(row for plan, until in parts for row in _feed_until(plan, until)),
         status="recovery" if breaches else "feasible",
         objective=production(
             first.plant, state, horizon, (task for key, task in tasks.items() if key not in lost)
@@ -43,13 +43,14 @@ def join(plans: Sequence[Plan]) -> Plan:
     )
 
 
-def spells_of(plans: Sequence[Plan]) -> list[Spell]:
+def in_force_until(plans: Sequence[Plan]) -> list[PlanInForce]:
+    """Each plan, with the time at which the next takes over or its period ends."""
     ends = [*(plan.horizon.as_of for plan in plans[1:]), plans[-1].horizon.period_end]
     return list(zip(plans, ends, strict=True))
 
 
 def written_off_by(plans: Sequence[Plan]) -> set[TaskKey]:
-    """The taps whose ladles were lost. An outage may be lifted, so the latest word holds."""
+    """The taps whose ladles were lost. An outage may be lifted, so the latest plan decides."""
     lost: set[TaskKey] = set()
     for plan in plans:
         underway = stages_underway(plan.plant, plan.state, plan.horizon)
@@ -58,10 +59,10 @@ def written_off_by(plans: Sequence[Plan]) -> set[TaskKey]:
     return lost
 
 
-def _joined_tasks(spells: list[Spell]) -> list[Task]:
-    """A later plan's word on a task replaces an earlier one's, which was only an intention."""
+def _joined_tasks(parts: list[PlanInForce]) -> list[Task]:
+    """The tasks of all the plans. Where a repair lists a task again, its version counts."""
     tasks: list[Task] = []
-    for before, (plan, until) in zip([None, *(p for p, _ in spells)], spells, strict=False):
+    for before, (plan, until) in zip([None, *(p for p, _ in parts)], parts, strict=False):
         if before and before.horizon.period_end > plan.horizon.as_of:
             superseded = _superseded(before, plan)
             tasks = [task for task in tasks if task.key not in superseded]
@@ -70,7 +71,7 @@ def _joined_tasks(spells: list[Spell]) -> list[Task]:
 
 
 def _superseded(old: Plan, repair: Plan) -> set[TaskKey]:
-    """The tasks that were due before a repair, and that its state has elsewhere or not begun."""
+    """The tasks that the old plan had started by the repair, but that ran late or not at all."""
     expected = state_at(old, repair.horizon.as_of)
     if expected.converters == repair.state.converters:
         return set()
@@ -90,14 +91,14 @@ def _superseded(old: Plan, repair: Plan) -> set[TaskKey]:
     return {t.key for t in old.tasks if (t.stage_key, t.task) in listed or not_begun(t)} - lost
 
 
-def _joined_state(spells: list[Spell]) -> State:
+def _joined_state(parts: list[PlanInForce]) -> State:
     """The first state, with the windows and the washout ladles that later ones brought."""
-    first = spells[0][0].state
+    first = parts[0][0].state
     washouts = list(first.washouts)
-    for (plan, until), (following, _) in pairwise(spells):
+    for (plan, until), (following, _) in pairwise(parts):
         arrived = Counter(following.state.washouts) - Counter(state_at(plan, until).washouts)
         washouts += arrived.elements()
-    windows = tuple(window for plan, until in spells for window in _in_force(plan.state, until))
+    windows = tuple(window for plan, until in parts for window in _in_force(plan.state, until))
     return first.model_copy(
         update={"max_blows": None, "washouts": tuple(washouts), "windows": windows, "pins": ()}
     )

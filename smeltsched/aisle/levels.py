@@ -14,7 +14,7 @@ from smeltsched.aisle.windows import edges, feed_range, feed_windows
 
 @dataclass(frozen=True)
 class FeedSpan:
-    """A stretch of time with one feed range and an even draw, so the level is a straight line."""
+    """An interval with one feed range and an even draw, in which the level is a straight line."""
 
     start_at: datetime
     end_at: datetime
@@ -24,10 +24,12 @@ class FeedSpan:
 
     @property
     def hours(self) -> float:
+        """Its length in hours."""
         return (self.end_at - self.start_at) / timedelta(hours=1)
 
 
 def taps_of(furnace: Furnace, tasks: Iterable[Task]) -> list[Task]:
+    """The tasks that tap this furnace."""
     return [task for task in tasks if task.is_tap and task.unit == furnace.name]
 
 
@@ -41,7 +43,7 @@ def drawn_ladles(taps: Iterable[Task], start_at: datetime, end_at: datetime) -> 
 
 
 def drawn_between(taps: Iterable[Task], times: Sequence[datetime]) -> list[float]:
-    """The matte drawn from each of the times, which are in order, to the next."""
+    """The ladles drawn between each pair of neighbouring times, which must be in order."""
     drawn = [0.0] * (len(times) - 1)
     for tap in taps:
         first, last = bisect_right(times, tap.start_at), bisect_left(times, tap.end_at)
@@ -53,7 +55,7 @@ def drawn_between(taps: Iterable[Task], times: Sequence[datetime]) -> list[float
 def feed_spans(
     furnace: Furnace, state: State, horizon: Horizon, tasks: Iterable[Task]
 ) -> list[FeedSpan]:
-    """The horizon, broken at the furnace's taps, its `feed` windows and the period's end."""
+    """The horizon, split at the furnace's taps, its `feed` windows and the period's end."""
     taps = taps_of(furnace, tasks)
     windows = feed_windows(state.windows, furnace.name)
     breaks = {horizon.period_end, *edges(windows, horizon.as_of, horizon.horizon_end)}
@@ -68,7 +70,7 @@ def feed_spans(
 def feed_rows(
     furnace: Furnace, state: State, spans: Sequence[FeedSpan], rates: Sequence[float]
 ) -> list[FeedRow]:
-    """The levels that follow from feeding each span at its rate, in ladles per hour."""
+    """The feed rows, with their levels, that result from one rate in ladles an hour per span."""
     level = state.furnaces[furnace.name].level_ladles
     rows = []
     for span, rate in zip(spans, rates, strict=True):

@@ -1,4 +1,4 @@
-"""A plan: tasks and feed over a horizon, and what is known of its worth."""
+"""A plan: its horizon, tasks and feed, and what is proved of its objective."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,19 +14,24 @@ from smeltsched.renamed import former_fields
 
 TaskStatus = Literal["underway", "committed", "outlook"]
 PlanStatus = Literal["optimal", "feasible", "recovery"]
-# A converter and a cycle id; then a charge; then a task's name and its start.
+# A cycle is a converter and an id. A stage adds its charge, and a task its name and start.
 CycleKey = tuple[str, str]
 StageKey = tuple[str, str, int]
 TaskKey = tuple[str, str, int, str, datetime]
 
+# By how much a valid plan may miss each kind of limit.
 TIME_TOLERANCE = timedelta(seconds=1)
 # A hair more, so that exactly one second passes when it is counted in minutes.
 TOLERANCE_MINUTES = TIME_TOLERANCE / timedelta(minutes=1) + 1e-9
 LEVEL_TOLERANCE_LADLES = 0.01
+FEED_TOLERANCE_LADLES_PER_H = 1e-4
+OBJECTIVE_TOLERANCE = 1e-5
+
 MOST_HORIZON_HOURS = 31 * 24
 
 
 def require_horizon_hours(hours: float) -> None:
+    """Raise `BadInputError` unless a horizon of this length can be planned."""
     if not 1 / 60 <= hours <= MOST_HORIZON_HOURS:
         raise BadInputError(
             f"The horizon is {hours:g} h, but should be a minute to {MOST_HORIZON_HOURS} h."
@@ -35,7 +40,7 @@ def require_horizon_hours(hours: float) -> None:
 
 @dataclass(frozen=True)
 class Horizon:
-    """How far a plan looks, and how much of that it commits."""
+    """The time that a plan covers: from `as_of` to `horizon_end`, committed up to `period_end`."""
 
     as_of: datetime
     period_end: datetime
@@ -43,6 +48,7 @@ class Horizon:
 
     @classmethod
     def ahead(cls, plant: Plant, as_of: datetime, hours: float) -> "Horizon":
+        """The horizon of `hours` from `as_of`, whose period ends at the next shift start."""
         require_horizon_hours(hours)
         # The next state holds times up to a horizon and a standby later, and must be readable.
         if as_of.year >= (too_late := LAST_YEAR - 1):
@@ -51,18 +57,25 @@ class Horizon:
         return cls(as_of, min(next_shift_start(plant, as_of), end), end)
 
     def status_of(self, start_at: datetime) -> TaskStatus:
+        """The status of a task that starts then."""
         if start_at < self.as_of:
             return "underway"
         return "committed" if start_at < self.period_end else "outlook"
 
     def covers_committed_cycles(self, plant: Plant) -> bool:
-        """Whether every cycle begun in the period is planned through to its cast."""
+        """Whether every cycle begun in the period must cast inside the horizon."""
         outlook_minutes = minutes_between(self.period_end, self.horizon_end)
         return outlook_minutes >= plant.converters.max_cycle_minutes
 
 
 @dataclass(frozen=True)
 class Task:
+    """One piece of work on one unit: a tap, a charge, a washout or a step of the recipe.
+
+    `unit` is the furnace for a tap, and otherwise the converter. `charge` is the number of the
+    recipe's stage, from 1. Only taps and charges have `ladles`. Times are in UTC.
+    """
+
     unit: str
     task: str
     converter: str
@@ -76,35 +89,41 @@ class Task:
 
     @property
     def minutes(self) -> float:
+        """Its duration in minutes."""
         return minutes_between(self.start_at, self.end_at)
 
     @property
     def is_tap(self) -> bool:
+        """Whether it draws matte from a furnace."""
         return self.task == TAP
 
     @property
     def is_pour(self) -> bool:
-        """A charge, or the washout that replaces one."""
+        """Whether it pours into a converter: a charge, or the washout that replaces one."""
         return self.task in {CHARGE, WASHOUT}
 
     @property
     def is_step(self) -> bool:
+        """Whether it is one of the recipe's steps, such as a blow, a skim or the cast."""
         return not (self.is_tap or self.is_pour)
 
     @property
     def cycle_key(self) -> CycleKey:
+        """What identifies its cycle."""
         return self.converter, self.cycle_id
 
     @property
     def stage_key(self) -> StageKey:
+        """What identifies its stage."""
         return self.converter, self.cycle_id, self.charge
 
     @property
     def key(self) -> TaskKey:
-        """What stays the same when a later plan lists this task as under way."""
+        """What identifies the task, also in a later plan that lists it as under way."""
         return self.converter, self.cycle_id, self.charge, self.task, self.start_at
 
     def keeps(self, pin: Pin) -> bool:
+        """Whether it is the pinned task, at the pinned time and furnace."""
         return (
             (*self.stage_key, self.task) == (pin.converter, pin.cycle_id, pin.charge, pin.task)
             and abs(self.start_at - pin.start_at) <= TIME_TOLERANCE
@@ -114,6 +133,8 @@ class Task:
 
 @dataclass(frozen=True)
 class FeedRow:
+    """One furnace's feed rate over an interval, with its level at each end."""
+
     furnace: str
     start_at: datetime
     end_at: datetime
@@ -122,6 +143,7 @@ class FeedRow:
     level_end_ladles: float
 
     def level_at(self, at: datetime) -> float:
+        """The level in ladles at a time inside the interval."""
         share = (at - self.start_at) / (self.end_at - self.start_at)
         return self.level_start_ladles + share * (self.level_end_ladles - self.level_start_ladles)
 
@@ -131,7 +153,7 @@ class FeedRow:
 class Breach:
     """One rule broken, by one unit, from one time. `size` is counted in `measure`.
 
-    `is_soft` marks what a recovery plan is allowed to break, if it says so.
+    `is_soft` marks a breach that a recovery plan is allowed, provided that it lists it.
     """
 
     rule: str
@@ -145,7 +167,13 @@ class Breach:
 
 @dataclass(frozen=True)
 class Plan:
-    """`bound` is proved: no plan under the queue makes more. A recovery has none."""
+    """A schedule of tasks and furnace feed, with the plant and state that it was made for.
+
+    `objective` is its production. `bound` is proved: no plan whose cycles keep their order makes
+    more. `status` is `optimal` if the two are equal, `feasible` if not, and `recovery` if the plan
+    has `breaches`, in which case there is no bound. `seconds` is the time that each stage of the
+    solve took.
+    """
 
     plant: Plant
     state: State
@@ -160,13 +188,15 @@ class Plan:
 
     @property
     def casts(self) -> int:
-        """Casts that start inside the horizon."""
+        """The number of casts that start inside the horizon."""
         return sum(task.task == CAST and task.status != "underway" for task in self.tasks)
 
     @property
     def committed_casts(self) -> int:
+        """The number of casts that start inside the period."""
         return sum(task.task == CAST and task.status == "committed" for task in self.tasks)
 
     @property
     def washouts_used(self) -> int:
+        """The number of washout ladles poured inside the horizon."""
         return sum(task.task == WASHOUT and task.status != "underway" for task in self.tasks)

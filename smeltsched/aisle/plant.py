@@ -1,12 +1,13 @@
-"""What does not change from shift to shift: the units, the recipe and their limits."""
+"""The plant, as plant.toml gives it: its units, its recipe and their limits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import time
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import (
     MOST_LADLES,
     Amount,
@@ -21,7 +22,6 @@ from smeltsched.aisle.fields import (
     not_below,
 )
 from smeltsched.aisle.historian_settings import HistorianSettings
-from smeltsched.aisle.spread import Spread
 
 TAP, CHARGE, WASHOUT, CAST = "tap", "charge", "washout", "cast"
 CASTER, CRANES = "caster", "cranes"
@@ -29,9 +29,14 @@ CASTER, CRANES = "caster", "cranes"
 RESERVED_STEP_NAMES = (TAP, CHARGE, WASHOUT, "idle", "down")
 
 MOST_FURNACES, MOST_CONVERTERS, MOST_STAGES, MOST_STEPS = 12, 24, 24, 24
+MOST_SHARE = 2
+
+Share = Annotated[float, Field(strict=True, ge=0, le=MOST_SHARE)]
 
 
 class Furnace(Settings):
+    """A flash furnace: the limits of its matte level and feed rate, and the length of a tap."""
+
     name: Name
     min_ladles: Amount
     max_ladles: Amount
@@ -45,11 +50,13 @@ class Furnace(Settings):
         return not_below(value, info, str(info.field_name).replace("max", "min"))
 
     def draw_ladles_per_h(self, recipe: Sequence["Stage"]) -> float:
-        """How fast the smallest tap draws."""
+        """The rate at which the recipe's smallest tap draws matte."""
         return min(stage.ladles for stage in recipe) * 60 / self.tap_minutes
 
 
 class Converters(Settings):
+    """The Peirce-Smith converters, which are all alike, and the limits on their cycles."""
+
     names: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MOST_CONVERTERS)]
     standby_minutes: Minutes
     max_cycle_minutes: Duration
@@ -57,6 +64,8 @@ class Converters(Settings):
 
 
 class Cranes(Settings):
+    """The cranes' limits: the gap between taps, and the time from a tap's end to its charge."""
+
     tap_gap_minutes: Minutes
     transfer_min_minutes: Minutes
     transfer_max_minutes: Minutes
@@ -68,6 +77,8 @@ class Cranes(Settings):
 
 
 class Step(Settings):
+    """One step of a stage, such as a blow. One that `emits` counts against the emission limit."""
+
     task: Name
     minutes: Duration
     washout_minutes: Duration | None = None
@@ -81,11 +92,16 @@ class Step(Settings):
         return task
 
     def lasts_minutes(self, washout: bool) -> float:
+        """Its duration, which may differ in a stage that takes a washout."""
         return self.washout_minutes if washout and self.washout_minutes else self.minutes
 
 
 class Stage(Settings):
-    """One tap, the charge that pours it, and the steps that follow."""
+    """One stage of the recipe: a tap, the charge that pours it, and the steps that follow.
+
+    `weight` is what the stage adds to the objective. With `washout`, a washout ladle may replace
+    the tap and the charge.
+    """
 
     ladles: Annotated[float, Field(strict=True, gt=0, le=MOST_LADLES)]
     weight: Amount
@@ -95,22 +111,50 @@ class Stage(Settings):
 
     @property
     def emits(self) -> bool:
+        """Whether any of its steps counts against the emission limit."""
         return any(step.emits for step in self.steps)
 
     def steps_minutes(self, washout: bool) -> float:
+        """The duration of all its steps together."""
         return sum(step.lasts_minutes(washout) for step in self.steps)
 
 
 class Emissions(Settings):
+    """How a converter counts against the limit: in each blow, or from its first to its last."""
+
     counting: Literal["blow", "cycle"] = "blow"
 
 
 class Objective(Settings):
+    """The objective's settings: extra weight for later cycles, and the margin on levels."""
+
     cycle_growth: Amount = 0
     level_margin_ladles: Amount = 0.5
 
 
+class Spread(Settings):
+    """How much durations vary: standard deviations, as shares of each task's usual time.
+
+    The stress test draws from them. No plan depends on them.
+    """
+
+    default: Share = 0.1
+    tasks: dict[Name, Share] = Field(default_factory=dict)
+
+    def of(self, task: str) -> float:
+        """The spread of the tasks of that name."""
+        return self.tasks.get(task, self.default)
+
+    def require_tasks_among(self, known: Iterable[str]) -> None:
+        """Refuse a misspelt task in a field validator, as it would silently get the default."""
+        names = dict.fromkeys(known)
+        if unknown := [shown(task) for task in self.tasks if task not in names]:
+            raise ValueError(f"but its tasks are {', '.join(names)}, not {', '.join(unknown)}")
+
+
 class Plant(Settings):
+    """A converter aisle: all about it that does not change from shift to shift."""
+
     format: Literal[1] = 1
     name: Name
     timezone: ZoneName
@@ -142,23 +186,26 @@ class Plant(Settings):
 
     @property
     def zone(self) -> ZoneInfo:
+        """The plant's time zone."""
         return ZoneInfo(self.timezone)
 
     @property
     def furnace_names(self) -> tuple[str, ...]:
+        """The furnaces' names, in the file's order."""
         return tuple(furnace.name for furnace in self.furnaces)
 
     @property
     def unit_names(self) -> tuple[str, ...]:
-        """All that can be down."""
+        """The names of everything that can have an outage."""
         return *self.furnace_names, *self.converters.names, CASTER, CRANES
 
     @property
     def shortest_cycle_minutes(self) -> float:
-        """With no waiting, and a washout wherever the recipe takes one."""
+        """The length of a cycle with no waiting, and a washout wherever one is allowed."""
         return sum(each.charge_minutes + each.steps_minutes(each.washout) for each in self.recipe)
 
     def furnace(self, name: str) -> Furnace:
+        """The furnace of that name."""
         return self.furnaces[self.furnace_names.index(name)]
 
     def stage(self, charge: int) -> Stage:

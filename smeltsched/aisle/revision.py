@@ -20,14 +20,17 @@ class Move:
 
     @property
     def later_minutes(self) -> float:
+        """How much later the task starts. It is negative for a task that starts earlier."""
         return minutes_between(self.before.start_at, self.after.start_at)
 
 
 @dataclass(frozen=True)
 class Revision:
-    """`reason` is what called for the repair. `rejected` says why each milder action failed.
+    """What a repair changed: its action, and the tasks that it moved, added and dropped.
 
-    `longest_delay_minutes` is the most that retiming could absorb, if it was tried and can.
+    `reason` is what called for the repair. `rejected` says why each milder action failed.
+    `longest_delay_minutes` is the longest delay that retiming could absorb, or None if retiming was
+    not tried or cannot work.
     """
 
     action: Action
@@ -42,7 +45,24 @@ class Revision:
 def compare(
     old: Plan, new: Plan, action: Action, reason: str, rejected: Sequence[str] = ()
 ) -> Revision:
-    """The tasks that differ, earliest first. Work that was due before the new plan is history."""
+    """Find the tasks that a new plan moves, adds and drops.
+
+    Parameters
+    ----------
+    old, new
+        The plans. Work that was due before `new` starts is past, and does not count as dropped.
+    action
+        The repair that made `new`: `keep`, `shift`, `retime` or `replan`.
+    reason
+        What called for it.
+    rejected
+        Why each milder action failed.
+
+    Returns
+    -------
+    Revision
+        The differences, each kind earliest first.
+    """
     before, after = by_identity(old.tasks, _renamed(old, new)), by_identity(new.tasks)
     pairs = (Move(before[key], task) for key, task in after.items() if key in before)
     gone = (task for key, task in before.items() if key not in after)
@@ -61,7 +81,7 @@ def _differ(before: Task, after: Task) -> bool:
 
 
 def _renamed(old: Plan, new: Plan) -> dict[CycleKey, CycleKey]:
-    """A solve names its cycles afresh, so pair those without a namesake in converter order."""
+    """Old cycles matched to new ones. A solve gives new ids, so these pair up in order."""
     to_come = _cycles(task for task in old.tasks if task.start_at >= new.horizon.as_of)
     known, planned = _cycles(old.tasks), _cycles(new.tasks)
     renamed: dict[CycleKey, CycleKey] = {}
@@ -79,7 +99,7 @@ def _cycles(tasks: Iterable[Task]) -> list[CycleKey]:
 def by_identity(
     tasks: Iterable[Task], renamed: Mapping[CycleKey, CycleKey] | None = None
 ) -> dict[object, Task]:
-    """Each task under what stays the same when it moves: its stage, its name and its turn."""
+    """The tasks by a key that survives a move: the stage, the name and its occurrence."""
     seen: Counter[object] = Counter()
     identified: dict[object, Task] = {}
     for task in _in_order(tasks):

@@ -7,17 +7,19 @@ from zoneinfo import ZoneInfo
 
 
 class Roster(Protocol):
-    """Whatever knows its shifts: a plant, or a timetable."""
+    """Anything that has a time zone and shift starts: a plant, or an Airflow timetable."""
 
     @property
-    def zone(self) -> ZoneInfo: ...
+    def zone(self) -> ZoneInfo:
+        """The zone of the wall clock."""
 
     @property
-    def shift_starts(self) -> Sequence[time]: ...
+    def shift_starts(self) -> Sequence[time]:
+        """The local times of day at which shifts start."""
 
 
 def from_wall_clock(wall: datetime, zone: ZoneInfo) -> datetime:
-    """The instant of a local time. A repeated one is its first; a skipped one moves forward."""
+    """The instant of a local time. At a clock change it is read with the offset before."""
     return wall.replace(tzinfo=zone).astimezone(UTC)
 
 
@@ -46,4 +48,5 @@ def _starts_around(roster: Roster, at: datetime) -> list[datetime]:
 
 
 def minutes_between(start: datetime, end: datetime) -> float:
+    """The minutes from `start` to `end`, negative if `end` is the earlier."""
     return (end - start) / timedelta(minutes=1)

@@ -1,4 +1,4 @@
-"""The aisle at one instant: all that the rules need to know of the past, and of what is to come."""
+"""The state of the aisle at one instant, as state.json gives it."""
 
 from datetime import datetime
 from typing import Annotated, Literal
@@ -22,6 +22,8 @@ MOST_WINDOWS, MOST_WASHOUTS, MOST_PINS = 10_000, 1_000, 10_000
 
 
 class FurnaceState(Settings):
+    """A furnace's matte level and, if it is known, its present feed rate."""
+
     # A level outside the furnace's limits is a breach to plan around, not a fault in the file.
     level_ladles: Annotated[float, Field(strict=True, ge=0, le=MOST_LADLES)]
     feed_ladles_per_h: Amount | None = None
@@ -61,7 +63,11 @@ class StartedStage(Settings):
 
 
 class ConverterState(Settings):
-    """`underway` holds the stages that follow those done, in order. After the first, only taps."""
+    """How far a converter is through its cycle. The defaults mean empty and ready.
+
+    `underway` holds the stages that have begun after those done, in order. Any but the first has
+    only its tap.
+    """
 
     charges_done: Count = 0
     cycle_started_at: Instant | None = None
@@ -87,6 +93,12 @@ class Pin(Settings):
 
 
 class State(Settings):
+    """The aisle at `as_of`: all that a plan needs of the past, and the windows and pins ahead.
+
+    `max_blows` is the emission limit outside any window, or None for no limit. `washouts` are the
+    times from which each washout ladle is available.
+    """
+
     format: Literal[1]
     as_of: Instant
     furnaces: dict[Name, FurnaceState]
@@ -99,11 +111,13 @@ class State(Settings):
     pins: Annotated[tuple[Pin, ...], Field(max_length=MOST_PINS)] = ()
 
     def converter(self, name: str) -> ConverterState:
-        """A converter that the state does not mention is empty and ready."""
+        """A converter's state. One that the file leaves out is empty and ready."""
         return self.converters.get(name) or ConverterState()
 
     def blow_limit(self, at: datetime) -> int | None:
+        """How many converters may blow at that time, or None for no limit."""
         return blow_limit(self.windows, self.max_blows, at)
 
     def blow_spans(self, until: datetime) -> list[BlowSpan]:
+        """The emission limit from `as_of` to `until`, interval by interval."""
         return blow_spans(self.windows, self.max_blows, self.as_of, until)

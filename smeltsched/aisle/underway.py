@@ -1,4 +1,4 @@
-"""The work that a state says has begun: the facts that every plan from it must list."""
+"""The work under way in a state, as facts: tasks that every plan must list and cannot move."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -22,7 +22,11 @@ class StepLeft:
 
 @dataclass(frozen=True)
 class StageUnderway:
-    """`facts` are the tasks begun. A step that runs into a `down` window is cut off there."""
+    """A stage that has begun: its tasks so far, and the steps that it has still to run.
+
+    A step among the `facts` that runs into an outage is cut off there. The stage is `written_off`
+    if its ladle cannot be poured before it freezes, because the converter is down.
+    """
 
     converter: str
     cycle_id: str
@@ -33,14 +37,17 @@ class StageUnderway:
 
     @property
     def key(self) -> StageKey:
+        """What identifies the stage."""
         return self.converter, self.cycle_id, self.charge
 
     @property
     def tap(self) -> Task | None:
+        """Its tap, if one was recorded."""
         return next((task for task in self.facts if task.is_tap), None)
 
     @property
     def pour(self) -> Task | None:
+        """Its charge or washout, if that has begun."""
         return next((task for task in self.facts if task.is_pour), None)
 
 
@@ -59,15 +66,18 @@ def name_cycle(converter: str, at: datetime, number: int) -> str:
 
 
 def open_cycle(state: State, converter: str) -> OpenCycle | None:
-    held = state.converter(converter)
-    first = held.underway[0].tasks if held.underway else ()
+    """The cycle that the converter holds matte for, or None if it is empty."""
+    progress = state.converter(converter)
+    first = progress.underway[0].tasks if progress.underway else ()
     poured_at = next((task.start_at for task in first if task.task != TAP), None)
-    if not (held.charges_done or poured_at):
+    if not (progress.charges_done or poured_at):
         return None
-    started_at = held.cycle_started_at or (None if held.charges_done else poured_at) or state.as_of
-    cycle_id = held.cycle_id or (held.underway[0].cycle_id if held.underway else None)
+    started_at = (
+        progress.cycle_started_at or (None if progress.charges_done else poured_at) or state.as_of
+    )
+    cycle_id = progress.cycle_id or (progress.underway[0].cycle_id if progress.underway else None)
     return OpenCycle(
-        cycle_id or name_cycle(converter, started_at, 0), started_at, held.charges_done
+        cycle_id or name_cycle(converter, started_at, 0), started_at, progress.charges_done
     )
 
 
@@ -75,12 +85,12 @@ def stages_underway(plant: Plant, state: State, horizon: Horizon) -> list[StageU
     """Every stage under way, by converter and then in the order it will be worked."""
     stages = []
     for converter in plant.converters.names:
-        held, cycle = state.converter(converter), open_cycle(state, converter)
+        progress, cycle = state.converter(converter), open_cycle(state, converter)
         cycle_id = cycle.cycle_id if cycle else ""
         lost = False
-        for place, started in enumerate(held.underway):
+        for place, started in enumerate(progress.underway):
             if started.charge == 1 and (place or not cycle):
-                given = started.cycle_id or (None if cycle else held.cycle_id)
+                given = started.cycle_id or (None if cycle else progress.cycle_id)
                 tapped_at = started.tasks[0].start_at
                 cycle_id = given or f"{name_cycle(converter, tapped_at, 0)}.{place + 1}"
             stage = _resolve(plant, state, horizon, converter, cycle_id, started)
@@ -141,6 +151,7 @@ def _resolve(
 
 
 def _stopped_at(state: State, step: Task) -> datetime:
+    """When a running step ends, or when an outage suspends it if that is sooner."""
     stops = [
         max(window.start_at, state.as_of)
         for window in down_windows(state.windows)

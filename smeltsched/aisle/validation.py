@@ -1,22 +1,21 @@
-"""Raw settings to a `Plant` or a `State`, or to one error that names every fault.
+"""Validation of a plant and a state, with one error that names every fault.
 
-Faults that span several settings are looked for in whichever parts are sound, so that a slip in
-one place does not hide them.
+Faults that span several settings are looked for in whichever parts are sound, so that a slip in one
+place does not hide them.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from datetime import UTC, tzinfo
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime, tzinfo
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from smeltsched.aisle.faults import sentences, shown
+from smeltsched.aisle.faults import sentences, shown, suggestion
 from smeltsched.aisle.fields import Instant, Name
-from smeltsched.aisle.plant import CAST, CASTER, CRANES, Furnace, Plant, Stage
-from smeltsched.aisle.state import ConverterState, Pin, State
-from smeltsched.aisle.state_faults import converter_faults, pin_faults, unknown, window_faults
-from smeltsched.aisle.windows import Window
+from smeltsched.aisle.plant import CAST, CASTER, CHARGE, CRANES, TAP, WASHOUT, Furnace, Plant, Stage
+from smeltsched.aisle.state import ConverterState, Pin, StartedStage, State
+from smeltsched.aisle.windows import DownWindow, FeedWindow, Window
 from smeltsched.errors import BadInputError
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -27,25 +26,29 @@ _WINDOW: TypeAdapter[Window] = TypeAdapter(Window)
 
 
 def parse_plant(raw: Any, source: str = "The plant") -> Plant:
+    """The plant in the parsed settings. Raises `BadInputError`, which names `source`."""
     return _parse(Plant, raw, source, {}, [*_name_faults(raw), *_recipe_faults(raw)])
 
 
 def parse_state(
     raw: Any, plant: Plant | None = None, source: str = "The state", *, zone: tzinfo | None = None
 ) -> State:
-    """With a plant or a zone, times may lack an offset. A plant's units must be the state's."""
+    """The state in the parsed settings. Raises `BadInputError`, which names `source`.
+
+    Given a plant, the state must fit it. Given a plant or a zone, times may lack an offset.
+    """
     context = {"zone": plant.zone if plant else zone}
     return _parse(State, raw, source, context, list(_mismatches(raw, plant)) if plant else [])
 
 
 def require_match(plant: Plant, state: State) -> None:
-    """Refuse a plant and a state, however they were made, that no plan could start from."""
+    """Raise `BadInputError` unless both are valid and fit each other, however they were made."""
     parse_plant(plant.model_dump())
     parse_state(state.model_dump(), plant)
 
 
 def doubts(plant: Plant) -> Iterator[str]:
-    """Settings that can be planned with, but under which no cycle could ever cast."""
+    """Warnings of settings that are valid, but under which no cycle could ever cast."""
     longest = plant.converters.max_cycle_minutes
     shortest = plant.shortest_cycle_minutes
     if shortest > longest:
@@ -138,11 +141,102 @@ def _mismatches(raw: Any, plant: Plant) -> Iterator[str]:
     as_of = _sound(_INSTANT, _value(raw, "as_of"), plant)
     for name, entry in _table(raw, "converters").items():
         yield from unknown("converters", _sound(_NAME, name) or name, plant.converters.names)
-        if held := _sound(ConverterState, entry, plant):
-            yield from converter_faults(f"converters.{name}", held, plant, as_of)
+        if progress := _sound(ConverterState, entry, plant):
+            yield from converter_faults(f"converters.{name}", progress, plant, as_of)
     for n, entry in enumerate(_entries(raw, "windows"), start=1):
         if window := _sound(_WINDOW, entry, plant):
             yield from window_faults(f"windows[{n}]", window, plant)
     for n, entry in enumerate(_entries(raw, "pins"), start=1):
         if pin := _sound(Pin, entry, plant):
             yield from pin_faults(f"pins[{n}]", pin, plant, as_of)
+
+
+def unknown(key: str, name: str, known: Sequence[str]) -> Iterator[str]:
+    """A fault if `name` is not among those known, with the nearest as a suggestion."""
+    if name not in known:
+        yield f"{key} names {shown(name)}, not one of {', '.join(known)}.{suggestion(name, known)}"
+
+
+def window_faults(key: str, window: Window, plant: Plant) -> Iterator[str]:
+    """The faults of a window: an unknown unit, or a feed faster than a tap draws."""
+    if isinstance(window, DownWindow):
+        yield from unknown(f"{key}.unit", window.unit, plant.unit_names)
+    elif isinstance(window, FeedWindow):
+        yield from unknown(f"{key}.unit", window.unit, plant.furnace_names)
+        for furnace in (each for each in plant.furnaces if each.name == window.unit):
+            # Otherwise the level could turn at the window's edge, in the middle of a tap.
+            fastest = max(window.feed_max_ladles_per_h, furnace.feed_max_ladles_per_h)
+            if fastest > (draw := furnace.draw_ladles_per_h(plant.recipe)):
+                yield (
+                    f"{key} changes the feed of {furnace.name}, which may then reach {fastest:g} "
+                    f"ladles an hour, faster than a tap draws ({draw:g})."
+                )
+
+
+def converter_faults(
+    key: str, progress: ConverterState, plant: Plant, as_of: datetime | None
+) -> Iterator[str]:
+    """The faults of a converter's state: stages or tasks that the recipe cannot lead to."""
+    stages = len(plant.recipe)
+    if progress.charges_done >= stages:
+        yield (
+            f"{key}.charges_done is {progress.charges_done}, but the recipe has {stages} stages. "
+            "A converter that has cast is back at 0."
+        )
+        return
+    if as_of and progress.cycle_started_at and progress.cycle_started_at > as_of:
+        yield f"{key}.cycle_started_at is {progress.cycle_started_at.isoformat()}, after as_of."
+    for place, stage in enumerate(progress.underway):
+        where, due = (
+            f"{key}.underway[{place + 1}]",
+            (progress.charges_done + place) % stages + 1,
+        )
+        if stage.charge != due:
+            yield f"{where}.charge is {stage.charge}, but charge {due} is due."
+        elif place and [task.task for task in stage.tasks] != [TAP]:
+            yield f"{where} has more than a tap, though the stage before it is not finished."
+        else:
+            yield from _started_faults(where, stage, plant, as_of)
+
+
+def _started_faults(
+    key: str, started: StartedStage, plant: Plant, as_of: datetime | None
+) -> Iterator[str]:
+    stage, first = plant.stage(started.charge), started.tasks[0].task
+    pour = WASHOUT if first == WASHOUT and stage.washout else CHARGE
+    due = [*([TAP] if first == TAP else []), pour, *(step.task for step in stage.steps)]
+    for n, task in enumerate(started.tasks, start=1):
+        where = f"{key}.tasks[{n}]"
+        if not due or task.task != due[0]:
+            yield f"{where}.task is {shown(task.task)}, but {due[0] if due else 'nothing'} is due."
+            return
+        if as_of and task.start_at > as_of:
+            yield f"{where}.start_at is {task.start_at.isoformat()}, after as_of."
+        if task.task == TAP:
+            yield from unknown(f"{where}.furnace", task.furnace or "", plant.furnace_names)
+        if task.left_minutes and task.task in {TAP, pour}:
+            yield f"{where}.left_minutes is {task.left_minutes:g}, but only a step is suspended."
+        if not task.left_minutes:
+            due.pop(0)
+
+
+def pin_faults(key: str, pin: Pin, plant: Plant, as_of: datetime | None) -> Iterator[str]:
+    """The faults of a pin: a task that the plant does not have, or a time in the past."""
+    yield from unknown(f"{key}.converter", pin.converter, plant.converters.names)
+    if pin.furnace and pin.task != TAP:
+        yield f"{key}.furnace is {shown(pin.furnace)}, but only a tap has a furnace."
+    elif pin.furnace:
+        yield from unknown(f"{key}.furnace", pin.furnace, plant.furnace_names)
+    if as_of and pin.start_at < as_of:
+        yield f"{key}.start_at is {pin.start_at.isoformat()}, before as_of."
+    if pin.charge > len(plant.recipe):
+        yield f"{key}.charge is {pin.charge}, but the recipe has {len(plant.recipe)} stages."
+        return
+    stage = plant.stage(pin.charge)
+    steps = [step.task for step in stage.steps]
+    tasks = [TAP, CHARGE, *([WASHOUT] if stage.washout else []), *dict.fromkeys(steps)]
+    yield from unknown(f"{key}.task", pin.task, tasks)
+    if pin.step is None and steps.count(pin.task) > 1:
+        yield f"{key}.step is missing. Charge {pin.charge} has more than one {pin.task}."
+    elif pin.step is not None and steps[pin.step - 1 : pin.step] != [pin.task]:
+        yield f"{key}.step is {pin.step}, but that step of charge {pin.charge} is no {pin.task}."

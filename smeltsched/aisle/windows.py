@@ -1,4 +1,4 @@
-"""Spells in which a limit differs or a unit is down, and the limits that follow from them."""
+"""Windows: intervals in which a limit differs or a unit is down, and the limits that result."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -13,6 +13,8 @@ from smeltsched.aisle.plant import CAST, CASTER, CHARGE, CRANES, TAP, WASHOUT, F
 
 
 class _Window(Settings):
+    """An interval that includes its start and excludes its end."""
+
     start_at: Instant
     end_at: Instant
 
@@ -24,15 +26,20 @@ class _Window(Settings):
         return end_at
 
     def covers(self, at: datetime) -> bool:
+        """Whether the window is in force at that time."""
         return self.start_at <= at < self.end_at
 
 
 class BlowWindow(_Window):
+    """An interval in which at most `value` converters may blow."""
+
     kind: Literal["max_blows"] = "max_blows"
     value: Count
 
 
 class DownWindow(_Window):
+    """An outage of a furnace, a converter, the caster or the cranes."""
+
     kind: Literal["down"] = "down"
     unit: Name
 
@@ -44,6 +51,8 @@ class DownWindow(_Window):
 
 
 class FeedWindow(_Window):
+    """An interval in which a furnace has another feed range."""
+
     kind: Literal["feed"] = "feed"
     unit: Name
     feed_min_ladles_per_h: Amount
@@ -65,10 +74,12 @@ def down_windows(windows: Iterable[Window], *units: str) -> list[DownWindow]:
 
 
 def feed_windows(windows: Iterable[Window], furnace: str) -> list[FeedWindow]:
+    """The `feed` windows of one furnace."""
     return [w for w in windows if isinstance(w, FeedWindow) and w.unit == furnace]
 
 
 def blow_windows(windows: Iterable[Window]) -> list[BlowWindow]:
+    """The `max_blows` windows."""
     return [window for window in windows if isinstance(window, BlowWindow)]
 
 
@@ -84,6 +95,8 @@ def blow_limit(windows: Iterable[Window], usual: int | None, at: datetime) -> in
 
 
 class BlowSpan(NamedTuple):
+    """An interval with one emission limit, which is None if there is no limit."""
+
     start_at: datetime
     end_at: datetime
     limit: int | None
@@ -92,7 +105,7 @@ class BlowSpan(NamedTuple):
 def blow_spans(
     windows: Iterable[Window], usual: int | None, start_at: datetime, end_at: datetime
 ) -> list[BlowSpan]:
-    """`blow_limit` from each edge to the next, in one sweep however many windows overlap."""
+    """The emission limit between two times, split wherever a window starts or ends."""
     to_come = sorted(blow_windows(windows), key=lambda window: window.start_at, reverse=True)
     begun: list[tuple[int, datetime]] = []
     spans = []

@@ -1,4 +1,9 @@
-"""Checks a plan against every rule of the aisle. It shares no code with the solvers."""
+"""The checker, which tests a plan against every rule of the aisle.
+
+It shares no constraint with the solvers. It does share their reading of the inputs: the work under
+way (`underway`), the limits in force (`windows`) and the matte that a tap draws (`levels`). Numbers
+in brackets in the rules' docstrings are the thesis's equations.
+"""
 
 from dataclasses import dataclass
 from math import isclose
@@ -8,6 +13,7 @@ from smeltsched.aisle.checker.view import Hindsight, View, unknown_rows
 from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import (
     LEVEL_TOLERANCE_LADLES,
+    OBJECTIVE_TOLERANCE,
     TIME_TOLERANCE,
     TOLERANCE_MINUTES,
     Breach,
@@ -35,13 +41,18 @@ RULES = (
 
 @dataclass(frozen=True)
 class Verdict:
-    """`listed` are the breaches that the plan owns up to. Any of `faults` fails it."""
+    """The result of a check. It is true if the plan passed.
+
+    `faults` are sentences, and any one fails the plan. `listed` are the breaches that a recovery
+    plan declares and is allowed, which do not fail it.
+    """
 
     listed: tuple[Breach, ...]
     faults: tuple[str, ...]
 
     @property
     def passed(self) -> bool:
+        """Whether the check found no fault."""
         return not self.faults
 
     def __bool__(self) -> bool:
@@ -49,7 +60,11 @@ class Verdict:
 
 
 def find_breaches(plan: Plan, hindsight: Hindsight | None = None) -> tuple[Breach, ...]:
-    """Every rule that the plan breaks. With `hindsight`, its last stages may be unfinished."""
+    """Every breach of a rule in the plan, earliest first.
+
+    With `hindsight`, the plan is taken as a record of past work, so its last stages may be
+    unfinished.
+    """
     if unknown := tuple(unknown_rows(plan)):
         return unknown
     view = View(plan, hindsight)
@@ -58,7 +73,26 @@ def find_breaches(plan: Plan, hindsight: Hindsight | None = None) -> tuple[Breac
 
 
 def check(plan: Plan) -> Verdict:
-    """Pass a plan whose breaches are exactly those that it lists, and whose summary is true."""
+    """Check a plan against every rule of the aisle, with no solver.
+
+    A plan passes if it breaks no rule but the soft ones that it lists, and if its status, objective
+    and bound agree with its tasks. A plan that fails raises no error.
+
+    Parameters
+    ----------
+    plan
+        Any plan: a solver's, a repair, or one that was edited.
+
+    Returns
+    -------
+    Verdict
+        Whether it passed, with a sentence for each fault.
+
+    Examples
+    --------
+    >>> verdict = check(plan)
+    >>> print("Valid" if verdict.passed else verdict.faults)
+    """
     found = find_breaches(plan)
     listed = tuple(b for b in found if b.is_soft and _among(b, plan.breaches))
     faults = [describe(plan, breach) for breach in found if breach not in listed]
@@ -71,7 +105,7 @@ def check(plan: Plan) -> Verdict:
 
 
 def describe(plan: Plan, breach: Breach) -> str:
-    """A breach by its rule, unit and local time."""
+    """A breach as a sentence that gives its rule, unit and local time."""
     when = local_text(breach.at, plan.plant.zone)
     return f"{breach.rule}: {breach.unit} at {when}: {breach.message}"
 
@@ -87,19 +121,21 @@ def _among(breach: Breach, others: tuple[Breach, ...]) -> bool:
 
 
 def _false_claims(plan: Plan) -> list[str]:
+    """Where the plan's status, objective or bound contradicts its tasks."""
     made = production(plan.plant, plan.state, plan.horizon, plan.tasks)
     bound, recovery = plan.bound, plan.status == "recovery"
     claims = {
         f"objective is {plan.objective:g}, but the tasks make {made:g}": (
-            isclose(plan.objective, made, abs_tol=1e-5)
+            isclose(plan.objective, made, abs_tol=OBJECTIVE_TOLERANCE)
         ),
         f"status is {plan.status}, with {len(plan.breaches)} breaches listed": (
             recovery == bool(plan.breaches)
         ),
         f"bound is {bound}, but a recovery has none": not recovery or bound is None,
-        f"bound is {bound}, below the objective": bound is None or bound >= made - 1e-5,
+        f"bound is {bound}, below the objective": bound is None
+        or bound >= made - OBJECTIVE_TOLERANCE,
         f"status is optimal, but the bound is {bound} and the objective {made:g}": (
-            plan.status != "optimal" or (bound is not None and bound <= made + 1e-5)
+            plan.status != "optimal" or (bound is not None and bound <= made + OBJECTIVE_TOLERANCE)
         ),
     }
     return [f"summary: {fault}." for fault, holds in claims.items() if not holds]

@@ -1,4 +1,4 @@
-"""The rules that each converter keeps by itself."""
+"""The rules that concern one converter: its ladles, its cycles and its pinned tasks."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -51,7 +51,7 @@ def standby(view: View) -> Iterator[Breach]:
 
 
 def max_cycle(view: View) -> Iterator[Breach]:
-    """A batch cools if it is kept too long, whether or not it casts in this plan (3.70)."""
+    """No cycle is open so long that its matte cools, even if it has not cast yet (3.70)."""
     longest = timedelta(minutes=view.plant.converters.max_cycle_minutes)
     for cycle in view.cycles:
         if cycle.started_at is None:

@@ -8,13 +8,18 @@ from itertools import groupby
 from smeltsched.aisle import windows
 from smeltsched.aisle.checker.view import View
 from smeltsched.aisle.levels import drawn_between, taps_of
-from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, TIME_TOLERANCE, Breach, FeedRow
+from smeltsched.aisle.plan import (
+    FEED_TOLERANCE_LADLES_PER_H,
+    LEVEL_TOLERANCE_LADLES,
+    TIME_TOLERANCE,
+    Breach,
+    FeedRow,
+)
 from smeltsched.aisle.plant import Furnace
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.wording import number
 
 HOUR = timedelta(hours=1)
-TOLERANCE_LADLES_PER_H = 1e-4
 
 
 def feed_range(view: View) -> Iterator[Breach]:
@@ -34,7 +39,7 @@ def _rates(view: View, furnace: Furnace) -> Iterator[Breach]:
     def beyond(row: FeedRow) -> float:
         lowest, highest = windows.feed_range(view.state.windows, furnace, row.start_at)
         excess = row.feed_ladles_per_h - min(max(row.feed_ladles_per_h, lowest), highest)
-        return 0 if abs(excess) <= TOLERANCE_LADLES_PER_H else excess
+        return 0 if abs(excess) <= FEED_TOLERANCE_LADLES_PER_H else excess
 
     for side, group in groupby(_balance(view, furnace), key=lambda row: _side(beyond(row))):
         run = list(group)
@@ -59,6 +64,7 @@ def furnace_level(view: View) -> Iterator[Breach]:
 
 
 def _misstated(view: View, furnace: Furnace, levels: dict[datetime, float]) -> Iterator[Breach]:
+    """The first feed row whose stated level is not the one that the balance gives."""
     for row in _rows(view, furnace):
         for at, stated in (
             (row.start_at, row.level_start_ladles),
@@ -107,7 +113,7 @@ def _rows(view: View, furnace: Furnace) -> list[FeedRow]:
 
 
 def _balance(view: View, furnace: Furnace) -> list[FeedRow]:
-    """The plan's rates, broken wherever the draw or the range changes, with the levels redone."""
+    """The plan's feed rows with their levels recomputed, split at each tap and `feed` window."""
     taps, rows = taps_of(furnace, view.tasks), _rows(view, furnace)
     ranges = windows.feed_windows(view.state.windows, furnace.name)
     changes = set(windows.edges(ranges, view.as_of, view.end))

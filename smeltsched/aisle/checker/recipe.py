@@ -128,7 +128,7 @@ def _steps_left(view: View, stage: StageTasks) -> list[StepLeft]:
 
 
 def _suspended(view: View, task: Task, step: StepLeft) -> bool:
-    """In a chain of plans, a step that one planned whole may be cut off in the next."""
+    """Whether an outage cut the step short, which only a record of past work can show."""
     short = task.start_at + timedelta(minutes=step.minutes) - task.end_at > TIME_TOLERANCE
     stops = (w for w in down_windows(view.state.windows) if w.stops(task.task, task.unit))
     return view.cut_short and short and any(window.covers(task.end_at) for window in stops)

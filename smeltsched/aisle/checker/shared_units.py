@@ -1,4 +1,4 @@
-"""The rules about what the converters share: the cranes, the caster, the stack and the calendar."""
+"""The rules about what the converters share: cranes, caster, emission limit and outages."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
@@ -39,8 +39,11 @@ def _in_turn(
         busy_until = max(task.end_at, busy_until or task.end_at)
 
 
-class _Place(NamedTuple):
-    """A converter's claim on the emission limit. A given one was made before the plan."""
+class _SlotClaim(NamedTuple):
+    """A time during which a converter counts against the emission limit.
+
+    It is `given` if the state forces it, so that the plan had no choice.
+    """
 
     converter: str
     start_at: datetime
@@ -51,7 +54,7 @@ class _Place(NamedTuple):
 def emission(view: View) -> Iterator[Breach]:
     """No more converters emit at once than the limit in force allows (3.16, 3.35, 3.36)."""
     blows = [
-        _Place(task.converter, task.start_at, task.end_at, view.is_fact(task))
+        _SlotClaim(task.converter, task.start_at, task.end_at, view.is_fact(task))
         for task in view.tasks
         if task.emits
     ]
@@ -60,10 +63,11 @@ def emission(view: View) -> Iterator[Breach]:
         yield from by_instant
     else:
         yield from (breach for breach in by_instant if not breach.is_soft)
-        yield from _over_limit(view, list(_cycle_places(view)))
+        yield from _over_limit(view, list(_cycle_claims(view)))
 
 
-def _cycle_places(view: View) -> Iterator[_Place]:
+def _cycle_claims(view: View) -> Iterator[_SlotClaim]:
+    """With `counting = "cycle"`, each cycle's claim from its first blow to its last."""
     for cycle in view.cycles:
         if blows := [task for task in cycle.tasks if task.emits]:
             done = view.plant.recipe[: cycle.charges_done_before]
@@ -72,22 +76,23 @@ def _cycle_places(view: View) -> Iterator[_Place]:
             # A blow that is tied to a step already running is no choice of the plan's either.
             tied = (t for t in cycle.tasks if t.is_step and t.charge == blows[0].charge)
             given = has_blown or any(map(view.is_fact, tied))
-            yield _Place(cycle.converter, start_at, blows[-1].end_at, given)
+            yield _SlotClaim(cycle.converter, start_at, blows[-1].end_at, given)
 
 
-def _over_limit(view: View, places: list[_Place]) -> Iterator[Breach]:
+def _over_limit(view: View, claims: list[_SlotClaim]) -> Iterator[Breach]:
+    """One breach for each unbroken time in which the claims exceed the limit."""
     limits = view.state.blow_spans(view.end)
     changes = {view.end, *(each.start_at for each in limits)}
-    changes.update(at for place in places for at in (place.start_at, place.end_at))
+    changes.update(at for claim in claims for at in (claim.start_at, claim.end_at))
     times = sorted(at for at in changes if view.as_of <= at <= view.end)
-    holding: list[list[_Place]] = [[] for _ in times]
-    for place in places:
-        for n in range(bisect_left(times, place.start_at), bisect_left(times, place.end_at)):
-            holding[n].append(place)
+    holding: list[list[_SlotClaim]] = [[] for _ in times]
+    for claim in claims:
+        for n in range(bisect_left(times, claim.start_at), bisect_left(times, claim.end_at)):
+            holding[n].append(claim)
 
-    def excess(at: datetime, holders: list[_Place]) -> int:
+    def excess(at: datetime, holders: list[_SlotClaim]) -> int:
         limit = limits[bisect_right(limits, at, key=lambda each: each.start_at) - 1].limit
-        return 0 if limit is None else len({place.converter for place in holders}) - limit
+        return 0 if limit is None else len({claim.converter for claim in holders}) - limit
 
     spans = [
         (span, holders, excess(span[0], holders))
@@ -97,11 +102,11 @@ def _over_limit(view: View, places: list[_Place]) -> Iterator[Breach]:
         run = list(group)
         start_at, end_at = run[0][0][0], run[-1][0][1]
         if over and end_at - start_at > TIME_TOLERANCE:
-            holders = {place for _, each, _ in run for place in each}
-            unit = ", ".join(sorted({place.converter for place in holders}))
+            holders = {claim for _, each, _ in run for claim in each}
+            unit = ", ".join(sorted({claim.converter for claim in holders}))
             size, minutes = max(n for *_, n in run), number(minutes_between(start_at, end_at))
             message = f"{size} more than the limit allows count as blowing, for {minutes} min."
-            given = all(place.given for place in holders)
+            given = all(claim.given for claim in holders)
             yield Breach("emission", unit, start_at, size, "converters", message, given)
 
 
@@ -125,6 +130,6 @@ def down(view: View) -> Iterator[Breach]:
 def _overlap(
     view: View, window: DownWindow, start_at: datetime, end_at: datetime
 ) -> tuple[datetime, float]:
-    """From when, and for how many minutes, a stretch of time lies in the outage and in the plan."""
+    """When a task or cycle first overlaps the outage inside the plan, and for how many minutes."""
     at = max(start_at, window.start_at, view.as_of)
     return at, minutes_between(at, min(end_at, window.end_at))

@@ -1,4 +1,4 @@
-"""A plan as the checker's rules look at it."""
+"""A plan arranged for checking, and the breaches that several rules report alike."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,10 +14,10 @@ from smeltsched.aisle.wording import number, task_name
 
 @dataclass(frozen=True)
 class Hindsight:
-    """Of work that several plans made in turn, what its first state cannot tell.
+    """What the checker needs to judge a record of work that several plans made in turn.
 
-    `written_off` are the taps whose ladles a plan gave up. `foreseen` gives each cycle the outages
-    that the plan which opened it could see.
+    `written_off` are the taps whose ladles a plan gave up. `foreseen` gives, for each cycle, the
+    outages that were known to the plan that opened it.
     """
 
     written_off: Collection[TaskKey] = ()
@@ -25,7 +25,10 @@ class Hindsight:
 
 
 class View:
-    """With hindsight, the plan is `cut_short`: its last stages may be unfinished."""
+    """A plan with its tasks sorted, grouped into cycles, and told apart from work under way.
+
+    With hindsight the plan is `cut_short`, which means that its last stages may be unfinished.
+    """
 
     def __init__(self, plan: Plan, hindsight: Hindsight | None = None) -> None:
         self.plan, self.plant, self.state = plan, plan.plant, plan.state
@@ -41,12 +44,15 @@ class View:
         self.cycles = [cycle for cycles in self.by_converter.values() for cycle in cycles]
 
     def is_fact(self, task: Task) -> bool:
+        """Whether the task began before the plan, which therefore cannot move it."""
         return task.key in self.facts
 
     def planned(self) -> list[Task]:
+        """The tasks that the plan chose, earliest first."""
         return [task for task in self.tasks if not self.is_fact(task)]
 
     def stages(self) -> Iterator[StageTasks]:
+        """Every stage of every cycle."""
         return (stage for cycle in self.cycles for stage in cycle.stages)
 
     def foreseen(self, cycle: Cycle) -> Sequence[DownWindow]:
@@ -61,7 +67,7 @@ class View:
 
 
 def wrong(rule: str, task: Task, message: str) -> Breach:
-    """A breach that is a matter of kind, not of minutes."""
+    """A breach for a task that is wrong in itself, so that there are no minutes to count."""
     return Breach(rule, task.unit, task.start_at, 1, "tasks", f"{task_name(task)} {message}.")
 
 
@@ -73,7 +79,7 @@ def too_early(rule: str, task: Task, earliest: datetime, reason: str) -> Iterato
 
 
 def unknown_rows(plan: Plan) -> Iterator[Breach]:
-    """Rows that name a unit or a charge that the plant does not have. No rule can judge those."""
+    """A breach for each row whose unit or charge the plant lacks. No rule can judge those."""
     plant = plan.plant
     for task in plan.tasks:
         if task.converter not in plant.converters.names:
