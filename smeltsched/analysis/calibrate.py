@@ -15,6 +15,7 @@ from smeltsched.aisle.spread import MOST_SHARE, Spread
 from smeltsched.analysis.overrides import key_part
 from smeltsched.analysis.samples import Key, Setting, samples_of, settings_of
 from smeltsched.errors import BadInputError
+from smeltsched.renamed import former_fields
 
 LEAST_SAMPLES = 5
 # A time is taken for a stuck or flickering signal if it is off the median by both of these.
@@ -23,6 +24,7 @@ STRAY_FACTOR, STRAY_DEVIATIONS = 3, 4
 _DEVIATION_PER_MAD = 1.4826
 
 
+@former_fields(strays="outliers")
 @dataclass(frozen=True)
 class Fit:
     """One duration. With too few samples, `minutes` and what follows it are None.
@@ -35,7 +37,7 @@ class Fit:
     task: str
     given_minutes: float
     samples: int
-    strays: int
+    outliers: int
     minutes: float | None = None
     error_minutes: float | None = None
     spread: float | None = None

@@ -53,4 +53,4 @@ def _row(fit: Fit) -> tuple[str, str, str, str, str, str, str, str]:
     if fit.minutes is not None:
         fitted = (f"{fit.minutes:.1f}", f"{fit.error_minutes:.2f}", f"{fit.spread:.3f}")
     was = f"{fit.given_minutes:g}"
-    return (fit.setting, fit.task, was, *fitted, str(fit.samples), str(fit.strays))
+    return (fit.setting, fit.task, was, *fitted, str(fit.samples), str(fit.outliers))

@@ -12,6 +12,7 @@ from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.spread import Spread
 from smeltsched.analysis.replay import Minutes, Replay
 from smeltsched.errors import BadInputError
+from smeltsched.renamed import former_fields
 
 MOST_RUNS = 1_000_000
 # Runs are made in batches of about this many task durations, which bounds the memory.
@@ -55,7 +56,7 @@ class Risk:
 
 
 @dataclass(frozen=True)
-class Harm:
+class Sensitivity:
     """What `TRIAL_MINUTES` more on one task adds, on average. Minutes are summed over the plan."""
 
     task: Task
@@ -64,9 +65,13 @@ class Harm:
     breach_minutes: float
 
 
+Harm = Sensitivity  # forward
+
+
+@former_fields(harms="sensitivities")
 @dataclass(frozen=True)
 class Stress:
-    """`breaches` are those that the plan does not list, or that grow. `harms` are worst first."""
+    """`breaches` are those that the plan does not list, or that grow. The worst comes first."""
 
     runs: int
     seed: int
@@ -75,7 +80,7 @@ class Stress:
     committed_casts: Casts
     cast_delays: tuple[Delay, ...]
     breaches: tuple[Risk, ...]
-    harms: tuple[Harm, ...]
+    sensitivities: tuple[Sensitivity, ...]
 
 
 def stress(plan: Plan, runs: int = 1000, seed: int = 0, spread: Spread | None = None) -> Stress:
@@ -169,7 +174,7 @@ def _spread_of(planned: int, counts: NDArray[np.int64]) -> Casts:
     return Casts(planned, round(float(counts.mean()), 3), dict(reversed(chances.items())))
 
 
-def _harms(replay: Replay, casts: _CastRows, overruns: Minutes) -> tuple[Harm, ...]:
+def _harms(replay: Replay, casts: _CastRows, overruns: Minutes) -> tuple[Sensitivity, ...]:
     """Try each task of the committed period on the same runs, so that only its delay differs."""
     tasks, runs = replay.network.tasks, overruns.shape[1]
     tried = [n for n, t in enumerate(tasks) if t.status != "outlook" and replay.open_minutes(t)]
@@ -180,7 +185,7 @@ def _harms(replay: Replay, casts: _CastRows, overruns: Minutes) -> tuple[Harm, .
         trials[np.repeat(rows, runs), np.arange(len(rows) * runs)] += TRIAL_MINUTES
         costs = _costs(replay, casts, trials).reshape(-1, len(rows), runs).mean(axis=2)
         added = ((costs.T - usual).round(2) + 0).tolist()
-        harms += [Harm(tasks[row], *each) for row, each in zip(rows, added, strict=True)]
+        harms += [Sensitivity(tasks[row], *each) for row, each in zip(rows, added, strict=True)]
     harms.sort(key=lambda harm: (-harm.cast_delay_minutes, -harm.breach_minutes))
     return tuple(harm for harm in harms if max(harm.cast_delay_minutes, harm.breach_minutes) > 0)
 

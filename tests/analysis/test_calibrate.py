@@ -108,7 +108,7 @@ def test_a_stuck_signal_is_left_out_and_an_unseen_task_is_kept():
     cycles = [f"charge 10 blow {minutes} cast 10" for minutes in (28, 29, 30, 31, 32, 900)]
     found = calibrate(history(*cycles), plant)
     tap, _, blow, _ = found.durations
-    assert (blow.minutes, blow.samples, blow.strays) == (30, 5, 1)
+    assert (blow.minutes, blow.samples, blow.outliers) == (30, 5, 1)
     assert (tap.minutes, tap.samples) == (None, 0)
     proposed = plant_from_toml(proposed_toml(plant_to_toml(plant), found))
     assert list(cautions(found, proposed)) == [

@@ -134,7 +134,7 @@ def test_the_chances_are_those_of_a_log_normal_blow():
 def test_the_tasks_that_delay_two_casts_hurt_most():
     # A's cast has 5 minutes in hand before B's, so 15 more on A's work cost 15 + 10.
     plan = solved(tiny("AB", standby=99, converters={"B": {"ready_at": at(25)}}), 70)
-    harms = stress(plan, 1, spread=NO_SPREAD).harms
+    harms = stress(plan, 1, spread=NO_SPREAD).sensitivities
     assert [(h.task.converter, h.cast_delay_minutes) for h in harms] == (
         [("A", 25)] * 4 + [("B", 15)] * 4
     )
