@@ -16,6 +16,7 @@ EXEMPTIONS = {
     "calendar.csv has": "Printed in test_a_spoiled_calendar_is_refused_in_the_words_shown.",
     "crane_gap:": "Printed in test_a_moved_tap_is_refused_in_the_words_shown.",
     "historian ─": "A diagram.",
+    "furnace     [": "A diagram.",
     "archive.json  ": "A diagram.",
 }
 

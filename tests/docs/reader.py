@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -80,7 +81,12 @@ class Reader:
         assert len(windows) == len(code.splitlines()) - 1
 
     def text(self, code):
-        assert code in self.printed, "None of the page's examples has printed this."
+        printed = _untimed(self.printed)
+        assert _untimed(code) in printed, "None of the page's examples has printed this."
+
+
+def _untimed(text):
+    return re.sub(r"Solved in [\d.]+ s", "Solved", text)
 
 
 def _in_a_shell(text):

@@ -15,7 +15,7 @@ from tests.docs.shell import commands, parse
 BLOCKS = {path.name: blocks(path.read_text("utf-8")) for path in PAGES}
 TO_RUN = {name: [each for each in found if not is_exempt(each)] for name, found in BLOCKS.items()}
 # These say how to start from less than setup.md leaves, and have tests of their own.
-STARTING_POINTS = {"README.md", "setup.md", "python.md", "commands.md"}
+STARTING_POINTS = {"README.md", "tutorial.md", "setup.md", "python.md", "commands.md"}
 
 pytestmark = pytest.mark.slow
 
@@ -37,6 +37,11 @@ def test_a_pages_examples_run_in_turn(reader, name):
 def test_the_readme_leads_to_a_report(newcomer):
     work_through("README.md", newcomer)
     assert list(Path().rglob("report.html"))
+
+
+def test_the_tutorial_prints_what_it_shows(newcomer):
+    work_through("tutorial.md", newcomer)
+    assert Path("repair/report.html").exists()
 
 
 def test_setup_leads_from_init_to_a_published_shift_and_an_aisle_to_schedule(newcomer):
