@@ -1,17 +1,21 @@
-"""The failures that a user is told about, each with its exit code."""
+"""The failures that a user is told about, and a way to report all input faults at once."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import ParamSpec, TypeVar, cast
+from typing import Generic, ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+Default = TypeVar("Default")
 
-MOST_FAULTS_SHOWN = 200
+MAX_FAULTS_SHOWN = 200
 
 
 class SmeltschedError(Exception):
-    """A failure whose message is meant for the user, so it needs no traceback."""
+    """A failure whose message is meant for the user, so it needs no traceback.
+
+    The `smeltsched` command prints the message and ends with `exit_code`.
+    """
 
     exit_code = 3
 
@@ -23,11 +27,11 @@ class BadInputError(SmeltschedError, ValueError):
 
     @classmethod
     def listing(cls, source: str, faults: Iterable[str]) -> "BadInputError":
-        """One error that names every fault of `source`."""
+        """Build one error that lists the faults of `source`, each once and on its own line."""
         lines = list(dict.fromkeys(faults))
         count = "1 fault" if len(lines) == 1 else f"{len(lines)} faults"
-        if more := len(lines[MOST_FAULTS_SHOWN:]):
-            lines[MOST_FAULTS_SHOWN:] = [f"And {more} more."]
+        if more := len(lines[MAX_FAULTS_SHOWN:]):
+            lines[MAX_FAULTS_SHOWN:] = [f"And {more} more."]
         return cls("\n  ".join([f"{source} has {count}:", *lines]))
 
 
@@ -39,42 +43,73 @@ class OutOfReachError(SmeltschedError):
     """A source or a store did not answer. Trying again may help."""
 
 
-class _Unread:
-    """Stands for an input that has a fault."""
+class Attempt(Generic[Value]):
+    """The result of reading one input: its value, or the fault that was found in it."""
 
-    def __bool__(self) -> bool:
-        return False
+    def __init__(self, outcome: Value | BadInputError) -> None:
+        self._outcome = outcome
+
+    @property
+    def failed(self) -> bool:
+        """Whether the input has a fault, and so no value."""
+        return isinstance(self._outcome, BadInputError)
+
+    @property
+    def value(self) -> Value:
+        """The value that was read. If there is none, this raises the fault again."""
+        if isinstance(self._outcome, BadInputError):
+            raise self._outcome
+        return self._outcome
+
+    def value_or(self, default: Default) -> Value | Default:
+        """The value that was read, or `default` if the input has a fault."""
+        return default if isinstance(self._outcome, BadInputError) else self._outcome
 
 
-class Attempt:
-    """Calls a function that reads or judges an input, and keeps its fault for later.
-
-    After a fault the result is a false stand-in. A call that is given one is skipped, unless
-    `plant or None`, say, offers it something else.
-    """
+class InputFaults:
+    """The faults found so far in a set of inputs. `faults_together` makes one."""
 
     def __init__(self) -> None:
-        self.faults: list[str] = []
+        self.messages: list[str] = []
 
-    def __call__(
+    def add(self, *messages: str) -> None:
+        """Record faults, in order. One that is already recorded is not repeated."""
+        for message in messages:
+            if message not in self.messages:
+                self.messages.append(message)
+
+    def attempt(
         self, read: Callable[Arguments, Value], /, *args: Arguments.args, **kwargs: Arguments.kwargs
-    ) -> Value:
-        if not any(isinstance(each, _Unread) for each in (*args, *kwargs.values())):
-            try:
-                return read(*args, **kwargs)
-            except BadInputError as error:
-                self.faults.append(str(error))
-        return cast(Value, _Unread())
+    ) -> Attempt[Value]:
+        """Call a function that reads or checks an input, and record any `BadInputError`."""
+        try:
+            return Attempt(read(*args, **kwargs))
+        except BadInputError as error:
+            self.add(str(error))
+            return Attempt(error)
 
 
 @contextmanager
-def faults_together() -> Iterator[Attempt]:
-    """Ends in one error that names the faults of every attempt, so no stand-in outlives it."""
+def faults_together() -> Iterator[InputFaults]:
+    """Collect the faults of several inputs, and raise them as one error when the block ends.
+
+    After the block, therefore, every attempt has its value. A read that depends on another goes
+    in a lambda. If the first has failed, its `value` raises the same fault again, so the second
+    is skipped and adds nothing::
+
+        with faults_together() as faults:
+            plant = faults.attempt(load_plant, "plant.toml")
+            state = faults.attempt(lambda: load_state("state.json", plant.value))
+        plan(plant.value, state.value)
+    """
+    faults = InputFaults()
     try:
-        yield (attempt := Attempt())
+        yield faults
+    except BadInputError as error:
+        faults.add(str(error))
     except OutOfReachError:
         # Bad input comes first, since trying again would not help.
-        if not attempt.faults:
+        if not faults.messages:
             raise
-    if attempt.faults:
-        raise BadInputError("\n".join(dict.fromkeys(attempt.faults)))
+    if faults.messages:
+        raise BadInputError("\n".join(faults.messages))

@@ -1,9 +1,13 @@
-"""The flags that several commands share."""
+"""The flags and arguments that several commands share, as annotations that Typer reads."""
 
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
+
+TIME_HELP = "ISO 8601. With no offset, it is in the plant's zone."
+FROM_HELP = f"Take the periods that start at or after this time. {TIME_HELP}"
+TO_HELP = "Take the periods that start before this time."
 
 PlanFolder = Annotated[Path, Argument(metavar="DIR", help="A plan folder.")]
 PlantFile = Annotated[Path, Option("--plant", metavar="FILE", help="The plant.toml.")]
@@ -21,12 +25,17 @@ ArchiveUri = Annotated[
 ]
 InitialState = Annotated[
     Literal["measured", "carried"],
-    Option("--initial-state", help="Start from the historian, or from the plan before."),
+    Option(
+        "--initial-state",
+        help="Start from the historian's readings (measured), or from the previous plan (carried).",
+    ),
 ]
-HorizonHours = Annotated[float, Option("--horizon-hours", help="How far a plan looks.")]
-TimeLimit = Annotated[float, Option("--time-limit", help="Seconds for one plan's whole solve.")]
-MethodName = Annotated[str, Option("--method", metavar="NAME", help="auto, milp or thesis.")]
-SolverName = Annotated[str, Option("--solver", metavar="NAME", help="Pyomo's name for a solver.")]
+HorizonHours = Annotated[float, Option("--horizon-hours", help="How many hours ahead to plan.")]
+TimeLimit = Annotated[float, Option("--time-limit", help="The seconds allowed for each plan.")]
+MethodName = Annotated[
+    str, Option("--method", metavar="NAME", help="How to solve: auto, milp or thesis.")
+]
+SolverName = Annotated[
+    str, Option("--solver", metavar="NAME", help="The MILP solver, by its name in Pyomo.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
-
-TIME_HELP = "ISO 8601. With no offset, it is in the plant's zone."

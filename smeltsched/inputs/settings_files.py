@@ -1,4 +1,4 @@
-"""plant.toml and state.json, read and written."""
+"""Reads and writes the two settings files, plant.toml and state.json."""
 
 import json
 import tomllib
@@ -13,12 +13,34 @@ import tomli_w
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import parse_plant, parse_state
-from smeltsched.errors import Attempt, BadInputError, faults_together
+from smeltsched.errors import Attempt, BadInputError, InputFaults, faults_together
 from smeltsched.inputs.text import read_text
 
 
 def load_plant(path: str | Path) -> Plant:
-    """Read a plant.toml. A bad one raises `BadInputError`, which names every fault."""
+    """Read a plant's settings from a plant.toml.
+
+    Parameters
+    ----------
+    path
+        The TOML file. docs/settings.md describes its keys.
+
+    Returns
+    -------
+    Plant
+        The validated settings. If they name a calendar, its path is made absolute, taking a
+        relative one from the file's folder. The calendar itself is not read.
+
+    Raises
+    ------
+    BadInputError
+        If the file cannot be read, is not TOML, or has wrong settings. The message names every
+        wrong setting.
+
+    Examples
+    --------
+    >>> plant = smeltsched.load_plant("plant.toml")
+    """
     plant = plant_from_toml(read_text(Path(path)), str(path))
     if plant.calendar is None:
         return plant
@@ -27,44 +49,74 @@ def load_plant(path: str | Path) -> Plant:
 
 
 def load_state(path: str | Path, plant: Plant | None = None) -> State:
-    """Read a state.json. Given its plant, also check that the two fit together."""
+    """Read the state that a plan starts from: a state.json, or a plan's next_state.json.
+
+    Parameters
+    ----------
+    path
+        The JSON file. docs/settings.md describes its keys.
+    plant
+        The plant that the state belongs to. If it is given, the state is checked against it, and
+        a time with no offset is read in the plant's zone. Without it, every time needs an offset.
+
+    Returns
+    -------
+    State
+        The validated state.
+
+    Raises
+    ------
+    BadInputError
+        If the file cannot be read, is not JSON, has wrong values, or does not fit the plant. The
+        message names every fault.
+
+    Examples
+    --------
+    >>> state = smeltsched.load_state("state.json", plant)
+    """
     return state_from_json(read_text(Path(path)), plant, str(path))
 
 
 def load_plant_and_state(plant_path: str | Path, state_path: str | Path) -> tuple[Plant, State]:
     """Read both files, and name the faults of both in one error."""
-    with faults_together() as attempt:
-        plant = attempt(load_plant, plant_path)
-        state = attempt_state(attempt, state_path, plant)
-    return plant, state
+    with faults_together() as faults:
+        plant = faults.attempt(load_plant, plant_path)
+        state = attempt_state(faults, state_path, plant)
+    return plant.value, state.value
 
 
-def attempt_state(attempt: Attempt, path: str | Path, plant: Plant) -> State:
-    """Where the plant has a fault, the state's own faults are still named."""
-    if not plant:
-        attempt(_require_readable_state, Path(path))
-    return attempt(load_state, path, plant)
+def attempt_state(faults: InputFaults, path: str | Path, plant: Attempt[Plant]) -> Attempt[State]:
+    """Try to read a state file. If the plant has a fault, the state's own are still recorded."""
+    if plant.failed:
+        faults.attempt(_require_readable_state, Path(path))
+    return faults.attempt(lambda: load_state(path, plant.value))
 
 
 def _require_readable_state(path: Path) -> None:
-    """Any zone will do, so that a local time is no fault."""
-    parse_state(_decoded(_json, "JSON", read_text(path), str(path)), None, str(path), zone=UTC)
+    """Check what can be checked without a plant."""
+    raw = _decoded(_json, "JSON", read_text(path), str(path))
+    # The plant's zone is unknown. Any zone will do, so that a local time is not called a fault.
+    parse_state(raw, None, str(path), zone=UTC)
 
 
 def plant_from_toml(text: str, source: str = "plant.toml") -> Plant:
+    """Parse and validate the text of a plant.toml. `source` names it in messages."""
     return parse_plant(_decoded(tomllib.loads, "TOML", text, source), source)
 
 
 def state_from_json(text: str, plant: Plant | None = None, source: str = "state.json") -> State:
+    """Parse and validate the text of a state.json. `source` names it in messages."""
     return parse_state(_decoded(_json, "JSON", text, source), plant, source)
 
 
 def plant_to_toml(plant: Plant) -> str:
+    """The text of a plant.toml for this plant, without the settings that are at their defaults."""
     settings = plant.model_dump(mode="json", exclude_defaults=True)
     return tomli_w.dumps({"format": plant.format, **settings})
 
 
 def state_to_json(state: State) -> str:
+    """The text of a state.json for this state, without the keys that have no value."""
     settings = state.model_dump(mode="json", exclude_none=True)
     return json.dumps(settings, indent=2, ensure_ascii=False) + "\n"
 

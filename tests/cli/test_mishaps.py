@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from smeltsched.cli.ctrl_c import MESSAGE
+from smeltsched.cli.exit_codes import CTRL_C_MESSAGE
 from smeltsched.errors import NoPlanError
 from smeltsched.pipeline.outcome import Outcome
 from tests.cli.command_lines import COMMANDS, GOOD, files, line
@@ -85,7 +85,7 @@ def test_a_full_disk_is_exit_code_3(struck, command):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_ctrl_c_is_exit_code_130(struck, command):
     ran = struck(command, first_write(command), press_ctrl_c)
-    assert (ran.code, ran.err.splitlines()[-1]) == (130, MESSAGE)
+    assert (ran.code, ran.err.splitlines()[-1]) == (130, CTRL_C_MESSAGE)
 
 
 @pytest.mark.parametrize("command", sorted(COMMANDS.keys() - ONLY_PRINT))
@@ -148,22 +148,22 @@ def test_ctrl_c_that_a_library_turns_into_its_own_error_is_still_ctrl_c(struck):
             raise RuntimeError("Query interrupted") from None
 
     ran = struck("query", "duckdb.extract_statements", as_duckdb_does)
-    assert (ran.code, ran.err) == (130, f"{MESSAGE}\n")
+    assert (ran.code, ran.err) == (130, f"{CTRL_C_MESSAGE}\n")
 
 
 def test_ctrl_c_ends_a_call_that_never_returns_to_python():
     # The hash stands in for a solver. It would take many minutes.
     script = """
 import hashlib, os, signal, threading
-from smeltsched.cli import ctrl_c
-ctrl_c.TIDYING_SECONDS = 0.1
+from smeltsched.cli import exit_codes
+exit_codes.GRACE_SECONDS = 0.1
 signal.signal(signal.SIGINT, signal.default_int_handler)
-with ctrl_c.answering_ctrl_c():
+with exit_codes.answering_ctrl_c():
     threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
     hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
 """
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
-    assert (ran.returncode, ran.stderr) == (130, f"{MESSAGE}\n")
+    assert (ran.returncode, ran.stderr) == (130, f"{CTRL_C_MESSAGE}\n")
 
 
 @needs_full

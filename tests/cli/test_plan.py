@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from smeltsched.archive.folder import read_plan_folder
-from smeltsched.cli import progress
+from smeltsched.cli import output
 from smeltsched.inputs.task_sheet import export_tasks
 from tests.archive.samples import case_files, case_flags, small_plan
 
@@ -28,10 +28,10 @@ def test_it_writes_the_folder_and_prints_plain_text(smeltsched, tmp_path):
     assert "action" not in json.loads((tmp_path / "summary.json").read_text())
 
 
-def test_a_long_solve_logs_its_best_value_and_bound_when_they_change(monkeypatch, capsys):
+def test_a_long_solve_logs_its_best_objective_and_bound_when_they_change(monkeypatch, capsys):
     clock = iter([0, 1, 3, 6, 9])
-    monkeypatch.setattr(progress, "monotonic", lambda: next(clock))
-    with progress.solve_progress() as show:
+    monkeypatch.setattr(output, "monotonic", lambda: next(clock))
+    with output.solve_progress() as show:
         for best in (None, 120, 120, 125):
             show(best, 126)
     logged = capsys.readouterr().err.splitlines()
@@ -56,7 +56,7 @@ def test_a_file_in_the_way_is_bad_input(smeltsched, tmp_path, out):
     assert "cannot be written" in ran.err
 
 
-def test_the_plants_calendar_is_applied_and_not_handed_on(smeltsched, tmp_path):
+def test_the_plants_calendar_is_applied_and_not_carried_over(smeltsched, tmp_path):
     plant, state = case_files()
     (tmp_path / "plant.toml").write_text(f'calendar = "outages.csv"\n{plant.read_text()}')
     (tmp_path / "outages.csv").write_text(

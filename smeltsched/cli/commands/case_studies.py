@@ -1,4 +1,4 @@
-"""`smeltsched case-studies`"""
+"""`smeltsched case-studies`: the thesis's five cases, planned and compared with its results."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.cli.inputs import solve_options
+from smeltsched.cli.output import print_table, say, with_bar
 from smeltsched.errors import NoPlanError, faults_together
 
 if TYPE_CHECKING:
@@ -30,19 +32,16 @@ def command(
     """Plan the thesis's five case studies, and print each outcome beside the thesis's."""
     from smeltsched.archive.folder import require_room
     from smeltsched.archive.plan_files import REPORT
-    from smeltsched.cli.progress import with_bar
-    from smeltsched.cli.solve_inputs import solve_options
-    from smeltsched.cli.terminal import print_table, say
     from smeltsched.pipeline.case_studies import plan_studies
     from smeltsched.pipeline.reporting import save_plan
     from smeltsched.thesis.case_studies import HORIZON_HOURS, STUDIES
 
     folders = {study.number: out / f"case-{study.number}" for study in STUDIES}
-    with faults_together() as attempt:
-        solve = attempt(solve_options, time_limit, method, solver, HORIZON_HOURS)
+    with faults_together() as faults:
+        solve = faults.attempt(solve_options, time_limit, method, solver, HORIZON_HOURS)
         for folder in folders.values():
-            attempt(require_room, folder, STUDIES[0].plant(), STUDIES[0].state({}))
-    plans, failures = plan_studies(with_bar(STUDIES, len(STUDIES), "Planning"), solve)
+            faults.attempt(require_room, folder, STUDIES[0].plant(), STUDIES[0].state({}))
+    plans, failures = plan_studies(with_bar(STUDIES, len(STUDIES), "Planning"), solve.value)
     for number, plan in plans.items():
         save_plan(folders[number], plan)
     rows = (_row(study, plans.get(study.number)) for study in STUDIES)

@@ -1,10 +1,11 @@
-"""`smeltsched demo`"""
+"""`smeltsched demo`: the real planning DAG, on a throwaway Airflow and a made-up plant."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+from smeltsched.cli.output import say, tell
 from smeltsched.errors import NoPlanError, SmeltschedError
 
 
@@ -16,8 +17,7 @@ def command(
     """Run the planning DAG on Airflow for four shifts of a made-up plant."""
     from smeltsched import example, load_plant
     from smeltsched.archive.disk import writing_to
-    from smeltsched.cli.period_text import follow
-    from smeltsched.cli.terminal import say, tell
+    from smeltsched.cli.summaries import follow_periods
     from smeltsched.demo.shifts import run_dags, shift_starts
     from smeltsched.optimize.warm_up import load_search
     from smeltsched.pipeline.outcome import raise_failures
@@ -26,12 +26,12 @@ def command(
     with writing_to(out):
         out.mkdir(parents=True, exist_ok=True)
         log = log_file.open("wb")
-    # After a plain install this compiles, which the user should be told here and not in a log.
+    # The first load compiles the search. Do it here, so that the user sees the notice of that.
     load_search()
     starts = shift_starts(plant)
     tell(f"Starting Airflow, to plan {len(starts)} shifts of a made-up plant.")
     with log:
-        outcomes = follow(run_dags(starts, archive, log), len(starts), plant.zone)
+        outcomes = follow_periods(run_dags(starts, archive, log), len(starts), plant.zone)
     try:
         raise_failures(outcomes)
     except SmeltschedError as error:

@@ -1,15 +1,42 @@
-"""`smeltsched explain`"""
+"""`smeltsched explain`: a plan's bottleneck, with the answer first and the evidence after it."""
 
+import shlex
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.cli.inputs import read_checked_plan
+from smeltsched.cli.output import (
+    as_document,
+    log_progress,
+    print_json,
+    print_table,
+    say,
+    warn,
+    with_bar,
+)
 from smeltsched.errors import faults_together
 
 if TYPE_CHECKING:
+    from smeltsched.aisle.plan import Plan
+    from smeltsched.aisle.wording import Clock
+    from smeltsched.analysis.critical import ChainStep, Slack
     from smeltsched.analysis.easings import Easing
+    from smeltsched.analysis.explain import Explanation
+    from smeltsched.analysis.use import Use
+    from smeltsched.analysis.what_if import Scenario, Solved, WhatIf
+
+# How a limit reads in a sentence, where that is not simply its name.
+LIMIT_WORDS = {
+    "cranes": "the cranes",
+    "converters": "the converters",
+    "caster": "the caster",
+    "max_cycle": "the longest cycle allowed",
+    "outage": "an outage",
+}
 
 
 def command(
@@ -20,37 +47,181 @@ def command(
     ] = True,
     work_limit: Annotated[
         float | None,
-        Option(metavar="N", help="The work for each re-solve, as for plan. Default 4."),
+        Option(metavar="N", help="Stop each solve after N million search steps. Default 4."),
     ] = None,
 ) -> None:
-    """Say what limits a plan, and what easing each limit would gain."""
+    """Say what limits a plan, and what relaxing each limit would gain."""
     from smeltsched.analysis.explain import WORK_LIMIT, explain
-    from smeltsched.cli.explain_text import plan_command, print_explanation
-    from smeltsched.cli.files import read_checked_plan
-    from smeltsched.cli.json_text import as_document, print_json
-    from smeltsched.cli.terminal import warn
     from smeltsched.optimize.draft import SolveOptions
 
-    with faults_together() as attempt:
-        plan = attempt(read_checked_plan, folder)
-        attempt(SolveOptions, work_limit=work_limit)
-    found = explain(
-        plan, work_limit=work_limit or WORK_LIMIT, long_run=long_run, follow=_with_progress
+    with faults_together() as faults:
+        plan = faults.attempt(read_checked_plan, folder)
+        faults.attempt(SolveOptions, work_limit=work_limit)
+    explanation = explain(
+        plan.value, work_limit=work_limit or WORK_LIMIT, long_run=long_run, follow=_with_progress
     )
-    for reason in found.left_out:
-        warn(reason)
+    warn(*explanation.left_out)
     if as_json:
-        document = as_document(found)
-        for each, entry in zip(found.what_ifs, document["what_ifs"], strict=True):
-            entry["command"] = plan_command(folder, each.eased.solved)
+        document = as_document(explanation)
+        for what_if, entry in zip(explanation.what_ifs, document["what_ifs"], strict=True):
+            entry["command"] = _plan_command(folder, what_if.eased.solved)
         print_json(document)
     else:
-        print_explanation(folder, plan, found)
+        _print_explanation(folder, plan.value, explanation)
 
 
-def _with_progress(easings: Sequence["Easing"]) -> Iterator["Easing"]:
-    from smeltsched.cli.progress import log_line, with_bar
+def _with_progress(relaxations: Sequence["Easing"]) -> Iterator["Easing"]:
+    total = len(relaxations)
+    for n, relaxation in enumerate(with_bar(relaxations, total, "Solving again"), start=1):
+        log_progress(f"{n}/{total} Solving with {relaxation.change}")
+        yield relaxation
 
-    for n, easing in enumerate(with_bar(easings, len(easings), "Solving again"), start=1):
-        log_line(f"{n}/{len(easings)} Solving with {easing.change}")
-        yield easing
+
+def _print_explanation(folder: Path, plan: "Plan", explanation: "Explanation") -> None:
+    from smeltsched.aisle.wording import Clock, count, number
+
+    clock = Clock.of(plan)
+    say(f"{plan.plant.name}: {clock.span(plan.horizon.as_of, plan.horizon.horizon_end)}", bold=True)
+    say(f"Status {plan.status}: objective {number(plan.objective)}, {count(plan.casts, 'cast')}.")
+    say(_bottleneck(explanation), bold=True)
+    _print_gains(plan, explanation)
+    _print_commands(folder, explanation)
+    _print_use(explanation.use)
+    if explanation.chain:
+        _print_chain(clock, explanation.chain)
+    if explanation.slack:
+        _print_slack(clock, explanation.slack)
+
+
+def _bottleneck(explanation: "Explanation") -> str:
+    """The answer in a sentence: which limit holds the plan back, and what relaxing it gains."""
+    from smeltsched.aisle.wording import number
+    from smeltsched.analysis.explain import limiting
+
+    if not (best := limiting(explanation.what_ifs)):
+        return "No one limit holds this plan back: relaxing any one of them alone gains nothing."
+    if best.mends:
+        gain = "keeps every rule"
+    elif best.gain > 0:
+        gain = f"gains {number(best.gain)}"
+        if not best.proved:
+            gain += f", of which {number(best.least_gain) if best.least_gain else 'none'} is proved"
+    else:
+        gain = f"gains about {best.casts_per_day_gain:.1f} casts a day in the long run"
+    limit = LIMIT_WORDS.get(best.limit, best.limit)
+    return f"The limit is {limit}. With {best.change}, a plan {gain}."
+
+
+def _print_gains(plan: "Plan", explanation: "Explanation") -> None:
+    """Print a row for the plant as it is, and then one for each relaxation."""
+    from smeltsched.aisle.wording import number
+
+    usual = explanation.usual
+    headings = ["#", "Limit", "Change", "Objective", "Status", "Casts", "Gain", "Proved"]
+    rows = [["", "", "as it is", *_solve_cells(usual.solved), "", ""]]
+    rows += (_gain_row(rank, each) for rank, each in enumerate(explanation.what_ifs, start=1))
+    if usual.longer:
+        headings.append("Casts a day")
+        rows[0].append(_casts_a_day(usual))
+        for row, what_if in zip(rows[1:], explanation.what_ifs, strict=True):
+            row.append(_casts_a_day(what_if.eased, usual.casts_per_day))
+
+    say("\nWhat relaxing each limit would gain", bold=True)
+    print_table(headings, rows, numbers=("#", "Objective", "Casts", "Gain"))
+    if (usual.solved.objective, usual.solved.breaches) != (plan.objective, len(plan.breaches)):
+        say("Gains are over a fresh solve, which does better than this plan.")
+    if usual.longer:
+        longer, own = (number(each.horizon_hours) for each in (usual.longer, usual.solved))
+        say(f"Casts a day is an estimate, from what a plan of {longer} h adds to one of {own} h.")
+
+
+def _gain_row(rank: int, what_if: "WhatIf") -> list[str]:
+    from smeltsched.aisle.wording import number
+
+    if what_if.proved:
+        proved = "yes"
+    else:
+        proved = "no" if what_if.least_gain is None else f"at least {number(what_if.least_gain)}"
+    gain = f"{round(what_if.gain, 2) + 0:+g}"  # Adding zero turns -0.0 into 0.0.
+    solve = _solve_cells(what_if.eased.solved)
+    return [str(rank), what_if.limit, what_if.change, *solve, gain, proved]
+
+
+def _solve_cells(solved: "Solved") -> tuple[str, str, str]:
+    """A solve's objective, status and casts."""
+    from smeltsched.aisle.wording import count, number
+
+    status: str = solved.status
+    if solved.breaches:
+        status += f", {count(solved.breaches, 'breach')}"
+    elif solved.status == "feasible" and solved.bound is not None:
+        status += f", bound {number(solved.bound)}"
+    return number(solved.objective), status, str(solved.casts)
+
+
+def _casts_a_day(scenario: "Scenario", usual_rate: float | None = None) -> str:
+    """The long-run rate, with its change from the usual rate if that is given."""
+    if scenario.casts_per_day is None or scenario.longer is None:
+        return ""
+    # The change is between the figures as printed, so that the column adds up.
+    rate = round(scenario.casts_per_day, 1)
+    change = "" if usual_rate is None else f" ({rate - round(usual_rate, 1):+.1f})"
+    breaches = ", with breaches" if scenario.longer.breaches else ""
+    return f"{rate:.1f}{change}{breaches}"
+
+
+def _print_commands(folder: Path, explanation: "Explanation") -> None:
+    say("\nTo reproduce a row", bold=True)
+    for rank, what_if in enumerate(explanation.what_ifs, start=1):
+        say(f"{rank:>2}  {_plan_command(folder, what_if.eased.solved)}")
+    if longer := explanation.usual.longer:
+        flags = f"--horizon-hours {longer.horizon_hours:g} --work-limit {longer.work_limit:g}"
+        say(f"For a row's longer plan, end its command with {flags}.")
+
+
+def _plan_command(folder: Path, solved: "Solved") -> str:
+    """The `smeltsched plan` command that repeats one of the solves."""
+    from smeltsched.archive.plan_files import PLANT, STATE
+
+    inputs = ("--plant", str(folder / PLANT), "--state", str(folder / STATE))
+    return shlex.join(("smeltsched", "plan", *inputs, "--out", "what-if", *solved.flags))
+
+
+def _print_use(uses: Sequence["Use"]) -> None:
+    def row(use: "Use") -> tuple[str, ...]:
+        name = f"{use.resource}, {use.unit}" if use.unit else use.resource
+        decimals = 0 if use.measure == "minutes" else 1
+        share = "" if use.share is None else f"{use.share:.0%}"
+        return name, f"{use.used:.{decimals}f}", f"{use.available:.{decimals}f}", share, use.measure
+
+    say("\nUse of each resource", bold=True)
+    numbers = ("Used", "Available", "Share")
+    print_table(("Resource", *numbers, "In"), map(row, uses), numbers)
+
+
+def _print_chain(clock: "Clock", chain: Sequence["ChainStep"]) -> None:
+    from smeltsched.aisle.plant import CAST
+    from smeltsched.aisle.wording import number, task_title
+
+    def row(step: "ChainStep") -> tuple[str, ...]:
+        start, end = clock.day_and_time(step.task.start_at), clock.time(step.task.end_at)
+        spare = f", and {number(step.spare_minutes)} min spare" if step.spare_minutes else ""
+        return start, end, task_title(step.task), step.rule + spare
+
+    last = "cast" if chain[-1].task.task == CAST else "task"
+    say(f"\nThe chain that sets the last {last}", bold=True)
+    print_table(("Start", "End", "Task", "Held by"), map(row, chain))
+
+
+def _print_slack(clock: "Clock", slacks: Sequence["Slack"]) -> None:
+    from smeltsched.aisle.wording import task_title
+    from smeltsched.analysis.critical import LAST_CAST
+
+    def row(slack: "Slack") -> tuple[str, ...]:
+        start = clock.day_and_time(slack.task.start_at)
+        limit = "the last cast" if slack.limited_by == LAST_CAST else slack.limited_by
+        return start, task_title(slack.task), str(int(slack.minutes)), limit
+
+    title = "Slack: the minutes that a task can slip before the last cast does, or a rule breaks"
+    say(f"\n{title}", bold=True)
+    print_table(("Start", "Task", "Slack", "Limited by"), map(row, slacks), numbers=("Slack",))

@@ -1,4 +1,4 @@
-"""`smeltsched export`"""
+"""`smeltsched export`: a plan's tasks as a sheet for a spreadsheet."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,36 +6,39 @@ from typing import Annotated
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.cli.output import print_bytes, require_writable_file, write_file
 from smeltsched.errors import BadInputError, faults_together
 
 
 def command(
     folder: options.PlanFolder,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="A new file, in place of standard output.")
+        Path | None,
+        Option(metavar="FILE", help="Write to this new file instead of standard output."),
     ] = None,
     separator: Annotated[
-        str, Option(metavar="MARK", help='";" for a spreadsheet that uses decimal commas.')
+        str,
+        Option(
+            metavar="MARK", help='Between cells. Use ";" if your spreadsheet has decimal commas.'
+        ),
     ] = ",",
 ) -> None:
     """Write a plan's tasks as CSV in plant time, to edit and pin in a spreadsheet."""
     from smeltsched.archive.folder import read_plan_folder
-    from smeltsched.cli.files import require_writable_file, write_file
-    from smeltsched.cli.terminal import print_file
     from smeltsched.inputs.task_sheet.export import export_tasks, require_separator
 
-    with faults_together() as attempt:
-        plan = attempt(read_plan_folder, folder)
-        attempt(require_separator, separator)
+    with faults_together() as faults:
+        plan = faults.attempt(read_plan_folder, folder)
+        faults.attempt(require_separator, separator)
         if out:
-            attempt(require_writable_file, out)
-            attempt(_require_csv_name, out)
-    sheet = export_tasks(plan, separator)
+            faults.attempt(require_writable_file, out)
+            faults.attempt(_require_csv_name, out)
+    sheet = export_tasks(plan.value, separator)
     if out:
         _require_no_edits(out, sheet)
         write_file(out, sheet)
     else:
-        print_file(sheet)
+        print_bytes(sheet)
 
 
 def _require_csv_name(out: Path) -> None:
@@ -44,6 +47,7 @@ def _require_csv_name(out: Path) -> None:
 
 
 def _require_no_edits(out: Path, sheet: bytes) -> None:
+    """Refuse to replace a file, unless it already holds exactly this sheet."""
     from smeltsched.archive.disk import writing_to
 
     with writing_to(out):

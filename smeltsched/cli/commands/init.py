@@ -1,4 +1,4 @@
-"""`smeltsched init`"""
+"""`smeltsched init`: the example plant's files, copied into a folder."""
 
 import os
 import shlex
@@ -7,15 +7,17 @@ from typing import Annotated
 
 from typer import Argument
 
+from smeltsched.cli.output import say
 from smeltsched.errors import BadInputError
 
 
 def command(
-    folder: Annotated[Path, Argument(metavar="DIR", help="Where to write. It is made if need be.")],
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="The folder to write to, new or existing.")
+    ],
 ) -> None:
     """Write a commented plant.toml, a state.json and a simulated history to start from."""
     from smeltsched.archive.disk import write_together
-    from smeltsched.cli.terminal import say
     from smeltsched.example import FIRST_SHIFT, HISTORY, PLANT, STATE
 
     examples = (PLANT, STATE, HISTORY)

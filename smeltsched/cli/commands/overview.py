@@ -1,4 +1,4 @@
-"""`smeltsched overview`"""
+"""`smeltsched overview`: one HTML page on a range of the archive."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,30 +6,28 @@ from typing import Annotated
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.cli.output import require_writable_file, say, write_file
 from smeltsched.errors import faults_together
 
 
 def command(
     archive: options.ArchiveUri,
     out: Annotated[Path, Option(metavar="FILE", help="The HTML page to write.")],
-    start: Annotated[str | None, Option("--from", metavar="TIME", help=options.TIME_HELP)] = None,
-    end: Annotated[
-        str | None, Option("--to", metavar="TIME", help="No period starts at it or later.")
-    ] = None,
+    start: Annotated[str | None, Option("--from", metavar="TIME", help=options.FROM_HELP)] = None,
+    end: Annotated[str | None, Option("--to", metavar="TIME", help=options.TO_HELP)] = None,
 ) -> None:
     """Write a page on a range of the archive: casts, use of each unit, drift and revisions."""
     from smeltsched.aisle.wording import count
     from smeltsched.archive.reader import open_archive
-    from smeltsched.cli.files import require_writable_file, write_file
-    from smeltsched.cli.terminal import say
     from smeltsched.report.overview import between, render
 
-    with faults_together() as attempt:
-        attempt(require_writable_file, out)
-        if reader := attempt(open_archive, archive):
+    with faults_together() as faults:
+        faults.attempt(require_writable_file, out)
+        reader = faults.attempt(open_archive, archive)
+        if not reader.failed:
             # Each end alone, so that a fault in one does not hide the other's.
-            attempt(between, reader.periods, start, None)
-            attempt(between, reader.periods, None, end)
-    periods = between(reader.periods, start, end)
-    write_file(out, render(periods, reader.tasks).encode())
+            faults.attempt(between, reader.value.periods, start, None)
+            faults.attempt(between, reader.value.periods, None, end)
+    periods = between(reader.value.periods, start, end)
+    write_file(out, render(periods, reader.value.tasks).encode())
     say(f"Overview of {count(len(periods), 'period')}: {out}")

@@ -1,4 +1,4 @@
-"""`smeltsched plan`"""
+"""`smeltsched plan`: one plan, from a plant.toml and a state.json to a plan folder."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from smeltsched.cli import options
-from smeltsched.errors import Attempt, faults_together
+from smeltsched.cli.inputs import attempt_setup, solve_options
+from smeltsched.cli.output import say, solve_progress, warn
+from smeltsched.errors import InputFaults, faults_together
 
 if TYPE_CHECKING:
     from smeltsched.aisle.plant import Plant
@@ -32,59 +34,66 @@ def command(
     work_limit: Annotated[
         float | None,
         Option(
-            metavar="N", help="Millions of search steps. Unlike a time limit, it is repeatable."
+            metavar="N",
+            help="Stop after N million search steps. Unlike a time limit, this is repeatable.",
         ),
     ] = None,
 ) -> None:
     """Make one plan, and write its folder."""
-    from smeltsched.archive.disk import require_writable
+    from smeltsched.analysis.overrides import apply_settings
     from smeltsched.archive.folder import require_room
     from smeltsched.archive.plan_files import REPORT
     from smeltsched.archive.summary import Notes
-    from smeltsched.cli.plan_text import print_plan
-    from smeltsched.cli.progress import solve_progress
-    from smeltsched.cli.solve_inputs import attempt_setup, solve_options
-    from smeltsched.cli.terminal import say
+    from smeltsched.cli.summaries import print_plan
     from smeltsched.inputs.calendar import apply_calendar
     from smeltsched.inputs.settings_files import attempt_state, load_plant
     from smeltsched.pipeline.reporting import save_plan
     from smeltsched.stages import plan
 
-    with faults_together() as attempt:
-        plant = attempt(load_plant, plant_file)
-        state = attempt_state(attempt, state_file, plant)
-        solve = attempt(solve_options, time_limit, method, solver, horizon_hours, work_limit)
-        if setup := attempt_setup(attempt, plant, solve, calendar):
-            plant = setup.plant
-            state, from_calendar = attempt(apply_calendar, state, setup.calendar) or (state, ())
-        if pins:
-            state = _pinned(attempt, pins, plant, state)
-        plant, state = _changed(attempt, settings or [], plant, state)
-        attempt(require_writable, out)
-        attempt(require_room, out, plant, state)
+    with faults_together() as faults:
+        given_plant = faults.attempt(load_plant, plant_file)
+        given_state = attempt_state(faults, state_file, given_plant)
+        solve = faults.attempt(solve_options, time_limit, method, solver, horizon_hours, work_limit)
+        setup = attempt_setup(faults, given_plant, solve, calendar)
+        if given_plant.failed or given_state.failed:
+            _check_without_state(faults, pins, settings or [], out)
+        else:
+            # Apply the calendar, the pins and --set in turn. One that has a fault is left out,
+            # so that the next can still be checked.
+            plant = given_plant.value if setup.failed else setup.value.plant
+            state = given_state.value
+            applied = faults.attempt(lambda: apply_calendar(state, setup.value.calendar))
+            state, calendar_windows = applied.value_or((state, ()))
+            if pins:
+                state = faults.attempt(_with_pins, plant, state, pins).value_or(state)
+            changed = faults.attempt(apply_settings, plant, state, settings or [])
+            plant, state = changed.value_or((plant, state))
+            faults.attempt(require_room, out, plant, state)
     with solve_progress() as progress:
-        made = plan(plant, state, **vars(solve), progress=progress)
-    save_plan(out, made, Notes(calendar_windows=from_calendar))
-    print_plan(made)
+        solved = plan(plant, state, **vars(solve.value), progress=progress)
+    save_plan(out, solved, Notes(calendar_windows=calendar_windows))
+    print_plan(solved)
     say(f"\nReport: {out / REPORT}")
 
 
-def _pinned(attempt: Attempt, sheet: Path, plant: "Plant", state: "State") -> "State":
-    from smeltsched.cli.terminal import warn
-    from smeltsched.inputs.task_sheet.pins import apply_pins, read_pins, require_readable_pins
+def _with_pins(plant: "Plant", state: "State", sheet: Path) -> "State":
+    """The state, with a pin for each marked row of a task sheet."""
+    from smeltsched.inputs.task_sheet.pins import apply_pins, read_pins
 
-    if not (plant and state):
-        attempt(require_readable_pins, sheet)
-    if (marked := attempt(read_pins, sheet, plant, state)) == ():
+    if not (pins := read_pins(sheet, plant, state)):
         warn(f"{sheet} pins nothing. Mark a row with x in its pin column.")
-    return attempt(apply_pins, state, marked) or state
+    return apply_pins(state, pins)
 
 
-def _changed(
-    attempt: Attempt, settings: list[str], plant: "Plant", state: "State"
-) -> tuple["Plant", "State"]:
-    from smeltsched.analysis.overrides import apply_settings, require_well_formed
+def _check_without_state(
+    faults: InputFaults, pins: Path | None, settings: list[str], out: Path
+) -> None:
+    """Record the faults of `--pins`, `--set` and `--out` that show without a plant and a state."""
+    from smeltsched.analysis.overrides import require_well_formed
+    from smeltsched.archive.disk import require_writable
+    from smeltsched.inputs.task_sheet.pins import require_readable_pins
 
-    if not (plant and state):
-        attempt(require_well_formed, settings)
-    return attempt(apply_settings, plant, state, settings) or (plant, state)
+    if pins:
+        faults.attempt(require_readable_pins, pins)
+    faults.attempt(require_well_formed, settings)
+    faults.attempt(require_writable, out)

@@ -1,10 +1,26 @@
-"""`smeltsched query`"""
+"""`smeltsched query`: SQL over the archive, printed as a table, as CSV or as JSON."""
 
-from typing import Annotated, Literal
+import json
+import sys
+from collections.abc import Iterator
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from itertools import chain
+from math import isfinite
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from smeltsched.cli import options
+from smeltsched.cli.output import print_table
+from smeltsched.errors import BadInputError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+TABLE_DECIMALS = 4
+# Rows become Python values this many at a time, which bounds the memory.
+CHUNK_ROWS = 10_000
 
 
 def command(
@@ -14,9 +30,91 @@ def command(
         Literal["table", "csv", "json"], Option("--format", help="How to print the result.")
     ] = "table",
 ) -> None:
-    """Query the plan in force, through the views tasks, feed and periods."""
+    """Run SQL on an archive's plans in force, through the views tasks, feed and periods."""
     from smeltsched.archive.reader import open_archive
-    from smeltsched.cli.query_text import print_as_csv, print_as_json, print_as_table
 
-    printers = {"table": print_as_table, "csv": print_as_csv, "json": print_as_json}
+    printers = {"table": _print_as_table, "csv": _print_as_csv, "json": _print_as_json}
     printers[form](open_archive(archive).query_arrow(sql))
+
+
+def _print_as_table(result: "pa.Table") -> None:
+    from pyarrow.types import is_decimal, is_floating, is_integer
+
+    def cell(value: Any) -> str:
+        return _cell_text(round(value, TABLE_DECIMALS) if isinstance(value, float) else value)
+
+    numeric = (is_integer, is_floating, is_decimal)
+    numbers = [field.name for field in result.schema if any(test(field.type) for test in numeric)]
+    print_table(result.column_names, (list(map(cell, row)) for row in _rows(result)), numbers)
+
+
+def _print_as_csv(result: "pa.Table") -> None:
+    """Print CSV, with an apostrophe before text that a spreadsheet would take for a formula."""
+    from smeltsched.archive.columns import PUBLISHED
+    from smeltsched.inputs.csv_text import as_text, write_csv
+
+    text_columns = {c.name for table in PUBLISHED for c in table.columns if c.kind == "text"}
+
+    def cell(column: str, value: Any) -> str:
+        # A unit's name must never turn into a date, but a day that the query spelled out should.
+        if isinstance(value, str) and (column in text_columns or not value[:1].isdigit()):
+            return as_text(value)
+        return _cell_text(value)
+
+    names = result.column_names
+    rows = (list(map(cell, names, row)) for row in chain([names], _rows(result)))
+    write_csv(sys.stdout, rows, ",", "\n")
+
+
+def _print_as_json(result: "pa.Table") -> None:
+    """Print one list, with an object for each row."""
+    names = list(_distinct(result.column_names))
+    rows = (json.dumps(_as_json(dict(zip(names, row, strict=True)))) for row in _rows(result))
+    print("[" + ",\n ".join(rows) + "]")
+
+
+def _rows(result: "pa.Table") -> Iterator[tuple[Any, ...]]:
+    for chunk in result.to_batches(max_chunksize=CHUNK_ROWS):
+        try:
+            columns = [column.to_pylist() for column in chunk.columns]
+        except (OverflowError, ValueError) as error:
+            raise BadInputError(f"The result holds a value that cannot be shown: {error}") from None
+        yield from zip(*columns, strict=True)
+
+
+def _distinct(names: list[str]) -> Iterator[str]:
+    """Make column names distinct with underscores, since a join may give two columns one name."""
+    taken: set[str] = set()
+    for name in names:
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        yield name
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, datetime) and value.tzinfo is None:
+        return str(value)  # A spreadsheet reads a time only if it has a space in place of the T.
+    plain = _as_json(value)
+    return "" if plain is None else plain if isinstance(plain, str) else json.dumps(plain)
+
+
+def _as_json(value: Any) -> Any:
+    """The value in JSON's own types. Times are ISO 8601, and JSON has no not-a-number."""
+    match value:
+        case None | bool() | int() | str():
+            return value
+        case float():
+            return value if isfinite(value) else None
+        case Decimal():
+            return int(value) if value.as_tuple().exponent == 0 else float(value)
+        case datetime() | date() | time():
+            return value.isoformat().replace("+00:00", "Z")
+        case tuple(months=months, days=days, nanoseconds=nanoseconds):  # A SQL interval.
+            rest = timedelta(days=days, microseconds=nanoseconds // 1000)
+            return f"{months} months, {rest}" if months else str(rest)
+        case dict():
+            return {key: _as_json(inner) for key, inner in value.items()}
+        case list() | tuple():
+            return [_as_json(inner) for inner in value]
+    return str(value)

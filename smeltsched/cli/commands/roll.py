@@ -1,10 +1,11 @@
-"""`smeltsched roll`"""
+"""`smeltsched roll`: a rolling horizon, with no historian."""
 
 from typing import Annotated
 
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.cli.inputs import attempt_setup, require_within, solve_options
 from smeltsched.errors import faults_together
 
 
@@ -19,20 +20,19 @@ def command(
     solver: options.SolverName = "highs",
     calendar: options.CalendarFile = None,
 ) -> None:
-    """Plan periods in a chain, as if the plant followed each plan."""
+    """Plan periods one after another, as if the plant followed each plan."""
     from smeltsched.archive.archive import Archive
-    from smeltsched.cli.flag_values import require_within
-    from smeltsched.cli.period_text import follow
-    from smeltsched.cli.solve_inputs import attempt_setup, solve_options
+    from smeltsched.cli.summaries import follow_periods
     from smeltsched.inputs.settings_files import attempt_state, load_plant
     from smeltsched.pipeline.job import MOST_PERIODS
     from smeltsched.pipeline.roll import roll
 
-    with faults_together() as attempt:
-        plant = attempt(load_plant, plant_file)
-        state = attempt_state(attempt, state_file, plant)
-        solve = attempt(solve_options, time_limit, method, solver, horizon_hours)
-        setup = attempt_setup(attempt, plant, solve, calendar)
-        attempt(require_within, "--periods", periods, 1, MOST_PERIODS)
-        opened = attempt(Archive.open, archive)
-    follow(roll(opened, setup, state, periods), periods, plant.zone)
+    with faults_together() as faults:
+        plant = faults.attempt(load_plant, plant_file)
+        state = attempt_state(faults, state_file, plant)
+        solve = faults.attempt(solve_options, time_limit, method, solver, horizon_hours)
+        setup = attempt_setup(faults, plant, solve, calendar)
+        faults.attempt(require_within, "--periods", periods, 1, MOST_PERIODS)
+        opened = faults.attempt(Archive.open, archive)
+    outcomes = roll(opened.value, setup.value, state.value, periods)
+    follow_periods(outcomes, periods, plant.value.zone)

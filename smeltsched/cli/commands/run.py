@@ -1,10 +1,12 @@
-"""`smeltsched run`"""
+"""`smeltsched run`: the planning DAG's stages for one period, in this process."""
 
 from typing import Annotated
 
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.cli.inputs import attempt_pipeline_inputs, attempt_time, solve_options
+from smeltsched.cli.output import say, warn
 from smeltsched.errors import faults_together
 
 
@@ -22,24 +24,20 @@ def command(
 ) -> None:
     """Run one period of the pipeline, from the historian to the archive, without Airflow."""
     from smeltsched.aisle.wording import local_text
-    from smeltsched.cli.period_text import print_outcomes
-    from smeltsched.cli.solve_inputs import attempt_job, solve_options
-    from smeltsched.cli.terminal import say, warn
-    from smeltsched.inputs.instants import parse_time
+    from smeltsched.cli.summaries import print_periods
     from smeltsched.pipeline import period
     from smeltsched.pipeline.job import Job
 
-    with faults_together() as attempt:
-        solve = attempt(solve_options, time_limit, method, solver, horizon_hours)
-        job = Job(str(plant_file), historian, archive, initial_state, solve, calendar)
-        plant = attempt_job(attempt, job)
-        start = attempt(parse_time, at, plant or None, "--at")
-    outcome = period.run(job, start)
-    for warning in outcome.warnings:
-        warn(warning)
-    print_outcomes([outcome], plant.zone)
+    with faults_together() as faults:
+        solve = faults.attempt(solve_options, time_limit, method, solver, horizon_hours)
+        plant = attempt_pipeline_inputs(faults, plant_file, historian, archive, solve, calendar)
+        start = attempt_time(faults, "--at", at, plant)
+    job = Job(str(plant_file), historian, archive, initial_state, solve.value, calendar)
+    outcome, zone = period.run(job, start.value), plant.value.zone
+    warn(*outcome.warnings)
+    print_periods([outcome], zone)
     for breach in outcome.breaches:
-        when = f" at {local_text(breach.at, plant.zone)}" if breach.at else ""
+        when = f" at {local_text(breach.at, zone)}" if breach.at else ""
         say(f"Breach of {breach.rule}: {breach.unit}{when}: {breach.message}")
     if outcome.result == "unchanged":
         say("A plan from the same inputs was published already.")

@@ -1,27 +1,45 @@
-"""`smeltsched stress`"""
+"""`smeltsched stress`: a Monte Carlo test of a plan under random task durations."""
 
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.cli.inputs import read_checked_plan, require_within
+from smeltsched.cli.output import as_document, print_json, print_table, say, warn
 from smeltsched.errors import faults_together
 
 if TYPE_CHECKING:
+    from smeltsched.aisle.plan import Plan, Task
     from smeltsched.aisle.plant import Plant
     from smeltsched.aisle.spread import Spread
+    from smeltsched.analysis.stress import Casts, Stress
+
+SENSITIVITIES_SHOWN = 10
+# What it means on the floor when a replay breaks each rule.
+BREACH_WORDS = {
+    "transfer": "a ladle waits too long",
+    "recipe": "a step waits for the caster or the stack",
+    "max_cycle": "a cycle lasts too long",
+    "furnace_level": "a furnace overfills, at the planned feed",
+    "emission": "a blow runs into a lower limit",
+    "down": "a task runs into an outage",
+    "pin": "a pinned task starts late",
+    "horizon": "work runs past the horizon",
+}
 
 
 def command(
     folder: options.PlanFolder,
-    runs: Annotated[int, Option(metavar="N", help="How many replays.")] = 1000,
+    runs: Annotated[int, Option(metavar="N", help="How many times to replay it.")] = 1000,
     seed: Annotated[int, Option(metavar="K", help="The same seed gives the same result.")] = 0,
     as_json: options.AsJson = False,
     spread: Annotated[
         list[str] | None,
         Option(
             metavar="SHARE",
-            help="Standard deviation over usual time: 0.1 for every task, or blow=0.2 for one.",
+            help="The standard deviation of a duration, as a share of its usual time: "
+            "0.1 for every task, or blow=0.2 for one.",
         ),
     ] = None,
     historian: Annotated[
@@ -31,48 +49,132 @@ def command(
     """Replay a plan under random task durations, and say how well it holds."""
     from smeltsched.analysis.overrides import with_spreads
     from smeltsched.analysis.stress import MOST_RUNS, stress
-    from smeltsched.cli.files import read_checked_plan
-    from smeltsched.cli.flag_values import require_within
-    from smeltsched.cli.json_text import as_document, print_json
-    from smeltsched.cli.stress_text import print_stress
 
-    with faults_together() as attempt:
-        if (plan := attempt(read_checked_plan, folder)) and spread:
-            attempt(with_spreads, plan.plant, spread)
-        attempt(require_within, "--runs", runs, 1, MOST_RUNS)
+    with faults_together() as faults:
+        plan = faults.attempt(read_checked_plan, folder)
+        if spread:
+            faults.attempt(lambda: with_spreads(plan.value.plant, spread))
+        faults.attempt(require_within, "--runs", runs, 1, MOST_RUNS)
         if seed < 0:
-            attempt.faults.append(f"--seed is {seed}, but should be 0 or more.")
+            faults.add(f"--seed is {seed}, but should be 0 or more.")
         if historian is not None:
-            from smeltsched.historian.history import require_source
+            from smeltsched.historian.history import require_source  # It loads pandas.
 
-            attempt(require_source, historian)
-    plant = plan.plant
+            faults.attempt(require_source, historian)
+    plant = plan.value.plant
     origin = "from plant.toml" if "spread" in plant.model_fields_set else "assumed"
     if historian is not None:
-        plant = plant.model_copy(update={"spread": _fitted(historian, plant)})
+        plant = plant.model_copy(update={"spread": _fitted_spread(historian, plant)})
         origin = "fitted from the history"
     if spread:
         plant, origin = with_spreads(plant, spread), "with --spread"
-    found = stress(plan, runs, seed, plant.spread)
+    result = stress(plan.value, runs, seed, plant.spread)
     if as_json:
-        print_json(as_document(found))
+        print_json(as_document(result))
     else:
-        print_stress(plan, found, origin)
+        _print_stress(plan.value, result, origin)
 
 
-def _fitted(source: str, plant: "Plant") -> "Spread":
+def _fitted_spread(historian: str, plant: "Plant") -> "Spread":
+    """The spread that the history shows, with a warning for each mean that it contradicts."""
     from smeltsched.analysis.calibrate import calibrate
     from smeltsched.analysis.samples import read_task_events
-    from smeltsched.cli.terminal import warn
 
-    events, warnings = read_task_events(source, plant, None, None)
-    found = calibrate(events, plant)
-    warnings += [
-        f"{fit.setting} is {fit.given_minutes:g}, but the history's mean is {fit.minutes:g}. "
-        "The replays keep the plan's mean. See `smeltsched calibrate`."
-        for fit in found.durations
-        if fit.differs
-    ]
-    for warning in warnings:
-        warn(warning)
-    return found.spread
+    events, warnings = read_task_events(historian, plant, None, None)
+    calibration = calibrate(events, plant)
+    warn(*warnings)
+    for fit in calibration.durations:
+        if fit.differs:
+            warn(
+                f"{fit.setting} is {fit.given_minutes:g}, "
+                f"but the history's mean is {fit.minutes:g}. "
+                "The replays keep the plan's mean. See `smeltsched calibrate`."
+            )
+    return calibration.spread
+
+
+def _print_stress(plan: "Plan", result: "Stress", spread_origin: str) -> None:
+    from smeltsched.aisle.wording import count
+
+    say(f"{plan.plant.name}: {count(result.runs, 'replay')}, seed {result.seed}", bold=True)
+    shares = [f"{task} {share:.1%}" for task, share in result.spread.tasks.items()]
+    shares.append(f"{'others' if shares else 'every task'} {result.spread.default:.1%}")
+    say(f"Spread of durations, {spread_origin}: {', '.join(shares)}.")
+    say(f"\nCasts that start in the period: {_distribution(result.committed_casts)}")
+    say(f"Casts that end in the horizon: {_distribution(result.casts)}")
+    if result.cast_delays:
+        _print_cast_delays(plan, result)
+    _print_breaches(plan, result)
+    if result.harms:
+        _print_sensitivities(plan, result)
+
+
+def _distribution(casts: "Casts") -> str:
+    chances = ", ".join(f"{n} in {_percent(share)}" for n, share in casts.chances.items())
+    return f"{casts.planned} planned, {casts.mean:.2f} on average ({chances} of runs)."
+
+
+def _print_cast_delays(plan: "Plan", result: "Stress") -> None:
+    say("\nMinutes by which each cast ends late", bold=True)
+    numbers = ("Median", "1 in 20")
+    rows = (
+        (_task_cell(plan, delay.cast), f"{delay.median_minutes:.1f}", f"{delay.p95_minutes:.1f}")
+        for delay in result.cast_delays
+    )
+    print_table(("Cast", *numbers), rows, numbers)
+
+
+def _print_breaches(plan: "Plan", result: "Stress") -> None:
+    from smeltsched.aisle.checker import describe
+
+    new = " new or larger" if plan.breaches else ""
+    say(f"\nChance of each{new} breach, and the minutes of a run's worst", bold=True)
+    if result.breaches:
+        numbers = ("Chance", "This period", "Median", "1 in 20")
+        rows = (
+            (
+                f"{risk.rule}: {BREACH_WORDS.get(risk.rule, 'the rule is broken')}",
+                _percent(risk.chance),
+                _percent(risk.committed_chance),
+                f"{risk.median_minutes:.1f}",
+                f"{risk.p95_minutes:.1f}",
+                f"{_task_cell(plan, risk.likeliest)} ({_percent(risk.likeliest_chance)})",
+            )
+            for risk in result.breaches
+        )
+        print_table(("Breach", *numbers, "Most often"), rows, numbers)
+    else:
+        say("No run has one.")
+    for breach in plan.breaches:
+        say(f"The plan itself breaks {describe(plan, breach)}")
+
+
+def _print_sensitivities(plan: "Plan", result: "Stress") -> None:
+    from smeltsched.analysis.stress import TRIAL_MINUTES
+
+    say(f"\nTasks of this period on which {TRIAL_MINUTES} minutes more hurt most", bold=True)
+    numbers = ("Cast delay, min", "Casts lost", "Breaches, min")
+    rows = (
+        (
+            _task_cell(plan, sensitivity.task),
+            f"{sensitivity.cast_delay_minutes:.0f}",
+            f"{sensitivity.casts_lost:.2f}",
+            f"{sensitivity.breach_minutes:.0f}",
+        )
+        for sensitivity in result.harms[:SENSITIVITIES_SHOWN]
+    )
+    print_table(("Task", *numbers), rows, numbers)
+
+
+def _task_cell(plan: "Plan", task: "Task") -> str:
+    """A task's start and its title, in one cell of a table."""
+    from smeltsched.aisle.wording import Clock, task_title
+
+    return f"{Clock.of(plan).day_and_time(task.start_at)}  {task_title(task)}"
+
+
+def _percent(chance: float) -> str:
+    """A chance as a percentage, which is 0% or 100% only if it is exactly that."""
+    if 0 < chance < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < chance < 1 else f"{chance:.0%}"

@@ -1,4 +1,4 @@
-"""`smeltsched tags`"""
+"""`smeltsched tags`: an inventory of the tags in a historian or its exports."""
 
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.cli.inputs import require_within
+from smeltsched.cli.output import print_table, require_writable_file, warn, write_file
 from smeltsched.errors import BadInputError, faults_together
 
 if TYPE_CHECKING:
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
     from smeltsched.aisle.plant import Plant
     from smeltsched.historian.inventory import TagSummary
 
-MOST_HOURS = 366 * 24
+MAX_HOURS = 366 * 24
 HEADINGS = ("Tag", "Good", "Bad", "First", "Last", "Values")
 
 
@@ -31,43 +33,45 @@ def command(
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="How to read 05.01.2026.")
     ] = None,
-    decimal: Annotated[str | None, Option(metavar="MARK", help='"." or ",".')] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help='The decimal mark: "." or ",".')
+    ] = None,
     quality: Annotated[
-        str | None, Option(metavar="NAME", help="Whose quality codes the files hold.")
+        str | None, Option(metavar="NAME", help="Which system's quality codes the files use.")
     ] = None,
     match: Annotated[
-        str, Option(metavar="PATTERN", help="Only tags like this, with * or ?.")
+        str, Option(metavar="PATTERN", help="List only the tags that match. * and ? are wildcards.")
     ] = "*",
     hours: Annotated[float, Option(help="For a server, how far back from now to count.")] = 24,
 ) -> None:
     """List a source's tags, with counts of their good and bad events."""
-    from smeltsched.cli.files import require_writable_file, write_file
-    from smeltsched.cli.flag_values import require_within
-    from smeltsched.cli.terminal import print_table, warn
     from smeltsched.historian.history import require_source
     from smeltsched.historian.inventory import as_parquet, read_all, summaries
     from smeltsched.inputs.settings_files import load_plant
 
     flags = {"timezone": timezone, "day_first": day_first, "decimal": decimal, "quality": quality}
-    with faults_together() as attempt:
-        plant = attempt(load_plant, plant_file) if plant_file else None
-        settings = attempt(_settings, plant or None, flags)
-        attempt(require_within, "--hours", hours, 0, MOST_HOURS)
-        attempt(require_source, historian)
+    with faults_together() as faults:
+        plant = faults.attempt(load_plant, plant_file).value_or(None) if plant_file else None
+        settings = faults.attempt(_historian_settings, plant, flags)
+        faults.attempt(require_within, "--hours", hours, 0, MAX_HOURS)
+        faults.attempt(require_source, historian)
         if out:
-            attempt(require_writable_file, out)
+            faults.attempt(require_writable_file, out)
     if out and out.exists() and Path(historian).exists() and out.samefile(historian):
         raise BadInputError(f"--out is {out}, which is the source itself.")
     now = datetime.now(UTC)
-    events, warnings = read_all(historian, settings, match, (now - timedelta(hours=hours), now))
-    for warning in warnings:
-        warn(warning)
+    span = (now - timedelta(hours=hours), now)
+    events, warnings = read_all(historian, settings.value, match, span)
+    warn(*warnings)
     if out:
         write_file(out, as_parquet(events))
     print_table(HEADINGS, map(_row, summaries(events)), numbers=("Good", "Bad"))
 
 
-def _settings(plant: "Plant | None", flags: dict[str, str | bool | None]) -> "HistorianSettings":
+def _historian_settings(
+    plant: "Plant | None", flags: dict[str, str | bool | None]
+) -> "HistorianSettings":
+    """The plant's historian settings, or the defaults, with the flags that were given on top."""
     from pydantic import ValidationError
 
     from smeltsched.aisle.faults import sentences
@@ -84,7 +88,9 @@ def _settings(plant: "Plant | None", flags: dict[str, str | bool | None]) -> "Hi
 
 
 def _row(tag: "TagSummary") -> tuple[str, ...]:
-    numbers = [] if tag.lowest is None else [f"{tag.lowest:.6g}", f"{tag.highest:.6g}"]
-    values = filter(None, (" to ".join(dict.fromkeys(numbers)), *tag.labels))
+    values = [label for label in tag.labels if label]
+    if tag.lowest is not None:
+        low, high = f"{tag.lowest:.6g}", f"{tag.highest:.6g}"
+        values.insert(0, low if low == high else f"{low} to {high}")
     times = (f"{at:%Y-%m-%dT%H:%MZ}" for at in (tag.first_at, tag.last_at))
     return (tag.tag, str(tag.good), str(tag.bad), *times, ", ".join(values))

@@ -1,10 +1,11 @@
-"""`smeltsched verify`"""
+"""`smeltsched verify`: an audit of an archive, which can also rebuild its published tables."""
 
 from typing import Annotated
 
 from typer import Exit, Option
 
 from smeltsched.cli import options
+from smeltsched.cli.output import say, with_bar
 
 
 def command(
@@ -16,12 +17,10 @@ def command(
         bool, Option("--contracts", help="Also run the tables through their data contracts.")
     ] = False,
 ) -> None:
-    """Check an archive's files, checksums and chain."""
+    """Check an archive's files and checksums, and that each period follows from the one before."""
     from smeltsched.aisle.wording import count
     from smeltsched.archive.archive import Archive
     from smeltsched.archive.verify import verify
-    from smeltsched.cli.progress import with_bar
-    from smeltsched.cli.terminal import say
 
     audit = verify(
         Archive.open(archive),
@@ -34,9 +33,9 @@ def command(
         say(line)
     for fault in audit.faults:
         say(f"Fault: {fault}")
-    held = f"{count(audit.periods, 'period')} and {count(audit.revisions, 'revision')}"
+    contents = f"{count(audit.periods, 'period')} and {count(audit.revisions, 'revision')}"
     verdict = f"fails, with {count(len(audit.faults), 'fault')}" if audit.faults else "passes"
-    say(f"The archive of {held} {verdict}.", bold=True)
+    say(f"The archive of {contents} {verdict}.", bold=True)
     raise Exit(1 if audit.faults else 0)
 
 

@@ -1,4 +1,4 @@
-"""`smeltsched watch`"""
+"""`smeltsched watch`: one comparison of the plant with its plan, as the watch DAG makes."""
 
 from datetime import UTC, datetime
 from typing import Annotated
@@ -6,9 +6,12 @@ from typing import Annotated
 from typer import Option
 
 from smeltsched.cli import options
+from smeltsched.cli.inputs import attempt_pipeline_inputs, attempt_time, solve_options
+from smeltsched.cli.output import say, warn
 from smeltsched.errors import faults_together
 
-_RESULTS = {
+# What to say of each result that publishes no repair.
+RESULT_WORDS = {
     "no plan": "No plan in the archive covers this time. Nothing was written.",
     "on plan": "The plant is within tolerance of the plan. Nothing was written.",
     "overtaken": "The period has a revision from this time or later already.",
@@ -20,38 +23,35 @@ def command(
     historian: options.HistorianSource,
     archive: options.ArchiveUri,
     at: Annotated[
-        str | None, Option(metavar="TIME", help=f"When to look, if not now. {options.TIME_HELP}")
+        str | None,
+        Option(metavar="TIME", help=f"The time to compare at, if not now. {options.TIME_HELP}"),
     ] = None,
     tolerance_minutes: Annotated[float, Option(help="How late or early a task may be.")] = 10,
-    tolerance_ladles: Annotated[float, Option(help="How far a level may drift.")] = 1,
+    tolerance_ladles: Annotated[float, Option(help="How far a furnace's level may be off.")] = 1,
     time_limit: options.TimeLimit = 60,
     method: options.MethodName = "auto",
     solver: options.SolverName = "highs",
     calendar: options.CalendarFile = None,
 ) -> None:
-    """Compare the historian with the plan in force, and publish a repair if it has strayed."""
+    """Compare the historian with the plan in force, and publish a repair if they differ."""
     from smeltsched.archive.archive import Archive
-    from smeltsched.cli.solve_inputs import attempt_job, solve_options
-    from smeltsched.cli.terminal import say, warn
-    from smeltsched.inputs.instants import parse_time
     from smeltsched.pipeline.job import Job
     from smeltsched.pipeline.watch import watch
     from smeltsched.reactive.triggers import Tolerances
 
-    with faults_together() as attempt:
-        solve = attempt(solve_options, time_limit, method, solver)
-        job = Job(str(plant_file), historian, archive, options=solve, calendar=calendar)
-        plant = attempt_job(attempt, job)
-        when = datetime.now(UTC) if at is None else attempt(parse_time, at, plant or None, "--at")
-        tolerances = attempt(Tolerances, tolerance_minutes, tolerance_ladles)
-        attempt(Archive.require_existing, attempt(Archive.open, archive))
-    look = watch(job, when, tolerances)
-    for warning in look.warnings:
-        warn(warning)
-    for reason in look.reasons:
+    with faults_together() as faults:
+        solve = faults.attempt(solve_options, time_limit, method, solver)
+        plant = attempt_pipeline_inputs(faults, plant_file, historian, archive, solve, calendar)
+        when = None if at is None else attempt_time(faults, "--at", at, plant)
+        tolerances = faults.attempt(Tolerances, tolerance_minutes, tolerance_ladles)
+        faults.attempt(lambda: Archive.open(archive).require_existing())
+    job = Job(str(plant_file), historian, archive, options=solve.value, calendar=calendar)
+    check = watch(job, datetime.now(UTC) if when is None else when.value, tolerances.value)
+    warn(*check.warnings)
+    for reason in check.reasons:
         say(reason)
-    if look.result == "repaired" and look.outcome:
-        say(f"Published revision {look.outcome.revision}: {look.action}, {look.outcome.status}.")
-        say(f"Report: {look.outcome.report}")
+    if check.result == "repaired" and check.outcome:
+        say(f"Published revision {check.outcome.revision}: {check.action}, {check.outcome.status}.")
+        say(f"Report: {check.outcome.report}")
     else:
-        say(_RESULTS[look.result])
+        say(RESULT_WORDS[check.result])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from smeltsched.cli.json_text import as_document
+from smeltsched.cli.output import as_document
 from smeltsched.renamed import former_fields
 
 

@@ -1,0 +1,102 @@
+"""The summaries that several commands print: of one plan, and of a series of periods."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+from smeltsched.aisle.checker import describe
+from smeltsched.aisle.plan import Plan, Task
+from smeltsched.aisle.wording import Clock, count, local_text, number, stage_name
+from smeltsched.archive.plan_files import in_order
+from smeltsched.cli.output import log_progress, print_table, say, warn, with_bar
+
+if TYPE_CHECKING:
+    from smeltsched.pipeline.outcome import Outcome
+
+NEXT_TASKS_SHOWN = 8
+
+
+def print_plan(plan: Plan) -> None:
+    """Print a plan's period, status, casts and breaches, and the tasks that come next."""
+    horizon, zone = plan.horizon, plan.plant.zone
+    start, end = (local_text(at, zone) for at in (horizon.as_of, horizon.period_end))
+    say(f"{plan.plant.name}: {start} to {end}", bold=True)
+    say(_status_line(plan))
+    hours = number((horizon.horizon_end - horizon.as_of).total_seconds() / 3600)
+    washouts = f", with {count(plan.washouts_used, 'washout')}" if plan.washouts_used else ""
+    casts = count(plan.committed_casts, "cast")
+    say(f"{casts} committed in this period, and {plan.casts} in {hours} h{washouts}.")
+    for breach in plan.breaches:
+        say(f"Breach of {describe(plan, breach)}")
+    say()
+    _print_next_tasks(plan)
+
+
+def _status_line(plan: Plan) -> str:
+    if plan.status == "recovery":
+        quality = f"with {count(len(plan.breaches), 'breach')}"
+    else:
+        quality = "no bound proved" if plan.bound is None else f"bound {number(plan.bound)}"
+    took = f" Solved in {plan.seconds['total']:.1f} s." if "total" in plan.seconds else ""
+    return f"Status {plan.status}: objective {number(plan.objective)}, {quality}.{took}"
+
+
+def _print_next_tasks(plan: Plan) -> None:
+    to_start = [task for task in in_order(plan.tasks) if task.status != "underway"]
+    if not to_start:
+        say("No task starts inside the horizon.")
+        return
+    rows = (_task_row(task, Clock.of(plan)) for task in to_start[:NEXT_TASKS_SHOWN])
+    print_table(("Start", "End", "Unit", "Task", "For"), rows)
+    if later := to_start[NEXT_TASKS_SHOWN:]:
+        say(f"And {count(len(later), 'later task')}.")
+
+
+def _task_row(task: Task, clock: Clock) -> tuple[str, ...]:
+    ladles = f", {count(task.ladles, 'ladle')}" if task.ladles else ""
+    start, end = clock.time(task.start_at), clock.time(task.end_at)
+    return start, end, task.unit, task.task, stage_name(task) + ladles
+
+
+def follow_periods(outcomes: Iterable["Outcome"], total: int, zone: ZoneInfo) -> list["Outcome"]:
+    """Show progress as each period is planned, then print their table, even after a failure.
+
+    A warning is left out if the period before had it too. Returns the outcomes as a list.
+    """
+    finished: list[Outcome] = []
+    previous_warnings: set[str] = set()
+    try:
+        for outcome in with_bar(outcomes, total, "Planning"):
+            finished.append(outcome)
+            when = local_text(outcome.period_start, zone)
+            log_progress(f"{len(finished)}/{total} {when}: {outcome.result}")
+            for warning in outcome.warnings:
+                if warning not in previous_warnings:
+                    warn(f"{when}: {warning}")
+            previous_warnings = set(outcome.warnings)
+    finally:
+        if finished:
+            print_periods(finished, zone)
+    return finished
+
+
+def print_periods(outcomes: Iterable["Outcome"], zone: ZoneInfo) -> None:
+    """Print a row for each period, earliest first, and the total of their committed casts."""
+    ordered = sorted(outcomes, key=lambda outcome: outcome.period_start)
+    numbers = ("Revision", "Objective", "Bound", "Casts")
+    rows = (_period_row(outcome, zone) for outcome in ordered)
+    print_table(("Period", "Result", "Start", "Status", *numbers), rows, numbers)
+    casts = sum(outcome.committed_casts or 0 for outcome in ordered)
+    planned = sum(outcome.result != "failed" for outcome in ordered)
+    say(f"\n{count(casts, 'cast')} committed in {count(planned, 'period')}.")
+
+
+def _period_row(outcome: "Outcome", zone: ZoneInfo) -> tuple[str, ...]:
+    figures = (outcome.revision, outcome.objective, outcome.bound, outcome.committed_casts)
+    return (
+        local_text(outcome.period_start, zone),
+        outcome.result,
+        outcome.start_state or "",
+        outcome.status or "",
+        *("" if figure is None else number(figure) for figure in figures),
+    )
