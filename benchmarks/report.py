@@ -1,4 +1,4 @@
-"""What the page costs beside the solve, and how large it is.
+"""Measures the size of report.html, and the time to draw it compared with the time to solve.
 
 python -m benchmarks.report [--quick]
 """
@@ -19,17 +19,19 @@ TIME_LIMIT_SECONDS = 20
 
 
 def measure(case: str, hours: int, repeats: int) -> str:
+    """Plan a stored case, time its page, and return a row of the table."""
     plant, state = load_plant_and_state(CASES / case / "plant.toml", CASES / case / "state.json")
-    made = plan(plant, state, hours, TIME_LIMIT_SECONDS)
-    size_kb = len(render(made).encode()) / 1000  # This first page also loads fonts and templates.
-    seconds = median(repeat(lambda: render(made), number=1, repeat=repeats))
+    solved = plan(plant, state, hours, TIME_LIMIT_SECONDS)
+    size_kb = len(render(solved).encode()) / 1000  # This first page also loads fonts and templates.
+    seconds = median(repeat(lambda: render(solved), number=1, repeat=repeats))
     return (
-        f"| {case} | {hours} | {len(made.tasks)} | {size_kb:.0f} | {seconds:.2f} "
-        f"| {seconds / made.seconds['total']:.2f} |"
+        f"| {case} | {hours} | {len(solved.tasks)} | {size_kb:.0f} | {seconds:.2f} "
+        f"| {seconds / solved.seconds['total']:.2f} |"
     )
 
 
 def main() -> None:
+    """Print the table, in Markdown."""
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     quick = parser.parse_args().quick

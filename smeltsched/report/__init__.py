@@ -1,1 +1,10 @@
-"""What people look at: a plan's charts and its page, and the overview of many shifts."""
+"""The HTML pages that people read, and the charts on them.
+
+| Module | Holds |
+|---|---|
+| `page` | report.html, on one plan |
+| `overview` | The page on a range of the archive |
+| `charts`, `gantt` | A plan's charts, and the Gantt chart among them |
+| `shift_sheet` | A shift's work as lists, with no drawing |
+| `canvas`, `html` | What all charts are drawn on, and how all pages are filled in |
+"""

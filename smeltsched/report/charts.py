@@ -1,26 +1,57 @@
-"""A plan's charts on one time axis, for the page and for a notebook."""
+"""A plan's charts on one time axis, for the page and for a notebook.
+
+The Gantt chart comes from `gantt`. The curves under it are drawn here: each furnace's level and
+feed rate, and the number of converters blowing.
+"""
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
+from itertools import pairwise
 from typing import Literal, get_args
 
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import offset_copy
 
-from smeltsched.aisle.plan import Plan
+from smeltsched.aisle import windows
+from smeltsched.aisle.cycles import cycles_by_converter
+from smeltsched.aisle.plan import TIME_TOLERANCE, FeedRow, Plan
+from smeltsched.aisle.plant import Furnace
 from smeltsched.aisle.revision import Revision
-from smeltsched.aisle.wording import Clock
+from smeltsched.aisle.wording import Clock, number, shortened
 from smeltsched.errors import BadInputError
-from smeltsched.report import canvas, curves, gantt, looks
-from smeltsched.report.bars import Bar, bars, lanes
-from smeltsched.report.canvas import Chart
-from smeltsched.report.timeline import Timeline
+from smeltsched.report import gantt
+from smeltsched.report.canvas import (
+    ALARM,
+    ALLOWED,
+    BLUE,
+    FONT_PT,
+    INK,
+    ORANGE,
+    POINTS_PER_INCH,
+    TITLE_NAME_LETTERS,
+    Chart,
+    Panel,
+    Point,
+    TimeAxis,
+    chart_style,
+    draw_lines,
+    set_y_scale,
+    stack,
+)
 
 Part = Literal["gantt", "levels", "feed", "blowing"]
 PARTS: tuple[Part, ...] = get_args(Part)
 
-LEGEND_PT, LEAST_PT_PER_HOUR, TITLE_LETTERS = 26, 30, 9
+LEGEND_PT = 26
+MIN_PT_PER_HOUR = 30
+MIN_MARGIN_LETTERS = 9
+
+# A value that holds from one time until another: one piece of a stepped curve.
+Stair = tuple[datetime, datetime, float]
 
 
 def figure(
@@ -30,42 +61,69 @@ def figure(
     revision: Revision | None = None,
     until: datetime | None = None,
 ) -> Chart:
-    """A matplotlib figure of the plan, or of its start. Each panel's x is hours from `as_of`."""
+    """Draw a plan as a matplotlib figure, whose panels share one time axis.
+
+    Parameters
+    ----------
+    plan
+        The plan to draw.
+    parts
+        Which of "gantt", "levels", "feed" and "blowing" to draw. They always come in that order.
+    revision
+        What a repair changed. The Gantt chart then also shows where tasks were before it.
+    until
+        Where the time axis stops. The default is the horizon's end.
+
+    Returns
+    -------
+    Chart
+        A `matplotlib.figure.Figure` that shows itself in a notebook. The x value in each panel is
+        hours from the plan's start.
+
+    Raises
+    ------
+    BadInputError
+        If `parts` is empty, or names a chart that does not exist.
+
+    Examples
+    --------
+    >>> charts.figure(plan, ["gantt"]).savefig("gantt.png")
+    """
     if not parts or not set(parts) <= set(PARTS):
         raise BadInputError(f"The charts asked for are {parts!r}. Choose from {', '.join(PARTS)}.")
     horizon, furnaces = plan.horizon, plan.plant.furnaces
     end_at = until or horizon.horizon_end
-    timeline = Timeline(
-        horizon.as_of, end_at, Clock.of(plan), horizon.period_end, LEAST_PT_PER_HOUR
-    )
-    shown = [bar for bar in bars(plan, revision) if timeline.shows(bar.start_at, bar.end_at)]
+    time_axis = TimeAxis(horizon.as_of, end_at, Clock.of(plan), horizon.period_end, MIN_PT_PER_HOUR)
+    shown = [bar for bar in gantt.bars(plan, revision) if time_axis.shows(bar.start_at, bar.end_at)]
     panels = {
-        "gantt": [gantt.panel(plan, shown, timeline)],
-        "levels": [curves.level_panel(plan, furnace, timeline) for furnace in furnaces],
-        "feed": [curves.feed_panel(plan, furnace, timeline) for furnace in furnaces],
-        "blowing": [curves.blowing_panel(plan, timeline)],
+        "gantt": [gantt.panel(plan, shown, time_axis)],
+        "levels": [_level_panel(plan, furnace, time_axis) for furnace in furnaces],
+        "feed": [_feed_panel(plan, furnace, time_axis) for furnace in furnaces],
+        "blowing": [_blowing_panel(plan, time_axis)],
     }
     chosen = [panel for part in PARTS if part in parts for panel in panels[part]]
-    letters = max(TITLE_LETTERS, min(max(map(len, lanes(plan))), gantt.NAME_LETTERS))
-    with canvas.house_style():
-        chart = canvas.stack(chosen, timeline, letters, top_pt=LEGEND_PT)
-        _legend(chart, shown if "gantt" in parts else (), bool(plan.breaches))
+    letters = max(
+        MIN_MARGIN_LETTERS, min(max(map(len, gantt.lanes(plan))), gantt.LANE_NAME_LETTERS)
+    )
+    with chart_style():
+        chart = stack(chosen, time_axis, letters, top_pt=LEGEND_PT)
+        _draw_legend(chart, shown if "gantt" in parts else (), bool(plan.breaches))
     return chart
 
 
-def _legend(chart: Chart, shown: Sequence[Bar], breaches: bool) -> None:
-    used = {bar.look for bar in shown}
+def _draw_legend(chart: Chart, shown: Sequence[gantt.Bar], breaches: bool) -> None:
+    used = {bar.style for bar in shown}
     keys: list[Artist] = [
-        Line2D([], [], color=look.fill, linewidth=2.5, label=look.name)
-        if look is looks.HOLDING
-        else Patch(facecolor=look.fill, edgecolor=look.edge, hatch=look.hatch, label=look.name)
-        for look in looks.IN_LEGEND
-        if look in used
+        Line2D([], [], color=style.fill, linewidth=2.5, label=style.name)
+        if style is gantt.HOLDING
+        else Patch(facecolor=style.fill, edgecolor=style.edge, hatch=style.hatch, label=style.name)
+        for style in gantt.IN_LEGEND
+        if style in used
     ]
-    keys.append(Line2D([], [], color=canvas.ALARM, dashes=(4, 2.5), label="Limit"))
+    keys.append(Line2D([], [], color=ALARM, dashes=(4, 2.5), label="Limit"))
     if breaches and shown:
-        keys.append(Line2D([], [], color=canvas.ALARM, marker="v", ls="", label="Rule broken"))
-    left = chart.margin_pt / (chart.get_figwidth() * canvas.POINTS_PER_INCH)
+        keys.append(Line2D([], [], color=ALARM, marker="v", ls="", label="Rule broken"))
+    left = chart.margin_pt / (chart.get_figwidth() * POINTS_PER_INCH)
     chart.legend(
         handles=keys,
         loc="upper left",
@@ -73,8 +131,126 @@ def _legend(chart: Chart, shown: Sequence[Bar], breaches: bool) -> None:
         ncols=len(keys),
         frameon=False,
         borderaxespad=0,
-        fontsize=canvas.FONT_PT - 1,
+        fontsize=FONT_PT - 1,
         handlelength=1.4,
         handletextpad=0.4,
         columnspacing=1,
     )
+
+
+def _level_panel(plan: Plan, furnace: Furnace, time_axis: TimeAxis) -> Panel:
+    def draw(axes: Axes) -> None:
+        rows = _feed_rows(plan, furnace, time_axis)
+        curve = [(0.0, plan.state.furnaces[furnace.name].level_ladles)]
+        for row in rows:
+            at = min(row.end_at, time_axis.end_at)
+            curve.append((time_axis.x(at), row.level_at(at)))
+        low = [(0.0, furnace.min_ladles), (time_axis.hours, furnace.min_ladles)]
+        high = [(0.0, furnace.max_ladles), (time_axis.hours, furnace.max_ladles)]
+        _draw_in_band(axes, curve, low, high)
+
+    return Panel(f"{shortened(furnace.name, TITLE_NAME_LETTERS)}\nlevel,\nladles", 70, draw)
+
+
+def _feed_panel(plan: Plan, furnace: Furnace, time_axis: TimeAxis) -> Panel:
+    def draw(axes: Axes) -> None:
+        rows = _feed_rows(plan, furnace, time_axis)
+        own = windows.feed_windows(plan.state.windows, furnace.name)
+        spans = pairwise(windows.edges(own, time_axis.start_at, time_axis.end_at))
+        ranges = [(start, end, windows.feed_range(own, furnace, start)) for start, end in spans]
+        low = _corners([(start, end, minimum) for start, end, (minimum, _) in ranges], time_axis)
+        high = _corners([(start, end, maximum) for start, end, (_, maximum) in ranges], time_axis)
+        rates = [(row.start_at, row.end_at, row.feed_ladles_per_h) for row in rows]
+        _draw_in_band(axes, _corners(rates, time_axis), low, high)
+        _label_start(axes, rows[0].feed_ladles_per_h)
+
+    return Panel(f"{shortened(furnace.name, TITLE_NAME_LETTERS)}\nfeed,\nladles/h", 50, draw)
+
+
+def _blowing_panel(plan: Plan, time_axis: TimeAxis) -> Panel:
+    def draw(axes: Axes) -> None:
+        curve = _corners(blowing(plan), time_axis)
+        _fill(axes, [(0, 0), *curve, (time_axis.hours, 0)], ORANGE)
+        draw_lines(axes, [curve], colors=INK, linewidths=0.8, gid="blowing")
+        limits = _blow_limits(plan, time_axis)
+        _draw_limits(axes, [_corners([limit], time_axis) for limit in limits])
+        top = round(max(1, *(y for _, y in curve), *(limit for *_, limit in limits)))
+        labelled = (*(limit for *_, limit in limits), 0, *range(top, 0, -1))
+        set_y_scale(axes, 0, top, {value: number(value) for value in labelled})
+
+    by_cycle = plan.plant.emissions.counting == "cycle"
+    title = "Blowing,\nby cycle" if by_cycle else "Blowing"
+    return Panel(title if _blow_limits(plan, time_axis) else f"{title}\n(no limit)", 60, draw)
+
+
+def blowing(plan: Plan) -> list[Stair]:
+    """How many converters count against the emission limit, over the whole horizon."""
+    start_at, end_at = plan.horizon.as_of, plan.horizon.horizon_end
+    intervals = _emitting_intervals(plan)
+    inner = {at for interval in intervals for at in interval if start_at < at < end_at}
+    # One blow may end a moment after the next begins. The rules allow that, so it is no spike.
+    return [
+        (a, b, sum(begins <= a < ends for begins, ends in intervals))
+        for a, b in pairwise([start_at, *sorted(inner), end_at])
+        if b - a > TIME_TOLERANCE
+    ]
+
+
+def _emitting_intervals(plan: Plan) -> list[tuple[datetime, datetime]]:
+    """Each blow or, if the plant counts by the cycle, each cycle from first blow to last."""
+    if plan.plant.emissions.counting == "blow":
+        return [(task.start_at, task.end_at) for task in plan.tasks if task.emits]
+    intervals = []
+    for cycles in cycles_by_converter(plan.plant, plan.state, plan.horizon, plan.tasks).values():
+        for cycle in cycles:
+            if blows := [task for task in cycle.tasks if task.emits]:
+                blown = any(s.emits for s in plan.plant.recipe[: cycle.charges_done_before])
+                start_at = plan.horizon.as_of if blown else blows[0].start_at
+                intervals.append((start_at, blows[-1].end_at))
+    return intervals
+
+
+def _blow_limits(plan: Plan, time_axis: TimeAxis) -> list[Stair]:
+    cuts = windows.blow_windows(plan.state.windows)
+    spans = pairwise(windows.edges(cuts, time_axis.start_at, time_axis.end_at))
+    return [(a, b, limit) for a, b in spans if (limit := plan.state.blow_limit(a)) is not None]
+
+
+def _feed_rows(plan: Plan, furnace: Furnace, time_axis: TimeAxis) -> list[FeedRow]:
+    rows = (r for r in plan.feed if r.furnace == furnace.name and r.start_at < time_axis.end_at)
+    return sorted(rows, key=lambda row: row.start_at)
+
+
+def _corners(stairs: Sequence[Stair], time_axis: TimeAxis) -> list[Point]:
+    """The points of a stepped curve."""
+    return [(time_axis.x(at), value) for *ends, value in stairs for at in ends]
+
+
+def _draw_in_band(axes: Axes, curve: list[Point], low: list[Point], high: list[Point]) -> None:
+    """Draw a curve over the band that it should stay in."""
+    _fill(axes, [*low, *reversed(high)], ALLOWED)
+    _draw_limits(axes, [low, high])
+    draw_lines(axes, [curve], colors=BLUE, linewidths=2, zorder=3)
+    limits = [y for _, y in (*high, *low)]
+    values = [*limits, *(y for _, y in curve)]
+    lowest, highest = min(values), max(values)
+    labelled = (max(limits), min(limits), *limits, lowest, highest)
+    set_y_scale(axes, lowest, highest, {value: number(value) for value in labelled})
+
+
+def _label_start(axes: Axes, value: float) -> None:
+    """Write the value at the start, on whichever side of its line has more room."""
+    below = value > sum(axes.get_ylim()) / 2
+    chart = axes.get_figure(root=True)
+    beside = offset_copy(axes.transData, chart, 4, -4 if below else 2, units="points")
+    side = "top" if below else "bottom"
+    axes.text(0, value, number(value), transform=beside, va=side, color=BLUE, weight="bold")
+
+
+def _fill(axes: Axes, outline: list[Point], colour: str) -> None:
+    area = PolyCollection([outline], facecolors=colour, linewidths=0, clip_on=False, zorder=0.2)
+    axes.add_collection(area, autolim=False)
+
+
+def _draw_limits(axes: Axes, paths: list[list[Point]]) -> None:
+    draw_lines(axes, paths, colors=ALARM, linewidths=1.3, linestyles=[(0, (4, 2.5))], zorder=2.5)

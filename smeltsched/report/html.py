@@ -1,4 +1,4 @@
-"""The templates, filled in. Every value is escaped, so names from users' files stay text."""
+"""Fills in the Jinja templates of `templates/`, which every page is made from."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,13 +8,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from smeltsched.aisle import wording
-from smeltsched.report.canvas import POINTS_PER_INCH, Chart
-from smeltsched.report.svg import to_svg
+from smeltsched.report.canvas import POINTS_PER_INCH, Chart, to_svg
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """A chart as a template places it."""
+    """A chart as SVG, with the sizes that a template needs to place it."""
 
     svg: Markup
     width_pt: int
@@ -23,11 +22,13 @@ class Drawing:
 
     @classmethod
     def of(cls, chart: Chart) -> "Drawing":
+        """Export a chart."""
         width, height = chart.get_size_inches() * POINTS_PER_INCH
         return cls(Markup(to_svg(chart)), round(width), round(height), round(chart.margin_pt))
 
 
-def fill(template: str, **values: Any) -> str:
+def fill_template(template: str, **values: Any) -> str:
+    """Fill in a template. Every value is escaped, so that names from users' files stay text."""
     return _environment().get_template(template).render(values)
 
 

@@ -1,53 +1,120 @@
-"""The page that shows a range of the archive: casts, use of each unit, drift and revisions."""
+"""The page on a range of the archive: casts, use of each unit, drift and revisions."""
 
 from collections.abc import Callable
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from numpy.typing import NDArray
 
+from smeltsched.aisle.plant import CAST, CASTER, TAP
 from smeltsched.aisle.wording import Clock, count, number, shortened
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.cells import CellError, quoted
 from smeltsched.inputs.local_times import LocalTimes
-from smeltsched.report import canvas, looks
-from smeltsched.report.canvas import Chart, Panel
-from smeltsched.report.html import Drawing, fill
-from smeltsched.report.shift_figures import busy_hours, grouping, hours_in
-from smeltsched.report.svg import attach_tips
-from smeltsched.report.timeline import Timeline
+from smeltsched.report.canvas import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    TITLE_NAME_LETTERS,
+    VIOLET,
+    Chart,
+    Panel,
+    TimeAxis,
+    attach_tooltips,
+    chart_style,
+    set_y_scale,
+    stack,
+)
+from smeltsched.report.html import Drawing, fill_template
 
-NAME_LETTERS = 12
+HOUR = pd.Timedelta(hours=1)
+MAX_BARS = 125
+# What one bar may stand for when there are too many shifts, with pandas's code for each.
+LONGER_INTERVALS = {"day": "D", "week": "W", "month": "M", "year": "Y"}
 
 
 def render(periods: pd.DataFrame, tasks: pd.DataFrame) -> str:
-    """One page that needs no network, from rows of the archive's `periods` and `tasks`."""
+    """Make the overview: one HTML page on many shifts, which needs no network.
+
+    Parameters
+    ----------
+    periods
+        The shifts to show: rows of the archive's `periods` table, such as `between` selects.
+    tasks
+        The archive's `tasks` table. Work outside those shifts is ignored.
+
+    Returns
+    -------
+    str
+        The whole page.
+
+    Raises
+    ------
+    BadInputError
+        If `periods` has no rows.
+
+    Examples
+    --------
+    >>> archive = smeltsched.open_archive("archive")
+    >>> html = overview.render(archive.periods, archive.tasks)
+    """
     shifts = _shifts(periods)
     busy = busy_hours(shifts, tasks)
     notable = (shifts["revision"] > 1) | (shifts["status"] == "recovery") | shifts["stale"]
-    return fill(
+    return fill_template(
         "overview.html",
         plant=shifts["plant"].iloc[-1],
         clock=_clock(shifts),
         shifts=shifts,
-        spell=grouping(shifts, _clock(shifts).zone.key)[0],
+        bar_interval=_group_into_bars(shifts, _clock(shifts).zone.key)[0],
         drawing=Drawing.of(_chart(shifts, busy)),
         busy=busy.sum().to_dict(),
-        blow_hours=hours_in(shifts, tasks[tasks["emits"].astype(bool)]).sum(),
+        blow_hours=_hours_in_shifts(shifts, tasks[tasks["emits"].astype(bool)]).sum(),
         notable=shifts[notable].iloc[::-1].to_dict("records"),
     )
 
 
 def figure(periods: pd.DataFrame, tasks: pd.DataFrame) -> Chart:
-    """The page's charts as a matplotlib figure."""
+    """Draw the overview's charts: casts, the use of each unit, drift in level, and revisions.
+
+    Each bar is a shift, or over a longer range a day, a week, a month or a year.
+
+    Parameters
+    ----------
+    periods
+        The shifts to show: rows of the archive's `periods` table, such as `between` selects.
+    tasks
+        The archive's `tasks` table. Work outside those shifts is ignored.
+
+    Returns
+    -------
+    Chart
+        A `matplotlib.figure.Figure` that shows itself in a notebook. The x value in each panel is
+        hours from the first shift's start.
+
+    Raises
+    ------
+    BadInputError
+        If `periods` has no rows.
+
+    Examples
+    --------
+    >>> archive = smeltsched.open_archive("archive")
+    >>> overview.figure(archive.periods, archive.tasks)
+    """
     shifts = _shifts(periods)
     return _chart(shifts, busy_hours(shifts, tasks))
 
 
 def between(periods: pd.DataFrame, start: str | None, end: str | None) -> pd.DataFrame:
-    """The periods that start in [start, end). A time with no offset is in the plant's zone."""
+    """Select the periods that start at or after `start`, and before `end`.
+
+    A time with no offset is in the plant's zone, and None leaves that end open.
+    """
     if periods.empty:
         return periods
     times, starts = LocalTimes.learned(_clock(periods).zone, ()), periods["period_start"]
@@ -66,6 +133,7 @@ def between(periods: pd.DataFrame, start: str | None, end: str | None) -> pd.Dat
 
 
 def _shifts(periods: pd.DataFrame) -> pd.DataFrame:
+    """The periods in order, with the columns that the page adds."""
     if periods.empty:
         raise BadInputError("There are no periods in that range.")
     shifts = periods.sort_values("period_start", ignore_index=True)
@@ -81,59 +149,106 @@ def _clock(shifts: pd.DataFrame) -> Clock:
     return Clock(ZoneInfo(shifts["timezone"].iloc[-1]))
 
 
+def busy_hours(periods: pd.DataFrame, tasks: pd.DataFrame) -> pd.DataFrame:
+    """The hours that each unit works in each shift, with a column for each unit."""
+    taps = tasks["task"] == TAP
+    work = {
+        str(unit): own
+        for kind in (tasks[taps], tasks[~taps])
+        for unit, own in kind.groupby("unit", observed=True)
+    }
+    work[CASTER] = tasks[tasks["task"] == CAST]
+    return pd.DataFrame(
+        {unit: _hours_in_shifts(periods, own) for unit, own in work.items()}, periods.index
+    )
+
+
+def _hours_in_shifts(periods: pd.DataFrame, tasks: pd.DataFrame) -> NDArray[np.float64]:
+    """The hours of the tasks that fall in each shift. One that spans a shift change is shared."""
+    origin = periods["period_start"].min()
+
+    def hours(times: pd.Series) -> NDArray[np.float64]:
+        return np.asarray((pd.to_datetime(times, utc=True) - origin) / HOUR, dtype=float)
+
+    starts, ends = hours(tasks["start_at"]), hours(tasks["end_at"])
+    first, last = hours(periods["period_start"]), hours(periods["period_end"])
+
+    def worked_by(times: NDArray[np.float64]) -> NDArray[np.float64]:
+        # A task has then worked the hours since its start, less any since its end.
+        return _hours_since(starts, times) - _hours_since(ends, times)
+
+    return worked_by(last) - worked_by(first)
+
+
+def _hours_since(events: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """At each time, the hours that have passed since each earlier event, summed."""
+    events = np.sort(events)
+    earlier = np.searchsorted(events, times)
+    return np.asarray(earlier * times - np.concatenate(([0], np.cumsum(events)))[earlier])
+
+
+def _group_into_bars(periods: pd.DataFrame, timezone: str) -> tuple[str, pd.Series]:
+    """Choose the shortest interval that gives few enough bars. Returns it, and each shift's bar."""
+    if len(periods) <= MAX_BARS:
+        return "shift", periods["period_start"]
+    local = periods["period_start"].dt.tz_convert(timezone).dt.tz_localize(None)
+    choices = [(name, local.dt.to_period(code)) for name, code in LONGER_INTERVALS.items()]
+    return next((each for each in choices if each[1].nunique() <= MAX_BARS), choices[-1])
+
+
 def _chart(shifts: pd.DataFrame, busy: pd.DataFrame) -> Chart:
     clock = _clock(shifts)
-    bar_of = grouping(shifts, clock.zone.key)[1]
+    bar_of = _group_into_bars(shifts, clock.zone.key)[1]
     bars = shifts.groupby(bar_of)
     spans = [
         (start.to_pydatetime(), end.to_pydatetime())
         for start, end in zip(bars["period_start"].min(), bars["period_end"].max(), strict=True)
     ]
-    timeline = Timeline(spans[0][0], spans[-1][1], clock)
+    time_axis = TimeAxis(spans[0][0], spans[-1][1], clock)
 
     def panel(
-        title: str, values: pd.Series, colour: str, say: Callable[[float], str], top: float = 1
+        title: str, values: pd.Series, colour: str, describe: Callable[[float], str], top: float = 1
     ) -> Panel:
         def draw(axes: Axes) -> None:
             known = {span: v for span, v in zip(spans, values, strict=True) if pd.notna(v)}
-            _columns(axes, known, timeline, colour, say, top)
+            _draw_bars(axes, known, time_axis, colour, describe, top)
 
         return Panel(title, 36 if top == 100 else 70, draw)
 
     use = busy.groupby(bar_of).sum().div(bars["hours"].sum(), axis="index") * 100
     casts, revisions = bars["committed_casts"].mean(), bars["revision"].sum() - bars.size()
     panels = [
-        panel("Casts\na shift", casts, looks.CASTING.fill, lambda n: f"{count(n, 'cast')} a shift"),
+        panel("Casts\na shift", casts, GREEN, lambda n: f"{count(n, 'cast')} a shift"),
         *(
             panel(
-                f"{shortened(unit, NAME_LETTERS)}\nbusy, %",
+                f"{shortened(unit, TITLE_NAME_LETTERS)}\nbusy, %",
                 use[unit],
-                canvas.BLUE,
+                BLUE,
                 lambda percent: f"Busy {percent:.0f}% of the time",
                 top=100,
             )
             for unit in use.columns
         ),
-        panel("Level\ndrift,\nladles", bars["drift"].max(), canvas.ORANGE, _drift),
-        panel("Revisions", revisions, looks.BEFORE.edge, lambda n: count(n, "revision")),
+        panel("Level\ndrift,\nladles", bars["drift"].max(), ORANGE, _drift_text),
+        panel("Revisions", revisions, VIOLET, lambda n: count(n, "revision")),
     ]
-    with canvas.house_style():
-        return canvas.stack(panels, timeline, NAME_LETTERS)
+    with chart_style():
+        return stack(panels, time_axis, TITLE_NAME_LETTERS)
 
 
-def _drift(ladles: float) -> str:
+def _drift_text(ladles: float) -> str:
     return f"A level began up to {count(ladles, 'ladle')} from its plan"
 
 
-def _columns(
+def _draw_bars(
     axes: Axes,
     values: dict[tuple[datetime, datetime], float],
-    timeline: Timeline,
+    time_axis: TimeAxis,
     colour: str,
-    say: Callable[[float], str],
-    least_top: float,
+    describe: Callable[[float], str],
+    min_top: float,
 ) -> None:
-    edges = [(timeline.x(start), timeline.x(end), y) for (start, end), y in values.items()]
+    edges = [(time_axis.x(start), time_axis.x(end), y) for (start, end), y in values.items()]
     shapes = PolyCollection(
         [[(left, 0), (left, y), (right, y), (right, 0)] for left, right, y in edges],
         facecolors=colour,
@@ -141,7 +256,9 @@ def _columns(
         linewidths=0.8,
         clip_on=False,
     )
-    attach_tips(shapes, (f"{say(y)}\n{timeline.clock.span(*span)}" for span, y in values.items()))
+    attach_tooltips(
+        shapes, (f"{describe(y)}\n{time_axis.clock.span(*span)}" for span, y in values.items())
+    )
     axes.add_collection(shapes, autolim=False)
-    top = max([least_top, *values.values()])
-    canvas.scale(axes, 0, top, {top: number(top), 0: "0"})
+    top = max([min_top, *values.values()])
+    set_y_scale(axes, 0, top, {top: number(top), 0: "0"})

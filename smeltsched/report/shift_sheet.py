@@ -1,4 +1,4 @@
-"""The shift's work as lists to follow: for the cranes, each converter and each furnace."""
+"""The shift sheet: a shift's work as lists that the crew can follow."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,7 +9,7 @@ from smeltsched.aisle.wording import Clock
 
 @dataclass(frozen=True)
 class FeedChange:
-    """`before` is None where the rate at the start of the plan is not known."""
+    """A feed rate to set at a time. `before` is the rate until then, or None if it is unknown."""
 
     at: datetime
     ladles_per_h: float
@@ -18,13 +18,15 @@ class FeedChange:
 
 @dataclass(frozen=True)
 class ShiftSheet:
+    """A shift's work: the cranes' taps and pours, each converter's tasks, each furnace's feed."""
+
     cranes: list[Task]
     converters: dict[str, list[Task]]
     feed: dict[str, list[FeedChange]]
 
 
 def shift_sheet(plan: Plan) -> ShiftSheet:
-    """The committed tasks, and those still running when the plan starts."""
+    """List a plan's committed work, with the tasks that are still running when it starts."""
     tasks = sorted(
         (t for t in plan.tasks if t.status != "outlook" and t.end_at > plan.horizon.as_of),
         key=lambda task: (task.start_at, task.end_at, task.unit),
@@ -47,9 +49,9 @@ def _feed_changes(plan: Plan, furnace: str) -> list[FeedChange]:
     for row in sorted(plan.feed, key=lambda row: row.start_at):
         if row.furnace != furnace or row.start_at >= plan.horizon.period_end:
             continue
-        lasts = clock.day_and_time(row.start_at) != clock.day_and_time(row.end_at)
-        wanted = round(row.feed_ladles_per_h, 2) + 0
-        if lasts and (wanted != rate or not changes):
+        lasts_a_minute = clock.day_and_time(row.start_at) != clock.day_and_time(row.end_at)
+        wanted = round(row.feed_ladles_per_h, 2) + 0  # Adding zero turns -0.0 into 0.0.
+        if lasts_a_minute and (wanted != rate or not changes):
             changes.append(FeedChange(row.start_at, wanted, rate))
             rate = wanted
     return changes

@@ -79,6 +79,6 @@ def _cycle(plant, horizon, converter, furnace, start_at):
         work += [(converter, step.task, step.minutes, None, step.emits) for step in stage.steps]
         for unit, task, lasts, ladles, emits in work:
             end_at, status = at + minutes(lasts), horizon.status_of(at)
-            whose = (converter, f"{converter}-1", charge)
-            yield Task(unit, task, *whose, at, end_at, ladles, emits, status)
+            stage_id = (converter, f"{converter}-1", charge)
+            yield Task(unit, task, *stage_id, at, end_at, ladles, emits, status)
             at = end_at + minutes(5 if task == "tap" else 0)

@@ -6,11 +6,10 @@ import pytest
 from smeltsched.aisle.plant import Emissions
 from smeltsched.aisle.wording import Clock
 from smeltsched.errors import BadInputError
-from smeltsched.report import looks
-from smeltsched.report.bars import bars, ladle_trips
-from smeltsched.report.charts import figure
-from smeltsched.report.curves import blowing
-from smeltsched.report.timeline import Timeline
+from smeltsched.report import gantt
+from smeltsched.report.canvas import TimeAxis
+from smeltsched.report.charts import blowing, figure
+from smeltsched.report.gantt import bars, ladle_trips
 from tests.report.plans import CLOCKS_BACK, CLOCKS_FORWARD, MORNING, minutes, resumed, two_cycles
 
 
@@ -35,14 +34,14 @@ def test_the_outlook_is_pale_and_standby_and_outages_are_marked():
     down = {"kind": "down", "unit": "cranes", "start_at": MORNING + minutes(900)}
     plan = two_cycles(windows=[down | {"end_at": MORNING + minutes(960)}])
     shown = {
-        (b.look, b.lane, (b.start_at - MORNING) / minutes(1), b.pale) for b in bars(plan, None)
+        (b.style, b.lane, (b.start_at - MORNING) / minutes(1), b.pale) for b in bars(plan, None)
     }
     assert shown >= {
-        (looks.CASTING, "A", 515, False),
-        (looks.CASTING, "caster", 515, False),
-        (looks.CASTING, "caster", 970, True),
-        (looks.STANDBY, "A", 575, False),
-        (looks.OUTAGE, "cranes", 900, False),
+        (gantt.CASTING, "A", 515, False),
+        (gantt.CASTING, "caster", 515, False),
+        (gantt.CASTING, "caster", 970, True),
+        (gantt.STANDBY, "A", 575, False),
+        (gantt.OUTAGE, "cranes", 900, False),
     }
 
 
@@ -57,7 +56,7 @@ def test_blowing_is_counted_as_the_plant_counts_it(counting, expected):
 @pytest.mark.parametrize(("as_of", "hours"), [(CLOCKS_FORWARD, 11), (CLOCKS_BACK, 13)])
 def test_ticks_follow_the_wall_clock_when_it_changes(as_of, hours):
     plan = two_cycles(as_of)
-    ticks = Timeline(as_of, plan.horizon.horizon_end, Clock.of(plan), plan.horizon.period_end).ticks
+    ticks = TimeAxis(as_of, plan.horizon.horizon_end, Clock.of(plan), plan.horizon.period_end).ticks
     assert (ticks[0][0], ticks[hours][0]) == ("19:00", "07:00")
 
 

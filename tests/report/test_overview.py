@@ -1,8 +1,7 @@
 import pytest
 
 from smeltsched.errors import BadInputError
-from smeltsched.report.overview import between, render
-from smeltsched.report.shift_figures import busy_hours
+from smeltsched.report.overview import between, busy_hours, render
 from tests.report.reading import words
 from tests.report.tables import archive_tables
 
@@ -27,10 +26,10 @@ def test_a_gap_is_named_and_does_not_count_as_idle():
     assert "FF1 3.0 8%" in text
 
 
-@pytest.mark.parametrize(("shifts", "spell"), [(1, "shift"), (200, "day"), (730, "week")])
-def test_a_long_range_gets_longer_bars(shifts, spell):
+@pytest.mark.parametrize(("shifts", "interval"), [(1, "shift"), (200, "day"), (730, "week")])
+def test_a_long_range_gets_longer_bars(shifts, interval):
     html = render(*archive_tables(shifts))
-    assert f"Each bar is a {spell}." in html
+    assert f"Each bar is a {interval}." in html
     assert len(html.encode()) < 1_000_000
 
 
