@@ -110,7 +110,8 @@ def _as_json(value: Any) -> Any:
             return int(value) if value.as_tuple().exponent == 0 else float(value)
         case datetime() | date() | time():
             return value.isoformat().replace("+00:00", "Z")
-        case tuple(months=months, days=days, nanoseconds=nanoseconds):  # A SQL interval.
+        case tuple() if hasattr(value, "months"):  # Arrow's MonthDayNano, from a SQL interval.
+            months, days, nanoseconds = value
             rest = timedelta(days=days, microseconds=nanoseconds // 1000)
             return f"{months} months, {rest}" if months else str(rest)
         case dict():

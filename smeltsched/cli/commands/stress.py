@@ -105,7 +105,7 @@ def _print_stress(plan: "Plan", result: "Stress", spread_origin: str) -> None:
     if result.cast_delays:
         _print_cast_delays(plan, result)
     _print_breaches(plan, result)
-    if result.harms:
+    if result.sensitivities:
         _print_sensitivities(plan, result)
 
 
@@ -161,7 +161,7 @@ def _print_sensitivities(plan: "Plan", result: "Stress") -> None:
             f"{sensitivity.casts_lost:.2f}",
             f"{sensitivity.breach_minutes:.0f}",
         )
-        for sensitivity in result.harms[:SENSITIVITIES_SHOWN]
+        for sensitivity in result.sensitivities[:SENSITIVITIES_SHOWN]
     )
     print_table(("Task", *numbers), rows, numbers)
 
