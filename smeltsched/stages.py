@@ -1,4 +1,7 @@
-"""The stages of a solve: bound, solve, timing, feed, check. Each may run in its own process."""
+"""`plan`, and the stages of a solve that it runs: bound, solve, timing, feed and check.
+
+Each stage takes one frozen value and returns the next, so each may run in its own process.
+"""
 
 import logging
 from collections.abc import Callable, Mapping
@@ -14,28 +17,33 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import doubts, require_match
 from smeltsched.errors import NoPlanError
-from smeltsched.optimize import compact
+from smeltsched.optimize import stages as compact
 from smeltsched.optimize.budget import Progress
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
-from smeltsched.optimize.problem.size import require_plannable_size
+from smeltsched.optimize.problem import require_plannable_size
 from smeltsched.optimize.solvers import require_solver
 from smeltsched.optimize.warm_up import load_search
-from smeltsched.thesis import stages as printed
+from smeltsched.thesis import stages as thesis
+from smeltsched.thesis.expressible import require_expressible
 
 
 class Formulation(Protocol):
-    """What a method has to provide."""
+    """The stages that a method provides. `optimize.stages` and `thesis.stages` each have them."""
 
-    def bound(self, draft: Draft) -> Draft: ...
+    def bound(self, draft: Draft) -> Draft:
+        """The draft with an upper bound on production."""
 
-    def solve(self, draft: Draft, progress: Progress | None = None) -> Draft: ...
+    def solve(self, draft: Draft, progress: Progress | None = None) -> Draft:
+        """The draft with its tasks, and perhaps a tighter bound."""
 
-    def timing(self, draft: Draft) -> Draft: ...
+    def timing(self, draft: Draft) -> Draft:
+        """The draft with the same tasks at their final times."""
 
-    def feed(self, draft: Draft) -> tuple[FeedRow, ...]: ...
+    def feed(self, draft: Draft) -> tuple[FeedRow, ...]:
+        """The feed rates that go with the draft's tasks."""
 
 
-FORMULATIONS: dict[Method, Formulation] = {"auto": compact, "milp": compact, "thesis": printed}
+FORMULATIONS: dict[Method, Formulation] = {"auto": compact, "milp": compact, "thesis": thesis}
 
 
 def plan(
@@ -49,16 +57,63 @@ def plan(
     work_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Plan:
-    """The best plan that `time_limit` seconds can find, checked against every rule.
+    """Plan the aisle: find the best plan within the time limit, and check it against every rule.
 
-    `work_limit` stops the search by work done, and so at the same plan on any machine.
-    `progress` is called now and then with the best production so far and the bound.
+    No file is read, so the plant's `calendar` is not applied. Add its windows to the state first.
+
+    Parameters
+    ----------
+    plant
+        The equipment, the recipe and the limits, as from `load_plant`.
+    state
+        The aisle at the plan's start, with any windows and pins, as from `load_state`.
+    horizon_hours
+        How far to look ahead of `state.as_of`, from a minute to 31 days.
+    time_limit
+        Seconds for the whole solve. It can be overrun, since the search always waits for a first
+        plan, and that plan's timing and feed are never cut short.
+    method
+        "auto" runs the search, and then the MILP if a gap is left. "milp" starts with the MILP.
+        "thesis" solves the thesis's model as printed, which can take hours.
+    solver
+        Pyomo's name for the MILP solver, such as "highs", "scip" or "gurobi".
+    work_limit
+        Stops the search after this many million steps, and so at the same plan on any machine.
+        The method "auto" then leaves the MILP out.
+    progress
+        Called now and then with the best production so far and the bound. Either may be None.
+
+    Returns
+    -------
+    Plan
+        The tasks and the feed rates. Its `status` is "optimal" if no plan that keeps the queue
+        makes more, and "feasible" if that is not proved. If no valid plan is found, it is
+        "recovery", and `breaches` lists the soft rules that the plan breaks.
+
+    Raises
+    ------
+    BadInputError
+        If the state does not fit the plant, an option is out of range, the horizon holds too many
+        stages, the solver is unknown or unusable, or the method "thesis" cannot express the inputs.
+    NoPlanError
+        If the pins conflict, the method "thesis" finds no plan, or the plan fails its check.
+
+    Examples
+    --------
+    With the files that `smeltsched init north` writes:
+
+    >>> import smeltsched
+    >>> plant = smeltsched.load_plant("north/plant.toml")
+    >>> state = smeltsched.load_state("north/state.json", plant)
+    >>> smeltsched.plan(plant, state, horizon_hours=24, time_limit=60).status
+    'optimal'
     """
     draft = start(plant, state, SolveOptions(horizon_hours, time_limit, method, solver, work_limit))
     return confirm(feed(timing(solve(bound(draft), progress))))
 
 
 def start(plant: Plant, state: State, options: SolveOptions) -> Draft:
+    """Check the inputs, warn of doubtful settings, and return the empty draft."""
     require_match(plant, state)
     for doubt in doubts(plant):
         logging.getLogger(__name__).warning("Warning: %s", doubt)
@@ -66,19 +121,19 @@ def start(plant: Plant, state: State, options: SolveOptions) -> Draft:
     horizon = Horizon.ahead(plant, state.as_of, options.horizon_hours)
     require_plannable_size(plant, horizon)
     if options.method == "thesis":
-        printed.require_expressible(plant, state, horizon)
+        require_expressible(plant, state, horizon)
     return Draft(plant, state, horizon, options)
 
 
 def bound(draft: Draft) -> Draft:
-    """Bound production by merging the furnaces into one (3.3.2)."""
+    """Bound production by solving with the furnaces merged into one (the thesis's 3.3.2)."""
     if draft.options.method == "auto":
         load_search()
     return _timed("bound", FORMULATIONS[draft.options.method].bound, draft)
 
 
 def solve(draft: Draft, progress: Progress | None = None) -> Draft:
-    """Choose the stages, their furnaces and their order."""
+    """Choose the recipe stages to do, their furnaces and their order."""
     if draft.options.method == "auto":
         load_search()
     formulation = FORMULATIONS[draft.options.method]
@@ -86,22 +141,20 @@ def solve(draft: Draft, progress: Progress | None = None) -> Draft:
 
 
 def timing(draft: Draft) -> Draft:
-    """Start everything as early as it can, and tap just in time."""
+    """Set the start times, keeping the choices that `solve` made."""
     return _timed("timing", FORMULATIONS[draft.options.method].timing, draft)
 
 
 def feed(draft: Draft) -> Plan:
-    """Steady the feed, which completes the plan, and list what it breaks."""
+    """Complete the plan: choose steady feed rates, list the soft rules broken, set the status."""
     began, inputs = perf_counter(), (draft.plant, draft.state, draft.horizon, draft.tasks)
-    made = production(*inputs)
-    plan = Plan(
-        *inputs, FORMULATIONS[draft.options.method].feed(draft), "feasible", made, bound=None
-    )
+    made, rows = production(*inputs), FORMULATIONS[draft.options.method].feed(draft)
+    plan = Plan(*inputs, rows, "feasible", made, bound=None)
     breaches = tuple(breach for breach in find_breaches(plan) if breach.is_soft)
     status: PlanStatus = "recovery"
     if not breaches:
         status = "optimal" if draft.bound is not None and made >= draft.bound else "feasible"
-    seconds = _seconds(draft.seconds, "feed", began)
+    seconds = _with_stage_time(draft.seconds, "feed", began)
     return replace(
         plan,
         status=status,
@@ -112,19 +165,19 @@ def feed(draft: Draft) -> Plan:
 
 
 def confirm(plan: Plan) -> Plan:
-    """Let through only a plan that passes the checker."""
+    """The `check` stage: return the plan if it passes the checker, or raise `NoPlanError`."""
     began, verdict = perf_counter(), check(plan)
     if not verdict.passed:
         raise NoPlanError("\n  ".join(["The plan failed its check:", *verdict.faults]))
-    seconds = _seconds(plan.seconds, "check", began)
+    seconds = _with_stage_time(plan.seconds, "check", began)
     seconds.pop("total", None)
     return replace(plan, seconds={**seconds, "total": round(sum(seconds.values()), 4)})
 
 
 def _timed(name: str, stage: Callable[[Draft], Draft], draft: Draft) -> Draft:
     began = perf_counter()
-    return replace(stage(draft), seconds=_seconds(draft.seconds, name, began))
+    return replace(stage(draft), seconds=_with_stage_time(draft.seconds, name, began))
 
 
-def _seconds(so_far: Mapping[str, float], stage: str, began: float) -> dict[str, float]:
+def _with_stage_time(so_far: Mapping[str, float], stage: str, began: float) -> dict[str, float]:
     return {**so_far, stage: round(perf_counter() - began, 4)}

@@ -1,1 +1,5 @@
-"""From a plant and a state to the best plan: bound, solve, timing, feed."""
+"""The solvers, which turn a plant and a state into the best plan.
+
+`stages` is the entry point. `problem` lays out what there is to decide, `search` and `milp` choose
+the work and its order, `timing` sets the start times, and `feed` the feed rates.
+"""

@@ -1,16 +1,17 @@
-"""The limits on a solve: the user's clock, and the search's own memory."""
+"""The limits on a solve: its time, its work and the search's memory."""
 
 from collections.abc import Callable
 from math import inf
 from time import monotonic
 
-MOST_BYTES = 400 * 2**20
+MAX_SEARCH_BYTES = 400 * 2**20
 
+# Called with the best production so far and the bound. Either is None while there is none.
 Progress = Callable[[float | None, float | None], None]
 
 
 class OutOfTimeError(Exception):
-    """Raised inside the search when it has to stop. What it has found so far stands."""
+    """Raised inside the search when its budget is spent. What it has found so far stands."""
 
 
 class TooWideError(Exception):
@@ -18,7 +19,10 @@ class TooWideError(Exception):
 
 
 class Budget:
-    """`work` counts labels made and compared, so choices based on it owe nothing to the clock.
+    """The time and the work that a solver may spend, and where it reports its progress.
+
+    `work` counts the labels that the search has made and compared. Choices that are based on it
+    come out the same on any machine. `work_limit` is in millions of these.
 
     Neither limit stops anything while `insists` is set: a late plan is better than none.
     """
@@ -29,26 +33,31 @@ class Budget:
         progress: Progress | None = None,
         work_limit: float | None = None,
     ) -> None:
-        self._most_work = inf if work_limit is None else work_limit * 1e6
+        self._max_work = inf if work_limit is None else work_limit * 1_000_000
         self._deadline, self._progress = monotonic() + seconds, progress
         self.work, self.insists = 0, False
 
     @property
     def seconds_left(self) -> float:
+        """The time until the deadline, which is negative once that has passed."""
         return self._deadline - monotonic()
 
     def tick(self) -> None:
-        if (self.seconds_left < 0 or self.work > self._most_work) and not self.insists:
+        """Raise `OutOfTimeError` if the time or the work is used up."""
+        if (self.seconds_left < 0 or self.work > self._max_work) and not self.insists:
             raise OutOfTimeError
 
     def spend(self, work: int) -> None:
+        """Count work done, and raise `OutOfTimeError` if the budget is then used up."""
         self.work += work
         self.tick()
 
     def hold(self, size_bytes: int) -> None:
-        if size_bytes > MOST_BYTES:
+        """Raise `TooWideError` if the search may not hold this much in memory."""
+        if size_bytes > MAX_SEARCH_BYTES:
             raise TooWideError
 
     def report(self, best: float | None, bound: float | None) -> None:
+        """Pass the best production so far and the bound to the caller's `progress`, if any."""
         if self._progress:
             self._progress(best, bound)

@@ -1,4 +1,7 @@
-"""A plan in the making, as one stage of the solve hands it to the next."""
+"""The options of a solve, and the unfinished plan that each of its stages passes to the next.
+
+This module loads no solver, so a DAG file or `--help` can import it.
+"""
 
 from dataclasses import dataclass, field
 from math import isfinite
@@ -14,9 +17,11 @@ Method = Literal["auto", "milp", "thesis"]
 
 @dataclass(frozen=True)
 class SolveOptions:
-    """`time_limit` is in seconds, for all stages together. `solver` is Pyomo's name for one.
+    """How far ahead to plan, for how long, and with which method.
 
-    `work_limit` is in millions of the search's steps, of which a core makes a few each second.
+    `time_limit` is in seconds, for all stages together. `solver` is Pyomo's name for a MILP solver.
+    `work_limit` is in millions of the search's steps, of which a core makes a few million each
+    second. A value out of range raises `BadInputError`.
     """
 
     horizon_hours: float = 24
@@ -37,9 +42,11 @@ class SolveOptions:
 
 @dataclass(frozen=True)
 class Draft:
-    """`bound` is None until one is proved, and stays so where no plan keeps every rule.
+    """An unfinished plan: the inputs of a solve, and what its stages have decided so far.
 
-    A repair starts no work for `delay_minutes`.
+    `bound` is None until one is proved, and stays so where no plan keeps every rule. `seconds` has
+    the time that each finished stage took. A repair sets `delay_minutes`, before which no new work
+    starts.
     """
 
     plant: Plant
@@ -53,4 +60,5 @@ class Draft:
 
     @property
     def seconds_left(self) -> float:
+        """What the finished stages have left of the time limit."""
         return self.options.time_limit - sum(self.seconds.values())

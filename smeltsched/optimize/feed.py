@@ -1,4 +1,7 @@
-"""The feed QP (3.73-3.80): with the times fixed, change the feed rates as little as possible."""
+"""The feed QP: with the times fixed, change the feed rates as little as possible.
+
+It follows the thesis's equations 3.73 to 3.80.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -15,14 +18,15 @@ from smeltsched.errors import NoPlanError
 from smeltsched.optimize.lexicographic import LexicographicSolver
 
 # Times are rounded to the second, which can leave a level over its limit by less than this.
-TRACE_LADLES = 0.9 * LEVEL_TOLERANCE_LADLES
-NOISE_LADLES = 2e-4
+_OVERFLOW_TOLERANCE_LADLES = 0.9 * LEVEL_TOLERANCE_LADLES
+# How far the QP's solution can miss a limit, in the matte fed over one span.
+_QP_NOISE_LADLES = 2e-4
 
 _LOG = logging.getLogger(__name__)
 
 
-class Room(NamedTuple):
-    """A span's range of rates, and of levels at its end."""
+class _SpanLimits(NamedTuple):
+    """The rates that one span of feed may have, and the levels at which it may end."""
 
     slowest: float
     fastest: float
@@ -33,56 +37,66 @@ class Room(NamedTuple):
 def steady_feed(
     plant: Plant, state: State, horizon: Horizon, tasks: Sequence[Task]
 ) -> tuple[FeedRow, ...]:
+    """Every furnace's feed rows for a plan's tasks, with the steadiest rates that are valid.
+
+    The feed is cut below its range only where the furnace would otherwise overflow.
+    """
     rows = []
     for furnace in plant.furnaces:
         spans, now = feed_spans(furnace, state, horizon, tasks), state.furnaces[furnace.name]
-        rooms = _rooms(furnace, now, spans, may_cut=False) or _rooms(
-            furnace, now, spans, may_cut=True
-        )
+        limits = _limits(furnace, now, spans, may_cut=False)
+        if not limits:
+            limits = _limits(furnace, now, spans, may_cut=True)
         margin = min(
             plant.objective.level_margin_ladles, (furnace.max_ladles - furnace.min_ladles) / 2
         )
-        rates = _steadiest(furnace, now, spans, rooms, margin)
-        rows += feed_rows(furnace, state, spans, list(map(_tidied, rates, spans, rooms)))
+        rates = _steadiest_rates(furnace, now, spans, limits, margin)
+        rows += feed_rows(furnace, state, spans, list(map(_without_noise, rates, spans, limits)))
     return tuple(rows)
 
 
-def _rooms(
+def _limits(
     furnace: Furnace, now: FurnaceState, spans: Sequence[FeedSpan], may_cut: bool
-) -> list[Room]:
-    """The limits, eased where no feed could keep them. Empty if the feed has to be cut."""
+) -> list[_SpanLimits]:
+    """Each span's limits, with those on the level widened where no feed could keep them.
+
+    The list is empty if the furnace overflows unless the feed is cut, and `may_cut` is false.
+    """
+    # The lowest and the highest level that the furnace can have reached so far.
     low = high = now.level_ladles
-    over = low > furnace.max_ladles + LEVEL_TOLERANCE_LADLES
-    rooms = []
+    overfull = low > furnace.max_ladles + LEVEL_TOLERANCE_LADLES
+    limits = []
     for span in spans:
-        over = over and low > furnace.max_ladles
-        slowest = 0 if over or may_cut else span.feed_min_ladles_per_h
-        fastest = 0 if over else span.feed_max_ladles_per_h
+        overfull = overfull and low > furnace.max_ladles
+        slowest = 0 if overfull or may_cut else span.feed_min_ladles_per_h
+        fastest = 0 if overfull else span.feed_max_ladles_per_h
         low += slowest * span.hours - span.drawn_ladles
         high += fastest * span.hours - span.drawn_ladles
-        if low > furnace.max_ladles + TRACE_LADLES and not (over or may_cut):
+        if low > furnace.max_ladles + _OVERFLOW_TOLERANCE_LADLES and not (overfull or may_cut):
             return []
-        rooms.append(
-            Room(slowest, fastest, min(furnace.min_ladles, high), max(furnace.max_ladles, low))
+        limits.append(
+            _SpanLimits(
+                slowest, fastest, min(furnace.min_ladles, high), max(furnace.max_ladles, low)
+            )
         )
-        low, high = max(low, rooms[-1].lowest), min(high, rooms[-1].highest)
-    return rooms
+        low, high = max(low, limits[-1].lowest), min(high, limits[-1].highest)
+    return limits
 
 
-def _steadiest(
+def _steadiest_rates(
     furnace: Furnace,
     now: FurnaceState,
     spans: Sequence[FeedSpan],
-    rooms: Sequence[Room],
+    limits: Sequence[_SpanLimits],
     margin: float,
 ) -> list[float]:
-    """The least feed cut, then the least inroad on the margin, then the least change in rate."""
-    if all(room.slowest == room.fastest for room in rooms):
-        return [room.slowest for room in rooms]
+    """Minimise the feed cut, then the levels' reach into the margin, then the changes in rate."""
+    if all(allowed.slowest == allowed.fastest for allowed in limits):
+        return [allowed.slowest for allowed in limits]
     model, index = pyo.ConcreteModel(), range(len(spans))
-    model.rate = pyo.Var(index, bounds=lambda _, n: (rooms[n].slowest, rooms[n].fastest))
-    model.level = pyo.Var(index, bounds=lambda _, n: (rooms[n].lowest, rooms[n].highest))
-    model.inroad = pyo.Var(index, bounds=(0, None))
+    model.rate = pyo.Var(index, bounds=lambda _, n: (limits[n].slowest, limits[n].fastest))
+    model.level = pyo.Var(index, bounds=lambda _, n: (limits[n].lowest, limits[n].highest))
+    model.into_margin = pyo.Var(index, bounds=(0, None))
     model.cut = pyo.VarList(bounds=(0, None))
     model.rules = pyo.ConstraintList()
     for n, span in enumerate(spans):
@@ -90,22 +104,22 @@ def _steadiest(
         model.rules.add(
             level == (model.level[n - 1] if n else now.level_ladles) + fed - span.drawn_ladles
         )
-        model.rules.add(level + model.inroad[n] >= furnace.min_ladles + margin)
-        model.rules.add(level - model.inroad[n] <= furnace.max_ladles - margin)
-        if rooms[n].slowest < span.feed_min_ladles_per_h:
+        model.rules.add(level + model.into_margin[n] >= furnace.min_ladles + margin)
+        model.rules.add(level - model.into_margin[n] <= furnace.max_ladles - margin)
+        if limits[n].slowest < span.feed_min_ladles_per_h:
             model.rules.add(fed + model.cut.add() >= span.feed_min_ladles_per_h * span.hours)
     solver = LexicographicSolver(model)
-    if not all(solver.minimise(sum(each.values())) for each in (model.cut, model.inroad)):
+    if not all(solver.minimise(sum(each.values())) for each in (model.cut, model.into_margin)):
         raise NoPlanError(f"The feed LP found no rates for {furnace.name}.")
     current = [] if now.feed_ladles_per_h is None else [now.feed_ladles_per_h]
     changes = pairwise([*current, *model.rate.values()])
-    roughness = sum((after - before) ** 2 for before, after in changes)
-    if not solver.minimise(roughness, last=True):
-        # HiGHS can cycle among equal ways to share out the inroads, so settle on the LP's.
+    squared_changes = sum((after - before) ** 2 for before, after in changes)
+    if not solver.minimise(squared_changes, last=True):
+        # HiGHS can cycle among equal ways to share out the slacks, so settle on the LP's.
         solver.forget()
-        for slack in (*model.inroad.values(), *model.cut.values()):
-            slack.fix(slack.value + NOISE_LADLES / 10)
-        if not solver.minimise(roughness, last=True):
+        for slack in (*model.into_margin.values(), *model.cut.values()):
+            slack.fix(slack.value + _QP_NOISE_LADLES / 10)
+        if not solver.minimise(squared_changes, last=True):
             _LOG.warning(
                 "The feed of %s keeps the rules, but may not be the steadiest.", furnace.name
             )
@@ -117,13 +131,15 @@ def _steadiest(
     hours = accumulate(span.hours for span in spans)
     rise = min(
         *(ladles / elapsed for ladles, elapsed in zip(headroom, hours, strict=True)),
-        *(room.fastest - rate for room, rate in zip(rooms, rates, strict=True)),
+        *(allowed.fastest - rate for allowed, rate in zip(limits, rates, strict=True)),
     )
     return [rate + max(0, rise) for rate in rates]
 
 
-def _tidied(rate: float, span: FeedSpan, room: Room) -> float:
+def _without_noise(rate: float, span: FeedSpan, allowed: _SpanLimits) -> float:
     """A rate without the solver's noise, so that one at the end of its range is exactly there."""
-    rate = min(max(round(rate, 6), room.slowest), room.fastest)
+    rate = min(max(round(rate, 6), allowed.slowest), allowed.fastest)
     least = span.feed_min_ladles_per_h
-    return float(least if room.fastest and 0 < (least - rate) * span.hours < NOISE_LADLES else rate)
+    return float(
+        least if allowed.fastest and 0 < (least - rate) * span.hours < _QP_NOISE_LADLES else rate
+    )

@@ -1,7 +1,7 @@
-"""One objective after another on a continuous Pyomo model, each without loss to those before.
+"""Lexicographic optimisation of a continuous Pyomo model, on HiGHS.
 
-Pyomo's own link to HiGHS takes several times longer than these small solves, so the rows go over
-here, once each, and every tier starts from the last one's basis.
+Pyomo's own link to HiGHS takes several times longer than these small solves. So this module sends
+each row to HiGHS itself, once, and each solve starts from the basis of the last.
 """
 
 from collections import defaultdict
@@ -19,23 +19,31 @@ from smeltsched.optimize.solvers import Expression, Model
 
 # HiGHS pulls a QP's variables toward zero, by default enough to show in a steady rate.
 _OPTIONS = {"output_flag": False, "qp_iteration_limit": 5_000, "qp_regularization_value": 1e-11}
-# What a tier may give back. The least leaves a sliver so thin that HiGHS now and then misses it.
-_LEEWAYS = (1e-7, 1e-5, 1e-4)
+# How much worse than its optimum an earlier objective may get, in its own unit. The first leaves a
+# region so thin that HiGHS now and then finds it empty, and then the next is tried.
+_OBJECTIVE_SLACKS = (1e-7, 1e-5, 1e-4)
 
 
 class LexicographicSolver:
-    """Between two tiers the model may gain constraints, and its variables new bounds."""
+    """Minimises one objective after another, holding each at its optimum for those that follow.
+
+    Between two objectives the model may gain constraints, and its variables new bounds.
+    """
 
     def __init__(self, model: Model) -> None:
-        self.model, self._highs, self._leeways = model, highspy.Highs(), list(_LEEWAYS)
+        self.model, self._highs, self._slacks = model, highspy.Highs(), list(_OBJECTIVE_SLACKS)
         self._columns = ComponentMap()
         self._sent: set[Expression] = set()
-        self._least_by_row: dict[int, float] = {}
+        self._optimum_by_row: dict[int, float] = {}
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
 
     def minimise(self, objective: Expression, *, last: bool = False) -> bool:
-        """Whether it was solved. Only the `last` objective may be quadratic."""
+        """Minimise the next objective, and say whether an optimum was found.
+
+        If so, the model's variables hold it. The `last` objective is not held afterwards, and is
+        the only one that may be quadratic.
+        """
         if not is_potentially_variable(objective):
             return True
         terms = generate_standard_repn(objective, quadratic=True)
@@ -46,65 +54,67 @@ class LexicographicSolver:
         for variable, value in zip(self._columns, self._highs.getSolution().col_value, strict=True):
             variable.set_value(value, skip_validation=True)
         if not last:
-            self._least_by_row[self._highs.getNumRow()] = self._highs.getObjectiveValue()
+            # The objective becomes a row, which `_solve` bounds by this optimum.
+            self._optimum_by_row[self._highs.getNumRow()] = self._highs.getObjectiveValue()
             self._add_row(-inf, terms, inf)
         return True
 
     def forget(self) -> None:
-        """Stop holding the objectives so far at their best."""
-        for row in self._least_by_row:
+        """Stop holding the earlier objectives at their optima."""
+        for row in self._optimum_by_row:
             self._highs.changeRowBounds(row, -inf, inf)
-        self._least_by_row.clear()
+        self._optimum_by_row.clear()
 
     def _solve(self) -> bool:
         while True:
-            for row, least in self._least_by_row.items():
-                self._highs.changeRowBounds(row, -inf, least + self._leeways[0])
+            for row, optimum in self._optimum_by_row.items():
+                self._highs.changeRowBounds(row, -inf, optimum + self._slacks[0])
             self._highs.run()
             solved = bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
-            if solved or len(self._leeways) == 1 or not self._least_by_row:
+            if solved or len(self._slacks) == 1 or not self._optimum_by_row:
                 return solved
-            del self._leeways[0]
+            del self._slacks[0]
 
     def _send_constraints(self) -> None:
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
             if constraint not in self._sent:
                 self._sent.add(constraint)
-                least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
+                lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
                 terms = generate_standard_repn(body, quadratic=False)
-                least, most = _range(least, most)
-                self._add_row(least - terms.constant, terms, most - terms.constant)
+                lower, upper = _range(lower, upper)
+                self._add_row(lower - terms.constant, terms, upper - terms.constant)
 
-    def _add_row(self, least: float, terms: Expression, most: float) -> None:
-        columns = self._numbers(terms.linear_vars)
-        self._highs.addRow(least, most, len(columns), columns, terms.linear_coefs)
+    def _add_row(self, lower: float, terms: Expression, upper: float) -> None:
+        columns = self._columns_of(terms.linear_vars)
+        self._highs.addRow(lower, upper, len(columns), columns, terms.linear_coefs)
 
     def _send_objective(self, terms: Expression) -> None:
-        linear, squares = self._numbers(terms.linear_vars), self._hessian(terms)
+        linear, hessian = self._columns_of(terms.linear_vars), self._hessian(terms)
         size = len(self._columns)
         costs, every = np.zeros(size), np.arange(size)
         costs[linear] = terms.linear_coefs
         self._highs.changeColsCost(size, every, costs)
         ranges = [_range(*(v.value, v.value) if v.fixed else v.bounds) for v in self._columns]
         self._highs.changeColsBounds(size, every, *np.reshape(ranges, (size, 2)).T.copy())
-        columns, rows = np.reshape(sorted(squares), (-1, 2)).T.copy()
+        columns, rows = np.reshape(sorted(hessian), (-1, 2)).T.copy()
         self._highs.passHessian(
             size,
-            len(squares),
+            len(hessian),
             highspy.HessianFormat.kTriangular,
             np.searchsorted(columns, every),
             rows,
-            np.array([squares[entry] for entry in sorted(squares)]),
+            np.array([hessian[entry] for entry in sorted(hessian)]),
         )
 
     def _hessian(self, terms: Expression) -> dict[tuple[int, ...], float]:
-        """Its lower triangle, by column and row."""
+        """The lower triangle of the objective's Hessian, by column and row."""
         entries: dict[tuple[int, ...], float] = defaultdict(float)
         for pair, factor in zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True):
-            entries[tuple(sorted(self._numbers(pair)))] += factor * (1 + (pair[0] is pair[1]))
+            is_square = pair[0] is pair[1]
+            entries[tuple(sorted(self._columns_of(pair)))] += 2 * factor if is_square else factor
         return entries
 
-    def _numbers(self, variables: Iterable[Expression]) -> list[int]:
+    def _columns_of(self, variables: Iterable[Expression]) -> list[int]:
         """Each variable's column, which it gets when it is first used."""
         numbers = []
         for variable in variables:
@@ -115,5 +125,5 @@ class LexicographicSolver:
         return numbers
 
 
-def _range(least: float | None, most: float | None) -> tuple[float, float]:
-    return -inf if least is None else least, inf if most is None else most
+def _range(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return -inf if lower is None else lower, inf if upper is None else upper

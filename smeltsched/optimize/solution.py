@@ -1,13 +1,34 @@
-"""What a solver hands back."""
+"""What a solver returns, and how that converts to a plan's tasks and back."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from smeltsched.optimize.placement import Placement
+from smeltsched.aisle.plan import Task
+from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT
+from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.candidates import CandidateStage
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A solver's decision for one stage: matte or a washout, which furnace, and when.
+
+    Times are the starts of the tap, the pour and the first step, in minutes from `as_of`. Each is
+    None if the stage has no such part, or has already begun it.
+    """
+
+    candidate: CandidateStage
+    washout: bool
+    furnace: str | None = None
+    tap_at: float | None = None
+    pour_at: float | None = None
+    steps_at: float | None = None
 
 
 class ObjectiveValue(NamedTuple):
-    """What makes one valid plan better than another, in order."""
+    """How good a plan is. More production is better, and more washouts break a tie."""
 
     production: float
     washouts: int
@@ -15,7 +36,12 @@ class ObjectiveValue(NamedTuple):
 
 @dataclass(frozen=True)
 class Incumbent:
-    """`breaches` are the minutes frozen, the ladles of feed cut and the minutes late."""
+    """The best plan that a solver has found so far.
+
+    `breaches` are zero unless it is a recovery. They are the minutes for which ladles wait past
+    their limit, the ladles of feed that are cut, and the minutes by which open cycles and stages
+    run late.
+    """
 
     placements: tuple[Placement, ...]
     objective: ObjectiveValue
@@ -23,21 +49,86 @@ class Incumbent:
 
     @property
     def rank(self) -> tuple[float, ...]:
-        """Higher is better."""
+        """A key that is higher for the better plan: smaller breaches first, then the objective."""
         return (*(-size for size in self.breaches), *self.objective)
 
 
 @dataclass(frozen=True)
 class SolveResult:
-    """No plan under the queue makes more than `bound`. It is None if none keeps every rule."""
+    """What a solver ends with: its best plan, if it has one, and a bound.
+
+    No plan under the queue makes more than `bound`, which is None if none keeps every rule.
+    """
 
     incumbent: Incumbent | None
     bound: float | None
 
     @property
     def proved(self) -> bool:
+        """Whether the incumbent reaches the bound, and so is optimal."""
         return bool(
             self.incumbent
             and self.bound is not None
             and self.incumbent.objective.production >= self.bound
         )
+
+
+def tasks_of(problem: Problem, placements: Iterable[Placement]) -> tuple[Task, ...]:
+    """A plan's tasks, earliest first: those that are fixed, and those of the placements."""
+    placed = (task for placement in placements for task in _tasks(problem, placement))
+    return tuple(sorted((*problem.fixed, *placed), key=lambda task: (task.start_at, task.unit)))
+
+
+def _tasks(problem: Problem, placement: Placement) -> Iterator[Task]:
+    stage, timeline = placement.candidate, problem.timeline
+
+    def task(name: str, unit: str, start: float, minutes: float, emits: bool = False) -> Task:
+        start_at = timeline.instant(start)
+        return Task(
+            unit=unit,
+            task=name,
+            converter=stage.converter,
+            cycle_id=stage.cycle_id,
+            charge=stage.charge,
+            start_at=start_at,
+            end_at=timeline.instant(start + minutes),
+            ladles=stage.recipe.ladles if name in {TAP, CHARGE} else None,
+            emits=emits,
+            status=timeline.horizon.status_of(start_at),
+        )
+
+    if placement.furnace and placement.tap_at is not None:
+        minutes = problem.plant.furnace(placement.furnace).tap_minutes
+        yield task(TAP, placement.furnace, placement.tap_at, minutes)
+    if placement.pour_at is not None:
+        name = WASHOUT if placement.washout else CHARGE
+        yield task(name, stage.converter, placement.pour_at, stage.recipe.charge_minutes)
+    if placement.steps_at is not None:
+        for step, offset in zip(stage.recipe.steps, stage.offsets(placement.washout), strict=False):
+            minutes = step.lasts_minutes(placement.washout)
+            yield task(step.task, stage.converter, placement.steps_at + offset, minutes, step.emits)
+
+
+def placements_of(problem: Problem, tasks: Iterable[Task]) -> list[Placement]:
+    """The placements that a plan's tasks stand for, in the order of `problem.stages`."""
+    fixed, minute = {task.key for task in problem.fixed}, problem.timeline.minute
+    by_stage = defaultdict(list)
+    for task in sorted(tasks, key=lambda task: task.start_at):
+        if task.key not in fixed:
+            by_stage[task.converter, task.cycle_id, task.charge].append(task)
+    placements = []
+    for stage in problem.stages:
+        if own := by_stage.get((stage.converter, stage.cycle_id, stage.charge)):
+            tap = next((task for task in own if task.is_tap), None)
+            pour = next((task for task in own if task.is_pour), None)
+            placements.append(
+                Placement(
+                    stage,
+                    washout=pour.task == WASHOUT if pour else stage.washouts[0],
+                    furnace=tap.unit if tap else None,
+                    tap_at=minute(tap.start_at) if tap else None,
+                    pour_at=minute(pour.start_at) if pour else None,
+                    steps_at=next((minute(task.start_at) for task in own if task.is_step), None),
+                )
+            )
+    return placements

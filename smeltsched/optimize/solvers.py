@@ -1,4 +1,4 @@
-"""A MILP solved on HiGHS, or on another solver that Pyomo knows."""
+"""Solves a Pyomo MILP on HiGHS, or on another solver that Pyomo has a link to."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -15,11 +15,15 @@ from pyomo.opt import SolutionStatus
 
 from smeltsched.errors import BadInputError
 
+# Pyomo is untyped, so these only tell the reader what is meant.
 Model = Any
 Expression = Any
 
 # Pyomo knows others, but they would ignore that a variable is whole, or send the model elsewhere.
 MILP_SOLVERS = ("highs", "scip", "gurobi", "cplex", "xpress", "mosek", "cbc", "glpk")
+
+# A solver's time limit has to be positive and finite.
+_MIN_SECONDS, _MAX_SECONDS = 0.01, 10_000_000
 
 _NO_PLAN = {TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded}
 _HAS_A_PLAN = {SolutionStatus.optimal, SolutionStatus.feasible, SolutionStatus.stoppedByLimit}
@@ -27,21 +31,31 @@ _QUIET = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False
 
 
 @dataclass(frozen=True)
-class Result:
-    """Of a maximisation. If it is `solved`, the model's variables hold the solution."""
+class MilpResult:
+    """How the maximisation of a MILP ended.
+
+    If it is `solved`, the model's variables hold the best solution found, which need not be
+    optimal. `bound` is the proved upper bound: infinite if there is none, and minus infinity if the
+    model is infeasible.
+    """
 
     solved: bool
     bound: float
 
     @property
     def infeasible(self) -> bool:
+        """Whether the model is proved to have no solution."""
         return self.bound == -inf
 
 
 @cache
 def require_solver(name: str) -> str:
-    """Pyomo's name for a link to the solver that works here: to its package, or to its program."""
-    newer = [f"{name}_persistent"] * (f"{name}_persistent" in SolverFactory)
+    """Check that a solver can be used here, and return Pyomo's name for the link to it.
+
+    A link uses the solver's Python package or its program. If the solver is unknown or not
+    installed, this raises `BadInputError`.
+    """
+    newer = [f"{name}_persistent"] if f"{name}_persistent" in SolverFactory else []
     links = [each for each in (*newer, name, f"{name}_direct") if each in pyo.SolverFactory]
     if not links or name.removeprefix("appsi_").partition("_")[0] not in MILP_SOLVERS:
         raise BadInputError(
@@ -57,9 +71,9 @@ def require_solver(name: str) -> str:
     )
 
 
-def maximise(model: Model, solver: str, seconds: float, *, warm: bool = False) -> Result:
+def maximise(model: Model, solver: str, seconds: float, *, warm: bool = False) -> MilpResult:
     """Solve a MILP to a zero gap. With `warm`, start from the variables' values."""
-    link, seconds = require_solver(solver), min(max(seconds, 0.01), 1e7)
+    link, seconds = require_solver(solver), min(max(seconds, _MIN_SECONDS), _MAX_SECONDS)
     try:
         if link in SolverFactory:
             return _maximise(model, SolverFactory(link), seconds, warm)
@@ -71,31 +85,34 @@ def maximise(model: Model, solver: str, seconds: float, *, warm: bool = False) -
         raise BadInputError(f"The solver {solver!r} failed: {str(error).strip()}") from error
 
 
-def _maximise(model: Model, link: Any, seconds: float, warm: bool) -> Result:
+def _maximise(model: Model, link: Any, seconds: float, warm: bool) -> MilpResult:
     options = {"warmstart_discrete_vars": warm} if "warmstart_discrete_vars" in link.config else {}
     results = link.solve(model, time_limit=seconds, rel_gap=0, **options, **_QUIET)
     if results.termination_condition in _NO_PLAN:
-        return Result(False, -inf)
+        return MilpResult(False, -inf)
     if solved := results.incumbent_objective is not None:
         results.solution_loader.load_vars()
     bound = results.objective_bound
-    return Result(solved, bound if bound is not None and isfinite(bound) else inf)
+    return MilpResult(solved, bound if bound is not None and isfinite(bound) else inf)
 
 
-def _maximise_by_older_link(model: Model, link: Any, seconds: int) -> Result:
-    """These links misreport a solve that was cut short, so only a finished one proves anything."""
+def _maximise_by_older_link(model: Model, link: Any, seconds: int) -> MilpResult:
+    """Solve through Pyomo's older interface.
+
+    It misreports a solve that was cut short, so only a finished one proves anything.
+    """
     began = monotonic()
     try:
         results = link.solve(model, timelimit=seconds, load_solutions=False)
     except TimeoutExpired:
-        return Result(False, inf)
+        return MilpResult(False, inf)
     ending = results.solver.termination_condition if monotonic() - began < seconds else None
     if ending == pyo.TerminationCondition.infeasible:
-        return Result(False, -inf)
+        return MilpResult(False, -inf)
     if solved := len(results.solution) > 0 and results.solution(0).status in _HAS_A_PLAN:
         with LoggingIntercept(module="pyomo.core"):
             model.solutions.load_from(results)
     # Links differ in which of the two they call the upper bound of a maximisation.
     bounds = [results.problem.lower_bound, results.problem.upper_bound]
     proved = solved and ending == pyo.TerminationCondition.optimal and None not in bounds
-    return Result(solved, max(map(float, bounds)) if proved else inf)
+    return MilpResult(solved, max(map(float, bounds)) if proved else inf)

@@ -19,10 +19,12 @@ CONSTANT_LADLES_PER_H = 1.2
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """Cycles that were carried in and finished, that ran whole, and that are left open.
+class CycleCounts:
+    """A plan's cycles, counted as the thesis reports its case studies.
 
-    `open_charges` has each open cycle's charges, most first, or None where the thesis is silent.
+    `finished` cycles were carried in and cast, and `whole` ones ran from first charge to cast.
+    `open_charges` has the charges of each cycle that is left open, most first, or None where the
+    thesis does not say.
     """
 
     finished: int
@@ -30,14 +32,16 @@ class Outcome:
     open_charges: tuple[int | None, ...]
 
     @classmethod
-    def of(cls, plan: Plan) -> "Outcome":
+    def of(cls, plan: Plan) -> "CycleCounts":
+        """Count a plan's cycles."""
         by_converter = cycles_by_converter(plan.plant, plan.state, plan.horizon, plan.tasks)
         cycles = [cycle for each in by_converter.values() for cycle in each]
         cast = Counter(cycle.carried for cycle in cycles if cycle.cast)
         charges = (c.charges_done_before + len(c.stages) for c in cycles if not c.cast)
         return cls(cast[True], cast[False], tuple(sorted(charges, reverse=True)))
 
-    def agrees_with(self, other: "Outcome") -> bool:
+    def agrees_with(self, other: "CycleCounts") -> bool:
+        """Whether the two are the same wherever both give a figure."""
         mine, theirs = self.open_charges, other.open_charges
         if (self.finished, self.whole, len(mine)) != (other.finished, other.whole, len(theirs)):
             return False
@@ -52,11 +56,14 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Study:
-    """One that `follows` another starts where that one's plan ends."""
+    """One case study: how it differs from the base plant, and what the thesis reports for it.
+
+    A study that `follows` another starts where that one's plan ends.
+    """
 
     number: int
     title: str
-    reported: Outcome
+    reported: CycleCounts
     cplex_seconds: int
     levels_ladles: tuple[float, float] = (12, 2)
     washouts: int = 0
@@ -65,6 +72,7 @@ class Study:
     follows: int | None = None
 
     def plant(self) -> Plant:
+        """The study's plant: the thesis's, with a constant feed if the study has one."""
         plant = load_plant(Path(__file__).with_name("plant.toml"))
         if not self.constant_feed:
             return plant
@@ -76,9 +84,9 @@ class Study:
         return plant.model_copy(update={"furnaces": furnaces, "converters": converters})
 
     def state(self, earlier: Mapping[int, Plan]) -> State:
-        """`earlier` holds the plans so far, by their study's number."""
+        """The study's start state. `earlier` holds the plans so far, by their study's number."""
         if self.follows:
-            return _rolled(earlier[self.follows])
+            return _end_state(earlier[self.follows])
         levels = zip(self.plant().furnace_names, self.levels_ladles, strict=True)
         return State(
             format=1,
@@ -90,15 +98,15 @@ class Study:
 
 
 STUDIES = (
-    Study(1, "Base", Outcome(0, 7, (4,)), 3557),
-    Study(2, "Three washouts", Outcome(0, 7, (4,)), 14517, washouts=3),
-    Study(3, "Constant feed", Outcome(0, 2, (4, 4, 4)), 251, (3, 2), constant_feed=True),
-    Study(4, "Two blows at once", Outcome(0, 6, (None, None)), 1640, max_blows=2),
-    Study(5, "The day after Case 3", Outcome(3, 3, (4, 1)), 504, constant_feed=True, follows=3),
+    Study(1, "Base", CycleCounts(0, 7, (4,)), 3557),
+    Study(2, "Three washouts", CycleCounts(0, 7, (4,)), 14517, washouts=3),
+    Study(3, "Constant feed", CycleCounts(0, 2, (4, 4, 4)), 251, (3, 2), constant_feed=True),
+    Study(4, "Two blows at once", CycleCounts(0, 6, (None, None)), 1640, max_blows=2),
+    Study(5, "The day after Case 3", CycleCounts(3, 3, (4, 1)), 504, constant_feed=True, follows=3),
 )
 
 
-def _rolled(plan: Plan) -> State:
+def _end_state(plan: Plan) -> State:
     """The plan's end as the thesis carries it: the levels and the charges done, and no clocks."""
     end = state_at(plan, plan.horizon.horizon_end)
     return State(
@@ -111,3 +119,6 @@ def _rolled(plan: Plan) -> State:
             if held.charges_done
         },
     )
+
+
+Outcome = CycleCounts  # forward

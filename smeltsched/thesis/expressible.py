@@ -1,4 +1,7 @@
-"""What Chapter 3 has no symbol for. A setting that has no effect on this horizon is let through."""
+"""Refuses the inputs that Chapter 3 has no symbol for.
+
+A setting that has no effect on this horizon is accepted.
+"""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -18,11 +21,11 @@ from smeltsched.thesis.symbols import (
 )
 
 # The model grows with the square of the horizon. This is about three days of the thesis's plant.
-MOST_BINARIES = 50_000
+MAX_BINARIES = 50_000
 
 
 def require_expressible(plant: Plant, state: State, horizon: Horizon) -> None:
-    """Refuse inputs that Chapter 3 cannot express, and name every reason."""
+    """Raise `BadInputError`, naming every reason, if Chapter 3 cannot express the inputs."""
     faults = [
         *_recipe_faults(plant),
         *_washout_faults(plant, state, horizon),
@@ -115,8 +118,8 @@ def _start_faults(plant: Plant, state: State) -> Iterator[str]:
 
 def _size_faults(symbols: Symbols) -> Iterator[str]:
     binaries = len(CHARGES) * len(symbols.furnaces) * symbols.cycle_count * symbols.slot_count
-    if binaries > MOST_BINARIES:
+    if binaries > MAX_BINARIES:
         yield (
             f"The horizon of {symbols.H_f / 60:g} h takes {binaries:,} binaries, "
-            f"and no model of more than {MOST_BINARIES:,} is built."
+            f"and no model of more than {MAX_BINARIES:,} is built."
         )

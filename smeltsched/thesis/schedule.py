@@ -1,8 +1,9 @@
-"""Between the model's variables and a plan's tasks."""
+"""Converts the printed model's variables to a plan's tasks, and a plan's tasks to its binaries."""
 
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from itertools import count
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 
@@ -14,8 +15,15 @@ from smeltsched.aisle.underway import name_cycle, open_cycle
 from smeltsched.optimize.solvers import Model
 from smeltsched.thesis.symbols import CHG, STEPS, WASHOUT_CHARGE, Symbols
 
-# A task's name, unit, start, length and whether it emits.
-Row = tuple[str, str, float, float, bool]
+
+class _SolvedTask(NamedTuple):
+    """A task as the solved model has it, with its start in minutes from H_0."""
+
+    name: str
+    unit: str
+    start: float
+    minutes: float
+    emits: bool = False
 
 
 def read_tasks(m: Model, d: Symbols, state: State, horizon: Horizon) -> tuple[Task, ...]:
@@ -26,7 +34,7 @@ def read_tasks(m: Model, d: Symbols, state: State, horizon: Horizon) -> tuple[Ta
     cycle_ids = {z: next(ids[d.converter(z)]) for z in m.Z}
     tasks = []
     for i, z in (*slots, *washed):
-        for name, unit, start, minutes, emits in _stage_rows(m, d, i, z, slots.get((i, z))):
+        for name, unit, start, minutes, emits in _stage_tasks(m, d, i, z, slots.get((i, z))):
             start_at = horizon.as_of + timedelta(minutes=max(0, start))
             task = Task(
                 unit=unit,
@@ -63,20 +71,25 @@ def fix_binaries(
 
 
 def taps_in_order(tasks: Sequence[Task]) -> list[Task]:
+    """A plan's taps, earliest first. The n-th of them fills slot n."""
     return sorted((task for task in tasks if task.is_tap), key=lambda tap: tap.start_at)
 
 
-def _stage_rows(
+def _stage_tasks(
     m: Model, d: Symbols, i: int, z: int, slot: tuple[str, int] | None
-) -> Iterator[Row]:
+) -> Iterator[_SolvedTask]:
+    """The tasks of charge i of cycle z. `slot` is its furnace and slot, or None for a washout."""
     stage, converter = d.plant.stage(i), d.converter(z)
     if slot:
-        yield TAP, slot[0], m.TS_furn[slot].value, d.furnaces[slot[0]].alpha, False
-    yield CHARGE if slot else WASHOUT, converter, m.TS[CHG[i], z].value, stage.charge_minutes, False
+        j, n = slot
+        yield _SolvedTask(TAP, j, m.TS_furn[j, n].value, d.furnaces[j].alpha)
+    pour = CHARGE if slot else WASHOUT
+    yield _SolvedTask(pour, converter, m.TS[CHG[i], z].value, stage.charge_minutes)
     offset = 0.0
     for step in stage.steps:
         minutes = step.lasts_minutes(washout=slot is None)
-        yield step.task, converter, m.TS[STEPS[i], z].value + offset, minutes, step.emits
+        start = m.TS[STEPS[i], z].value + offset
+        yield _SolvedTask(step.task, converter, start, minutes, step.emits)
         offset += minutes
 
 

@@ -1,7 +1,7 @@
 """Chapter 3's sets and parameters, under its own symbols. Times are minutes from H_0 = 0.
 
 Charges are i, furnaces j and tap slots n. The thesis's pair of converter j' and cycle o is written
-as its place z in the queue (Table 3.2), so the same converter's next cycle is z + q. All count
+as its position z in the queue (Table 3.2), so the same converter's next cycle is z + q. All count
 from 1.
 """
 
@@ -16,6 +16,7 @@ from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import open_cycle
 from smeltsched.aisle.windows import feed_range
+from smeltsched.optimize.problem.timeline import EPSILON
 
 CHARGES = (1, 2, 3, 4, 5)
 WASHOUT_CHARGE = 3
@@ -27,7 +28,11 @@ STEPS = {2: "Blow1", 3: "Blow2", 4: "Blow3", 5: "F"}
 
 @dataclass(frozen=True)
 class FurnaceSymbols:
-    """Levels M are in ladles, and rates FR in ladles per hour. `alpha` is a tap's length."""
+    """One furnace's parameters, under the thesis's symbols.
+
+    Levels M are in ladles, and M_0 is the level at the start. Feed rates FR are in ladles per hour.
+    `alpha` is a tap's length.
+    """
 
     M_0: float
     M_min: float
@@ -39,7 +44,12 @@ class FurnaceSymbols:
 
 @dataclass(frozen=True)
 class Symbols:
-    """`converters` are in queue order, with the `charges_done` and start of each open cycle."""
+    """A plant, a state and a horizon, as Chapter 3's sets and parameters.
+
+    `H_f` is the horizon's end, and `l_max` the emission limit. `L_CW` washout ladles are available
+    from `T_CW`. `converters` are in queue order. For each of them `charges_done` and `opened_at`
+    describe its open cycle, and are 0 if it has none.
+    """
 
     plant: Plant
     H_f: float
@@ -53,23 +63,23 @@ class Symbols:
 
     @classmethod
     def of(cls, plant: Plant, state: State, horizon: Horizon) -> "Symbols":
-        """Only for inputs that `require_expressible` lets through."""
+        """Translate inputs that `require_expressible` has accepted."""
 
-        def place(name: str) -> tuple[int, float]:
-            held = open_cycle(state, name)
-            if held is None:
+        def queue_key(name: str) -> tuple[int, float]:
+            carried = open_cycle(state, name)
+            if carried is None:
                 return 0, 0
-            return -held.charges_done, minutes_between(state.as_of, held.started_at)
+            return -carried.charges_done, minutes_between(state.as_of, carried.started_at)
 
-        queue = tuple(sorted(plant.converters.names, key=place))
+        queue = tuple(sorted(plant.converters.names, key=queue_key))
         washouts = usable_washouts(plant, state, horizon)
         return cls(
             plant=plant,
             H_f=minutes_between(horizon.as_of, horizon.horizon_end),
             furnaces={furnace.name: _furnace(furnace, state) for furnace in plant.furnaces},
             converters=queue,
-            charges_done=tuple(-place(name)[0] for name in queue),
-            opened_at=tuple(place(name)[1] for name in queue),
+            charges_done=tuple(-queue_key(name)[0] for name in queue),
+            opened_at=tuple(queue_key(name)[1] for name in queue),
             l_max=blows_allowed(plant, state),
             L_CW=len(washouts),
             T_CW=minutes_between(state.as_of, max(washouts, default=state.as_of)),
@@ -77,24 +87,28 @@ class Symbols:
 
     @property
     def q(self) -> int:
+        """The number of converters."""
         return len(self.converters)
 
     @property
     def rho(self) -> dict[int, float]:
+        """The ladles of each charge."""
         return {i: self.plant.stage(i).ladles for i in CHARGES}
 
     @property
     def alpha(self) -> dict[str, float]:
+        """The length of each of a converter's tasks, without a washout."""
         return {
             **{task: self.plant.stage(i).charge_minutes for i, task in CHG.items()},
             **{task: self.plant.stage(i).steps_minutes(False) for i, task in STEPS.items()},
         }
 
     def converter(self, z: int) -> str:
+        """The converter that runs cycle z: the thesis's j'."""
         return self.converters[(z - 1) % self.q]
 
     def cycle(self, z: int) -> int:
-        """The thesis's o."""
+        """Which of its converter's cycles z is, from 1: the thesis's o."""
         return (z - 1) // self.q + 1
 
     def p(self, i: int, z: int) -> int:
@@ -102,19 +116,20 @@ class Symbols:
         return int(z <= self.q and i <= self.charges_done[z - 1])
 
     def gamma(self, i: int, z: int) -> float:
+        """The weight of charge i of cycle z in the objective."""
         return self.plant.weight(i, self.cycle(z))
 
     @property
     def cycle_count(self) -> int:
         """The size of Z: every converter gets as many cycles as any of them could open."""
-        left = [s.charge_minutes + s.steps_minutes(False) for s in self.plant.recipe]
+        minutes = [s.charge_minutes + s.steps_minutes(False) for s in self.plant.recipe]
         if self.L_CW:
             washed = self.plant.stage(WASHOUT_CHARGE)
             saved = washed.steps_minutes(False) - washed.steps_minutes(True)
-            left[WASHOUT_CHARGE - 1] -= max(0, saved)
+            minutes[WASHOUT_CHARGE - 1] -= max(0, saved)
         standby = self.plant.converters.standby_minutes
-        first_turn = sum(left[self.charges_done[0] :]) + standby
-        turns = 1 + max(0, ceil((self.H_f - first_turn) / (sum(left) + standby)))
+        first_turn = sum(minutes[self.charges_done[0] :]) + standby
+        turns = 1 + max(0, ceil((self.H_f - first_turn) / (sum(minutes) + standby)))
         return self.q * min(turns, self.plant.converters.max_cycles or turns)
 
     @property
@@ -124,10 +139,11 @@ class Symbols:
         by_cranes = (self.H_f + self.plant.cranes.tap_gap_minutes) / self.tap_to_tap_minutes
         matte = sum(f.M_0 - f.M_min + f.FR_max * self.H_f / 60 for f in self.furnaces.values())
         by_matte = matte / min(self.rho.values())
-        return max(1, int(min(charges, by_cranes, by_matte) + 1e-6))
+        return max(1, int(min(charges, by_cranes, by_matte) + EPSILON))
 
     @property
     def tap_to_tap_minutes(self) -> float:
+        """The least time from the start of one tap to the start of the next."""
         return self.plant.cranes.tap_gap_minutes + min(f.alpha for f in self.furnaces.values())
 
     def cancelled_slots(self, z: int) -> int:
@@ -141,7 +157,7 @@ class Symbols:
         return len(CHARGES) * cast - min(cast, self.L_CW) + (z - 1 - cast)
 
     def aggregated(self) -> "Symbols":
-        """The furnaces merged into one (3.3.2). Any plan for several is a plan for that one."""
+        """The relaxation in which the furnaces are merged into one (section 3.3.2)."""
         each = self.furnaces.values()
         taps = {f.alpha for f in each}
         # A slow tap that is replaced by the quickest leaves its matte in the furnace for longer.
@@ -158,20 +174,20 @@ class Symbols:
 
 
 def blows_allowed(plant: Plant, state: State) -> int:
-    """The thesis's l^Max. No limit is the same as one place for each converter."""
+    """The emission limit, the thesis's l^Max. With no limit, it is the number of converters."""
     limit, converters = state.blow_limit(state.as_of), len(plant.converters.names)
     return converters if limit is None else min(limit, converters)
 
 
 def usable_washouts(plant: Plant, state: State, horizon: Horizon) -> list[datetime]:
-    """When each ladle could first be used. A washout is blown, so none can with no blows."""
+    """When each washout ladle could first be used. With no blows allowed, none can be."""
     if not (any(stage.washout for stage in plant.recipe) and blows_allowed(plant, state)):
         return []
     return [max(at, state.as_of) for at in state.washouts if at < horizon.horizon_end]
 
 
 def quiet_minutes(stage: Stage, washout: bool = False) -> float:
-    """From the end of a stage's last blow to the end of the stage."""
+    """The time from the end of a stage's last blow to the end of the stage."""
     tail = takewhile(lambda step: not step.emits, reversed(stage.steps))
     return sum(step.lasts_minutes(washout) for step in tail)
 

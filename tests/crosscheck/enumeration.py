@@ -12,7 +12,7 @@ from typing import NamedTuple
 from tests.crosscheck.grid import CAST, EMITTING_CAST, POUR, REST, Grid, emits, ticks, whole
 from tests.crosscheck.moments import GIVEN_UP, HELD, Converter, Tap, first_moment
 
-MOST_MOMENTS = 150_000
+MAX_MOMENTS = 150_000
 
 
 class TooLargeError(Exception):
@@ -49,7 +49,7 @@ class _Enumeration:
             if now.ladles and not self._could_pour(now):
                 continue
             seen[now] = made
-            if len(seen) > MOST_MOMENTS:
+            if len(seen) > MAX_MOMENTS:
                 raise TooLargeError
             if now.t == self.grid.end:
                 best = Best(made, now.washouts_used, moves) if _is_whole(now) else best
@@ -196,15 +196,16 @@ class _Enumeration:
         )
 
     def _give_ups(self, now):
-        """A cycle that holds a place may turn out to have blown its last."""
+        """A cycle that holds an emission slot may turn out to have blown its last."""
         if self.by_cycle and self._emitting(now) > self.grid.max_blows[now.t]:
             for n, each in enumerate(now.converters):
-                if each.place == HELD and not emits(each.doing + each.waiting):
-                    yield _with(now, n, place=GIVEN_UP), 0, f"{self.names[n]} blows no more"
+                if each.emission_slot == HELD and not emits(each.doing + each.waiting):
+                    yield _with(now, n, emission_slot=GIVEN_UP), 0, f"{self.names[n]} blows no more"
 
     def _emitting(self, now):
         return sum(
-            emits(c.doing[:1]) or (self.by_cycle and c.place == HELD) for c in now.converters
+            emits(c.doing[:1]) or (self.by_cycle and c.emission_slot == HELD)
+            for c in now.converters
         )
 
     def _tick(self, now):
@@ -248,11 +249,13 @@ class _Enumeration:
         if not each.doing:
             return each
         blows, left = emits(each.doing[0]), each.doing[1:]
-        if blows and each.place == GIVEN_UP:
+        if blows and each.emission_slot == GIVEN_UP:
             return None
         if each.poured == self.stages and not each.waiting and not left.strip(REST):
             return Converter(doing=left, cycles=each.cycles)
-        return each._replace(doing=left, place=HELD if blows and self.by_cycle else each.place)
+        return each._replace(
+            doing=left, emission_slot=HELD if blows and self.by_cycle else each.emission_slot
+        )
 
     def _fed(self, now, f):
         (lowest, highest), (least, most) = now.levels[f], self.grid.feed[now.t][f]

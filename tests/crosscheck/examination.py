@@ -9,22 +9,21 @@ from functools import cached_property
 
 from smeltsched import stages
 from smeltsched.optimize import search
+from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget
-from smeltsched.optimize.ceiling import counted_bound
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.optimize.milp import Milp, milp_bound, solve_milp
-from smeltsched.optimize.placement import tasks_of
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.solution import SolveResult
+from smeltsched.optimize.solution import SolveResult, tasks_of
 from tests.crosscheck.enumeration import TooLargeError, enumerate_best
 from tests.crosscheck.tiny_aisles import tiny_aisle
 
 # Far above any tiny aisle's production, so that no solver leans on another's bound.
-NO_CEILING = 10_000
+LOOSE_BOUND = 10_000
 
 
 class Examination:
-    """Each of `CHECKS` yields what it finds wrong. A worth is None where no plan is valid."""
+    """Each of `CHECKS` yields what it finds wrong. An objective is None where no plan is valid."""
 
     def __init__(self, plant, state, hours):
         self.aisle = plant, state, hours
@@ -35,14 +34,14 @@ class Examination:
 
     @cached_property
     def searched(self):
-        return search.best_valid(self.problem, Budget(), NO_CEILING)
+        return search.best_valid(self.problem, Budget(), LOOSE_BOUND)
 
-    def worth(self, found):
-        """As the checker counts it. Raises if the plan breaks a rule that may not give way."""
-        if found is None:
+    def objective(self, incumbent):
+        """Production and washouts, as the checker counts them. Raises if a hard rule is broken."""
+        if incumbent is None:
             return None
-        draft = replace(self.draft, tasks=tasks_of(self.problem, found.placements))
-        return _worth(stages.confirm(stages.feed(stages.timing(draft))))
+        draft = replace(self.draft, tasks=tasks_of(self.problem, incumbent.placements))
+        return _objective(stages.confirm(stages.feed(stages.timing(draft))))
 
     def too_low(self, name, bound):
         if self.best and (bound is None or bound < self.best.production):
@@ -50,36 +49,36 @@ class Examination:
 
     def bounds(self):
         yield from self.too_low("the counted bound", counted_bound(self.problem))
-        merged = search.aggregated_bound(self.problem, Budget(), NO_CEILING)
+        merged = search.aggregated_bound(self.problem, Budget(), LOOSE_BOUND)
         yield from self.too_low("the search's aggregated bound", merged)
-        merged = milp_bound(self.problem, "highs", Budget(), NO_CEILING)
+        merged = milp_bound(self.problem, "highs", Budget(), LOOSE_BOUND)
         yield from self.too_low("the MILP's aggregated bound", merged)
 
     def search(self):
         """The search may fall short, if its bound owns up to that."""
         yield from self.too_low("the search's bound", self.searched.bound)
-        worth = self.worth(self.searched.incumbent)
-        if worth and (not self.best or worth > self.optimum):
-            yield f"the search makes {worth}, above the optimum {self.optimum}"
-        if self.searched.incumbent and self.best and not worth:
+        objective = self.objective(self.searched.incumbent)
+        if objective and (not self.best or objective > self.optimum):
+            yield f"the search makes {objective}, above the optimum {self.optimum}"
+        if self.searched.incumbent and self.best and not objective:
             yield "the search's plan breaks a rule"
-        if worth and not Milp(self.problem, "highs", NO_CEILING).accepts(
+        if objective and not Milp(self.problem, "highs", LOOSE_BOUND).accepts(
             self.searched.incumbent.placements, Budget()
         ):
             yield "the MILP refuses the search's plan"
 
     def milp(self):
-        outcome = solve_milp(self.problem, "highs", Budget(), SolveResult(None, NO_CEILING))
-        if (worth := self.worth(outcome.incumbent)) != self.optimum:
-            yield f"the MILP makes {worth}, not {self.optimum}"
-        elif worth and not outcome.proved:
-            yield f"the MILP's bound is {outcome.bound}, not {self.best.production}"
+        result = solve_milp(self.problem, "highs", Budget(), SolveResult(None, LOOSE_BOUND))
+        if (objective := self.objective(result.incumbent)) != self.optimum:
+            yield f"the MILP makes {objective}, not {self.optimum}"
+        elif objective and not result.proved:
+            yield f"the MILP's bound is {result.bound}, not {self.best.production}"
 
     def product(self):
         """The default method from end to end, which has to drop the queue before any rule."""
         plan = stages.plan(*self.aisle)
-        if self.best and (plan.status, _worth(plan)) != ("optimal", self.optimum):
-            yield f"the plan is {plan.status} at {_worth(plan)}, not optimal at {self.optimum}"
+        if self.best and (plan.status, _objective(plan)) != ("optimal", self.optimum):
+            yield f"the plan is {plan.status} at {_objective(plan)}, not optimal at {self.optimum}"
         if not self.best:
             free = enumerate_best(*self.aisle, queued=False)
             if (plan.status == "recovery") != (free is None):
@@ -89,7 +88,7 @@ class Examination:
 CHECKS = Examination.bounds, Examination.search, Examination.milp, Examination.product
 
 
-def _worth(plan):
+def _objective(plan):
     return None if plan.breaches else (plan.objective, plan.washouts_used)
 
 

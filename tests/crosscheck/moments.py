@@ -14,7 +14,7 @@ class Converter(NamedTuple):
     opened: int | None = None
     carried: bool = False
     cycles: int = 0
-    place: int = NOT_YET  # Its emission place, when whole cycles are counted.
+    emission_slot: int = NOT_YET  # Only matters when whole cycles are counted.
     ladle: int | None = None  # When the tap ended, of a ladle that was tapped before the plan.
     begun: int = 0  # The stage under way, which the queue exempts.
 
@@ -97,7 +97,7 @@ def _converter(grid, held):
         opened=grid.tick(held.cycle_started_at) if done else None,
         carried=True,
         cycles=1,
-        place=HELD if has_blown else NOT_YET,
+        emission_slot=HELD if has_blown else NOT_YET,
     )
     if not held.underway:
         return converter
@@ -119,5 +119,5 @@ def _underway(grid, converter, stage):
         return converter._replace(doing=POUR * grid.tick(pour.end_at), waiting=steps)
     past = -grid.tick(started[0].start_at)
     rest = REST * ticks(grid.plant.converters.standby_minutes) * (stage.charge == len(grid.steps))
-    place = HELD if emits(steps[:past]) else converter.place
-    return converter._replace(doing=steps[past:] + rest, place=place)
+    emission_slot = HELD if emits(steps[:past]) else converter.emission_slot
+    return converter._replace(doing=steps[past:] + rest, emission_slot=emission_slot)

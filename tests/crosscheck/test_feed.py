@@ -100,12 +100,12 @@ class Profile:
         assert result.success, result.message
         return result.fun
 
-    def inroads(self):
+    def into_margin(self):
         return np.sum(
             np.maximum(0, np.maximum(self.lowest - self.levels, self.levels - self.highest))
         )
 
-    def least_inroads(self):
+    def least_into_margin(self):
         count = len(self.rates)
         above = LinearConstraint(
             np.hstack([self.hours, np.eye(count)]), lb=self.lowest - self.unfed
@@ -135,7 +135,7 @@ def test_no_feed_is_steadier(name, margin, current):
 @pytest.mark.parametrize("name", CASES)
 def test_no_feed_keeps_more_of_the_margin(name):
     for profile in profiles(name, 0.5, None):
-        assert profile.inroads() == pytest.approx(profile.least_inroads(), abs=5 * NOISE)
+        assert profile.into_margin() == pytest.approx(profile.least_into_margin(), abs=5 * NOISE)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.underway import name_cycle
-from smeltsched.optimize.placement import Placement
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.solution import Placement
 from tests.aisles import AS_OF, at, stage, step, tiny
 
 MINUTES = 150
@@ -35,11 +35,13 @@ class Times(NamedTuple):
     def placed(self, problem):
         named = isinstance(self.cycle, str)
         cycle_id = self.cycle if named else name_cycle(self.converter, AS_OF, self.cycle)
-        (job,) = (j for j in problem.stages if (j.cycle_id, j.charge) == (cycle_id, self.charge))
+        (candidate,) = (
+            s for s in problem.stages if (s.cycle_id, s.charge) == (cycle_id, self.charge)
+        )
         pour = self.tap + 10 if self.pour is None else self.pour
         steps = pour + 10 if self.steps is None else self.steps
         furnace = None if self.tap is None else self.furnace
-        return Placement(job, self.washout, furnace, self.tap, pour, steps)
+        return Placement(candidate, self.washout, furnace, self.tap, pour, steps)
 
 
 class Case:

@@ -141,31 +141,34 @@ REFUSED = {
 }
 
 
-def equalities(aisle, placements):
+def equalities(model, placements):
     placed = {placement.candidate: placement for placement in placements}
     taps_at = sorted({each.tap_at for each in placements if each.furnace})
-    for job, variables in aisle.stages.items():
-        yield variables.done == int(job in placed)
-    yield from (slot.used == 0 for slot in aisle.slots[len(taps_at) :])
-    for job, placement in placed.items():
-        yield aisle.stages[job].washout == int(placement.washout)
-        yield aisle.stages[job].pour_at == placement.pour_at
-        yield aisle.stages[job].steps_at == placement.steps_at
+    for candidate, variables in model.stages.items():
+        yield variables.done == int(candidate in placed)
+    yield from (slot.used == 0 for slot in model.slots[len(taps_at) :])
+    for candidate, placement in placed.items():
+        yield model.stages[candidate].washout == int(placement.washout)
+        yield model.stages[candidate].pour_at == placement.pour_at
+        yield model.stages[candidate].steps_at == placement.steps_at
         if placement.furnace:
             n = taps_at.index(placement.tap_at)
-            yield aisle.slots[n].start_at == placement.tap_at
-            yield aisle.slots[n].on(placement.furnace) == 1
-            yield from (by == int(slot >= n) for slot, by in enumerate(aisle.by[job]))
+            yield model.slots[n].start_at == placement.tap_at
+            yield model.slots[n].on(placement.furnace) == 1
+            yield from (
+                tapped_by == int(slot >= n)
+                for slot, tapped_by in enumerate(model.tapped_by[candidate])
+            )
 
 
 def accepts(case):
     problem, placements = case.posed()
-    model = milp.Milp(problem, "highs", ceiling=100)
-    given = model.aisle.model.given = pyo.ConstraintList()
-    for equality in equalities(model.aisle, placements):
+    built = milp.Milp(problem, "highs", known_bound=100)
+    given = built.model.pyomo.given = pyo.ConstraintList()
+    for equality in equalities(built.model, placements):
         if equality is not True:
             given.add(equality)
-    return model.maximise(model.production, Budget()).solved
+    return built.maximise(built.production, Budget()).solved
 
 
 def test_every_rule_has_a_case():

@@ -17,14 +17,14 @@ def values(model):
     return pytest.approx((model.x.value, model.y.value), abs=1e-4)
 
 
-def test_a_later_tier_gives_back_nothing_of_an_earlier_one(model):
+def test_a_later_objective_gives_back_nothing_of_an_earlier_one(model):
     solver = LexicographicSolver(model)
     assert solver.minimise(model.x + model.y + 7)
     assert solver.minimise(-model.y)
     assert values(model) == (0, 4)
 
 
-def test_a_forgotten_tier_holds_nothing(model):
+def test_a_forgotten_objective_holds_nothing(model):
     solver = LexicographicSolver(model)
     assert solver.minimise(model.y)
     solver.forget()
@@ -32,7 +32,7 @@ def test_a_forgotten_tier_holds_nothing(model):
     assert model.x.value == 0
 
 
-def test_the_last_tier_may_be_quadratic(model):
+def test_the_last_objective_may_be_quadratic(model):
     # On x + y = 4 this is (2x - 5)^2 + x^2, which is least at x = 2.
     solver = LexicographicSolver(model)
     assert solver.minimise(model.x + model.y)
@@ -40,7 +40,7 @@ def test_the_last_tier_may_be_quadratic(model):
     assert values(model) == (2, 2)
 
 
-def test_new_constraints_and_bounds_count_in_the_next_tier(model):
+def test_new_constraints_and_bounds_count_in_the_next_objective(model):
     solver = LexicographicSolver(model)
     assert solver.minimise(model.y, last=True)
     model.x.fix(1)

@@ -174,7 +174,7 @@ def test_feed_range_follows_a_window(best):
 
 
 def test_furnace_level_keeps_a_heel(best):
-    # Five ladles above a minimum of three make two batches, however long the day.
+    # Five ladles above a minimum of three make two cycles, however long the day.
     assert best(tiny(furnaces=[furnace(low=3)], level=5), 300).objective == 2
 
 

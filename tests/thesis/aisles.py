@@ -8,6 +8,7 @@ from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import Horizon, Plan
 from smeltsched.optimize.draft import Draft, SolveOptions
 from smeltsched.thesis import stages
+from smeltsched.thesis.expressible import require_expressible
 from tests.aisles import at, furnace, stage, step, tiny
 
 BY_CYCLE = {"emissions": {"counting": "cycle"}}
@@ -61,7 +62,7 @@ def random_aisle(seed):
 
 def start(plant, state, minutes, time_limit=120):
     horizon = Horizon.ahead(plant, state.as_of, minutes / 60)
-    stages.require_expressible(plant, state, horizon)
+    require_expressible(plant, state, horizon)
     return Draft(plant, state, horizon, SolveOptions(minutes / 60, time_limit))
 
 

@@ -3,7 +3,7 @@ import pytest
 import smeltsched as package
 from smeltsched.archive.folder import read_plan_folder
 from smeltsched.errors import NoPlanError
-from smeltsched.thesis.case_studies import STUDIES, Outcome
+from smeltsched.thesis.case_studies import STUDIES, CycleCounts
 from tests.aisles import case
 
 
@@ -17,15 +17,15 @@ def test_the_studies_are_the_thesis_cases(study):
 @pytest.mark.parametrize(
     ("other", "same"),
     [
-        (Outcome(0, 6, (4, 3)), True),
-        (Outcome(0, 6, (3, 3)), False),
-        (Outcome(0, 6, (4,)), False),
-        (Outcome(0, 7, (4, 3)), False),
-        (Outcome(1, 6, (4, 3)), False),
+        (CycleCounts(0, 6, (4, 3)), True),
+        (CycleCounts(0, 6, (3, 3)), False),
+        (CycleCounts(0, 6, (4,)), False),
+        (CycleCounts(0, 7, (4, 3)), False),
+        (CycleCounts(1, 6, (4, 3)), False),
     ],
 )
 def test_outcomes_agree_in_all_that_the_thesis_reports(other, same):
-    assert other.agrees_with(Outcome(0, 6, (4, None))) is same
+    assert other.agrees_with(CycleCounts(0, 6, (4, None))) is same
 
 
 @pytest.mark.slow

@@ -6,9 +6,8 @@ import pyomo.environ as pyo
 import pytest
 
 from smeltsched.aisle.plan import Horizon
-from smeltsched.thesis.model import Slot, feed_model, schedule_model
-from smeltsched.thesis.precursor.data import CASES
-from smeltsched.thesis.precursor.model import precursor_model
+from smeltsched.thesis.model import FurnaceSlot, feed_model, schedule_model
+from smeltsched.thesis.precursor import CASES, precursor_model
 from smeltsched.thesis.symbols import Symbols
 from tests.aisles import furnace
 from tests.thesis.aisles import small
@@ -24,7 +23,7 @@ def symbols(names="AB", hours=5, **changes):
 @cache
 def equations_with_rows():
     """Three cycles on each of two converters, with blows and without, reach every equation."""
-    slots = {("F", 1): Slot(5, 15, 1), ("F", 2): Slot(50, 60, 1)}
+    slots = {("F", 1): FurnaceSlot(5, 15, 1), ("F", 2): FurnaceSlot(50, 60, 1)}
     models = [
         schedule_model(symbols(max_blows=1)),
         schedule_model(symbols(hours=1, max_blows=0)),

@@ -66,7 +66,7 @@ def test_it_refuses_a_plan_that_blows_too_freely():
     assert maximise(m, "highs", 600).infeasible
 
 
-def test_the_later_tiers_turn_a_whole_days_choices_into_a_valid_plan():
+def test_the_later_stages_turn_a_whole_days_choices_into_a_valid_plan():
     made = fast_plan("thesis-2")
     draft = Draft(made.plant, made.state, made.horizon, SolveOptions(), made.bound, made.tasks)
     retimed = finish(stages.timing(draft))

@@ -4,9 +4,8 @@ from functools import cache
 import pytest
 
 from smeltsched.errors import NoPlanError
-from smeltsched.thesis.precursor import __main__ as example
-from smeltsched.thesis.precursor.data import CASES
-from smeltsched.thesis.precursor.model import schedule
+from smeltsched.thesis import precursor
+from smeltsched.thesis.precursor import CASES, schedule
 
 
 @cache
@@ -27,7 +26,7 @@ def test_both_cases_cast_the_same_and_end_at_the_same_level(name):
 @pytest.mark.parametrize("name", CASES)
 def test_a_tap_and_its_charge_run_together(name):
     def times(task):
-        return [(each.start, each.end) for each in solved(name).bookings if each.task == task]
+        return [(each.start, each.end) for each in solved(name).tasks if each.task == task]
 
     assert times("tap") == times("charge") != []
 
@@ -43,8 +42,8 @@ def test_a_furnace_that_must_overflow_has_no_schedule():
 
 
 def test_the_example_prints_both_cases(capsys, monkeypatch):
-    monkeypatch.setattr(example, "schedule", lambda data: solved("AB"[data == CASES["B"]]))
-    example.main()
+    monkeypatch.setattr(precursor, "schedule", lambda data: solved("AB"[data == CASES["B"]]))
+    precursor.main()
     out = capsys.readouterr().out
     assert "Case A: 24 ladles cast. Blows at once: 1, of 1 allowed." in out
     assert "Case B: 24 ladles cast. Blows at once: 2, of 2 allowed." in out

@@ -5,7 +5,7 @@ import pytest
 from smeltsched import check, plan
 from smeltsched.errors import BadInputError, NoPlanError
 from smeltsched.thesis import stages
-from smeltsched.thesis.bridge import is_stricter
+from smeltsched.thesis.model import is_stricter
 from smeltsched.thesis.symbols import Symbols
 from tests.aisles import at, blows, case, feed, furnace, minute, stage, step
 from tests.thesis.aisles import BY_CYCLE, random_aisle, recipe, small, start, thesis_plan

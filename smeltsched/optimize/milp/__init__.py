@@ -1,112 +1,136 @@
-"""The compact MILP: one list of tap slots for all furnaces, and three times for each stage."""
+"""The compact MILP: one list of tap slots for all furnaces, and a few variables for each stage.
 
-from collections.abc import Iterator, Sequence
+`model` has the variables and `rules` the constraints. This module solves it.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 
 import pyomo.environ as pyo
 
+from smeltsched.optimize.bounds import PRODUCTION_TOLERANCE, round_down
 from smeltsched.optimize.budget import Budget
-from smeltsched.optimize.ceiling import round_down
-from smeltsched.optimize.milp import converters, emission, furnaces
-from smeltsched.optimize.milp.model import Aisle, Inequality
-from smeltsched.optimize.placement import Placement
+from smeltsched.optimize.milp.model import Inequality, MilpModel
+from smeltsched.optimize.milp.rules import RULES
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.solution import Incumbent, ObjectiveValue, SolveResult
-from smeltsched.optimize.solvers import Expression, Result, maximise
+from smeltsched.optimize.solution import Incumbent, ObjectiveValue, Placement, SolveResult
+from smeltsched.optimize.solvers import Expression, MilpResult, maximise
 
-RULES = (
-    converters.horizon,
-    converters.recipe,
-    furnaces.slots,
-    furnaces.transfer,
-    furnaces.crane_gap,
-    converters.standby,
-    converters.max_cycle,
-    converters.caster,
-    emission.emission,
-    converters.washout,
-    furnaces.furnace_level,
-    converters.down,
-    furnaces.tap_outages,
-    converters.pin,
-    furnaces.tap_pins,
-    converters.queue,
-)
+
+def milp_bound(problem: Problem, solver: str, budget: Budget, known_bound: float) -> float | None:
+    """Bound production by solving with the furnaces merged. None if even that is infeasible."""
+    milp = Milp(problem.aggregated(), solver, known_bound)
+    result = milp.maximise(milp.production, budget)
+    return None if result.infeasible else round_down(problem, min(known_bound, result.bound))
+
+
+def solve_milp(problem: Problem, solver: str, budget: Budget, known: SolveResult) -> SolveResult:
+    """Improve on a known result, starting from its incumbent and capped by its bound.
+
+    Production is maximised first, and then the washouts used.
+    """
+    assert known.bound is not None
+    milp, best = Milp(problem, solver, known.bound), known.incumbent
+    warm = best is not None and milp.accepts(best.placements, budget)
+    result = milp.maximise(milp.production, budget, warm)
+    if result.solved and (best is None or milp.solution().objective > best.objective):
+        best = milp.solution()
+    if best is None:
+        bound = None if result.infeasible else round_down(problem, min(known.bound, result.bound))
+        return SolveResult(None, bound)
+    production = best.objective.production
+    if result.bound >= production - PRODUCTION_TOLERANCE:
+        bound = max(production, round_down(problem, min(known.bound, result.bound)))
+    else:
+        # The search lets a rounded level pass where the MILP does not, so this bound is void.
+        bound = known.bound
+    budget.report(production, bound)
+    washouts_left = best.objective.washouts < len(problem.washouts_at)
+    if result.solved and washouts_left and budget.seconds_left > 0:
+        milp.require_production(production)
+        if milp.maximise(milp.washouts, budget, warm=True).solved:
+            best = max(best, milp.solution(), key=lambda incumbent: incumbent.objective)
+    return SolveResult(best, bound)
 
 
 class Milp:
-    def __init__(self, problem: Problem, solver: str, ceiling: float) -> None:
-        self.aisle, self.solver = Aisle(problem), solver
-        stages, model = self.aisle.stages.values(), self.aisle.model
+    """A problem's MILP with all its rules, ready to be solved for one objective after another.
+
+    `production` and `washouts` are the two objectives. `known_bound` caps the first.
+    """
+
+    def __init__(self, problem: Problem, solver: str, known_bound: float) -> None:
+        self.model, self.solver = MilpModel(problem), solver
+        stages = self.model.stages.values()
         self.production = sum(stage.candidate.weight * stage.done for stage in stages)
         self.washouts = sum(stage.washout for stage in stages if not stage.candidate.begun)
-        self.possible = True
+        self._possible = True
         for rule in RULES:
-            self._add(rule.__name__, rule(self.aisle))
-        self._add("ceiling", iter([self.production <= ceiling + 1e-4]))
+            self._add(rule.__name__, rule(self.model))
+        self._add("known_bound", [self.production <= known_bound + PRODUCTION_TOLERANCE])
         # A solver is sent no model without variables, so there is always this one.
-        self._nothing = self.aisle.real(0, 0)
-        model.objective = pyo.Objective(expr=self._nothing, sense=pyo.maximize)
+        self._nothing = self.model.real(0, 0)
+        self.model.pyomo.objective = pyo.Objective(expr=self._nothing, sense=pyo.maximize)
 
-    def _add(self, name: str, inequalities: Iterator[Inequality]) -> None:
+    def _add(self, name: str, inequalities: Iterable[Inequality]) -> None:
         constraints = pyo.ConstraintList()
-        self.aisle.model.add_component(name, constraints)
+        self.model.pyomo.add_component(name, constraints)
         for inequality in inequalities:
             if isinstance(inequality, bool):
-                self.possible &= inequality
+                self._possible &= inequality
             else:
                 constraints.add(inequality)
 
-    def keep(self, production: float) -> None:
-        self._add("kept", iter([self.production >= production - 1e-4]))
+    def require_production(self, production: float) -> None:
+        """Keep production at least this high in the solves that follow."""
+        self._add("kept", [self.production >= production - PRODUCTION_TOLERANCE])
 
-    def maximise(self, objective: Expression, budget: Budget, warm: bool = False) -> Result:
-        if not self.possible:
-            return Result(False, float("-inf"))
-        self.aisle.model.objective.set_value(objective + self._nothing)
-        return maximise(self.aisle.model, self.solver, budget.seconds_left, warm=warm)
+    def maximise(self, objective: Expression, budget: Budget, warm: bool = False) -> MilpResult:
+        """Solve for one objective. With `warm`, start from the last solution."""
+        if not self._possible:
+            return MilpResult(False, float("-inf"))
+        self.model.pyomo.objective.set_value(objective + self._nothing)
+        return maximise(self.model.pyomo, self.solver, budget.seconds_left, warm=warm)
 
     def accepts(self, placements: Sequence[Placement], budget: Budget) -> bool:
-        """Solve with a plan's stages, taps and furnaces fixed. That gives a warm start."""
+        """Whether the MILP is feasible with a plan's choices fixed. If so, that is a warm start."""
         self._add("given", self._choices(placements))
         solved = self.maximise(self.production, budget).solved
-        self.aisle.model.del_component("given")
+        self.model.pyomo.del_component("given")
         return solved
 
     def _choices(self, placements: Sequence[Placement]) -> Iterator[Inequality]:
-        aisle, placed = self.aisle, {placement.candidate: placement for placement in placements}
-        for job, stage in aisle.stages.items():
-            yield stage.done == int(job in placed)
-            yield stage.washout == int(job in placed and placed[job].washout)
-            if job in placed and placed[job].steps_at is not None:
-                yield stage.steps_at == placed[job].steps_at
+        model, placed = self.model, {placement.candidate: placement for placement in placements}
+        for candidate, stage in model.stages.items():
+            yield stage.done == int(candidate in placed)
+            yield stage.washout == int(candidate in placed and placed[candidate].washout)
+            if candidate in placed and placed[candidate].steps_at is not None:
+                yield stage.steps_at == placed[candidate].steps_at
         taps = sorted((p for p in placements if p.furnace), key=lambda p: p.tap_at or 0)
-        for n, (slot, tap) in enumerate(zip(aisle.slots, taps, strict=False)):
-            if tap.candidate in aisle.by:
-                yield aisle.by[tap.candidate][n] + slot.on(tap.furnace or "") == 2
+        for n, (slot, tap) in enumerate(zip(model.slots, taps, strict=False)):
+            if tap.candidate in model.tapped_by:
+                # Both binaries are 1.
+                yield model.tapped_by[tap.candidate][n] + slot.on(tap.furnace or "") == 2
 
     def solution(self) -> Incumbent:
+        """The plan that the last successful solve found."""
         placements = tuple(self._placements())
         made = round(sum(placement.candidate.weight for placement in placements), 6)
         return Incumbent(placements, ObjectiveValue(made, round(pyo.value(self.washouts))))
 
     def _placements(self) -> Iterator[Placement]:
-        aisle = self.aisle
-        for job, stage in aisle.stages.items():
+        model = self.model
+        for candidate, stage in model.stages.items():
             if not _is_set(stage.done):
                 continue
-            slots = (
-                slot
-                for slot, by in zip(aisle.slots, aisle.by.get(job, ()), strict=False)
-                if _is_set(by)
-            )
-            slot = next(slots, None)
+            slots = zip(model.slots, model.tapped_by.get(candidate, ()), strict=False)
+            slot = next((slot for slot, tapped in slots if _is_set(tapped)), None)
             yield Placement(
-                job,
+                candidate,
                 washout=_is_set(stage.washout),
                 furnace=next(f for (f, _), x in slot.draws.items() if _is_set(x)) if slot else None,
                 tap_at=pyo.value(slot.start_at) if slot else None,
-                pour_at=None if job.poured else pyo.value(stage.pour_at),
-                steps_at=_value(stage.steps_at) if job.recipe.steps else None,
+                pour_at=None if candidate.poured else pyo.value(stage.pour_at),
+                steps_at=_value(stage.steps_at) if candidate.recipe.steps else None,
             )
 
 
@@ -115,43 +139,5 @@ def _is_set(binary: Expression) -> bool:
 
 
 def _value(time: Expression) -> float:
-    """A time that no rule constrains is never sent to the solver, and may be its earliest."""
+    """A time variable's value. One that no rule constrains has none, and takes its earliest."""
     return float(time.lb if time.value is None else time.value)
-
-
-def milp_bound(problem: Problem, solver: str, budget: Budget, ceiling: float) -> float | None:
-    """The bound from the aggregated furnace (3.3.2). None if not even that has a valid plan."""
-    milp = Milp(problem.aggregated(), solver, ceiling)
-    result = milp.maximise(milp.production, budget)
-    return None if result.infeasible else round_down(problem, min(ceiling, result.bound))
-
-
-def solve_milp(problem: Problem, solver: str, budget: Budget, known: SolveResult) -> SolveResult:
-    """Improve on what is known, starting from its plan and capped by its bound."""
-    assert known.bound is not None
-    milp, best = Milp(problem, solver, known.bound), known.incumbent
-    warm = best is not None and milp.accepts(best.placements, budget)
-    result = milp.maximise(milp.production, budget, warm)
-    if result.solved and (best is None or milp.solution().objective > best.objective):
-        best = milp.solution()
-    if best is None:
-        return SolveResult(
-            None, None if result.infeasible else round_down(problem, min(known.bound, result.bound))
-        )
-    # The search lets a rounded level pass where the MILP does not. Then the MILP's bound is void.
-    agrees = result.bound >= best.objective.production - 1e-4
-    bound = (
-        max(best.objective.production, round_down(problem, min(known.bound, result.bound)))
-        if agrees
-        else known.bound
-    )
-    budget.report(best.objective.production, bound)
-    if (
-        result.solved
-        and best.objective.washouts < len(problem.washouts_at)
-        and budget.seconds_left > 0
-    ):
-        milp.keep(best.objective.production)
-        if milp.maximise(milp.washouts, budget, warm=True).solved:
-            best = max(best, milp.solution(), key=lambda found: found.objective)
-    return SolveResult(best, bound)

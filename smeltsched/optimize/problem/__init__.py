@@ -1,25 +1,43 @@
-"""What there is to decide, in minutes from `as_of`. The search, the MILP and the LP all read it."""
+"""What there is to decide: the one input of the search, the MILP and the timing LP.
 
+`Problem.of` separates what the start state has fixed from what is still a choice. All times are
+minutes from `as_of`.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import inf
+from math import ceil, inf
 
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Horizon, Task
 from smeltsched.aisle.plant import CAST, CASTER, CRANES, Plant
+from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
-from smeltsched.aisle.underway import stages_underway
+from smeltsched.aisle.underway import StageUnderway, StepLeft, stages_underway
+from smeltsched.errors import BadInputError
 from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage, ConverterData
-from smeltsched.optimize.problem.continuation import fixed_tasks
 from smeltsched.optimize.problem.converters import converter_data
 from smeltsched.optimize.problem.furnaces import FurnaceData, furnace_data, merged
-from smeltsched.optimize.problem.timeline import EPSILON, Limit, Span, Timeline
+from smeltsched.optimize.problem.timeline import (
+    EPSILON,
+    EmissionLimit,
+    Interval,
+    Timeline,
+    first_gap,
+)
+
+MAX_STAGES_PER_CONVERTER = 1_000
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`fixed` holds the tasks under way and the steps that are tied to them.
+    """A scheduling problem: the candidate work, and the equipment and time that are left for it.
 
-    Those are no longer choices, so they appear below as time that is already taken:
-    `spare_blows` is `max_blows` less the fixed blows, and `caster_busy` holds the fixed casts.
+    `fixed` holds the tasks under way and the steps that follow straight on from them. They are not
+    choices, so the other fields show them as time that is already taken: `cranes_free_at` follows
+    the last fixed tap and its gap, `caster_busy` holds the fixed casts as well as the outages, and
+    `spare_blows` is the emission limit `max_blows` less the fixed blows.
+
+    `washouts_at` says when each washout ladle becomes available, earliest first.
     """
 
     plant: Plant
@@ -29,22 +47,18 @@ class Problem:
     furnaces: tuple[FurnaceData, ...]
     washouts_at: tuple[float, ...]
     cranes_free_at: float
-    cranes_down: tuple[Span, ...]
-    caster_busy: tuple[Span, ...]
-    max_blows: tuple[Limit, ...]
-    spare_blows: tuple[Limit, ...]
+    cranes_down: tuple[Interval, ...]
+    caster_busy: tuple[Interval, ...]
+    max_blows: tuple[EmissionLimit, ...]
+    spare_blows: tuple[EmissionLimit, ...]
 
     @classmethod
     def of(cls, plant: Plant, state: State, horizon: Horizon) -> "Problem":
+        """The problem of planning a plant from a state over a horizon."""
         timeline = Timeline(state, horizon)
         underway = stages_underway(plant, state, horizon)
-        fixed = fixed_tasks(plant, timeline, underway)
-        tap_ends = [state.last_tap_ended_at, *(task.end_at for task in fixed if task.is_tap)]
-        last_tap = max((timeline.minute(at) for at in tap_ends if at), default=-inf)
-        casts = [timeline.span(task) for task in fixed if task.task == CAST]
-        if state.caster_free_at:
-            casts.append(Span(0, timeline.minute(state.caster_free_at)))
-        converters = len(plant.converters.names)
+        work = _FixedWork(plant, timeline, underway)
+        fixed = tuple(work.tasks)
         return cls(
             plant=plant,
             timeline=timeline,
@@ -52,35 +66,39 @@ class Problem:
             converters=converter_data(plant, timeline, underway, fixed),
             furnaces=tuple(furnace_data(furnace, timeline, fixed) for furnace in plant.furnaces),
             washouts_at=tuple(sorted(timeline.minute(at) for at in state.washouts)),
-            cranes_free_at=max(0, last_tap + plant.cranes.tap_gap_minutes),
+            cranes_free_at=work.cranes_free_at(),
             cranes_down=timeline.down(CRANES),
-            caster_busy=timeline.down(CASTER, also=casts),
-            max_blows=timeline.blow_limits(converters),
-            spare_blows=timeline.blow_limits(converters, [t for t in fixed if t.emits]),
+            caster_busy=work.caster_busy(),
+            max_blows=timeline.blow_limits(len(plant.converters.names)),
+            spare_blows=work.spare_blows(),
         )
 
     @property
     def end(self) -> float:
+        """The horizon's end."""
         return self.timeline.end
 
     @property
     def cycles(self) -> list[CandidateCycle]:
-        return [batch for vessel in self.converters for batch in vessel.cycles]
+        """Every candidate cycle, converter by converter."""
+        return [cycle for converter in self.converters for cycle in converter.cycles]
 
     @property
     def stages(self) -> list[CandidateStage]:
-        return [job for batch in self.cycles for job in batch.stages]
+        """Every candidate stage, cycle by cycle."""
+        return [stage for cycle in self.cycles for stage in cycle.stages]
 
     @property
     def most_ladles(self) -> float:
         """The matte that the furnaces could give over the horizon, at full feed."""
         return LEVEL_TOLERANCE_LADLES + sum(
-            max(0, s.level_ladles - s.min_ladles + s.most_fed(self.end)) for s in self.furnaces
+            max(0, f.level_ladles - f.min_ladles + f.most_fed(self.end)) for f in self.furnaces
         )
 
     @property
     def shortest_tap_minutes(self) -> float:
-        return min(supply.tap_minutes for supply in self.furnaces)
+        """The length of a tap on the quickest furnace."""
+        return min(furnace.tap_minutes for furnace in self.furnaces)
 
     @property
     def tap_turn_minutes(self) -> float:
@@ -89,20 +107,24 @@ class Problem:
 
     @property
     def most_taps(self) -> int:
-        """The taps that the cranes have time for."""
+        """How many taps the cranes have time for."""
         room = self.end - self.cranes_free_at + self.plant.cranes.tap_gap_minutes
         return max(0, int(room / self.tap_turn_minutes + EPSILON))
 
     @property
     def most_blown_minutes(self) -> float:
-        """The blowing that the emission limit leaves room for."""
+        """The minutes of blowing, over all converters, that the emission limit has room for."""
         return sum((limit.end - limit.start) * limit.blows for limit in self.spare_blows)
 
     @property
     def tap_leeway_minutes(self) -> float:
-        """The aggregated furnace has the shortest tap, which may start later to end on its pin."""
+        """How long after its pin a tap may start. It is zero unless the furnaces are merged.
+
+        The merged furnace has the shortest tap, which has to start later to end when the real one
+        does.
+        """
         longest = max(furnace.tap_minutes for furnace in self.plant.furnaces)
-        return longest - max(supply.tap_minutes for supply in self.furnaces)
+        return longest - max(furnace.tap_minutes for furnace in self.furnaces)
 
     @property
     def limits_blows(self) -> bool:
@@ -111,27 +133,116 @@ class Problem:
 
     @property
     def counts_cycles(self) -> bool:
+        """Whether the emission limit binds, and counts a cycle from its first blow to its last."""
         return self.limits_blows and self.plant.emissions.counting == "cycle"
 
     @property
     def queues_carried(self) -> bool:
-        return any(batch.carried and batch.queued for batch in self.cycles)
+        """Whether a carried cycle has to keep the queue, so that `unqueued` would free it."""
+        return any(cycle.carried and cycle.queued for cycle in self.cycles)
 
     @property
     def casts_follow_steps(self) -> bool:
-        """Whether casts come in the order of their stages' first steps. A washout can upset it."""
-        last_stages = (batch.stages[-1] for batch in self.cycles)
-        return len({job.offsets(way)[-2] for job in last_stages for way in job.washouts}) <= 1
+        """Whether casts come in the order of their stages' first steps.
+
+        They may not if a washout shortens the steps before a cast.
+        """
+        last_stages = (cycle.stages[-1] for cycle in self.cycles)
+        cast_offsets = {stage.offsets(way)[-2] for stage in last_stages for way in stage.washouts}
+        return len(cast_offsets) <= 1
 
     def aggregated(self) -> "Problem":
-        """The furnaces merged into one. Any plan of this problem is a plan of that one (3.3.2)."""
+        """The relaxation in which the furnaces are merged into one (the thesis's section 3.3.2)."""
         return replace(self, furnaces=(merged(self.furnaces),))
 
     def delayed(self, minutes: float) -> "Problem":
-        """Nothing starts before then, but for the steps that are tied to those running."""
-        vessels = tuple(replace(v, free_at=max(v.free_at, minutes)) for v in self.converters)
-        return replace(self, converters=vessels, cranes_free_at=max(self.cranes_free_at, minutes))
+        """A copy in which nothing starts before `minutes`, apart from the fixed tasks."""
+        converters = tuple(replace(c, free_at=max(c.free_at, minutes)) for c in self.converters)
+        return replace(
+            self, converters=converters, cranes_free_at=max(self.cranes_free_at, minutes)
+        )
 
     def unqueued(self) -> "Problem":
-        """The carried cycles free to overtake one another, and new cycles free to pass them."""
-        return replace(self, converters=tuple(vessel.unqueued() for vessel in self.converters))
+        """A copy in which carried cycles may overtake one another, and new cycles may pass them."""
+        return replace(
+            self, converters=tuple(converter.unqueued() for converter in self.converters)
+        )
+
+
+def require_plannable_size(plant: Plant, horizon: Horizon) -> None:
+    """Raise `BadInputError` if the horizon holds more stages than the solvers can take."""
+    turn_minutes = plant.converters.standby_minutes + plant.shortest_cycle_minutes
+    cycles = ceil(minutes_between(horizon.as_of, horizon.horizon_end) / turn_minutes)
+    stages = min(cycles, plant.converters.max_cycles or inf) * len(plant.recipe)
+    if stages > MAX_STAGES_PER_CONVERTER:
+        raise BadInputError(
+            f"A cycle and its standby take {turn_minutes:g} min, so a converter could do "
+            f"{stages:,} stages in this horizon. The limit is {MAX_STAGES_PER_CONVERTER:,}. "
+            "Shorten the horizon."
+        )
+
+
+class _FixedWork:
+    """The tasks that have begun, and the rest of each running stage as far as the horizon allows.
+
+    A stage's steps run back to back, so once the first has begun the rest are not a choice. Where
+    an outage, the caster or the emission limit is in the way, a step waits for the first gap.
+    """
+
+    def __init__(self, plant: Plant, timeline: Timeline, underway: Sequence[StageUnderway]) -> None:
+        self.plant, self.timeline = plant, timeline
+        self.tasks = [fact for stage in underway for fact in stage.facts]
+        self._finish([stage for stage in underway if stage.facts[-1].is_step and stage.steps_left])
+
+    def cranes_free_at(self) -> float:
+        """When the next tap may start: a gap after the last."""
+        ends = [self.timeline.state.last_tap_ended_at, *(t.end_at for t in self.tasks if t.is_tap)]
+        last_tap = max((self.timeline.minute(at) for at in ends if at), default=-inf)
+        return max(0, last_tap + self.plant.cranes.tap_gap_minutes)
+
+    def caster_busy(self) -> tuple[Interval, ...]:
+        """When no other cast may run: during the fixed casts and the caster's outages."""
+        casts = [self.timeline.interval_of(task) for task in self.tasks if task.task == CAST]
+        if free_at := self.timeline.state.caster_free_at:
+            casts.append(Interval(0, self.timeline.minute(free_at)))
+        return self.timeline.down(CASTER, also=casts)
+
+    def spare_blows(self) -> tuple[EmissionLimit, ...]:
+        """The emission limit, less the fixed blows."""
+        blows = [task for task in self.tasks if task.emits]
+        return self.timeline.blow_limits(len(self.plant.converters.names), blows)
+
+    def _finish(self, running: Sequence[StageUnderway]) -> None:
+        """Add the steps that are left, always taking next the one that can start soonest."""
+        # By the latest task of each stage.
+        left = {stage.facts[-1]: stage.steps_left for stage in running}
+        while left:
+            starts = {last: self._earliest_start(last, steps[0]) for last, steps in left.items()}
+            last = min(left, key=lambda task: (starts[task], task.end_at))
+            step, *rest = left.pop(last)
+            if starts[last] + step.minutes <= self.timeline.end + EPSILON:
+                task = self._task_after(last, step, starts[last])
+                self.tasks.append(task)
+                if rest:
+                    left[task] = tuple(rest)
+
+    def _earliest_start(self, last: Task, step: StepLeft) -> float:
+        busy = list(self.timeline.down(last.converter))
+        if step.step.task == CAST:
+            busy += self.caster_busy()
+        if step.step.emits:
+            busy += (
+                Interval(each.start, each.end) for each in self.spare_blows() if not each.blows
+            )
+        return first_gap(busy, max(0, self.timeline.minute(last.end_at)), step.minutes)
+
+    def _task_after(self, last: Task, step: StepLeft, start: float) -> Task:
+        start_at = self.timeline.instant(start)
+        return replace(
+            last,
+            task=step.step.task,
+            start_at=start_at,
+            end_at=self.timeline.instant(start + step.minutes),
+            emits=step.step.emits,
+            status=self.timeline.horizon.status_of(start_at),
+        )

@@ -1,4 +1,7 @@
-"""The work that a plan may hold: each converter's possible cycles, stage by stage."""
+"""The work that a plan may hold: each converter's candidate cycles, stage by stage.
+
+All times are minutes from `as_of`.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,12 +9,15 @@ from itertools import accumulate
 from math import inf
 
 from smeltsched.aisle.plant import Stage
-from smeltsched.optimize.problem.timeline import Span
+from smeltsched.optimize.problem.timeline import Interval
 
 
 @dataclass(frozen=True)
-class Pinned:
-    """What a planner has fixed of one stage. `steps_at` pairs a step's index with its start."""
+class StagePins:
+    """What a planner has pinned of one stage. None, or empty, leaves that part free.
+
+    `steps_at` pairs the index of each pinned step with its start.
+    """
 
     tap_at: float | None = None
     furnace: str | None = None
@@ -22,10 +28,11 @@ class Pinned:
 
 @dataclass(frozen=True, eq=False)
 class CandidateStage:
-    """One stage that the plan may do, or must if it is `required`.
+    """One stage that the plan may do, or must do if a pin makes it `required`.
 
-    A stage under way has its ladle `tapped_at` the given end of a tap, or is already `poured`.
-    `washouts` lists the ways it can go: False with matte, True with a washout.
+    `weight` is the production that it earns. `washouts` lists the ways in which it can be charged:
+    False with matte, True with a washout. A stage under way is either `poured`, or has a ladle
+    whose tap ends at `tapped_at`.
     """
 
     converter: str
@@ -36,48 +43,56 @@ class CandidateStage:
     washouts: tuple[bool, ...] = (False,)
     tapped_at: float | None = None
     poured: bool = False
-    pinned: Pinned = Pinned()
+    pinned: StagePins = StagePins()
     required: bool = False
 
     @property
     def begun(self) -> bool:
+        """Whether the stage is under way, so that the plan has to finish it."""
         return self.poured or self.tapped_at is not None
 
     def offsets(self, washout: bool) -> list[float]:
-        """When each step starts, counted from the first, and then when the last ends."""
+        """When each step starts, and then when the last ends, from the first step's start."""
         return [0, *accumulate(step.lasts_minutes(washout) for step in self.recipe.steps)]
 
-    def bursts(self, washout: bool) -> list[Span]:
+    def bursts(self, washout: bool) -> list[Interval]:
         """Each unbroken run of emitting steps, counted from the first step's start."""
-        offsets, bursts = self.offsets(washout), list[Span]()
+        offsets, bursts = self.offsets(washout), list[Interval]()
         for index, step in enumerate(self.recipe.steps):
             if step.emits:
-                follows = index and self.recipe.steps[index - 1].emits
-                bursts.append(
-                    Span(bursts.pop().start if follows else offsets[index], offsets[index + 1])
-                )
+                continues = index > 0 and self.recipe.steps[index - 1].emits
+                start = bursts.pop().start if continues else offsets[index]
+                bursts.append(Interval(start, offsets[index + 1]))
         return bursts
 
     def blown_minutes(self, washout: bool) -> float:
+        """How long the stage's steps emit in all."""
         return sum(step.lasts_minutes(washout) for step in self.recipe.steps if step.emits)
 
+    @property
+    def least_blown_minutes(self) -> float:
+        """The least time for which the stage emits, with matte or with a washout."""
+        return min(map(self.blown_minutes, self.washouts))
+
     def steps_pinned_at(self, washout: bool) -> list[float]:
-        """The first step's start, as each pinned step implies it."""
+        """When the first step has to start, according to each pinned step."""
         offsets = self.offsets(washout)
         return [at - offsets[index] for index, at in self.pinned.steps_at]
 
     @cached_property
     def shortest_minutes(self) -> float:
+        """The least time for which the stage occupies its converter, from pour to last step."""
         pour = 0 if self.poured else self.recipe.charge_minutes
         return pour + min(map(self.recipe.steps_minutes, self.washouts), default=0)
 
 
 @dataclass(frozen=True, eq=False)
 class CandidateCycle:
-    """One cycle that a converter may run, as the stages it has left.
+    """One cycle that a converter may run, with the stages that it has left.
 
-    `started_at` is known for a cycle that holds matte. One that is `carried` began before the
-    plan, if only with a tap. One that `makes_way` may be left out for the pinned one after it.
+    A `carried` cycle began before the plan, if only with a tap, and has a `started_at` once it
+    holds matte. A `queued` cycle has to keep its turn in the queue. One that `makes_way` is an
+    optional cycle ahead of a pinned one, which can run whether or not this one does.
     """
 
     cycle_id: str
@@ -89,26 +104,30 @@ class CandidateCycle:
 
     @property
     def shortest_minutes(self) -> float:
-        return sum(job.shortest_minutes for job in self.stages)
+        """The least time that the stages left can take."""
+        return sum(stage.shortest_minutes for stage in self.stages)
 
 
 @dataclass(frozen=True, eq=False)
 class ConverterData:
-    """A converter, busy with fixed tasks until `free_at`, that takes no pour before `ready_at`.
+    """A converter as the solvers see it: when it is available, and the cycles that it may run.
 
-    `rank` is its place in the queue: empty converters first, by when they are ready, and then those
-    with a cycle open. Converters `in_rotation` take new cycles in turn, which loses nothing
+    It is busy with fixed tasks until `free_at`, takes no pour before `ready_at`, and has the
+    outages `down`.
+
+    `rank` is its position in the queue: empty converters first, by when they are ready, and then
+    those with a cycle open. Converters `in_rotation` take new cycles in turn, which loses nothing
     since they come free in that order. The others take one whenever they are empty.
 
-    Counting by the cycle, a converter that `has_blown` keeps its emission place at least until
-    `blown_until`.
+    Where emissions are counted by the cycle, a converter that `has_blown` keeps its emission slot
+    at least until `blown_until`, the end of its fixed blows.
     """
 
     name: str
     cycles: tuple[CandidateCycle, ...]
     free_at: float
     ready_at: float
-    down: tuple[Span, ...]
+    down: tuple[Interval, ...]
     has_blown: bool
     blown_until: float
     rank: int = 0
@@ -116,12 +135,15 @@ class ConverterData:
 
     @property
     def carried(self) -> CandidateCycle | None:
+        """The cycle that began before the plan and still has stages to place, if there is one."""
         return self.cycles[0] if self.cycles and self.cycles[0].carried else None
 
     @property
     def next_pour_at(self) -> float:
+        """The earliest that the converter can take a ladle. Infinite if it has no work."""
         return max(self.free_at, self.ready_at) if self.cycles else inf
 
     def unqueued(self) -> "ConverterData":
-        batches = tuple(replace(b, queued=b.queued and not b.carried) for b in self.cycles)
-        return replace(self, cycles=batches, in_rotation=self.in_rotation and not self.carried)
+        """A copy whose carried cycles are exempt from the queue."""
+        cycles = tuple(replace(c, queued=c.queued and not c.carried) for c in self.cycles)
+        return replace(self, cycles=cycles, in_rotation=self.in_rotation and not self.carried)

@@ -1,64 +1,79 @@
-"""Each converter's possible cycles, and its place in the queue."""
+"""Lays out each converter's candidate cycles, with their pins, and ranks it in the queue."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count, islice
 from math import inf
 
 from smeltsched.aisle.plan import Task
-from smeltsched.aisle.plant import CAST, Plant
+from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
+from smeltsched.aisle.state import Pin
 from smeltsched.aisle.underway import StageUnderway, name_cycle, open_cycle
 from smeltsched.optimize.problem.candidates import (
     CandidateCycle,
     CandidateStage,
     ConverterData,
-    Pinned,
+    StagePins,
 )
-from smeltsched.optimize.problem.pins import PinnedCycle, first_pinned_at, pinned_cycles
 from smeltsched.optimize.problem.timeline import EPSILON, Timeline
+
+# A cycle's pins, by the number of the charge that they belong to.
+CyclePins = dict[int, StagePins]
 
 
 def converter_data(
     plant: Plant, timeline: Timeline, underway: Sequence[StageUnderway], fixed: Sequence[Task]
 ) -> tuple[ConverterData, ...]:
-    vessels = [
-        _Converter(plant, timeline, name, underway, fixed).vessel()
+    """Every converter with its candidate cycles and its rank in the queue, in plant order."""
+    converters = [
+        _ConverterBuilder(plant, timeline, name, underway, fixed).build()
         for name in plant.converters.names
     ]
-    queue = sorted(vessels, key=lambda vessel: _queue_key(timeline, vessel))
+    queue = sorted(converters, key=lambda converter: _queue_key(timeline, converter))
     return tuple(
-        replace(vessel, rank=queue.index(vessel), in_rotation=_in_rotation(plant, vessel, queue))
-        for vessel in vessels
+        replace(
+            converter,
+            rank=queue.index(converter),
+            in_rotation=_in_rotation(plant, converter, queue),
+        )
+        for converter in converters
     )
 
 
-def _queue_key(timeline: Timeline, vessel: ConverterData) -> tuple[float, ...]:
-    """Stages done, then age, then readiness (3.33). The sort's stability adds plant order."""
-    if (batch := vessel.carried) is None:
-        return 0, vessel.next_pour_at
-    done = timeline.state.converter(vessel.name).charges_done if batch.started_at is not None else 0
-    return 1, -done, inf if batch.started_at is None else batch.started_at, vessel.next_pour_at
+def _queue_key(timeline: Timeline, converter: ConverterData) -> tuple[float, ...]:
+    """Sorts empty converters by readiness, and then the rest by stages done, age and readiness.
+
+    The sort is stable, so plant order breaks ties. See the thesis's 3.33.
+    """
+    if (cycle := converter.carried) is None:
+        return 0, converter.next_pour_at
+    done = (
+        timeline.state.converter(converter.name).charges_done if cycle.started_at is not None else 0
+    )
+    return 1, -done, inf if cycle.started_at is None else cycle.started_at, converter.next_pour_at
 
 
-def _in_rotation(plant: Plant, vessel: ConverterData, queue: list[ConverterData]) -> bool:
+def _in_rotation(plant: Plant, converter: ConverterData, queue: list[ConverterData]) -> bool:
     """Whether the converter is sure to come free in its turn."""
-    if vessel.down or not all(batch.queued for batch in vessel.cycles):
+    if converter.down or not all(cycle.queued for cycle in converter.cycles):
         return False
     if plant.objective.cycle_growth:
         return True
-    if plant.converters.max_cycles and vessel.free_at and not vessel.carried:
+    if plant.converters.max_cycles and converter.free_at and not converter.carried:
         # The cycle that it is finishing counts, so it has fewer turns left than the others.
         return False
-    if vessel.carried:
-        ahead = any(other.carried for other in queue[: queue.index(vessel)])
-        return not (ahead and vessel.carried.stages[-1].begun)
+    if converter.carried:
+        # A last stage that is under way is exempt from the queue, so it may cast out of turn.
+        ahead = any(other.carried for other in queue[: queue.index(converter)])
+        return not (ahead and converter.carried.stages[-1].begun)
     first_cast = min(
-        (v.free_at + v.cycles[0].shortest_minutes for v in queue if v.cycles), default=0
+        (c.free_at + c.cycles[0].shortest_minutes for c in queue if c.cycles), default=0
     )
-    return vessel.next_pour_at <= first_cast + plant.converters.standby_minutes
+    return converter.next_pour_at <= first_cast + plant.converters.standby_minutes
 
 
-class _Converter:
+class _ConverterBuilder:
     """Lays out one converter's cycles: those carried, those pinned, and as many more as fit."""
 
     def __init__(
@@ -73,20 +88,25 @@ class _Converter:
         self.underway = [s for s in underway if s.converter == name and not s.written_off]
         self.fixed = [task for task in fixed if task.converter == name]
         self.open = open_cycle(timeline.state, name)
-        self.pins = pinned_cycles(plant, timeline, name)
+        self.pins = _pins_by_cycle(plant, timeline, name)
         self.down = timeline.down(name)
         self.cycles_so_far = 0
 
-    def vessel(self) -> ConverterData:
-        minute, held = self.timeline.minute, self.timeline.state.converter(self.name)
+    def build(self) -> ConverterData:
+        """The converter with its cycles, but not yet with its rank in the queue."""
+        minute, now = self.timeline.minute, self.timeline.state.converter(self.name)
         standby = self.plant.converters.standby_minutes
-        ends = [minute(t.end_at) + standby * (t.task == CAST) for t in self.fixed if not t.is_tap]
-        free_at, ready_at = max([0, *ends]), minute(held.ready_at) if held.ready_at else 0
+        ends = [
+            minute(task.end_at) + (standby if task.task == CAST else 0)
+            for task in self.fixed
+            if not task.is_tap
+        ]
+        free_at, ready_at = max([0, *ends]), minute(now.ready_at) if now.ready_at else 0
         blows = [minute(task.end_at) for task in self.fixed if task.emits]
-        done = self.plant.recipe[: held.charges_done]
+        done = self.plant.recipe[: now.charges_done]
         return ConverterData(
             name=self.name,
-            cycles=() if self._is_stuck() else tuple(self._batches(free_at)),
+            cycles=() if self._is_stuck() else tuple(self._cycles(free_at)),
             free_at=free_at,
             ready_at=ready_at,
             down=self.down,
@@ -96,15 +116,13 @@ class _Converter:
 
     def _is_stuck(self) -> bool:
         """Whether a running stage cannot finish within the horizon, so that nothing can follow."""
-        running = [stage for stage in self.underway if stage.facts[-1].is_step]
-        continued = (
-            len([t for t in self.fixed if t.is_step and t not in running[0].facts])
-            if running
-            else 0
-        )
-        return bool(running) and continued < len(running[0].steps_left)
+        running = next((stage for stage in self.underway if stage.facts[-1].is_step), None)
+        if running is None:
+            return False
+        steps_placed = sum(task.is_step and task not in running.facts for task in self.fixed)
+        return steps_placed < len(running.steps_left)
 
-    def _batches(self, free_at: float) -> Iterator[CandidateCycle]:
+    def _cycles(self, free_at: float) -> Iterator[CandidateCycle]:
         standby = self.plant.converters.standby_minutes
         taken = {
             *self.pins,
@@ -113,65 +131,103 @@ class _Converter:
         }
         names = (name_cycle(self.name, self.timeline.horizon.as_of, n) for n in count(1))
         new_ids = (cycle_id for cycle_id in names if cycle_id not in taken)
-        for batch in self._carried():
-            if batch.stages:
-                yield batch
-                free_at += batch.shortest_minutes + standby
-        turn = self._batch("", 0, counted=False).shortest_minutes + standby
+        for cycle in self._carried():
+            if cycle.stages:
+                yield cycle
+                free_at += cycle.shortest_minutes + standby
+        turn_minutes = self._cycle("", 0, counted=False).shortest_minutes + standby
         for cycle_id, pins in list(self.pins.items()):
-            room = int(max(0, first_pinned_at(pins) + self._longest_wait() - free_at) // turn)
-            for spare_id in islice(new_ids, room):
-                yield replace(self._batch(spare_id, 0, counted=False), makes_way=True)
-            yield self._batch(cycle_id, 0)
-            free_at = max(free_at + turn, first_pinned_at(pins))
-        most = self.plant.converters.max_cycles or inf
-        while free_at < self.timeline.end and self.cycles_so_far < most:
-            yield self._batch(next(new_ids), 0)
-            free_at += turn
+            # As many optional cycles as could fit go ahead of a pinned one.
+            room = int(
+                max(0, _first_pinned_at(pins) + self._longest_wait() - free_at) // turn_minutes
+            )
+            for optional_id in islice(new_ids, room):
+                yield replace(self._cycle(optional_id, 0, counted=False), makes_way=True)
+            yield self._cycle(cycle_id, 0)
+            free_at = max(free_at + turn_minutes, _first_pinned_at(pins))
+        max_cycles = self.plant.converters.max_cycles or inf
+        while free_at < self.timeline.end and self.cycles_so_far < max_cycles:
+            yield self._cycle(next(new_ids), 0)
+            free_at += turn_minutes
 
     def _longest_wait(self) -> float:
-        """From the start of a tap to the start of its charge."""
+        """The longest time from the start of a tap to the start of its pour."""
         taps = max(furnace.tap_minutes for furnace in self.plant.furnaces)
         return taps + self.plant.cranes.transfer_max_minutes
 
     def _carried(self) -> Iterator[CandidateCycle]:
+        """The cycle that is open, and any other whose first ladle is already tapped."""
         done = {self.open.cycle_id: self.open.charges_done} if self.open else {}
         for stage in self.underway:
             done.setdefault(stage.cycle_id, 0)
             if stage.pour and (stage.facts[-1].is_step or not stage.steps_left):
                 done[stage.cycle_id] = stage.charge
         for cycle_id, charges_done in done.items():
-            batch = replace(self._batch(cycle_id, charges_done), carried=True)
+            cycle = replace(self._cycle(cycle_id, charges_done), carried=True)
             if self.open and self.open.cycle_id == cycle_id:
-                batch = replace(batch, started_at=self.timeline.minute(self.open.started_at))
-            due_at = (batch.started_at or 0) + self.plant.converters.max_cycle_minutes
+                cycle = replace(cycle, started_at=self.timeline.minute(self.open.started_at))
+            due_at = (cycle.started_at or 0) + self.plant.converters.max_cycle_minutes
+            # A cycle that an outage stops before it is due is exempt from the queue.
             stopped = any(outage.start < max(due_at, EPSILON) for outage in self.down)
-            yield replace(batch, queued=batch.queued and not stopped)
+            yield replace(cycle, queued=cycle.queued and not stopped)
 
-    def _batch(self, cycle_id: str, charges_done: int, counted: bool = True) -> CandidateCycle:
+    def _cycle(self, cycle_id: str, charges_done: int, counted: bool = True) -> CandidateCycle:
+        """A cycle with its stages left. One that is `counted` uses up one of `max_cycles`."""
         nth = self.cycles_so_far + 1
-        self.cycles_so_far += counted
-        pins: PinnedCycle = self.pins.pop(cycle_id, {})
-        jobs = tuple(
-            self._job(
-                cycle_id, charge, nth, pins.get(charge, Pinned()), charge <= max(pins, default=0)
+        if counted:
+            self.cycles_so_far += 1
+        pins: CyclePins = self.pins.pop(cycle_id, {})
+        stages = tuple(
+            self._stage(
+                cycle_id, charge, nth, pins.get(charge, StagePins()), charge <= max(pins, default=0)
             )
             for charge in range(charges_done + 1, len(self.plant.recipe) + 1)
         )
-        return CandidateCycle(cycle_id, jobs, queued=not pins)
+        return CandidateCycle(cycle_id, stages, queued=not pins)
 
-    def _job(
-        self, cycle_id: str, charge: int, nth: int, pinned: Pinned, required: bool
+    def _stage(
+        self, cycle_id: str, charge: int, nth: int, pinned: StagePins, required: bool
     ) -> CandidateStage:
         stage = self.plant.stage(charge)
-        job = CandidateStage(
+        candidate = CandidateStage(
             self.name, cycle_id, charge, stage, weight=0, pinned=pinned, required=required
         )
         for begun in self.underway:
             if (begun.cycle_id, begun.charge) == (cycle_id, charge):
+                # The plan that began this stage has earned its weight.
                 if begun.pour:
-                    return replace(job, poured=True, washouts=(begun.pour.ladles is None,))
-                return replace(job, tapped_at=self.timeline.minute(begun.facts[0].end_at))
+                    return replace(candidate, poured=True, washouts=(begun.pour.ladles is None,))
+                return replace(candidate, tapped_at=self.timeline.minute(begun.facts[0].end_at))
         ways = (False, True) if stage.washout and self.timeline.state.washouts else (False,)
         washouts = ways if pinned.washout is None else (pinned.washout,)
-        return replace(job, weight=self.plant.weight(charge, nth), washouts=washouts)
+        return replace(candidate, weight=self.plant.weight(charge, nth), washouts=washouts)
+
+
+def _pins_by_cycle(plant: Plant, timeline: Timeline, converter: str) -> dict[str, CyclePins]:
+    """A converter's pins inside the horizon, by cycle id and then by charge, earliest first."""
+    cycles: dict[str, CyclePins] = defaultdict(dict)
+    for pin in sorted(timeline.state.pins, key=lambda pin: pin.start_at):
+        if pin.converter == converter and pin.start_at < timeline.horizon.horizon_end:
+            stages = cycles[pin.cycle_id]
+            so_far = stages.get(pin.charge, StagePins())
+            stages[pin.charge] = _with_pin(so_far, pin, plant, timeline.minute(pin.start_at))
+    return dict(cycles)
+
+
+def _first_pinned_at(cycle: CyclePins) -> float:
+    return min(
+        at
+        for pinned in cycle.values()
+        for at in (pinned.tap_at, pinned.pour_at, *dict(pinned.steps_at).values())
+        if at is not None
+    )
+
+
+def _with_pin(pinned: StagePins, pin: Pin, plant: Plant, at: float) -> StagePins:
+    if pin.task == TAP:
+        return replace(pinned, tap_at=at, furnace=pin.furnace, washout=False)
+    if pin.task in {CHARGE, WASHOUT}:
+        return replace(pinned, pour_at=at, washout=pin.task == WASHOUT)
+    names = [step.task for step in plant.stage(pin.charge).steps]
+    index = pin.step - 1 if pin.step else names.index(pin.task)
+    return replace(pinned, steps_at=(*pinned.steps_at, (index, at)))

@@ -1,4 +1,4 @@
-"""A furnace as a source of matte."""
+"""The furnaces as the solvers see them: sources of matte, with limits on level and feed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ from smeltsched.aisle.levels import drawn_ladles, taps_of
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Task
 from smeltsched.aisle.plant import Furnace
 from smeltsched.aisle.windows import edges, feed_range, feed_windows
-from smeltsched.optimize.problem.timeline import Span, Timeline
+from smeltsched.optimize.problem.timeline import Interval, Timeline
 
 
 class FeedRange(NamedTuple):
-    """The feed's range from `start` to `end`, in ladles per minute."""
+    """The least and the most that a furnace may be fed over an interval, in ladles per minute."""
 
     start: float
     end: float
@@ -24,9 +24,11 @@ class FeedRange(NamedTuple):
 
 @dataclass(frozen=True)
 class FurnaceData:
-    """A tap that is running has been taken off `level_ladles`; it ends at `tapped_until`.
+    """A furnace as the solvers see it, with times in minutes from `as_of`.
 
-    A furnace that `starts_over` its limit gets no feed until taps have brought it back.
+    A tap that is running ends at `tapped_until`, and all that it has yet to draw is already taken
+    off `level_ladles`. A furnace that `starts_over` its upper limit gets no feed until taps have
+    brought it back.
     """
 
     name: str
@@ -35,12 +37,13 @@ class FurnaceData:
     level_ladles: float
     tap_minutes: float
     feed: tuple[FeedRange, ...]
-    down: tuple[Span, ...] = ()
+    down: tuple[Interval, ...] = ()
     tapped_until: float = 0
     starts_over: bool = False
 
     @property
     def capacity_ladles(self) -> float:
+        """The matte between the lower limit and the upper one."""
         return self.max_ladles - self.min_ladles
 
     @property
@@ -53,17 +56,20 @@ class FurnaceData:
         return min(lowest, highest), highest
 
     def range_at(self, minute: float) -> FeedRange:
+        """The feed range that is in force at a time."""
         return next((each for each in self.feed if minute < each.end), self.feed[-1])
 
     def least_fed(self, minute: float) -> float:
-        """The ladles that the lowest feed has added by then."""
+        """The ladles that the slowest feed has added by a time."""
         return sum(r.least * max(0, min(minute, r.end) - r.start) for r in self.feed)
 
     def most_fed(self, minute: float) -> float:
+        """The ladles that the fastest feed has added by a time."""
         return sum(r.most * max(0, min(minute, r.end) - r.start) for r in self.feed)
 
 
 def furnace_data(furnace: Furnace, timeline: Timeline, fixed: Sequence[Task]) -> FurnaceData:
+    """Combine a furnace's settings, its state, its windows and its running tap."""
     state, horizon = timeline.state, timeline.horizon
     taps = taps_of(furnace, fixed)
     tapped_until = min(max([0, *(timeline.minute(tap.end_at) for tap in taps)]), timeline.end)
@@ -91,26 +97,26 @@ def furnace_data(furnace: Furnace, timeline: Timeline, fixed: Sequence[Task]) ->
     )
 
 
-def merged(supplies: Sequence[FurnaceData]) -> FurnaceData:
-    """One furnace that can do whatever the given ones can."""
+def merged(furnaces: Sequence[FurnaceData]) -> FurnaceData:
+    """One furnace that can do whatever the given ones can together: a relaxation of them."""
     # A shorter tap draws sooner or later than the real one, so no upper limit holds for it.
-    alike = len({supply.tap_minutes for supply in supplies}) == 1
-    times = sorted({at for supply in supplies for each in supply.feed for at in each[:2]})
+    alike = len({furnace.tap_minutes for furnace in furnaces}) == 1
+    times = sorted({at for furnace in furnaces for r in furnace.feed for at in (r.start, r.end)})
     return FurnaceData(
         name="all furnaces",
         # A furnace that starts below its minimum may stay there, and takes nothing from the rest.
-        min_ladles=sum(min(supply.min_ladles, supply.level_ladles) for supply in supplies),
-        max_ladles=sum(max(s.max_ladles, s.level_ladles) for s in supplies) if alike else inf,
-        level_ladles=sum(supply.level_ladles for supply in supplies),
-        tap_minutes=min(supply.tap_minutes for supply in supplies),
+        min_ladles=sum(min(furnace.min_ladles, furnace.level_ladles) for furnace in furnaces),
+        max_ladles=sum(max(f.max_ladles, f.level_ladles) for f in furnaces) if alike else inf,
+        level_ladles=sum(furnace.level_ladles for furnace in furnaces),
+        tap_minutes=min(furnace.tap_minutes for furnace in furnaces),
         feed=tuple(
             FeedRange(
                 start,
                 end,
-                sum(supply.range_at(start).least for supply in supplies),
-                sum(supply.range_at(start).most for supply in supplies),
+                sum(furnace.range_at(start).least for furnace in furnaces),
+                sum(furnace.range_at(start).most for furnace in furnaces),
             )
             for start, end in pairwise(times)
         ),
-        tapped_until=max(supply.tapped_until for supply in supplies),
+        tapped_until=max(furnace.tapped_until for furnace in furnaces),
     )

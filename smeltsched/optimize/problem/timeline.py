@@ -1,4 +1,4 @@
-"""Instants as minutes from `as_of`, and the calendar in those minutes."""
+"""Time as the solvers count it, in minutes from `as_of`, and the calendar in those minutes."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,17 +11,20 @@ from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
 from smeltsched.aisle.windows import down_windows
 
-# Minutes. Far above the noise of sums of floats, and far below the checker's one second.
+# The solvers' tolerance, in minutes. It is far above the rounding error of a sum of floats, and far
+# below the checker's one second.
 EPSILON = 1e-6
 
 
-class Span(NamedTuple):
+class Interval(NamedTuple):
+    """The time from `start` to `end`, in minutes. In a Pyomo model they may be expressions."""
+
     start: float
     end: float
 
 
-class Limit(NamedTuple):
-    """How many converters may blow from `start` to `end`."""
+class EmissionLimit(NamedTuple):
+    """The emission limit over an interval: how many converters may blow at once."""
 
     start: float
     end: float
@@ -30,61 +33,71 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True)
 class Timeline:
+    """Converts instants to minutes from `as_of` and back, and gives the windows in minutes."""
+
     state: State
     horizon: Horizon
 
     @property
     def end(self) -> float:
+        """The horizon's end, in minutes."""
         return self.minute(self.horizon.horizon_end)
 
     def minute(self, at: datetime) -> float:
+        """An instant, as minutes from `as_of`."""
         return minutes_between(self.horizon.as_of, at)
 
     def instant(self, minute: float) -> datetime:
+        """The instant that is so many minutes after `as_of`."""
         return self.horizon.as_of + timedelta(minutes=minute)
 
-    def span(self, task: Task) -> Span:
-        return Span(self.minute(task.start_at), self.minute(task.end_at))
+    def interval_of(self, task: Task) -> Interval:
+        """When a task runs, in minutes."""
+        return Interval(self.minute(task.start_at), self.minute(task.end_at))
 
-    def down(self, unit: str, also: Iterable[Span] = ()) -> tuple[Span, ...]:
-        """A unit's outages that touch the horizon, together with any other spans."""
+    def down(self, unit: str, also: Iterable[Interval] = ()) -> tuple[Interval, ...]:
+        """When a unit is unavailable within the horizon: its outages, joined with `also`."""
         windows = down_windows(self.state.windows, unit)
-        spans = [*(Span(self.minute(w.start_at), self.minute(w.end_at)) for w in windows), *also]
-        return union(span for span in spans if span.end > 0 and span.start < self.end)
+        outages = (Interval(self.minute(w.start_at), self.minute(w.end_at)) for w in windows)
+        return union(each for each in (*outages, *also) if each.end > 0 and each.start < self.end)
 
-    def blow_limits(self, converters: int, taken: Sequence[Task] = ()) -> tuple[Limit, ...]:
-        """The emission limit over the horizon, less the blows `taken`.
+    def blow_limits(self, converters: int, taken: Sequence[Task] = ()) -> tuple[EmissionLimit, ...]:
+        """The emission limit over the horizon, less the blows that are already `taken`.
 
-        A limit that all converters together cannot reach is given as their number.
+        Where there is no limit, or one too high to matter, the number of converters stands for it.
         """
         changes = sorted(at for task in taken for at in (task.start_at, task.end_at))
-        limits: list[Limit] = []
-        for since, until, most in self.state.blow_spans(self.horizon.horizon_end):
+        limits: list[EmissionLimit] = []
+        for since, until, limit in self.state.blow_spans(self.horizon.horizon_end):
             cuts = sorted({since, until, *(at for at in changes if since < at < until)})
             for start_at, end_at in pairwise(cuts):
                 blows = converters
-                if most is not None and most < converters:
-                    blows = max(0, most - sum(t.start_at <= start_at < t.end_at for t in taken))
-                same = limits and limits[-1].blows == blows
-                start = limits.pop().start if same else self.minute(start_at)
-                limits.append(Limit(start, self.minute(end_at), blows))
+                if limit is not None and limit < converters:
+                    blows = max(0, limit - sum(t.start_at <= start_at < t.end_at for t in taken))
+                unchanged = limits and limits[-1].blows == blows
+                start = limits.pop().start if unchanged else self.minute(start_at)
+                limits.append(EmissionLimit(start, self.minute(end_at), blows))
         return tuple(limits)
 
 
-def union(spans: Iterable[Span]) -> tuple[Span, ...]:
-    """The same time, as spans that are in order and apart."""
-    joined: list[Span] = []
-    for span in sorted(spans):
-        if joined and span.start <= joined[-1].end:
-            joined[-1] = Span(joined[-1].start, max(joined[-1].end, span.end))
+def union(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
+    """The time that the intervals cover, as intervals that are in order and do not touch."""
+    joined: list[Interval] = []
+    for interval in sorted(intervals):
+        if joined and interval.start <= joined[-1].end:
+            joined[-1] = Interval(joined[-1].start, max(joined[-1].end, interval.end))
         else:
-            joined.append(span)
+            joined.append(interval)
     return tuple(joined)
 
 
-def first_gap(busy: Iterable[Span], start: float, minutes: float) -> float:
-    """The earliest time from `start` at which a task meets none of the busy spans."""
-    for span in sorted(busy):
-        if span.start < start + minutes - EPSILON:
-            start = max(start, span.end)
+def first_gap(busy: Iterable[Interval], start: float, minutes: float) -> float:
+    """The earliest time from `start` at which a task of `minutes` overlaps no busy interval."""
+    for interval in sorted(busy):
+        if interval.start < start + minutes - EPSILON:
+            start = max(start, interval.end)
     return start
+
+
+Span = Interval  # forward
+Limit = EmissionLimit  # forward
