@@ -14,10 +14,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.solver import tables
-from benchmarks.solver.cases import Case, grown_case, stored_cases
-from benchmarks.solver.random_cases import random_case
-from benchmarks.solver.results import DEFAULT, Result, write_csv
-from benchmarks.solver.runner import Solve, measure_all
+from benchmarks.solver.cases import Case, grown_case, random_case, stored_cases
+from benchmarks.solver.results import DEFAULT, Measurement, write_csv
+from benchmarks.solver.runner import PlannedSolve, measure_all
 
 # Each with its time limit, in seconds.
 PEERS = {"cp-sat": 60, "thesis": 600, "milp": 60}
@@ -38,6 +37,7 @@ QUICK = {
 
 
 def parse_flags() -> Namespace:
+    """Read the command line. `--quick` changes the defaults, so other flags still override it."""
     parser = ArgumentParser(
         "python -m benchmarks", description=__doc__, formatter_class=ArgumentDefaultsHelpFormatter
     )
@@ -59,8 +59,8 @@ def parse_flags() -> Namespace:
     return parser.parse_args()
 
 
-def solves(flags: Namespace) -> Iterator[Solve]:
-    """The default method goes first, so a stopped run still compares."""
+def solves(flags: Namespace) -> Iterator[PlannedSolve]:
+    """The solves that the flags ask for, the default method's first so a stopped run compares."""
     parts = {
         "stored": stored_cases(),
         "random": [random_case(seed) for seed in range(flags.random)],
@@ -70,14 +70,14 @@ def solves(flags: Namespace) -> Iterator[Solve]:
         (part, case) for part in flags.parts for case in parts[part] if _among(case, flags.cases)
     ]
     if DEFAULT in flags.contenders:
-        yield from (Solve(part, case, DEFAULT, flags.limit) for part, case in cases)
+        yield from (PlannedSolve(part, case, DEFAULT, flags.limit) for part, case in cases)
     for_peers = {case.name for case in (*parts["stored"], *parts["random"][: flags.peer_random])}
     for peer in (each for each in PEERS if each in flags.contenders):
         limit = getattr(flags, f"{peer.replace('-', '_')}_limit")
         for part, case in cases:
             can_run = peer != "thesis" or case.name.startswith("thesis-")
             if can_run and case.name in for_peers and _among(case, flags.peer_cases):
-                yield Solve(part, case, peer, limit)
+                yield PlannedSolve(part, case, peer, limit)
 
 
 def _among(case: Case, patterns: list[str]) -> bool:
@@ -85,6 +85,7 @@ def _among(case: Case, patterns: list[str]) -> bool:
 
 
 def heading(done: int, planned: int) -> str:
+    """The page's title, with the command, its progress, the machine and the library versions."""
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "highspy", "ortools"))
     return (
         f"# Solver benchmark\n\n`{' '.join(['python -m benchmarks', *sys.argv[1:]])}`: {done} of "
@@ -94,8 +95,9 @@ def heading(done: int, planned: int) -> str:
 
 
 def main() -> None:
+    """Run the benchmark, and exit with 1 if a solve failed or was contradicted."""
     flags = parse_flags()
-    planned, results = list(solves(flags)), list[Result]()
+    planned, results = list(solves(flags)), list[Measurement]()
     if not planned:
         sys.exit("These flags leave nothing to solve.")
     flags.out.mkdir(parents=True, exist_ok=True)

@@ -1,11 +1,14 @@
-"""What the solvers are timed on."""
+"""The cases that the solvers are timed on: stored ones, ones of growing size, and random days."""
 
 import csv
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
+from random import Random
 
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import FurnaceState, State
+from smeltsched.aisle.validation import parse_plant, parse_state
 from smeltsched.inputs.settings_files import load_plant_and_state
 
 FOLDER = Path(__file__).parents[2] / "tests" / "cases"
@@ -13,7 +16,10 @@ FOLDER = Path(__file__).parents[2] / "tests" / "cases"
 
 @dataclass(frozen=True)
 class Case:
-    """`best_known` is the production of a valid plan under the queue, where one is on record."""
+    """The inputs of one benchmark solve.
+
+    `best_known` is the production of a valid plan under the queue, where one is on record.
+    """
 
     name: str
     plant: Plant
@@ -23,11 +29,13 @@ class Case:
 
 
 def stored_case(name: str) -> Case:
+    """The plant and the state in one folder of tests/cases, over 24 h."""
     folder = FOLDER / name
     return Case(name, *load_plant_and_state(folder / "plant.toml", folder / "state.json"))
 
 
 def stored_cases() -> list[Case]:
+    """Every case of tests/cases/expected.csv, with its horizon and best known production."""
     rows = csv.DictReader((FOLDER / "expected.csv").read_text().splitlines())
     return [
         replace(
@@ -40,7 +48,7 @@ def stored_cases() -> list[Case]:
 
 
 def grown_case(furnaces: int, converters: int, hours: float) -> Case:
-    """The base case, with cranes and a stack that keep pace with the units."""
+    """The base case at another size, with the cranes and the emission limit scaled to match."""
     base = stored_case("base")
     plant, names = base.plant, [f"FF{n + 1}" for n in range(furnaces)]
     tap_minutes = plant.furnaces[0].tap_minutes
@@ -63,3 +71,39 @@ def grown_case(furnaces: int, converters: int, hours: float) -> Case:
         base.state.model_copy(update=start),
         hours,
     )
+
+
+def random_case(seed: int) -> Case:
+    """A made-up day on two furnaces and four converters. Some have no valid plan.
+
+    It is the base case with other feed, durations, levels, emission limit, carried cycles and
+    washouts.
+    """
+    random, base = Random(seed), stored_case("base")
+    raw = base.plant.model_dump()
+    most = random.choice([1.2, 1.5, 1.8, 2.1, 2.4])
+    least = random.choice([0.5, 1, most])
+    for furnace in raw["furnaces"]:
+        furnace |= {"feed_min_ladles_per_h": least, "feed_max_ladles_per_h": most}
+    raw["converters"]["standby_minutes"] = random.choice([60, 90, 120, 180])
+    raw["cranes"]["tap_gap_minutes"] = random.choice([15, 20, 25])
+    blow_minutes = random.choice([50, 55, 60, 65])
+    for step in (step for stage in raw["recipe"] for step in stage["steps"]):
+        if step["task"] == "blow":
+            step["minutes"] = blow_minutes
+    plant = parse_plant(raw)
+
+    done = sorted((random.randint(0, 4) for _ in range(random.randint(0, 4))), reverse=True)
+    washout_at = base.state.as_of + timedelta(hours=random.randint(0, 8))
+    state = {
+        "format": 1,
+        "as_of": base.state.as_of,
+        "furnaces": {name: {"level_ladles": random.randint(3, 11)} for name in plant.furnace_names},
+        "converters": {
+            name: {"charges_done": charges}
+            for name, charges in zip(plant.converters.names, done, strict=False)
+        },
+        "max_blows": random.choice([None, 2, 3]),
+        "washouts": [washout_at] * random.choice([0, 0, 2]),
+    }
+    return Case(f"random-{seed:03}", plant, parse_state(state, plant))

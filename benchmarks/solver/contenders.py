@@ -1,7 +1,7 @@
-"""Each contender's solve, against the clock. Every plan has to pass the product's checker.
+"""The contenders: each solves a case while it is timed. Every plan has to pass the checker.
 
-The default method's clock runs until its plan is timed, fed and checked. A peer's clock stops as
-soon as production is settled.
+The default method is timed until its plan has its times and feed, and is checked. A peer is timed
+only until production is settled.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,12 +22,13 @@ from smeltsched.errors import NoPlanError
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
 from smeltsched.optimize.milp import solve_milp
-from smeltsched.optimize.placement import tasks_of
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.solution import SolveResult
+from smeltsched.optimize.solution import SolveResult, tasks_of
 
 
-class Clock:
+class Stopwatch:
+    """Times a solve, and notes the seconds to its first plan and to its proof."""
+
     def __init__(self) -> None:
         self._began = perf_counter()
         self.first_plan: float | None = None
@@ -36,12 +37,15 @@ class Clock:
 
     @property
     def seconds(self) -> float:
+        """The time since the stopwatch was made."""
         return perf_counter() - self._began
 
     def plan_found(self) -> None:
+        """Note the time, if this is the first plan."""
         self.first_plan = self.first_plan or self.seconds
 
     def progress(self, best: float | None, bound: float | None) -> None:
+        """The solver's callback, which notes the bounds, the first plan and the proof."""
         self.bounds.append(bound)
         if best is not None:
             self.plan_found()
@@ -50,46 +54,49 @@ class Clock:
 
 
 def default(case: Case, limit: float) -> Finish:
-    clock = Clock()
+    """Solve with the default method, through all its stages."""
+    watch = Stopwatch()
     bounded = stages.bound(_start(case, limit, "auto"))
-    plan = stages.confirm(stages.feed(stages.timing(stages.solve(bounded, clock.progress))))
-    seconds = clock.seconds
+    plan = stages.confirm(stages.feed(stages.timing(stages.solve(bounded, watch.progress))))
+    seconds = watch.seconds
     if plan.status == "recovery":
-        ruled_out = [bounded.bound, *clock.bounds][-1] is None
+        ruled_out = [bounded.bound, *watch.bounds][-1] is None
         return Finish("no valid plan" if ruled_out else "recovery", seconds)
-    return Finish(plan.status, seconds, clock.first_plan or seconds, plan.objective, plan.bound)
+    return Finish(plan.status, seconds, watch.first_plan or seconds, plan.objective, plan.bound)
 
 
 def milp(case: Case, limit: float) -> Finish:
-    """As `--method milp` runs it, but with no search to take over where it finds no plan."""
-    clock = Clock()
+    """Solve as `--method milp` does, but with no search to take over if it finds no plan."""
+    watch = Stopwatch()
     draft = stages.bound(_start(case, limit, "milp"))
     if draft.bound is None:
-        return Finish("no valid plan", clock.seconds)
+        return Finish("no valid plan", watch.seconds)
     problem = Problem.of(draft.plant, draft.state, draft.horizon)
-    budget = Budget(draft.seconds_left, clock.progress)
-    with _watching_highs(clock):
-        outcome = solve_milp(problem, draft.options.solver, budget, SolveResult(None, draft.bound))
-    if outcome.incumbent is None:
-        return _without_a_plan(clock, outcome.bound)
-    return _checked(clock, draft, tasks_of(problem, outcome.incumbent.placements), outcome.bound)
+    budget = Budget(draft.seconds_left, watch.progress)
+    with _watching_highs(watch):
+        result = solve_milp(problem, draft.options.solver, budget, SolveResult(None, draft.bound))
+    if result.incumbent is None:
+        return _without_a_plan(watch, result.bound)
+    return _checked(watch, draft, tasks_of(problem, result.incumbent.placements), result.bound)
 
 
 def thesis(case: Case, limit: float) -> Finish:
-    clock = Clock()
+    """Solve with the thesis's model as printed."""
+    watch = Stopwatch()
     try:
         draft = stages.bound(_start(case, limit, "thesis"))
-        with _watching_highs(clock):
-            draft = stages.solve(draft, clock.progress)
+        with _watching_highs(watch):
+            draft = stages.solve(draft, watch.progress)
     except NoPlanError:
-        return Finish("no plan", clock.seconds)
-    return _checked(clock, _start(case, limit, "auto"), draft.tasks, draft.bound)
+        return Finish("no plan", watch.seconds)
+    return _checked(watch, _start(case, limit, "auto"), draft.tasks, draft.bound)
 
 
 def cp_sat_peer(case: Case, limit: float) -> Finish:
-    draft, clock = _start(case, limit, "auto"), Clock()
-    tasks, bound = cp_sat.solve(case, limit, clock.plan_found)
-    return _without_a_plan(clock, bound) if tasks is None else _checked(clock, draft, tasks, bound)
+    """Solve with the independent CP-SAT model."""
+    draft, watch = _start(case, limit, "auto"), Stopwatch()
+    tasks, bound = cp_sat.solve(case, limit, watch.plan_found)
+    return _without_a_plan(watch, bound) if tasks is None else _checked(watch, draft, tasks, bound)
 
 
 CONTENDERS: dict[str, Callable[[Case, float], Finish]] = {
@@ -104,20 +111,23 @@ def _start(case: Case, limit: float, method: Method) -> Draft:
     return stages.start(case.plant, case.state, SolveOptions(case.horizon_hours, limit, method))
 
 
-def _without_a_plan(clock: Clock, bound: float | None) -> Finish:
-    return Finish("no valid plan" if bound is None else "no plan", clock.seconds, bound=bound)
+def _without_a_plan(watch: Stopwatch, bound: float | None) -> Finish:
+    return Finish("no valid plan" if bound is None else "no plan", watch.seconds, bound=bound)
 
 
-def _checked(clock: Clock, draft: Draft, tasks: tuple[Task, ...], bound: float | None) -> Finish:
-    seconds = clock.proof or clock.seconds
+def _checked(
+    watch: Stopwatch, draft: Draft, tasks: tuple[Task, ...], bound: float | None
+) -> Finish:
+    """Stop the watch, and then give the peer's tasks a feed and put them through the checker."""
+    seconds = watch.proof or watch.seconds
     plan = stages.confirm(stages.feed(replace(draft, tasks=tasks, bound=bound)))
     if plan.breaches:
         raise NoPlanError(f"The plan breaks {plan.breaches[0].rule}.")
-    return Finish(plan.status, seconds, clock.first_plan or seconds, plan.objective, plan.bound)
+    return Finish(plan.status, seconds, watch.first_plan or seconds, plan.objective, plan.bound)
 
 
 @contextmanager
-def _watching_highs(clock: Clock) -> Iterator[None]:
+def _watching_highs(watch: Stopwatch) -> Iterator[None]:
     """Pyomo does not tell when HiGHS first has a plan, so ask HiGHS itself."""
     run, most_columns = highspy.Highs.run, 0
 
@@ -125,8 +135,8 @@ def _watching_highs(clock: Clock) -> Iterator[None]:
         nonlocal most_columns
         # A smaller model before this one had the furnaces merged, so its plan was not the aisle's.
         if highs.getNumCol() > most_columns:
-            most_columns, clock.first_plan = highs.getNumCol(), None
-        highs.cbMipImprovingSolution.subscribe(lambda _: clock.plan_found())
+            most_columns, watch.first_plan = highs.getNumCol(), None
+        highs.cbMipImprovingSolution.subscribe(lambda _: watch.plan_found())
         return run(highs)
 
     with patch.object(highspy.Highs, "run", watched):

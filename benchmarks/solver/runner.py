@@ -14,7 +14,7 @@ from multiprocessing.pool import ThreadPool
 from typing import NamedTuple
 
 from benchmarks.solver.cases import Case, stored_case
-from benchmarks.solver.results import DEFAULT, Finish, Result
+from benchmarks.solver.results import DEFAULT, Finish, Measurement
 from smeltsched.errors import SmeltschedError
 
 # A solve is stopped this long after twice its limit. The search may have to be compiled first.
@@ -26,21 +26,27 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["benchmarks.solver.loaded"])
 
 
-class Solve(NamedTuple):
+class PlannedSolve(NamedTuple):
+    """One solve that is to be measured, with its time limit in seconds."""
+
     part: str
     case: Case
     contender: str
     limit: float
 
 
-def measure_all(solves: Sequence[Solve], jobs: int) -> Iterator[Result]:
-    """Only the contenders on HiGHS, which use one core each, ever run side by side."""
+def measure_all(solves: Sequence[PlannedSolve], jobs: int) -> Iterator[Measurement]:
+    """Measure the solves, and yield each as it ends.
+
+    Up to `jobs` run side by side, but only of the contenders on HiGHS, which use one core each.
+    """
     for alone, group in groupby(solves, key=lambda solve: solve.contender in RUN_ALONE):
         with ThreadPool(1 if alone else jobs) as pool:
             yield from pool.imap_unordered(lambda solve: measure(*solve), list(group))
 
 
-def measure(part: str, case: Case, contender: str, limit: float) -> Result:
+def measure(part: str, case: Case, contender: str, limit: float) -> Measurement:
+    """Run one solve in a new process. One that dies or hangs is recorded as failed."""
     answers, sender = _CONTEXT.Pipe(duplex=False)
     process = _CONTEXT.Process(target=_solve, args=(sender, case, contender, limit), daemon=True)
     process.start()
@@ -54,7 +60,7 @@ def measure(part: str, case: Case, contender: str, limit: float) -> Result:
     finally:
         process.kill()
         process.join()
-    return Result(
+    return Measurement(
         part, case.name, case.horizon_hours, case.best_known, contender, limit, peak_mb, finish
     )
 

@@ -1,11 +1,12 @@
-"""Results as Markdown."""
+"""The benchmark's measurements as Markdown tables."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import geometric_mean, median
 
-from benchmarks.solver.results import DEFAULT, Result
+from benchmarks.solver.results import DEFAULT, Measurement
 
 TITLES = {"stored": "Stored cases", "random": "Random cases", "growth": "Growth"}
+# The parts on which the peers are compared.
 DAYS = {"stored", "random"}
 RATIO_HEADINGS = (
     "Peer",
@@ -29,10 +30,11 @@ CONTENDER_HEADINGS = (
     "Peak, MB",
 )
 
-Row = Sequence[object]
+Cells = Sequence[object]
 
 
-def summary(results: Sequence[Result]) -> str:
+def summary(results: Sequence[Measurement]) -> str:
+    """The targets, the comparison with each peer, each contender's totals, and any faults."""
     return "\n\n".join(
         [
             "## Targets",
@@ -41,24 +43,19 @@ def summary(results: Sequence[Result]) -> str:
             "Time to proof, on the 24 h cases that both ran. A peer that runs out of time counts "
             "at its limit, so its true ratio is higher. The default method counts at its own "
             "limit wherever it has no proof.",
-            _table(
-                RATIO_HEADINGS,
-                _ratio_rows(results),
-            ),
+            _table(RATIO_HEADINGS, _ratio_rows(results)),
             "## Each contender",
             "Medians are over all cases for the proof, and over those with a plan otherwise. "
             "The gap is over the plans that were not proved.",
-            _table(
-                CONTENDER_HEADINGS,
-                _contender_rows(results),
-            ),
+            _table(CONTENDER_HEADINGS, _contender_rows(results)),
             "## Failures and contradictions",
             "\n".join(f"- {fault}" for fault in faults(results)) or "None.",
         ]
     )
 
 
-def details(results: Sequence[Result]) -> str:
+def details(results: Sequence[Measurement]) -> str:
+    """One table for each part of the benchmark, with a row for each solve."""
     headings = [
         "Case",
         "Contender",
@@ -79,26 +76,28 @@ def details(results: Sequence[Result]) -> str:
     )
 
 
-def cells(result: Result) -> Row:
+def cells(result: Measurement) -> Cells:
+    """One solve's row in the tables of `details`."""
     end = result.finish
-    worth = end.objective, end.bound, _percent(result.gap)
+    figures = end.objective, end.bound, _percent(result.gap)
     return (
         result.case,
         result.contender,
         end.verdict,
-        *worth,
+        *figures,
         end.first_plan_seconds,
         end.seconds,
         result.peak_mb,
     )
 
 
-def line(row: Row) -> str:
+def line(row: Cells) -> str:
+    """A row of cells as a line of a Markdown table."""
     return f"| {' | '.join(map(_text, row))} |"
 
 
-def faults(results: Sequence[Result]) -> Iterator[str]:
-    """A solve that failed, or a proof of the default method's that some plan contradicts."""
+def faults(results: Sequence[Measurement]) -> Iterator[str]:
+    """Describe each solve that failed, and each claim of the default method that a plan refutes."""
     for result in results:
         if result.finish.verdict == "failed":
             yield f"{result.case}, {result.contender}: {result.finish.note}"
@@ -111,7 +110,7 @@ def faults(results: Sequence[Result]) -> Iterator[str]:
                 yield f"{own.case}: the bound is {own.finish.bound:g}, but {source} makes {made:g}."
 
 
-def ratios(results: Sequence[Result], peer: str) -> dict[str, float]:
+def ratios(results: Sequence[Measurement], peer: str) -> dict[str, float]:
     """By case, how many times longer than the default method the peer took to a proof."""
     own = {result.case: result for result in _of(results, DEFAULT)}
     return {
@@ -120,13 +119,13 @@ def ratios(results: Sequence[Result], peer: str) -> dict[str, float]:
     }
 
 
-def _compared(results: Sequence[Result], peer: str) -> list[Result]:
-    """A peer that failed has no time to compare."""
+def _compared(results: Sequence[Measurement], peer: str) -> list[Measurement]:
+    """A peer's solves of the 24 h cases that the default method ran too, less any that failed."""
     own = {r.case for r in _of(results, DEFAULT) if r.part in DAYS and r.horizon_hours == 24}
     return [r for r in _of(results, peer) if r.case in own and r.finish.verdict != "failed"]
 
 
-def _targets(results: Sequence[Result]) -> Iterator[Row]:
+def _targets(results: Sequence[Measurement]) -> Iterator[Cells]:
     for peer, target in ("cp-sat", 20), ("thesis", 100):
         if times := list(ratios(results, peer).values()):
             mean = f"{geometric_mean(times):.1f} over {len(times)} cases"
@@ -146,7 +145,7 @@ def _targets(results: Sequence[Result]) -> Iterator[Row]:
         yield "Peak memory as they grow, MB", "under 2000", _peak(grown)
 
 
-def _ratio_rows(results: Sequence[Result]) -> Iterator[Row]:
+def _ratio_rows(results: Sequence[Measurement]) -> Iterator[Cells]:
     for peer in dict.fromkeys(r.contender for r in results if r.contender != DEFAULT):
         if times := ratios(results, peer):
             ran = _compared(results, peer)
@@ -155,7 +154,7 @@ def _ratio_rows(results: Sequence[Result]) -> Iterator[Row]:
             yield peer, *counts, geometric_mean(times.values()), min(times.values()), slower
 
 
-def _contender_rows(results: Sequence[Result]) -> Iterator[Row]:
+def _contender_rows(results: Sequence[Measurement]) -> Iterator[Cells]:
     for part, contender in dict.fromkeys((r.part, r.contender) for r in results):
         ran = [result for result in _of(results, contender) if result.part == part]
         firsts = [seconds for r in ran if (seconds := r.finish.first_plan_seconds) is not None]
@@ -173,11 +172,11 @@ def _contender_rows(results: Sequence[Result]) -> Iterator[Row]:
         )
 
 
-def _of(results: Sequence[Result], contender: str) -> list[Result]:
+def _of(results: Sequence[Measurement], contender: str) -> list[Measurement]:
     return [result for result in results if result.contender == contender]
 
 
-def _peak(results: Sequence[Result]) -> float | None:
+def _peak(results: Sequence[Measurement]) -> float | None:
     return max((result.peak_mb for result in results if result.peak_mb), default=None)
 
 
@@ -189,7 +188,7 @@ def _percent(share: float | None) -> str | None:
     return None if share is None else f"{share:.1%}"
 
 
-def _table(headings: Row, rows: Iterable[Row]) -> str:
+def _table(headings: Cells, rows: Iterable[Cells]) -> str:
     return "\n".join([line(headings), "|---" * len(headings) + "|", *map(line, rows)])
 
 

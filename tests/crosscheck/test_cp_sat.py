@@ -3,9 +3,8 @@
 import pytest
 
 from benchmarks.solver import cp_sat
-from benchmarks.solver.cases import Case, stored_cases
+from benchmarks.solver.cases import Case, random_case, stored_cases
 from benchmarks.solver.contenders import cp_sat_peer
-from benchmarks.solver.random_cases import random_case
 from tests.crosscheck.enumeration import enumerate_best
 from tests.crosscheck.tiny_aisles import tiny_aisle
 
