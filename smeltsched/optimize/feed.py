@@ -74,12 +74,9 @@ def _limits(
         high += fastest * span.hours - span.drawn_ladles
         if low > furnace.max_ladles + _OVERFLOW_TOLERANCE_LADLES and not (overfull or may_cut):
             return []
-        limits.append(
-            _SpanLimits(
-                slowest, fastest, min(furnace.min_ladles, high), max(furnace.max_ladles, low)
-            )
-        )
-        low, high = max(low, limits[-1].lowest), min(high, limits[-1].highest)
+        lowest, highest = min(furnace.min_ladles, high), max(furnace.max_ladles, low)
+        limits.append(_SpanLimits(slowest, fastest, lowest, highest))
+        low, high = max(low, lowest), min(high, highest)
     return limits
 
 
@@ -90,7 +87,7 @@ def _steadiest_rates(
     limits: Sequence[_SpanLimits],
     margin: float,
 ) -> list[float]:
-    """Minimise the feed cut, then the levels' reach into the margin, then the changes in rate."""
+    """Minimise the feed cut, then how far levels go into the margin, then the changes in rate."""
     if all(allowed.slowest == allowed.fastest for allowed in limits):
         return [allowed.slowest for allowed in limits]
     model, index = pyo.ConcreteModel(), range(len(spans))
@@ -140,6 +137,5 @@ def _without_noise(rate: float, span: FeedSpan, allowed: _SpanLimits) -> float:
     """A rate without the solver's noise, so that one at the end of its range is exactly there."""
     rate = min(max(round(rate, 6), allowed.slowest), allowed.fastest)
     least = span.feed_min_ladles_per_h
-    return float(
-        least if allowed.fastest and 0 < (least - rate) * span.hours < _QP_NOISE_LADLES else rate
-    )
+    cut_ladles = (least - rate) * span.hours
+    return float(least if allowed.fastest and 0 < cut_ladles < _QP_NOISE_LADLES else rate)

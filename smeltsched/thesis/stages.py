@@ -36,6 +36,8 @@ from smeltsched.thesis.symbols import Symbols
 # Shares of the time limit: the most for a merged furnace, and what is left to the LP and the QP.
 BOUND_SHARE = 0.25
 REFINING_SHARE = 0.1
+# In units of weight. A bound this close to the production differs by the solver's noise alone.
+MAX_OPTIMAL_GAP = 2e-5
 # The timing LP drives levels onto their limits, and its times are then rounded to the microsecond.
 # The feed QP widens the limits by this much, so that it stays feasible.
 LEVEL_SLACK_LADLES = 1e-5
@@ -74,7 +76,7 @@ def solve(draft: Draft, progress: Progress | None = None) -> Draft:
     proved = draft.bound
     if not is_stricter(d) and (least := min(cap, result.bound)) < inf:
         proved = round_down(_problem(draft), least)
-    if proved is not None and abs(proved - made) <= 2 * PRODUCTION_TOLERANCE:
+    if proved is not None and abs(proved - made) <= MAX_OPTIMAL_GAP:
         proved = made
     budget.report(made, proved)
     return replace(draft, tasks=tasks, bound=proved)
@@ -156,10 +158,10 @@ def _slots_of(
     slots, ended, free = [], 0.0, 0.0
     for tap in taps_in_order(tasks):
         start, ended = (minutes_between(horizon.as_of, at) for at in (tap.start_at, tap.end_at))
-        own = tap.unit == furnace
-        slots.append(
-            FurnaceSlot(start, ended, tap.ladles or 0) if own else FurnaceSlot(free, free, 0)
-        )
+        if tap.unit == furnace:
+            slots.append(FurnaceSlot(start, ended, tap.ladles or 0))
+        else:
+            slots.append(FurnaceSlot(free, free, 0))
         free = ended + d.plant.cranes.tap_gap_minutes
     return slots + [FurnaceSlot(ended, ended, 0)] * (d.slot_count - len(slots))
 

@@ -48,10 +48,11 @@ def _queue_key(timeline: Timeline, converter: ConverterData) -> tuple[float, ...
     """
     if (cycle := converter.carried) is None:
         return 0, converter.next_pour_at
-    done = (
-        timeline.state.converter(converter.name).charges_done if cycle.started_at is not None else 0
-    )
-    return 1, -done, inf if cycle.started_at is None else cycle.started_at, converter.next_pour_at
+    if cycle.started_at is None:
+        # Its first ladle is tapped, but not yet poured.
+        return 1, 0, inf, converter.next_pour_at
+    done = timeline.state.converter(converter.name).charges_done
+    return 1, -done, cycle.started_at, converter.next_pour_at
 
 
 def _in_rotation(plant: Plant, converter: ConverterData, queue: list[ConverterData]) -> bool:
@@ -138,10 +139,8 @@ class _ConverterBuilder:
         turn_minutes = self._cycle("", 0, counted=False).shortest_minutes + standby
         for cycle_id, pins in list(self.pins.items()):
             # As many optional cycles as could fit go ahead of a pinned one.
-            room = int(
-                max(0, _first_pinned_at(pins) + self._longest_wait() - free_at) // turn_minutes
-            )
-            for optional_id in islice(new_ids, room):
+            free_minutes = max(0, _first_pinned_at(pins) + self._longest_wait() - free_at)
+            for optional_id in islice(new_ids, int(free_minutes // turn_minutes)):
                 yield replace(self._cycle(optional_id, 0, counted=False), makes_way=True)
             yield self._cycle(cycle_id, 0)
             free_at = max(free_at + turn_minutes, _first_pinned_at(pins))
@@ -177,10 +176,10 @@ class _ConverterBuilder:
         if counted:
             self.cycles_so_far += 1
         pins: CyclePins = self.pins.pop(cycle_id, {})
+        # A pinned stage needs all those before it.
+        last_pinned = max(pins, default=0)
         stages = tuple(
-            self._stage(
-                cycle_id, charge, nth, pins.get(charge, StagePins()), charge <= max(pins, default=0)
-            )
+            self._stage(cycle_id, charge, nth, pins.get(charge, StagePins()), charge <= last_pinned)
             for charge in range(charges_done + 1, len(self.plant.recipe) + 1)
         )
         return CandidateCycle(cycle_id, stages, queued=not pins)
