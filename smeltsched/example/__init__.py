@@ -1,4 +1,8 @@
-"""A made-up plant, with a state and a simulated history, to try the commands on."""
+"""A made-up plant, with a state and a simulated history, to try the commands on.
+
+The history is fixed sample data, from a day before `FIRST_SHIFT` to four days after it. The state
+is its snapshot at `FIRST_SHIFT`. The demo's plans depend on both, byte for byte.
+"""
 
 from datetime import UTC, datetime
 from pathlib import Path

@@ -5,7 +5,7 @@ import pytest
 from smeltsched.errors import BadInputError
 from smeltsched.historian import files
 from smeltsched.historian.history import open_history, read_events, require_source
-from smeltsched.historian.simulation import write_history
+from smeltsched.simulation import write_history
 from tests.historian.helpers import (
     EXPORTS,
     MIDNIGHT,

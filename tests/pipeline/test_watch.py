@@ -25,7 +25,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture
 def shift_with(tmp_path):
-    return lambda mishaps: Shift(tmp_path, str(tmp_path / "archive"), mishaps)
+    return lambda scenario: Shift(tmp_path, str(tmp_path / "archive"), scenario)
 
 
 def look(shift, when):
@@ -47,15 +47,15 @@ def test_an_archive_that_awaits_its_first_plan_is_left_alone(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("mishaps", "when", "reason", "action"),
+    ("scenario", "when", "reason", "action"),
     [
         (CRANES_HELD, 75, "The tap of B's charge 1 is 15 min late.", "shift"),
         (CUT, 125, "max_blows is 1 now.", "replan"),
         (BREAKDOWN, 125, "B is down now.", "replan"),
     ],
 )
-def test_a_deviation_is_repaired_once(shift_with, mishaps, when, reason, action):
-    shift = shift_with(mishaps)
+def test_a_deviation_is_repaired_once(shift_with, scenario, when, reason, action):
+    shift = shift_with(scenario)
     seen = look(shift, when)
     assert (seen.reasons, seen.action, seen.outcome.revision) == ((reason,), action, 2)
     in_force = shift.archive.in_force(AS_OF)

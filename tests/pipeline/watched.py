@@ -3,37 +3,44 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.closed_loop.floor import Floor
-from benchmarks.closed_loop.mishaps import Mishaps
 from smeltsched.aisle.windows import BlowWindow, DownWindow
 from smeltsched.archive.archive import Archive
-from smeltsched.historian.simulation import Noise, observe, write_history
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.pipeline.job import Job, Setup
 from smeltsched.pipeline.roll import roll
+from smeltsched.simulation import (
+    Noise,
+    PlanCrew,
+    RandomScenario,
+    SimulatedAisle,
+    observe,
+    write_history,
+)
 from tests.aisles import AS_OF, CASES, at, case
 
 PLANT = CASES / "half-day" / "plant.toml"
 OPTIONS = SolveOptions(horizon_hours=12)
-CALM = Mishaps(seed=0)
-CUT = Mishaps(seed=0, cuts=(BlowWindow(value=1, start_at=at(122), end_at=at(2000)),))
-CRANES_HELD = Mishaps(
+CALM = RandomScenario(seed=0)
+CUT = RandomScenario(seed=0, cuts=(BlowWindow(value=1, start_at=at(122), end_at=at(2000)),))
+CRANES_HELD = RandomScenario(
     seed=0, crane_holds=(DownWindow(unit="cranes", start_at=at(50), end_at=at(75)),)
 )
-BREAKDOWN = Mishaps(seed=0, breakdowns=(DownWindow(unit="B", start_at=at(122), end_at=at(200)),))
+BREAKDOWN = RandomScenario(
+    seed=0, breakdowns=(DownWindow(unit="B", start_at=at(122), end_at=at(200)),)
+)
 
 
 @dataclass
 class Shift:
     folder: Path
     archive_uri: str
-    mishaps: Mishaps
+    scenario: RandomScenario
 
     def __post_init__(self):
         plant, state = case("half-day")
         self.archive = Archive.open(self.archive_uri)
         list(roll(self.archive, Setup.of(plant, OPTIONS), state, 1))
-        self.floor = Floor(plant, state, self.mishaps)
+        self.aisle = SimulatedAisle(plant, state, self.scenario)
         self.job = Job(
             str(PLANT), str(self.folder / "history.csv"), self.archive_uri, options=OPTIONS
         )
@@ -44,8 +51,7 @@ class Shift:
 
     def run_until(self, minute):
         """Follow the plan in force, and export the history so far."""
-        self.floor.follow(self.plans[-1])
-        self.floor.run_until(at(minute))
-        events = observe(self.floor.record(), seed=0, noise=Noise(dropouts_per_day=0))
+        self.aisle.run_until(at(minute), PlanCrew(self.plans[-1], self.aisle))
+        events = observe(self.aisle.record(), seed=0, noise=Noise(dropouts_per_day=0))
         write_history(events, Path(self.job.historian))
         return at(minute)

@@ -1,5 +1,7 @@
-"""The simulated plant, and the state rebuilt from its history against its own."""
+"""Made-up history, and the state rebuilt from it against the simulator's own."""
 
+import subprocess
+import sys
 from collections import defaultdict
 from datetime import timedelta
 from random import Random
@@ -11,10 +13,11 @@ from pandas.testing import assert_frame_equal
 from smeltsched import example
 from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.plan import Horizon, Plan
-from smeltsched.example.__main__ import write_example
 from smeltsched.historian.history import open_history
-from smeltsched.historian.simulation import Noise, observe, operate, write_history
-from smeltsched.inputs.settings_files import load_plant
+from smeltsched.historian.survey import Survey
+from smeltsched.historian.validation import validate
+from smeltsched.inputs.settings_files import load_plant, state_to_json
+from smeltsched.simulation import Noise, observe, operate, write_history
 from tests.historian.helpers import CASES, PLANT, START, in_order, minute, read, snapshot_of
 
 DAY = 1440
@@ -98,7 +101,23 @@ def test_history_has_dropouts_and_cuts_and_survives_its_file(tmp_path):
     assert_frame_equal(read(tmp_path / "history.csv"), in_order(events))
 
 
-def test_the_bundled_example_is_what_its_seed_gives(tmp_path):
-    write_example(tmp_path / "history.csv", tmp_path / "state.json")
-    assert (tmp_path / "history.csv").read_text() == example.HISTORY.read_text()
-    assert (tmp_path / "state.json").read_text() == example.STATE.read_text()
+def test_making_up_history_loads_no_solver():
+    code = "import sys, smeltsched.simulation; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"pyomo", "highspy", "numba"} & set(loaded.stdout.split())
+
+
+def test_the_bundled_state_is_the_snapshot_of_the_bundled_history():
+    plant, at = load_plant(example.PLANT), example.FIRST_SHIFT
+    events = open_history(example.HISTORY, plant).events(at)
+    assert state_to_json(snapshot_of(events, plant, at).state) == example.STATE.read_text()
+
+
+@pytest.mark.slow
+def test_the_bundled_history_is_valid_at_each_shift_start():
+    plant = load_plant(example.PLANT)
+    history = open_history(example.HISTORY, plant)
+    for at in (example.FIRST_SHIFT + timedelta(hours=12 * shift) for shift in range(9)):
+        assert validate(Survey(history.events(at), plant, at)).errors == ()

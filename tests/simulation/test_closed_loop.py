@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import pytest
 
-from benchmarks.closed_loop.loop import Loop, breaches_of, casts_of
 from smeltsched import check
 from smeltsched.aisle.windows import blow_windows, down_windows
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.reactive.triggers import Tolerances, find_deviation
+from smeltsched.simulation import RandomScenario, SimulatedAisle
+from smeltsched.simulation.closed_loop import ClosedLoop
 from tests.aisles import at, case
 
 DAYS, SEED = 7, 8
@@ -17,8 +18,13 @@ DAYS, SEED = 7, 8
 
 @pytest.mark.slow
 def test_the_loop_never_ends_without_a_plan():
-    loop = Loop(SolveOptions(horizon_hours=14, work_limit=1), look_every=timedelta(minutes=15))
-    record = loop.run(*case("two-blows"), DAYS, SEED)
+    loop = ClosedLoop(
+        SolveOptions(horizon_hours=14, work_limit=1), look_every=timedelta(minutes=15)
+    )
+    (plant, start), end_at = case("two-blows"), at(DAYS * 24 * 60)
+    aisle = SimulatedAisle(plant, start, RandomScenario.draw(plant, start, end_at, SEED))
+    loop.run(aisle, end_at)
+    record = aisle.record()
 
     assert blow_windows(record.start.windows)
     assert down_windows(record.start.windows)
@@ -30,5 +36,6 @@ def test_the_loop_never_ends_without_a_plan():
     assert not any(find_deviation(plan, plan.state, Tolerances()) for plan in loop.repairs)
 
     # An undisturbed day casts about 6 times.
-    assert casts_of(record) >= 5 * DAYS
-    assert breaches_of(record, ("caster", "crane_gap", "standby", "down")) == []
+    assert record.casts >= 5 * DAYS
+    kept = {"caster", "crane_gap", "standby", "down"}
+    assert [breach for breach in record.breaches() if breach.rule in kept] == []
