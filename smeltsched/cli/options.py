@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-TIME_HELP = "ISO 8601. With no offset, it is in the plant's zone."
+TIME_HELP = "For example 2026-01-05T07:00. With no offset, it is in the plant's zone."
 FROM_HELP = f"Take the periods that start at or after this time. {TIME_HELP}"
 TO_HELP = "Take the periods that start before this time."
 

@@ -85,10 +85,8 @@ def figure(periods: pd.DataFrame, tasks: pd.DataFrame) -> Chart:
 
     Parameters
     ----------
-    periods
-        The shifts to show: rows of the archive's `periods` table, such as `between` selects.
-    tasks
-        The archive's `tasks` table. Work outside those shifts is ignored.
+    periods, tasks
+        The archive's tables, as for `render`.
 
     Returns
     -------
@@ -103,8 +101,7 @@ def figure(periods: pd.DataFrame, tasks: pd.DataFrame) -> Chart:
 
     Examples
     --------
-    >>> archive = smeltsched.open_archive("archive")
-    >>> overview.figure(archive.periods, archive.tasks)
+    >>> overview.figure(archive.periods, archive.tasks).savefig("overview.png")
     """
     shifts = _shifts(periods)
     return _chart(shifts, busy_hours(shifts, tasks))

@@ -54,12 +54,12 @@ def command(
 
 
 def _row(study: "Study", plan: "Plan | None") -> tuple[str, ...]:
-    from smeltsched.thesis.case_studies import Outcome
+    from smeltsched.thesis.case_studies import CycleCounts
 
     here = ("no plan", "", "", "", "")
     if plan:
-        outcome = Outcome.of(plan)
-        same = "yes" if outcome.agrees_with(study.reported) else "no"
+        counts = CycleCounts.of(plan)
+        same = "yes" if counts.agrees_with(study.reported) else "no"
         seconds = f"{plan.seconds['total']:.1f}"
-        here = (str(outcome), same, plan.status, f"{plan.objective:g}", seconds)
+        here = (str(counts), same, plan.status, f"{plan.objective:g}", seconds)
     return f"{study.number} {study.title}", str(study.reported), *here, f"{study.cplex_seconds:,}"

@@ -69,7 +69,7 @@ def _print_as_csv(result: "pa.Table") -> None:
 def _print_as_json(result: "pa.Table") -> None:
     """Print one list, with an object for each row."""
     names = list(_distinct(result.column_names))
-    rows = (json.dumps(_as_json(dict(zip(names, row, strict=True)))) for row in _rows(result))
+    rows = (json.dumps(_json_value(dict(zip(names, row, strict=True)))) for row in _rows(result))
     print("[" + ",\n ".join(rows) + "]")
 
 
@@ -95,11 +95,11 @@ def _distinct(names: list[str]) -> Iterator[str]:
 def _cell_text(value: Any) -> str:
     if isinstance(value, datetime) and value.tzinfo is None:
         return str(value)  # A spreadsheet reads a time only if it has a space in place of the T.
-    plain = _as_json(value)
+    plain = _json_value(value)
     return "" if plain is None else plain if isinstance(plain, str) else json.dumps(plain)
 
 
-def _as_json(value: Any) -> Any:
+def _json_value(value: Any) -> Any:
     """The value in JSON's own types. Times are ISO 8601, and JSON has no not-a-number."""
     match value:
         case None | bool() | int() | str():
@@ -115,7 +115,7 @@ def _as_json(value: Any) -> Any:
             rest = timedelta(days=days, microseconds=nanoseconds // 1000)
             return f"{months} months, {rest}" if months else str(rest)
         case dict():
-            return {key: _as_json(inner) for key, inner in value.items()}
+            return {key: _json_value(inner) for key, inner in value.items()}
         case list() | tuple():
-            return [_as_json(inner) for inner in value]
+            return [_json_value(inner) for inner in value]
     return str(value)

@@ -11,8 +11,7 @@ from smeltsched.errors import faults_together
 
 if TYPE_CHECKING:
     from smeltsched.aisle.plan import Plan, Task
-    from smeltsched.aisle.plant import Plant
-    from smeltsched.aisle.spread import Spread
+    from smeltsched.aisle.plant import Plant, Spread
     from smeltsched.analysis.stress import Casts, Stress
 
 SENSITIVITIES_SHOWN = 10
