@@ -21,11 +21,10 @@ from unittest.mock import patch
 from infra.servers import BUCKET, seaweedfs
 from smeltsched.aisle.plan import Horizon, Plan
 from smeltsched.archive.archive import Archive
-from smeltsched.archive.commit import commit
+from smeltsched.archive.commit import ArchivePosition, commit
+from smeltsched.archive.plan_files import Notes
 from smeltsched.archive.reader import open_archive
-from smeltsched.archive.summary import Notes
 from smeltsched.inputs.settings_files import load_plant_and_state
-from smeltsched.pipeline.place import Place
 from smeltsched.stages import plan
 
 CASE = Path(__file__).parents[1] / "tests" / "cases" / "base"
@@ -37,6 +36,8 @@ CASTS_PER_DAY = """
 
 
 def moved(first: Plan, by: timedelta) -> Plan:
+    """A copy of a plan with every time moved later."""
+
     def later(rows: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(replace(r, start_at=r.start_at + by, end_at=r.end_at + by) for r in rows)
 
@@ -50,15 +51,16 @@ def moved(first: Plan, by: timedelta) -> Plan:
 
 
 def add(archive: Archive, period: Plan) -> float:
-    """The seconds that it takes to publish a period."""
+    """Publish a period, and return the seconds that it took."""
     started = perf_counter()
-    place = Place.find(archive, period.plant, period.horizon.as_of)
-    place.require_room_until(period.horizon.period_end)
-    commit(archive, place.entry("", "given", follows=False), period, "", Notes())
+    position = ArchivePosition.find(archive, period.plant, period.horizon.as_of)
+    position.require_room_until(period.horizon.period_end)
+    commit(archive, position.entry("", "given", follows=False), period, "", Notes())
     return perf_counter() - started
 
 
 def measure(archive: Archive, first: Plan, periods: range) -> str:
+    """Add the numbered periods to the archive, and return its row of the results table."""
     adding = [add(archive, moved(first, n * SHIFT)) for n in periods]
     at, keys = first.horizon.as_of + periods.stop * SHIFT, archive.store.keys
     listed: list[str] = []
@@ -67,9 +69,9 @@ def measure(archive: Archive, first: Plan, periods: range) -> str:
         listed.extend(found := list(keys(prefix)))
         return found
 
-    finding = repeat(lambda: Place.find(archive, first.plant, at), number=1, repeat=21)
+    finding = repeat(lambda: ArchivePosition.find(archive, first.plant, at), number=1, repeat=21)
     with patch.object(archive.store, "keys", counted_keys):
-        assert Place.find(archive, first.plant, at).before
+        assert ArchivePosition.find(archive, first.plant, at).previous
     started = perf_counter()
     casts = open_archive(archive.store.uri).query(CASTS_PER_DAY)["casts"].sum()
     seconds = perf_counter() - started
@@ -81,6 +83,7 @@ def measure(archive: Archive, first: Plan, periods: range) -> str:
 
 
 def main() -> None:
+    """Grow an archive, and print a row of figures at each size."""
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--s3", action="store_true", help="on a SeaweedFS that it starts")

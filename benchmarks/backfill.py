@@ -10,6 +10,7 @@ from argparse import ArgumentParser
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import islice
+from math import ceil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -18,16 +19,16 @@ from smeltsched.aisle.shifts import next_shift_start
 from smeltsched.example import FIRST_SHIFT, PLANT
 from smeltsched.historian.simulation import observe, operate, write_history
 from smeltsched.inputs.settings_files import load_plant
-from smeltsched.pipeline.backfill import run_span
 from smeltsched.pipeline.job import Job
-from smeltsched.pipeline.outcome import Outcome
+from smeltsched.pipeline.publishing import Outcome
+from smeltsched.pipeline.rolling import run_span
 from smeltsched.pipeline.workers import workers
 
 SEED, YEAR, QUICK = 1, 730, 8
 
 
 def simulate(history: Path, periods: int) -> datetime:
-    """Writes history for that many periods, and gives their end."""
+    """Write a simulated history that covers `periods` periods, and return their end."""
     plant, end = load_plant(PLANT), FIRST_SHIFT
     for _ in range(periods):
         end = next_shift_start(plant, end)
@@ -37,16 +38,19 @@ def simulate(history: Path, periods: int) -> datetime:
 
 
 def peak_mb() -> float:
+    """The most memory that this process has held so far, in MB."""
     per_mb = 2**20 if sys.platform == "darwin" else 2**10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mb
 
 
 def solver_seconds(outcome: Outcome) -> float:
+    """The seconds that a published period's solve took, from its summary."""
     assert outcome.address
     return float(json.loads(Path(outcome.address, "summary.json").read_text())["seconds"]["total"])
 
 
 def measure(name: str, outcomes: Iterator[Outcome], periods: int) -> None:
+    """Take up to `periods` outcomes, and print their row of the results table."""
     started = perf_counter()
     ended = list(islice(outcomes, periods))
     seconds = perf_counter() - started
@@ -62,6 +66,7 @@ def measure(name: str, outcomes: Iterator[Outcome], periods: int) -> None:
 
 
 def main() -> None:
+    """Backfill a simulated history, then run it again, and print the figures."""
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--periods", type=int, default=YEAR)
@@ -80,7 +85,7 @@ def main() -> None:
         outcomes = run_span(job, FIRST_SHIFT, end)
         measure("Start-up and first period", outcomes, 1)
         for quarter in range(1, 5):
-            measure(f"Quarter {quarter}", outcomes, -(-(periods - 1) // 4))
+            measure(f"Quarter {quarter}", outcomes, ceil((periods - 1) / 4))
         measure("The same again", run_span(job, FIRST_SHIFT, end), periods)
 
 

@@ -2,7 +2,7 @@
 
 Trigger it with `from` and `to`. With `initial_state` measured, calendar weeks run side by side,
 one `plan_span` task each, and a shift that fails does not stop the rest. With carried, the range
-is one chain in one task, which stops at the first shift that fails.
+is one rolling horizon in one task, which stops at the first shift that fails.
 
 ### Recovery
 
@@ -15,7 +15,7 @@ resumes where it stopped.
 | `plan_span` | Its log names each shift that failed, and why | Mend the cause, then clear it |
 
 Running a range again is always safe: shifts whose inputs are the same are left as they are, and
-changed ones get a new revision. `smeltsched verify` then shows later shifts that have gone stale.
+changed ones get a new revision. `smeltsched verify` then shows which later shifts are stale.
 """
 
 import logging
@@ -34,16 +34,17 @@ log = logging.getLogger(__name__)
 
 
 def backfill_dag(aisle: Aisle) -> DAG:
+    """The backfill DAG of one aisle."""
     plans = plans_asset(aisle)
 
     @task
     def split() -> list[list[str]]:
-        from smeltsched.pipeline import spans
+        from smeltsched.pipeline.job import split_range
 
         params, plant = get_current_context()["params"], load_plant(aisle.plant)
         start, end = time_of(params, "from", plant), time_of(params, "to", plant)
-        found = spans.split(job_of(aisle, params), start, end)
-        return [[edge.isoformat() for edge in span] for span in found]
+        spans = split_range(job_of(aisle, params), start, end)
+        return [[edge.isoformat() for edge in span] for span in spans]
 
     @task(
         outlets=[plans],
@@ -55,8 +56,8 @@ def backfill_dag(aisle: Aisle) -> DAG:
         map_index_template="{{ task.op_kwargs.span[0] }}",
     )
     def plan_span(span: list[str]) -> dict[str, Any]:
-        from smeltsched.pipeline.backfill import run_span
-        from smeltsched.pipeline.outcome import raise_failures
+        from smeltsched.pipeline.publishing import raise_failures
+        from smeltsched.pipeline.rolling import run_span
 
         context = get_current_context()
         job, (start, end) = job_of(aisle, context["params"]), map(datetime.fromisoformat, span)

@@ -3,7 +3,7 @@
 It runs at each shift start. A run that is triggered by hand plans the shift that `at` lies in,
 or else that of its logical date, or else the one in progress.
 
-Tasks hand each other the run's address in the archive. Nothing is published unless `validate` and
+Tasks pass each other the run's address in the archive. Nothing is published unless `validate` and
 `check` both pass. The run's **Shift plan** tab shows the report.
 
 ### Recovery
@@ -49,7 +49,8 @@ STAGE_TIMEOUTS = {
 }
 
 
-def shifts_of(aisle: Aisle) -> ShiftTimetable | str:
+def schedule_of(aisle: Aisle) -> ShiftTimetable | str:
+    """The aisle's schedule: its shift starts, or every hour while its plant cannot be read."""
     try:
         plant = load_plant(aisle.plant)
     except BadInputError:
@@ -59,6 +60,7 @@ def shifts_of(aisle: Aisle) -> ShiftTimetable | str:
 
 
 def plan_dag(aisle: Aisle) -> DAG:
+    """The planning DAG of one aisle, with a task for each stage of the pipeline."""
     plans = plans_asset(aisle)
 
     @task
@@ -91,7 +93,7 @@ def plan_dag(aisle: Aisle) -> DAG:
         aisle,
         "plan",
         doc=__doc__,
-        schedule=shifts_of(aisle),
+        schedule=schedule_of(aisle),
         params={"at": time_param("Any time in the shift to plan."), **job_params(aisle)},
         run_timeout=timedelta(hours=3),
     ) as dag:

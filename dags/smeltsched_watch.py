@@ -1,15 +1,15 @@
-"""Watches the running shift, and repairs its plan when the plant strays.
+"""Watches the running shift, and repairs its plan when the plant departs from it.
 
 Every few minutes it compares the historian with the plan in force: task times, furnace levels, the
 order of work, the emission limit and units down. Inside the tolerances it writes nothing.
-Otherwise it publishes the least repair that works, as the period's next revision.
+Otherwise it publishes the smallest repair that works, as the period's next revision.
 
 `look` does the work. `announce` is skipped unless there is a new revision.
 
 ### Recovery
 
 The failed task's log ends with the cause. A source or store out of reach is retried by itself.
-The plan in force stays as it was, and the next run looks again, so no run has to be made up.
+The plan in force stays as it was, and the next run looks again, so a failed run needs no rerun.
 
 | Failed task | Usual cause | What to do |
 |---|---|---|
@@ -35,6 +35,7 @@ from smeltsched_policy import SOLVE_TIMEOUT, aisle_dag, plans_asset
 
 
 def watch_dag(aisle: Aisle) -> DAG:
+    """The watch DAG of one aisle."""
     plans = plans_asset(aisle)
 
     @task(execution_timeout=SOLVE_TIMEOUT, multiple_outputs=False)

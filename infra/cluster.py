@@ -31,7 +31,7 @@ from infra.processes import (
 )
 from infra.servers import BUCKET, postgresql, redis, seaweedfs
 from smeltsched import example
-from smeltsched.demo.airflow_home import isolated_environment
+from smeltsched.demo import isolated_environment
 
 INFRA = Path(__file__).resolve().parent
 WORKERS = {"worker-1": "127.0.0.11", "worker-2": "127.0.0.12"}
@@ -39,13 +39,15 @@ WORKERS = {"worker-1": "127.0.0.11", "worker-2": "127.0.0.12"}
 
 @dataclass(frozen=True)
 class Cluster:
+    """A running stack: how to reach its Airflow and its store, and Airflow's processes by name."""
+
     url: str
     admin_password: str
     aws_settings: Mapping[str, str]
     parts: Mapping[str, Server]
 
     def log_in(self) -> httpx.Client:
-        """A client of Airflow's REST API."""
+        """A client of Airflow's REST API, logged in as admin."""
         client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
         login = {"username": "admin", "password": self.admin_password}
         token = client.post("/auth/token", json=login).raise_for_status().json()["access_token"]
@@ -53,7 +55,7 @@ class Cluster:
         return client
 
     def require_running(self) -> None:
-        """A worker may die, since its tasks are retried on the other. No other part may."""
+        """Raise if a part has ended. A worker may, since its tasks are retried on the other."""
         for name in self.parts.keys() - WORKERS.keys():
             self.parts[name].require_running()
 
@@ -92,6 +94,7 @@ def cluster(folder: Path, aisles_file: Path) -> Iterator[Cluster]:
 def _settings(
     folder: Path, aisles_file: Path, database: str, broker: str, port: int
 ) -> dict[str, str]:
+    """The environment of Airflow's processes: airflow.env, plus addresses and new passwords."""
     url, passwords = f"http://{LOOPBACK}:{port}", new_passwords()
     inherited = isolated_environment(folder, aisles_file)
     return {
@@ -150,6 +153,7 @@ def _show(up: Cluster) -> None:
 
 
 def main() -> None:
+    """Start the stack, print how to reach it, and keep it running until Ctrl-C."""
     aisles_file = _given_aisles()
     for ending in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, signal.default_int_handler)

@@ -112,7 +112,7 @@ services:
 
   worker:
     <<: *airflow
-    # Six places in all, so that a backfill's four weeks at once leave room for the live shift.
+    # Six task slots in all, so that a backfill's four weeks at once leave room for the live shift.
     command: [airflow, celery, worker, --concurrency, "3", --pid, /dev/shm/worker.pid]
     deploy: { replicas: 2 }
     stop_grace_period: 3m

@@ -15,6 +15,7 @@ NAMES = (
 
 
 def new_passwords() -> dict[str, str]:
+    """A random value for each password and key that the stack needs, by its variable's name."""
     # Hexadecimal, so that they can stand in an address as they are.
     passwords = {name: secrets.token_hex(32 if name == "JWT_SECRET" else 20) for name in NAMES}
     return passwords | {"FERNET_KEY": base64.urlsafe_b64encode(secrets.token_bytes(32)).decode()}

@@ -15,8 +15,8 @@ import psutil
 
 LOOPBACK = "127.0.0.1"
 # Far above what a start takes, so that only a real fault reaches it on a busy machine.
-PATIENCE_SECONDS = 600
-STOP_SECONDS = 20
+MAX_START_SECONDS = 600
+MAX_STOP_SECONDS = 20
 
 
 class ServerError(RuntimeError):
@@ -25,16 +25,20 @@ class ServerError(RuntimeError):
 
 @dataclass(frozen=True)
 class Server:
+    """A child process that `running` started, and its log."""
+
     name: str
     process: subprocess.Popen[bytes]
     log: Path
 
     def require_running(self) -> None:
+        """Raise `ServerError`, with the end of the log, if the process has ended."""
         if (code := self.process.poll()) is not None:
             raise ServerError(f"{self.name} ended with code {code}.\n{tail(self.log)}")
 
     def wait_until(self, ready: Callable[[], object]) -> None:
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        """Wait until `ready()`, or raise `ServerError` if the process ends or time runs out."""
+        deadline = time.monotonic() + MAX_START_SECONDS
         while not ready():
             self.require_running()
             if time.monotonic() > deadline:
@@ -42,6 +46,7 @@ class Server:
             time.sleep(0.25)
 
     def wait_until_logged(self, text: str) -> None:
+        """Wait until `text` appears in the log."""
         self.wait_until(lambda: text.encode() in self.log.read_bytes())
 
     def stop(self, signal: Signals = SIGTERM) -> None:
@@ -52,7 +57,7 @@ class Server:
         family = [head, *head.children(recursive=True)]
         self.process.send_signal(signal)
         with suppress(subprocess.TimeoutExpired):
-            self.process.wait(STOP_SECONDS)
+            self.process.wait(MAX_STOP_SECONDS)
         for member in family:
             with suppress(psutil.NoSuchProcess):
                 member.kill()
@@ -101,29 +106,33 @@ def run_to_end(
     environment: Mapping[str, str] | None = None,
     user: str | None = None,
 ) -> None:
+    """Run a command as `running` does, and raise `ServerError` unless it succeeds in time."""
     with running(name, command, folder, environment=environment, user=user) as step:
         with suppress(subprocess.TimeoutExpired):
-            step.process.wait(PATIENCE_SECONDS)
+            step.process.wait(MAX_START_SECONDS)
         if (code := step.process.poll()) != 0:
             outcome = "did not end" if code is None else f"ended with code {code}"
             raise ServerError(f"{name} {outcome}.\n{tail(step.log)}")
 
 
 def free_ports(count: int) -> list[int]:
+    """Distinct loopback ports that are free at this moment."""
     with ExitStack() as held:
         sockets = [held.enter_context(socket.create_server((LOOPBACK, 0))) for _ in range(count)]
         return [listener.getsockname()[1] for listener in sockets]
 
 
 def listens(port: int) -> bool:
+    """Whether something accepts connections on a loopback port."""
     with socket.socket() as probe:
         return probe.connect_ex((LOOPBACK, port)) == 0
 
 
 def installed(program: str) -> Path:
-    """A program that a Python package put beside this interpreter."""
+    """The path of a program that a Python package put beside this interpreter."""
     return Path(sys.executable).with_name(program)
 
 
 def tail(log: Path) -> str:
+    """The last lines of a log, for an error message."""
     return "\n".join(log.read_text(errors="replace").splitlines()[-40:])

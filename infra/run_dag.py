@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 
 def load_dags() -> dict[str, "DAG"]:
+    """Every DAG in Airflow's DAG folder, by id. A file that fails to load raises `ImportError`."""
     from airflow.dag_processing.dagbag import DagBag
 
     bag = DagBag()
@@ -24,7 +25,8 @@ def load_dags() -> dict[str, "DAG"]:
 
 
 def failure_of_run(dag: "DAG", **how: Any) -> str | None:
-    """Run the DAG once with `DAG.test`, which returns a failed run like any other."""
+    """Run the DAG once, passing `how` to `DAG.test`. Return why it failed, or None."""
+    # `DAG.test` raises nothing for a failed task, so a callback collects the causes.
     causes: list[str] = []
 
     def note(context: "Context") -> None:
@@ -38,6 +40,7 @@ def failure_of_run(dag: "DAG", **how: Any) -> str | None:
 
 
 def main(dag_id: str, *logical_dates: str) -> None:
+    """Create Airflow's database, then run the DAG for each date and print one line for each."""
     # Airflow logs to standard output from the moment it is imported.
     with os.fdopen(os.dup(sys.stdout.fileno()), "w") as results:
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())

@@ -29,7 +29,7 @@ BUCKET = "smeltsched"
 
 @contextmanager
 def seaweedfs(folder: Path) -> Iterator[dict[str, str]]:
-    """An S3 store that holds the empty bucket `BUCKET`. Yields the AWS settings that reach it."""
+    """Run an S3 store with the empty bucket `BUCKET`, and yield the AWS settings that reach it."""
     ports = iter(free_ports(8))
     listeners = {
         f"-{part}.{kind}": next(ports)
@@ -66,7 +66,7 @@ def seaweedfs(folder: Path) -> Iterator[dict[str, str]]:
 
 
 def _made_bucket(settings: dict[str, str]) -> bool:
-    """The port opens before the store can keep anything, so only a write shows it is ready."""
+    """Try to make the bucket and write to it. The port opens before the store is ready."""
     client = boto3.Session().client(
         "s3",
         endpoint_url=settings["AWS_ENDPOINT_URL"],
@@ -87,7 +87,7 @@ def _made_bucket(settings: dict[str, str]) -> bool:
 
 @contextmanager
 def redis(folder: Path) -> Iterator[str]:
-    """Yields the broker's address."""
+    """Run Redis until the block ends, and yield its address."""
     (port,), password = free_ports(1), secrets.token_hex(20)
     settings = folder / "redis.conf"
     settings.write_text(f'bind {LOOPBACK}\nport {port}\nrequirepass {password}\nsave ""\n')
@@ -98,7 +98,7 @@ def redis(folder: Path) -> Iterator[str]:
 
 @contextmanager
 def postgresql() -> Iterator[str]:
-    """Yields the address of an empty database."""
+    """Run PostgreSQL until the block ends, and yield the address of an empty database."""
     (port,), password = free_ports(1), secrets.token_hex(20)
     # PostgreSQL refuses to run as root, so it gets a folder that another user can reach.
     user = "nobody" if os.geteuid() == 0 else None

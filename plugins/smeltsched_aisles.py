@@ -26,23 +26,24 @@ from smeltsched.inputs.text import read_text
 from smeltsched.optimize.draft import Method
 from smeltsched.pipeline.job import InitialState
 
-MOST_BYTES = 2**20
+MAX_FILE_BYTES = 2**20
 # The longest solve that a run may ask for, which the tasks' time-outs allow for.
-MOST_SOLVE_SECONDS = 1200
+MAX_SOLVE_SECONDS = 1200
 
 
-def _beside_the_file(address: str, info: ValidationInfo) -> str:
+def _resolve_path(address: str, info: ValidationInfo) -> str:
+    """Make a path relative to aisles.toml's folder absolute. A URI is left as it is."""
     if "://" in address or not info.context:
         return address
     return str(info.context["folder"] / Path(address).expanduser())
 
 
 Text = Annotated[str, Field(strict=True, min_length=1)]
-Address = Annotated[Text, AfterValidator(_beside_the_file)]
+Address = Annotated[Text, AfterValidator(_resolve_path)]
 
 
 class Alert(Settings):
-    """Any of Airflow's notifiers, by its import path, and what to construct it with."""
+    """How to send an aisle's alerts: an Airflow notifier's import path, and its arguments."""
 
     notifier: ImportString[type[BaseNotifier]]
     arguments: dict[str, Any] = Field(default_factory=dict, validate_default=True)
@@ -58,7 +59,7 @@ class Alert(Settings):
     @field_validator("arguments")
     @classmethod
     def _fit_the_notifier(cls, arguments: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
-        # Found now, a slip is an import error in the UI. Found later, it is an alert never sent.
+        # A mistake found now shows as an import error. Later, it would only lose an alert.
         if notifier := info.data.get("notifier"):
             try:
                 notifier(**arguments)
@@ -68,6 +69,8 @@ class Alert(Settings):
 
 
 class Aisle(Settings):
+    """One `[[aisles]]` table of aisles.toml. docs/airflow.md explains each key."""
+
     name: Text
     plant: Address
     historian: Address
@@ -75,7 +78,7 @@ class Aisle(Settings):
     historian_connection: Text | None = None
     initial_state: InitialState = "measured"
     horizon_hours: Annotated[float, Field(strict=True, gt=0, le=MOST_HORIZON_HOURS)] = 24
-    time_limit: Annotated[float, Field(strict=True, gt=0, le=MOST_SOLVE_SECONDS)] = 60
+    time_limit: Annotated[float, Field(strict=True, gt=0, le=MAX_SOLVE_SECONDS)] = 60
     method: Method = "auto"
     scheduled: Flag = True
     retries: Count = 5
@@ -93,19 +96,35 @@ class Aisle(Settings):
         return name
 
     def dag_id(self, purpose: str) -> str:
+        """The id of this aisle's DAG for a purpose, such as `smeltsched_north_plan`."""
         return f"smeltsched_{self.name}_{purpose}"
 
     def owns(self, dag_id: str) -> bool:
+        """Whether a DAG id is one of this aisle's."""
         return dag_id == self.dag_id(dag_id.rpartition("_")[2])
 
 
-class _File(Settings):
+class _AislesFile(Settings):
+    """The whole of aisles.toml."""
+
     format: Literal[1] = 1
     aisles: Annotated[tuple[Aisle, ...], Field(min_length=1)]
 
 
 def configured_aisles() -> tuple[Aisle, ...]:
-    """Those of the file that `[smeltsched] aisles_file` names, or else the made-up example."""
+    """The aisles that this Airflow plans.
+
+    Returns
+    -------
+    tuple of Aisle
+        The aisles of the file that Airflow's setting `[smeltsched] aisles_file` names. Without that
+        setting, the made-up example alone, unscheduled.
+
+    Raises
+    ------
+    BadInputError
+        If the file cannot be read, or has faults. The message names them all.
+    """
     if path := conf.get("smeltsched", "aisles_file", fallback=""):
         return load_aisles(Path(path))
     archive = Path(conf.get_mandatory_value("logging", "base_log_folder")).with_name("archive")
@@ -117,12 +136,12 @@ def configured_aisles() -> tuple[Aisle, ...]:
 def load_aisles(path: Path) -> tuple[Aisle, ...]:
     """Read an aisles.toml. A bad one raises `BadInputError`, which names every fault."""
     try:
-        raw = tomllib.loads(read_text(path, MOST_BYTES))
-        aisles = _File.model_validate(raw, context={"folder": path.absolute().parent}).aisles
+        raw = tomllib.loads(read_text(path, MAX_FILE_BYTES))
+        aisles = _AislesFile.model_validate(raw, context={"folder": path.absolute().parent}).aisles
     except tomllib.TOMLDecodeError as error:
         raise BadInputError(f"{path} is not valid TOML: {error}.") from None
     except ValidationError as error:
-        raise BadInputError.listing(str(path), sentences(error, _File, raw)) from None
+        raise BadInputError.listing(str(path), sentences(error, _AislesFile, raw)) from None
     if faults := [
         f"{count} aisles have the {key} {value}. Each needs its own."
         for key in ("name", "archive")

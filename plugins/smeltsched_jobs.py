@@ -13,11 +13,11 @@ from smeltsched.historian.credentials import Credentials
 from smeltsched.inputs.instants import parse_time
 from smeltsched.optimize.draft import Method, SolveOptions
 from smeltsched.pipeline.job import InitialState, Job
-from smeltsched_aisles import MOST_SOLVE_SECONDS, Aisle
+from smeltsched_aisles import MAX_SOLVE_SECONDS, Aisle
 
 
 def job_params(aisle: Aisle) -> dict[str, Param]:
-    """The aisle's settings that a run may override."""
+    """The parameters by which a run may override the aisle's settings."""
     return {
         "initial_state": Param(
             aisle.initial_state,
@@ -37,14 +37,23 @@ def job_params(aisle: Aisle) -> dict[str, Param]:
             "Seconds for the whole solve of one plan.",
             type="number",
             exclusiveMinimum=0,
-            maximum=MOST_SOLVE_SECONDS,
+            maximum=MAX_SOLVE_SECONDS,
         ),
         "method": Param(aisle.method, "How to solve.", type="string", enum=list(get_args(Method))),
     }
 
 
+def job_of(aisle: Aisle, params: Mapping[str, Any]) -> Job:
+    """The pipeline job of a run of the planning or the backfill DAG."""
+    options = SolveOptions(params["horizon_hours"], params["time_limit"], params["method"])
+    return Job(aisle.plant, aisle.historian, aisle.archive, params["initial_state"], options)
+
+
 def watch_params(aisle: Aisle) -> dict[str, Param]:
-    """A repair keeps its plan's horizon, and always starts from the historian."""
+    """The watch DAG's parameters: the tolerances and the time limit.
+
+    There are no others, since a repair keeps its plan's horizon and starts from the historian.
+    """
     tolerances = {
         "tolerance_minutes": "How late or early a task may be.",
         "tolerance_ladles": "How far a furnace's level may drift.",
@@ -56,6 +65,7 @@ def watch_params(aisle: Aisle) -> dict[str, Param]:
 
 
 def watch_job_of(aisle: Aisle, params: Mapping[str, Any]) -> Job:
+    """The pipeline job of a run of the watch DAG."""
     # The thesis's model has no work under way, so it cannot repair a running shift.
     method: Method = "auto" if aisle.method == "thesis" else aisle.method
     options = SolveOptions(time_limit=params["time_limit"], method=method)
@@ -63,29 +73,32 @@ def watch_job_of(aisle: Aisle, params: Mapping[str, Any]) -> Job:
 
 
 def time_param(description: str) -> Param:
+    """A parameter that holds a time as text, and is null by default."""
     hint = "ISO 8601; with no offset it is in the plant's zone."
     return Param(None, f"{description} {hint}", type=["null", "string"])
 
 
-def job_of(aisle: Aisle, params: Mapping[str, Any]) -> Job:
-    options = SolveOptions(params["horizon_hours"], params["time_limit"], params["method"])
-    return Job(aisle.plant, aisle.historian, aisle.archive, params["initial_state"], options)
-
-
 def time_of(params: Mapping[str, Any], key: str, plant: Plant) -> datetime:
+    """The time in the parameter `key`. A missing or bad one raises `BadInputError`."""
     if not params[key]:
         raise BadInputError(f"The parameter `{key}` is missing. Give a time such as 2026-01-05.")
     return parse_time(params[key], plant, f"The parameter `{key}`")
 
 
 def time_of_run(context: Context, plant: Plant) -> datetime:
-    """The parameter `at`, or else the logical date, which a run triggered by hand may not have."""
+    """The time that a run is for: its parameter `at`, or else its logical date.
+
+    A run that was triggered by hand may have neither, and is then for the time of the trigger.
+    """
     run, params = context["dag_run"], context["params"]
     return time_of(params, "at", plant) if params["at"] else run.logical_date or run.run_after
 
 
 def credentials_of(aisle: Aisle) -> Credentials | None:
-    """From the aisle's Airflow connection. A password with no login is a token."""
+    """The historian's login, from the aisle's Airflow connection if it names one.
+
+    A password with no login is a token.
+    """
     if aisle.historian_connection is None:
         return None
     connection = Connection.get(aisle.historian_connection)

@@ -13,6 +13,8 @@ PREFIX = "/smeltsched"
 
 
 class SmeltschedPlugin(AirflowPlugin):
+    """The Airflow plugin that adds the shift timetable and the Shift plan tab."""
+
     name = "smeltsched"
 
     def __init__(self) -> None:
@@ -30,6 +32,7 @@ class SmeltschedPlugin(AirflowPlugin):
     # Every Airflow process loads this plugin, but only the API server needs the app.
     @cached_property
     def fastapi_apps(self) -> list[Any]:  # type: ignore[override]
+        """The web app that serves the tab's report."""
         from smeltsched_report import report_app
 
         return [{"name": "smeltsched", "url_prefix": PREFIX, "app": report_app()}]

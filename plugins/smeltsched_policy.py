@@ -9,14 +9,14 @@ from airflow.sdk import DAG, Asset, Context, ExceptionRetryPolicy, RetryAction, 
 from airflow.sdk.exceptions import AirflowRuntimeError, AirflowTaskTimeout
 
 from smeltsched.errors import OutOfReachError
-from smeltsched_aisles import MOST_SOLVE_SECONDS, Aisle
+from smeltsched_aisles import MAX_SOLVE_SECONDS, Aisle
 
 TASK_TIMEOUT = timedelta(minutes=10)
-SOLVE_TIMEOUT = TASK_TIMEOUT + timedelta(seconds=MOST_SOLVE_SECONDS)
+SOLVE_TIMEOUT = TASK_TIMEOUT + timedelta(seconds=MAX_SOLVE_SECONDS)
 
-# Only faults that may pass: a source, a store or Airflow's own API out of reach, or a call that
-# hung. A task whose worker dies raises nothing, and the scheduler retries it.
-PASSING_FAULTS = ExceptionRetryPolicy(
+# Only temporary faults are retried: a source, a store or Airflow's own API out of reach, or a call
+# that hung. A task whose worker dies raises nothing, and the scheduler retries it.
+RETRY_POLICY = ExceptionRetryPolicy(
     rules=[RetryRule([OutOfReachError, AirflowRuntimeError, AirflowTaskTimeout])],
     default=RetryAction.FAIL,
 )
@@ -31,7 +31,29 @@ def aisle_dag(
     params: Mapping[str, Any],
     run_timeout: timedelta,
 ) -> DAG:
-    """An empty DAG for one aisle. `purpose` is one word; `doc` has a "Recovery" section."""
+    """An empty DAG for one aisle, with the shared retries, time-outs and alerts.
+
+    Parameters
+    ----------
+    aisle
+        One of `configured_aisles()`.
+    purpose
+        One word with no underscore, which ends the DAG's id: `smeltsched_<aisle>_<purpose>`.
+    doc
+        Markdown for the DAG's Docs, with a `### Recovery` section that names each task. Its first
+        line becomes the DAG's description.
+    schedule
+        Any Airflow schedule. It is ignored if the aisle has `scheduled = false`.
+    params
+        The parameters that a run takes, by name.
+    run_timeout
+        The longest that a run may take.
+
+    Returns
+    -------
+    DAG
+        Use it in a `with` block, and add the tasks inside.
+    """
     return DAG(
         aisle.dag_id(purpose),
         description=(doc or "").partition("\n")[0],
@@ -46,7 +68,7 @@ def aisle_dag(
         default_args={
             "owner": "smeltsched",
             "retries": aisle.retries,
-            "retry_policy": PASSING_FAULTS,
+            "retry_policy": RETRY_POLICY,
             "retry_delay": timedelta(seconds=20),
             "retry_exponential_backoff": 2,
             "max_retry_delay": timedelta(minutes=5),
@@ -57,7 +79,7 @@ def aisle_dag(
 
 
 def plans_asset(aisle: Aisle) -> Asset:
-    """Has an event each time that a run publishes plans for the aisle."""
+    """The Airflow asset that gets an event each time a run publishes plans for the aisle."""
     return Asset(name=f"smeltsched_{aisle.name}_plans", extra={"archive": aisle.archive})
 
 

@@ -9,7 +9,7 @@ from smeltsched_aisles import configured_aisles
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
-# The page shows people's text, so it gets an origin of its own, apart from Airflow's session.
+# The page shows text that users wrote, so it is sandboxed away from Airflow's session.
 HEADERS = {
     "Content-Security-Policy": "sandbox allow-scripts allow-modals allow-downloads",
     "X-Content-Type-Options": "nosniff",
@@ -18,6 +18,7 @@ HEADERS = {
 
 
 def report_app() -> "FastAPI":
+    """The web app behind the Shift plan tab."""
     # Airflow runs this file in every process, so what only the API server needs is loaded here.
     from airflow.api_fastapi.auth.managers.models.resource_details import DagAccessEntity
     from airflow.api_fastapi.core_api.security import requires_access_dag
@@ -42,8 +43,8 @@ def report_app() -> "FastAPI":
 
 
 def _report_of(dag_id: str, run_id: str) -> bytes | None:
-    from smeltsched.archive.archive import Archive
-    from smeltsched.archive.layout import period_name
+    """The report of the revision that an Airflow run published, or None if it published none."""
+    from smeltsched.archive.archive import Archive, period_name
     from smeltsched.archive.plan_files import REPORT
 
     # The archive is the aisle's own, never an address taken from the run.

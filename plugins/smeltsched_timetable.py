@@ -12,7 +12,11 @@ from smeltsched.aisle.shifts import next_shift_start, shift_start_of
 
 
 class ShiftTimetable(Timetable):
-    """A shift keeps its local times when the clocks change, so it may be an hour short or long."""
+    """An Airflow timetable with one run at each shift start.
+
+    A shift keeps its local times when the clocks change, so it may be an hour short or long.
+    Airflow stores this class's import path, which must therefore not change.
+    """
 
     def __init__(self, zone: ZoneInfo, shift_starts: Sequence[time]) -> None:
         self.zone = zone
@@ -21,24 +25,32 @@ class ShiftTimetable(Timetable):
 
     @property
     def summary(self) -> str:
+        """The schedule as Airflow's UI shows it: `07:00, 19:00 America/Toronto`."""
         clocks = (start.isoformat().removesuffix(":00") for start in self.shift_starts)
         return f"{', '.join(clocks)} {self.zone.key}"
 
     def serialize(self) -> dict[str, Any]:
+        """The zone and the shift starts as JSON values, for Airflow's database."""
         starts = [start.isoformat() for start in self.shift_starts]
         return {"timezone": self.zone.key, "shift_starts": starts}
 
     @classmethod
     def deserialize(cls, data: dict[str, Any]) -> Self:
+        """The timetable that `serialize` stored."""
         starts = [time.fromisoformat(start) for start in data["shift_starts"]]
         return cls(ZoneInfo(data["timezone"]), starts)
 
     def infer_manual_data_interval(self, *, run_after: datetime) -> DataInterval:
+        """The data interval of a run triggered by hand: the shift in progress."""
         return self._shift(shift_start_of(self, run_after))
 
     def next_dagrun_info(
         self, *, last_automated_data_interval: DataInterval | None, restriction: TimeRestriction
     ) -> DagRunInfo | None:
+        """The next run to schedule, which starts as its shift does, or None if there is none.
+
+        Without catch-up, shifts that have already ended are skipped.
+        """
         not_before = []
         if last_automated_data_interval:
             not_before.append(next_shift_start(self, last_automated_data_interval.start))

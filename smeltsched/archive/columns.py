@@ -1,4 +1,7 @@
-"""Every column, defined once. The schemas, the contracts and the data dictionary follow from it."""
+"""The columns of every table, each defined once.
+
+The Arrow schemas, the data contracts and the data dictionary are all generated from them.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -23,24 +26,32 @@ _ARROW_TYPES: dict[Kind, pa.DataType] = {
 
 @dataclass(frozen=True)
 class Column:
-    """`not_before` names another time column. `one_of` lists every value that may appear."""
+    """One column of a table: its type, its meaning, and the values that it may hold.
+
+    `one_of` lists every value that may appear. `not_before` names another time column, which this
+    one may not precede.
+    """
 
     name: str
     kind: Kind
     meaning: str
     nullable: bool = False
-    least: float | None = None
+    minimum: float | None = None
     one_of: tuple[str, ...] = ()
     not_before: str | None = None
 
     @property
     def field(self) -> pa.Field:
+        """The column as an Arrow field."""
         return pa.field(self.name, _ARROW_TYPES[self.kind])
 
 
 @dataclass(frozen=True)
 class Table:
-    """`key` names the columns that tell one row from every other."""
+    """The definition of a table.
+
+    `key` names the columns whose values together identify a row.
+    """
 
     name: str
     meaning: str
@@ -49,18 +60,21 @@ class Table:
 
     @property
     def schema(self) -> pa.Schema:
+        """The table's Arrow schema, with the format's number in its metadata."""
         fields = [column.field for column in self.columns]
         return pa.schema(fields, metadata={"smeltsched.format": str(TABLE_FORMAT)})
 
 
 _PERIOD = (
     Column("period_start", "time", "The start of the period that the row belongs to"),
-    Column("revision", "integer", "The period's revision in force, counted from 1", least=1),
+    Column("revision", "integer", "The period's revision in force, counted from 1", minimum=1),
 )
-_SPELL = (
+_INTERVAL = (
     Column("start_at", "time", "When it starts"),
     Column("end_at", "time", "When it ends", not_before="start_at"),
 )
+
+# The tables of a plan folder.
 
 PLAN_TASKS = Table(
     "tasks",
@@ -68,11 +82,11 @@ PLAN_TASKS = Table(
     (
         Column("unit", "text", "The furnace for a tap, otherwise the converter"),
         Column("task", "text", "`tap`, `charge`, `washout`, or a step's name"),
-        Column("converter", "text", "The converter whose stage it is"),
+        Column("converter", "text", "The converter that the task is for"),
         Column("cycle_id", "text", "The cycle, whose id stays the same across periods"),
-        Column("charge", "integer", "The stage of the recipe, counted from 1", least=1),
-        *_SPELL,
-        Column("ladles", "number", "Matte moved by a tap or a charge", nullable=True, least=0),
+        Column("charge", "integer", "The stage of the recipe, counted from 1", minimum=1),
+        *_INTERVAL,
+        Column("ladles", "number", "Matte moved by a tap or a charge", nullable=True, minimum=0),
         Column("emits", "flag", "Whether it counts against the emission limit"),
         Column(
             "status",
@@ -86,16 +100,18 @@ PLAN_TASKS = Table(
 
 PLAN_FEED = Table(
     "feed",
-    "One row for each spell in which a furnace's level follows a straight line.",
+    "One row for each interval in which a furnace's level follows a straight line.",
     (
         Column("furnace", "text", "The furnace that is fed"),
-        *_SPELL,
-        Column("feed_ladles_per_h", "number", "The rate at which matte is made", least=0),
+        *_INTERVAL,
+        Column("feed_ladles_per_h", "number", "The rate at which matte is made", minimum=0),
         Column("level_start_ladles", "number", "The matte level at `start_at`"),
         Column("level_end_ladles", "number", "The matte level at `end_at`"),
     ),
     key=("furnace", "start_at"),
 )
+
+# The tables of an archive's published/ folder.
 
 TASKS = Table(
     "tasks",
@@ -112,50 +128,67 @@ FEED = Table("feed", PLAN_FEED.meaning, (*PLAN_FEED.columns, *_PERIOD), key=PLAN
 
 PERIODS = Table(
     "periods",
-    "One row for each period. After a repair, the summary's columns describe the repaired plan.",
+    "One row for each period. After a repair, the figures are those of the latest plan, "
+    "except where they are said to cover the whole period.",
     (
         *_PERIOD,
         Column("plant", "text", "The plant's name"),
         Column("timezone", "text", "The plant's time zone"),
-        Column("as_of", "time", "Where the plan in force starts", not_before="period_start"),
+        Column("as_of", "time", "When the plan in force starts", not_before="period_start"),
         Column("period_end", "time", "The end of what is committed", not_before="as_of"),
-        Column("horizon_end", "time", "How far the plan looked", not_before="period_end"),
-        Column("status", "text", "What is known of the plan", one_of=get_args(PlanStatus)),
-        Column("objective", "number", "Production over the horizon", least=0),
-        Column("bound", "number", "Proved: no plan under the queue makes more", nullable=True),
-        Column("casts", "integer", "Casts that start inside the horizon", least=0),
-        Column("committed_casts", "integer", "Casts that start inside the whole period", least=0),
-        Column("breaches", "integer", "How many breaches the plan lists", least=0),
-        Column("rules_breached", "text", "Their rules, with commas between", nullable=True),
-        Column("warnings", "integer", "How many warnings the summary holds", least=0),
-        Column("filled", "integer", "How many readings the carried state filled in", least=0),
-        Column("max_blows", "integer", "The emission limit at `as_of`", nullable=True, least=0),
+        Column("horizon_end", "time", "The end of the plan's horizon", not_before="period_end"),
+        Column("status", "text", "How good the plan is known to be", one_of=get_args(PlanStatus)),
+        Column("objective", "number", "Production over the horizon", minimum=0),
+        Column(
+            "bound",
+            "number",
+            "A proved upper bound on the objective, among plans whose cycles keep their order",
+            nullable=True,
+        ),
+        Column("casts", "integer", "Casts that start inside the horizon", minimum=0),
+        Column("committed_casts", "integer", "Casts that start inside the whole period", minimum=0),
+        Column("breaches", "integer", "How many breaches the plan lists", minimum=0),
+        Column("rules_breached", "text", "The rules breached, separated by commas", nullable=True),
+        Column("warnings", "integer", "How many warnings the summary holds", minimum=0),
+        Column(
+            "filled",
+            "integer",
+            "How many readings were filled in from the previous plan",
+            minimum=0,
+        ),
+        Column("max_blows", "integer", "The emission limit at `as_of`", nullable=True, minimum=0),
         Column(
             "allowed_blow_hours",
             "number",
             "Converter hours of blowing that the limit allows in the whole period",
-            least=0,
+            minimum=0,
         ),
-        Column("repairs", "integer", "How many repairs are in force", least=0),
+        Column("repairs", "integer", "How many repairs are in force", minimum=0),
         Column("action", "text", "The step of the repair ladder that was taken", nullable=True),
         Column(
             "start_state", "text", "Where the start state came from", one_of=get_args(StartState)
         ),
         Column("continues_period", "time", "The period that this one continues", nullable=True),
-        Column("continues_revision", "integer", "That period's revision", nullable=True, least=1),
+        Column(
+            "continues_revision",
+            "integer",
+            "The revision of `continues_period`",
+            nullable=True,
+            minimum=1,
+        ),
         Column(
             "drift_level_ladles",
             "number",
-            "The largest gap between a furnace's start level and what the plan before expected",
+            "The largest gap between a furnace's start level and what the previous plan expected",
             nullable=True,
-            least=0,
+            minimum=0,
         ),
         Column(
             "drift_converters",
             "integer",
-            "Converters whose stages done differ from what the plan before expected",
+            "How many converters have done more or fewer stages than the previous plan expected",
             nullable=True,
-            least=0,
+            minimum=0,
         ),
     ),
     key=("period_start",),
@@ -164,8 +197,10 @@ PERIODS = Table(
 # In the order of writing: whoever sees a period's row can rely on its tasks and feed.
 PUBLISHED = (TASKS, FEED, PERIODS)
 
+# Worked out when the archive is read, since a later revision can change it.
 STALE = Column(
     "stale",
     "flag",
-    "It continues a revision that has since been replaced. In `query` and `open_archive` only",
+    "Whether it continues a revision that has since been replaced. "
+    "Only in `query` and `open_archive`",
 )

@@ -1,6 +1,6 @@
-"""The published tables' data contracts, made from the column definitions.
+"""The published tables' data contracts, generated from the column definitions.
 
-`python -m smeltsched.archive.contracts` writes them anew.
+`python -m smeltsched.archive.contracts` rewrites them in data_contracts/.
 """
 
 import json
@@ -14,15 +14,16 @@ Expectation = dict[str, Any]
 
 
 def suite_name(table: Table) -> str:
+    """The name of a published table's suite, and of its file in data_contracts/."""
     return f"published_{table.name}"
 
 
 def suite_json(table: Table) -> str:
-    """A Great Expectations suite."""
+    """A table's data contract, as the JSON of a Great Expectations suite."""
     suite = {
         "name": suite_name(table),
         "notes": f"{table.meaning} Made from smeltsched/archive/columns.py.",
-        "expectations": list(_of_table(table)),
+        "expectations": list(_table_expectations(table)),
     }
     return json.dumps(suite, indent=2) + "\n"
 
@@ -31,7 +32,7 @@ def _expect(kind: str, description: str, **kwargs: Any) -> Expectation:
     return {"type": f"expect_{kind}", "description": description, "kwargs": kwargs}
 
 
-def _of_table(table: Table) -> Iterator[Expectation]:
+def _table_expectations(table: Table) -> Iterator[Expectation]:
     names, key = [column.name for column in table.columns], list(table.key)
     yield _expect(
         "table_columns_to_match_set", "Every column is there.", column_set=names, exact_match=False
@@ -42,16 +43,16 @@ def _of_table(table: Table) -> Iterator[Expectation]:
     else:
         yield _expect("compound_columns_to_be_unique", unique, column_list=key)
     for column in table.columns:
-        yield from _of_column(column)
+        yield from _column_expectations(column)
 
 
-def _of_column(column: Column) -> Iterator[Expectation]:
-    name, least, values = column.name, column.least, list(column.one_of)
+def _column_expectations(column: Column) -> Iterator[Expectation]:
+    name, minimum, values = column.name, column.minimum, list(column.one_of)
     if not column.nullable:
         yield _expect("column_values_to_not_be_null", f"{name} is never null.", column=name)
-    if least is not None:
-        in_range = f"{name} is at least {least}."
-        yield _expect("column_values_to_be_between", in_range, column=name, min_value=least)
+    if minimum is not None:
+        in_range = f"{name} is at least {minimum}."
+        yield _expect("column_values_to_be_between", in_range, column=name, min_value=minimum)
     if values:
         known = f"{name} is one of {', '.join(values)}."
         yield _expect("column_values_to_be_in_set", known, column=name, value_set=values)

@@ -1,4 +1,4 @@
-"""The published tables' data dictionary, made from the column definitions.
+"""The published tables' data dictionary, generated from the column definitions.
 
 `python -m smeltsched.archive.dictionary` prints it, for docs/archive.md.
 """
@@ -12,15 +12,18 @@ def data_dictionary() -> str:
     for table in PUBLISHED:
         lines += [f"### {table.name}", "", table.meaning, ""]
         lines += ["| Column | Type | Meaning |", "|---|---|---|"]
-        lines += map(_entry, (*table.columns, STALE) if table is PERIODS else table.columns)
+        lines += map(
+            _dictionary_row, (*table.columns, STALE) if table is PERIODS else table.columns
+        )
         lines.append("")
     return "\n".join(lines)
 
 
-def _entry(column: Column) -> str:
+def _dictionary_row(column: Column) -> str:
     kind = f"{column.kind} or null" if column.nullable else column.kind
     values = ", ".join(f"`{value}`" for value in column.one_of)
-    return f"| `{column.name}` | {kind} | {column.meaning}{values and ': '}{values} |"
+    meaning = f"{column.meaning}: {values}" if values else column.meaning
+    return f"| `{column.name}` | {kind} | {meaning} |"
 
 
 if __name__ == "__main__":

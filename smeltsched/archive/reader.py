@@ -1,4 +1,4 @@
-"""The archive as analysts see it: three tables, in pandas, Arrow or DuckDB."""
+"""The archive as analysts read it: three tables, in pandas, Arrow or DuckDB."""
 
 import errno
 import os
@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING
 import duckdb
 import pyarrow as pa
 
-from smeltsched.archive import layout, packs, published
-from smeltsched.archive.archive import Archive
-from smeltsched.archive.bulk import read_published
+from smeltsched.archive import published
+from smeltsched.archive.archive import Archive, period_name
 from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, Table
 from smeltsched.errors import BadInputError, OutOfReachError
 
@@ -24,42 +23,98 @@ _TABLES = {table.name: table for table in PUBLISHED}
 
 
 def open_archive(uri: str | Path) -> "ArchiveReader":
-    """The plan in force in a folder or at s3://bucket/prefix, as it stands now."""
+    """Open an archive, to read the plan in force of every period.
+
+    Parameters
+    ----------
+    uri
+        A folder, or `s3://bucket/prefix`. S3 takes the usual AWS settings.
+
+    Returns
+    -------
+    ArchiveReader
+        The tables as they stand now. Open the archive again to see later revisions.
+
+    Raises
+    ------
+    BadInputError
+        If there is no archive at `uri`, or this version does not know its format.
+    OutOfReachError
+        If the disk or the server cannot be read.
+
+    Examples
+    --------
+    >>> archive = open_archive("demo/archive")
+    >>> casts = archive.periods["committed_casts"].sum()
+    """
     return ArchiveReader(Archive.open(uri))
 
 
 class ArchiveReader:
-    """Every table shows the same revision of each period, whatever is written in the meantime."""
+    """The tables `tasks`, `feed` and `periods` of an archive, as `open_archive` gives them.
+
+    Every table shows the revisions that were in force when the archive was opened, whatever is
+    written later. Times are in UTC. The data dictionary in docs/archive.md lists the columns.
+
+    A table is read when it is first used, so any member may raise `OutOfReachError` if the store
+    cannot be read, or `BadInputError` if a period's files are damaged beyond rebuilding.
+    """
 
     def __init__(self, archive: Archive) -> None:
         archive.require_existing()
         self._archive = archive
         self._revisions = archive.revisions()
-        self._read: dict[str, pa.Table] = {}
+        self._loaded: dict[str, pa.Table] = {}
 
     def __repr__(self) -> str:
         return f"<archive of {len(self._revisions)} periods at {self._archive.store.uri}>"
 
     @cached_property
     def tasks(self) -> "pd.DataFrame":
-        """The committed tasks."""
-        return _frame(self.arrow("tasks"))
+        """The committed tasks, as a pandas frame with one row for each, earliest period first."""
+        return _to_pandas(self.arrow("tasks"))
 
     @cached_property
     def feed(self) -> "pd.DataFrame":
-        """Feed rates and furnace levels."""
-        return _frame(self.arrow("feed"))
+        """The furnaces' feed rates and levels, as a pandas frame, earliest period first.
+
+        Each row is an interval in which one furnace's level follows a straight line.
+        """
+        return _to_pandas(self.arrow("feed"))
 
     @cached_property
     def periods(self) -> "pd.DataFrame":
-        """One row for each period."""
-        return _frame(self.arrow("periods"))
+        """Each period's status, casts and origin, as a pandas frame, earliest period first."""
+        return _to_pandas(self.arrow("periods"))
 
     def query(self, sql: str) -> "pd.DataFrame":
-        """The result of DuckDB's SQL over the views `tasks`, `feed` and `periods`."""
-        return _frame(self.query_arrow(sql))
+        """Run SQL over the views `tasks`, `feed` and `periods`.
+
+        Parameters
+        ----------
+        sql
+            A query in DuckDB's dialect.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The result. It is empty for a statement that gives no rows.
+
+        Raises
+        ------
+        BadInputError
+            If the query is empty, or DuckDB refuses it.
+        OutOfReachError
+            If the query runs out of memory or disk space.
+
+        Examples
+        --------
+        >>> archive.query("SELECT converter, count(*) FROM tasks GROUP BY converter")
+        """
+        return _to_pandas(self.query_arrow(sql))
 
     def query_arrow(self, sql: str) -> pa.Table:
+        """Run SQL as `query` does, but return the result as an Arrow table."""
         # Reading a table is most of a query's cost, so only those that it names are read.
         named = set(re.findall(r"\w+", sql.lower())) & _TABLES.keys()
         try:
@@ -67,11 +122,21 @@ class ArchiveReader:
                 result = connection.sql(_not_blank(sql))
                 return pa.table({}) if result is None else result.to_arrow_table()
         except duckdb.Error as error:
-            kind = OutOfReachError if _is_out_of_room(error) else BadInputError
+            kind = OutOfReachError if _is_out_of_space(error) else BadInputError
             raise kind(f"The query failed. {error}") from None
 
     def connect(self) -> duckdb.DuckDBPyConnection:
-        """A new DuckDB database in memory that has the three views. Its times are in UTC."""
+        """Open a new DuckDB database in memory, with the views `tasks`, `feed` and `periods`.
+
+        Returns
+        -------
+        duckdb.DuckDBPyConnection
+            A connection whose time zone is UTC. Nothing done to its views changes the archive.
+
+        Examples
+        --------
+        >>> archive.connect().sql("SELECT max(period_end) FROM periods").show()
+        """
         return self._connect(_TABLES)
 
     def _connect(self, names: Iterable[str]) -> duckdb.DuckDBPyConnection:
@@ -84,44 +149,64 @@ class ArchiveReader:
         return connection
 
     def arrow(self, name: str) -> pa.Table:
-        """`tasks`, `feed` or `periods`, earliest period first."""
+        """Read one table as Arrow.
+
+        Parameters
+        ----------
+        name
+            `"tasks"`, `"feed"` or `"periods"`.
+
+        Returns
+        -------
+        pyarrow.Table
+            The table's rows, earliest period first.
+
+        Raises
+        ------
+        BadInputError
+            If no table has that name.
+        """
         if name not in _TABLES:
             raise BadInputError(f"The table is {name!r}, not one of {', '.join(_TABLES)}.")
-        if name not in self._read:
+        if name not in self._loaded:
             table = _TABLES[name]
             rows = pa.concat_tables(self._pieces(table)).sort_by("period_start")
-            self._read[name] = self._with_stale(rows) if table is PERIODS else rows
-        return self._read[name]
+            self._loaded[name] = self._with_stale(rows) if table is PERIODS else rows
+        return self._loaded[name]
 
     def _pieces(self, table: Table) -> Iterator[pa.Table]:
-        """Each period from the quickest place that has it: a pack, published/, or its runs."""
-        store, lagging = self._archive.store, set(self._revisions)
+        """A table's rows, each period from the quickest source: a pack, published/ or its runs."""
+        store, unread = self._archive.store, set(self._revisions)
         yield table.schema.empty_table()
-        for month, revisions in packs.by_month(self._revisions).items():
-            rows, periods = packs.read(store, table, month, revisions)
-            lagging.difference_update(periods)
+        for month, revisions in published.by_month(self._revisions).items():
+            rows, periods = published.read_pack(store, table, month, revisions)
+            unread.difference_update(periods)
             yield rows
-        unpacked = {period: self._revisions[period] for period in lagging}
-        for rows, periods in read_published(store, table, unpacked):
-            lagging.difference_update(periods)
+        unpacked = {period: self._revisions[period] for period in unread}
+        for rows, periods in published.read_published(store, table, unpacked):
+            unread.difference_update(periods)
             yield rows
-        for period in lagging:
+        for period in unread:
             manifest = self._archive.manifest(period, self._revisions[period])
             yield published.rebuilt(self._archive, manifest)[table]
 
     def _with_stale(self, periods: pa.Table) -> pa.Table:
-        """A carried period is stale too if the one that it continues is."""
+        """Add the column `stale` to the periods.
+
+        A period is stale if the revision that it continues has been replaced, or if its state was
+        carried from a stale period.
+        """
         stale: dict[str, bool] = {}
         links = ["period_start", "start_state", "continues_period", "continues_revision"]
         for row in periods.select(links).to_pylist():
-            before = row["continues_period"] and layout.period_name(row["continues_period"])
+            before = row["continues_period"] and period_name(row["continues_period"])
             replaced = self._revisions.get(before) != row["continues_revision"]
             inherited = row["start_state"] == "carried" and stale.get(before, False)
-            stale[layout.period_name(row["period_start"])] = replaced or inherited
+            stale[period_name(row["period_start"])] = replaced or inherited
         return periods.append_column(STALE.field, pa.array(stale.values(), pa.bool_()))
 
 
-def _frame(rows: pa.Table) -> "pd.DataFrame":
+def _to_pandas(rows: pa.Table) -> "pd.DataFrame":
     # DuckDB sums whole numbers as decimals, which pandas would hold as Python objects.
     plain = (
         field.with_type(pa.float64() if field.type.scale else pa.int64())
@@ -133,8 +218,8 @@ def _frame(rows: pa.Table) -> "pd.DataFrame":
     return frame
 
 
-def _is_out_of_room(error: duckdb.Error) -> bool:
-    """A full disk or memory is no fault of the query. DuckDB gives the system's words alone."""
+def _is_out_of_space(error: duckdb.Error) -> bool:
+    """Whether a query failed for lack of memory or disk. DuckDB tells a full disk only in words."""
     full = (os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
     return isinstance(error, duckdb.OutOfMemoryException) or any(full)
 

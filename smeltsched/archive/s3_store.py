@@ -1,4 +1,4 @@
-"""A store on S3, or on a server that speaks its protocol. The usual AWS settings apply."""
+"""The store on S3. It is apart from `store` because boto3 is slow to import."""
 
 import os
 import time
@@ -14,8 +14,12 @@ from smeltsched.errors import BadInputError, OutOfReachError
 
 Result = TypeVar("Result")
 
-CONNECT_SECONDS, READ_SECONDS, ATTEMPTS = 5, 30, 5
-READERS, READ_AHEAD = 16, 256
+CONNECT_SECONDS = 5
+READ_SECONDS = 30
+MAX_ATTEMPTS = 5
+FIRST_RETRY_SECONDS = 0.05
+READER_THREADS = 16
+KEYS_READ_AHEAD = 256
 
 # boto3 retries time-outs and 5xx replies itself, but not these.
 _CUT_SHORT = (exceptions.IncompleteReadError, exceptions.ResponseStreamingError)
@@ -23,6 +27,8 @@ _RACE_UNDECIDED = "ConditionalRequestConflict"
 
 
 class S3Store:
+    """A `Store` on S3, or on a server that speaks its protocol. The usual AWS settings apply."""
+
     def __init__(self, bucket: str, prefix: str) -> None:
         self.bucket = bucket
         self.prefix = "".join(f"{part}/" for part in prefix.split("/") if part)
@@ -30,19 +36,23 @@ class S3Store:
         config = Config(
             connect_timeout=CONNECT_SECONDS,
             read_timeout=READ_SECONDS,
-            max_pool_connections=READERS,
+            max_pool_connections=READER_THREADS,
             # Not every server knows the newer checksums, and the manifests hold their own.
             request_checksum_calculation="when_required",
             response_checksum_validation="when_required",
         )
         if "AWS_MAX_ATTEMPTS" not in os.environ:
-            config = config.merge(Config(retries={"mode": "standard", "max_attempts": ATTEMPTS}))
+            config = config.merge(
+                Config(retries={"mode": "standard", "max_attempts": MAX_ATTEMPTS})
+            )
         try:
             self.client = boto3.Session().client("s3", config=config)
         except (exceptions.BotoCoreError, ValueError) as error:
             raise BadInputError(f"The AWS settings for {self.uri} are wrong: {error}") from None
 
     def get(self, key: str) -> bytes | None:
+        """The object at `key`, or None if there is none."""
+
         def read() -> bytes:
             body = self.client.get_object(Bucket=self.bucket, Key=self.prefix + key)["Body"]
             try:
@@ -50,31 +60,37 @@ class S3Store:
             except exceptions.ReadTimeoutError as error:
                 raise exceptions.ResponseStreamingError(error=error) from None
 
-        return self._call(read, unless="NoSuchKey")
+        return self._call(read, none_on="NoSuchKey")
 
     def get_many(self, keys: Sequence[str]) -> Iterator[bytes | None]:
-        with ThreadPoolExecutor(READERS) as readers:
-            for first in range(0, len(keys), READ_AHEAD):
-                yield from readers.map(self.get, keys[first : first + READ_AHEAD])
+        """The result of `get` for each key, in order. Several are fetched at once."""
+        with ThreadPoolExecutor(READER_THREADS) as readers:
+            for first in range(0, len(keys), KEYS_READ_AHEAD):
+                yield from readers.map(self.get, keys[first : first + KEYS_READ_AHEAD])
 
     def put(self, key: str, data: bytes) -> None:
+        """Upload `key`, replacing whatever is there."""
         self._call(
             lambda: self.client.put_object(Bucket=self.bucket, Key=self.prefix + key, Body=data)
         )
 
     def put_new(self, key: str, data: bytes) -> bool:
+        """Upload `key` with If-None-Match, and return whether it was absent."""
         reply = self._call(
             lambda: self.client.put_object(
                 Bucket=self.bucket, Key=self.prefix + key, Body=data, IfNoneMatch="*"
             ),
-            unless="PreconditionFailed",
+            none_on="PreconditionFailed",
         )
         return reply is not None
 
     def delete(self, key: str) -> None:
+        """Remove the object at `key`, if it is there."""
         self._call(lambda: self.client.delete_object(Bucket=self.bucket, Key=self.prefix + key))
 
     def keys(self, prefix: str) -> list[str]:
+        """Every key that starts with `prefix`, in order."""
+
         def listed() -> list[str]:
             paginator = self.client.get_paginator("list_objects_v2")
             pages = paginator.paginate(Bucket=self.bucket, Prefix=self.prefix + prefix)
@@ -84,14 +100,14 @@ class S3Store:
         files = (key for key in self._call(listed) or [] if not key.endswith("/"))
         return sorted(key.removeprefix(self.prefix) for key in files)
 
-    def _call(self, request: Callable[[], Result], unless: str = "") -> Result | None:
-        """The request's result, or None if the server refuses it with the code `unless`."""
-        for attempt in range(ATTEMPTS):
+    def _call(self, request: Callable[[], Result], none_on: str = "") -> Result | None:
+        """Make a request, with retries. Return None if it is refused with the code `none_on`."""
+        for attempt in range(MAX_ATTEMPTS):
             try:
                 return request()
             except exceptions.ClientError as error:
                 code, fault = error.response.get("Error", {}).get("Code"), str(error)
-                if code == unless:
+                if code == none_on:
                     return None
                 if code == "NotImplemented":
                     raise BadInputError(f"{self.uri} cannot hold an archive: {error}") from None
@@ -101,5 +117,5 @@ class S3Store:
                 fault = str(error)
                 if not isinstance(error, _CUT_SHORT):
                     break
-            time.sleep(0.05 * 2**attempt)
+            time.sleep(FIRST_RETRY_SECONDS * 2**attempt)
         raise OutOfReachError(f"The archive {self.uri} is out of reach: {fault}")

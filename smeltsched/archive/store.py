@@ -1,17 +1,26 @@
-"""What the archive needs of a place to keep bytes, and which place an address names."""
+"""The interface through which an archive keeps bytes, and its implementation on a folder."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 from urllib.parse import unquote, urlsplit
+from uuid import uuid4
 
-from smeltsched.archive.folder_store import FolderStore
-from smeltsched.errors import BadInputError
+from smeltsched.archive import disk
+from smeltsched.errors import BadInputError, OutOfReachError
+
+# A file is written here first, where no wildcard over the archive's tables can see it.
+INCOMING = ".incoming"
 
 
 class Store(Protocol):
-    """Keys are relative paths with forward slashes. Every write is whole or absent."""
+    """A place that keeps bytes by key, such as a folder or an S3 bucket.
+
+    Keys are relative paths with forward slashes. A write happens whole or not at all.
+    """
 
     uri: str
 
@@ -19,13 +28,16 @@ class Store(Protocol):
         """The bytes at `key`, or None if there are none."""
 
     def get_many(self, keys: Sequence[str]) -> Iterator[bytes | None]:
-        """As `get`, in the order of `keys`."""
+        """The result of `get` for each key, in the order of `keys`."""
 
     def put(self, key: str, data: bytes) -> None:
         """Write `key`, replacing whatever is there."""
 
     def put_new(self, key: str, data: bytes) -> bool:
-        """Write `key` only if it is absent. False means that it is there, perhaps by this call."""
+        """Write `key` only if it is absent, and return whether it was.
+
+        After a lost reply, False may mean that this very call wrote it.
+        """
 
     def delete(self, key: str) -> None:
         """Remove `key`, if it is there."""
@@ -35,6 +47,7 @@ class Store(Protocol):
 
 
 def open_store(uri: str | Path) -> Store:
+    """The store at a folder, a file:// URI or s3://bucket/prefix."""
     text = str(uri)
     scheme = found[1].lower() if (found := re.match(r"(\w{2,}):/", text)) else None
     if not text.strip():
@@ -48,3 +61,92 @@ def open_store(uri: str | Path) -> Store:
 
         return S3Store(bucket=found[1], prefix=found[2] or "")
     raise BadInputError(f"The archive is {text}, but should be a folder or s3://bucket/prefix.")
+
+
+class FolderStore:
+    """A `Store` on a local or mounted disk, whose file system must have hard links."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root.expanduser().absolute()
+        self.uri = str(self.root)
+        with self._reading():
+            if self.root.exists() and not self.root.is_dir():
+                raise BadInputError(f"The archive {root} is a file, but should be a folder.")
+
+    def get(self, key: str) -> bytes | None:
+        """The content of the file at `key`, or None if there is none."""
+        with self._reading():
+            try:
+                return (self.root / key).read_bytes()
+            except (FileNotFoundError, NotADirectoryError):
+                return None
+
+    def get_many(self, keys: Sequence[str]) -> Iterator[bytes | None]:
+        """The result of `get` for each key, read one at a time."""
+        return map(self.get, keys)
+
+    def put(self, key: str, data: bytes) -> None:
+        """Write `key` by renaming a finished file over whatever is there."""
+        with self._staged(key, data) as staged:
+            staged.replace(self.root / key)
+
+    def put_new(self, key: str, data: bytes) -> bool:
+        """Write `key` only if it is absent, and return whether it was."""
+        with self._staged(key, data) as staged:
+            try:
+                # Unlike a rename, a link fails if its name is taken, on NFS too.
+                (self.root / key).hardlink_to(staged)
+            except FileExistsError:
+                return False
+        return True
+
+    def delete(self, key: str) -> None:
+        """Remove the file at `key`, if it is there."""
+        with disk.writing_to(self.root / key):
+            (self.root / key).unlink(missing_ok=True)
+
+    def keys(self, prefix: str) -> list[str]:
+        """Every key that starts with `prefix`, in order. Unfinished files are left out."""
+        folder, slash, name_prefix = prefix.rpartition("/")
+        with self._reading():
+            return sorted(self._walk(folder + slash, name_prefix))
+
+    def _walk(self, folder: str, name_prefix: str = "") -> Iterator[str]:
+        try:
+            with os.scandir(f"{self.uri}/{folder}") as found:
+                entries = [entry for entry in found if entry.name.startswith(name_prefix)]
+        except (FileNotFoundError, NotADirectoryError):
+            return
+        for entry in entries:
+            if not entry.is_dir():
+                yield folder + entry.name
+            elif entry.name != INCOMING:
+                yield from self._walk(f"{folder}{entry.name}/")
+
+    @contextmanager
+    def _staged(self, key: str, data: bytes) -> Iterator[Path]:
+        """A temporary file that holds `data`, for the block to rename or link to `key`."""
+        staged, folder = self.root / INCOMING / uuid4().hex, (self.root / key).parent
+        with disk.writing_to(self.root):
+            self._make_folder(staged.parent)
+            try:
+                disk.write_durably(staged, data)
+                self._make_folder(folder)
+                yield staged
+                disk.sync_folder(folder)
+            finally:
+                staged.unlink(missing_ok=True)
+
+    def _make_folder(self, folder: Path) -> None:
+        if not folder.is_dir():
+            self._make_folder(folder.parent)
+            folder.mkdir(exist_ok=True)
+            disk.sync_folder(folder.parent)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            where = error.filename or self.root
+            raise OutOfReachError(f"{where} cannot be read: {error.strerror or error}.") from None

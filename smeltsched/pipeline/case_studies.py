@@ -12,7 +12,10 @@ from smeltsched.thesis.case_studies import Study
 def plan_studies(
     studies: Iterable[Study], options: SolveOptions
 ) -> tuple[dict[int, Plan], list[str]]:
-    """The plans by case, and why any is missing. One failure does not stop the other cases."""
+    """Plan each case study, and return the plans by case and a sentence for each failure.
+
+    A failure stops only those other cases that start from the failed one.
+    """
     plans: dict[int, Plan] = {}
     failures = []
     for study in studies:

@@ -1,12 +1,19 @@
-"""What to plan, from where and into where."""
+"""What to plan: a pipeline's settings, and the periods in a range of time.
+
+Airflow imports this module whenever it parses a DAG, so it loads no solver and no data library.
+"""
 
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Literal, get_args
 
 from smeltsched.aisle.faults import shown
+from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.plant import Plant
+from smeltsched.aisle.shifts import previous_shift_start, shift_start_of
 from smeltsched.aisle.windows import Window
+from smeltsched.aisle.wording import local_text
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.calendar import load_calendar
 from smeltsched.inputs.settings_files import load_plant
@@ -14,12 +21,13 @@ from smeltsched.optimize.draft import SolveOptions
 
 InitialState = Literal["measured", "carried"]
 
-MOST_PERIODS = 100_000
+MAX_PERIODS = 100_000
+MOST_PERIODS = MAX_PERIODS  # forward
 
 
 @dataclass(frozen=True)
 class Setup:
-    """What every period of a run is planned with."""
+    """The plant, solve options and calendar that every period of a job is planned with."""
 
     plant: Plant
     options: SolveOptions
@@ -34,9 +42,9 @@ class Setup:
         calendar: str | Path | None = None,
         initial_state: InitialState = "carried",
     ) -> "Setup":
-        """Read the plant's calendar, or the one given in its place.
+        """Make a setup, reading the plant's calendar or the one that is given in its place.
 
-        A solver that is missing is refused here, before any period fails for want of it.
+        A solver that is not installed is refused here, before any period fails for want of it.
         """
         from smeltsched.optimize.solvers import require_solver  # A DAG file loads no solver.
 
@@ -65,4 +73,50 @@ class Job:
             )
 
     def setup(self) -> Setup:
+        """Read the plant and the calendar that the job names."""
         return Setup.of(load_plant(self.plant), self.options, self.calendar, self.initial_state)
+
+
+def split_range(job: Job, start: datetime, end: datetime) -> list[tuple[datetime, datetime]]:
+    """Split a range of time into spans that can be planned in parallel, one for each chain.
+
+    Each span is a start and an end.
+    """
+    starts = [chain[0] for chain in chains(job.setup(), start, end)]
+    return list(zip(starts, [*starts[1:], end], strict=True))
+
+
+def chains(setup: Setup, start: datetime, end: datetime) -> list[list[datetime]]:
+    """The starts of the periods in [start, end), in lists that must each be planned in order.
+
+    Carried periods form one chain. Measured periods form one for each calendar week.
+    """
+    period_hours = min(setup.options.horizon_hours, 24 / len(setup.plant.shift_starts))
+    if (end - start) / timedelta(hours=period_hours) > MAX_PERIODS:
+        raise BadInputError(f"The range holds more than {MAX_PERIODS:,} periods. Shorten it.")
+    found: list[list[datetime]] = []
+    at = shift_start_of(setup.plant, start)
+    while at < end:
+        if at >= start:
+            if not found or starts_chain(setup, at):
+                found.append([])
+            found[-1].append(at)
+        at = Horizon.ahead(setup.plant, at, setup.options.horizon_hours).period_end
+    if not found:
+        first, last = (local_text(at, setup.plant.zone) for at in (start, end))
+        raise BadInputError(f"No period starts at or after {first} and before {last}.")
+    return found
+
+
+def starts_chain(setup: Setup, at: datetime) -> bool:
+    """Whether the period at `at` is a measured one, and the first of its calendar week.
+
+    A backfill lets such a period take nothing from the one before. So its result does not depend on
+    which week is planned first.
+    """
+    plant = setup.plant
+    if setup.initial_state == "carried" or at != shift_start_of(plant, at):
+        return False
+    before = previous_shift_start(plant, at)
+    weeks = {each.astimezone(plant.zone).isocalendar()[:2] for each in (before, at)}
+    return len(weeks) == 2

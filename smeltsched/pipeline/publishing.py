@@ -1,29 +1,103 @@
-"""Puts a checked plan in force: a run's, or one that was repaired in the middle of its period."""
+"""Puts a checked plan in force, whether a run's or a repair, and reports the outcome."""
 
-from smeltsched.aisle.plan import Plan
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import TypeAdapter
+
+from smeltsched.aisle.plan import Plan, PlanStatus
 from smeltsched.aisle.wording import local_text
 from smeltsched.archive import published
-from smeltsched.archive.archive import Archive
-from smeltsched.archive.commit import ConflictError, commit
+from smeltsched.archive.archive import Archive, Drift, Entry, Manifest, checksum
+from smeltsched.archive.columns import StartState
+from smeltsched.archive.commit import ArchivePosition, ConflictError, commit
 from smeltsched.archive.contracts import suite_name
-from smeltsched.archive.manifest import Drift, Entry, Manifest, checksum
-from smeltsched.archive.plan_files import STATE, TASKS, plan_files
-from smeltsched.archive.summary import Notes
-from smeltsched.errors import BadInputError, NoPlanError
+from smeltsched.archive.plan_files import (
+    REPORT,
+    STATE,
+    TASKS,
+    ListedBreach,
+    Notes,
+    plan_files,
+    read_summary,
+)
+from smeltsched.errors import BadInputError, NoPlanError, SmeltschedError
 from smeltsched.historian.suites import validate_table
-from smeltsched.pipeline.outcome import Outcome
-from smeltsched.pipeline.place import Place
 from smeltsched.pipeline.reporting import report_of
-from smeltsched.pipeline.run import Run
-from smeltsched.pipeline.start import Start
+from smeltsched.pipeline.run import Run, SolveStart
 from smeltsched.stages import confirm
+
+PeriodResult = Literal["published", "unchanged", "failed"]
+
+MAX_FAILURES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one period: published, unchanged or failed.
+
+    `unchanged` means that a run with the same inputs was published already. A failed period has an
+    `error` and an `exit_code`. Any other has the figures of the revision at `address`.
+    """
+
+    period_start: datetime
+    result: PeriodResult
+    period_end: datetime | None = None
+    address: str | None = None
+    revision: int | None = None
+    status: PlanStatus | None = None
+    objective: float | None = None
+    bound: float | None = None
+    casts: int | None = None
+    committed_casts: int | None = None
+    start_state: StartState | None = None
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+    exit_code: int = 0
+    breaches: tuple[ListedBreach, ...] = ()
+
+    @classmethod
+    def of(cls, archive: Archive, manifest: Manifest, result: PeriodResult) -> "Outcome":
+        """The outcome of a period that has a revision, with the figures of its summary."""
+        summary = read_summary(archive.reader(manifest))
+        return cls(
+            period_start=manifest.period_start,
+            result=result,
+            period_end=manifest.period_end,
+            address=archive.address(manifest),
+            revision=manifest.revision,
+            status=summary.status,
+            objective=summary.objective,
+            bound=summary.bound,
+            casts=summary.casts,
+            committed_casts=summary.committed_casts,
+            start_state=manifest.start_state,
+            warnings=(*summary.warnings, *summary.filled),
+            breaches=summary.breaches,
+        )
+
+    @classmethod
+    def failed(cls, period_start: datetime, error: SmeltschedError) -> "Outcome":
+        """The outcome of a period that `error` stopped."""
+        return cls(period_start, "failed", error=str(error), exit_code=error.exit_code)
+
+    @property
+    def report(self) -> str | None:
+        """The address of report.html."""
+        return self.address and f"{self.address}/{REPORT}"
+
+    def as_json(self) -> dict[str, Any]:
+        """The fields as JSON values, as Airflow's tasks and asset events carry them."""
+        return dict(TypeAdapter(Outcome).dump_python(self, mode="json"))
 
 
 def publish(run: Run, *, contracts: bool) -> Outcome:
-    """Commit the run's plan. With `contracts`, only if its tables meet them."""
+    """Put a run's plan in force. With `contracts`, its tables must meet their data contracts."""
     if run.manifest:
         return finish_publishing(run.archive, run.manifest)
-    start, plan = run.result("validate", Start), run.result("check", Plan)
+    start, plan = run.result("validate", SolveStart), run.result("check", Plan)
     with run.keeping_failures("publish"):
         report = report_of(plan, start.notes)
         run.save()
@@ -34,10 +108,10 @@ def publish(run: Run, *, contracts: bool) -> Outcome:
             report,
             start.notes,
             drift=start.drift,
-            kept_already={name: run.file(name) for name in start.files},
+            already_stored={name: run.file(name) for name in start.files},
             approve=_require_contracts if contracts else None,
         )
-    return _outcome(run.archive, manifest, run.request)
+    return _outcome_of_commit(run.archive, manifest, run.request)
 
 
 def publish_repair(archive: Archive, repaired: Manifest, plan: Plan, notes: Notes) -> Outcome:
@@ -49,33 +123,38 @@ def publish_repair(archive: Archive, repaired: Manifest, plan: Plan, notes: Note
     if not repaired.period_start < at < repaired.period_end:
         when = local_text(at, plan.plant.zone)
         raise BadInputError(f"A plan from {when} cannot repair the period {repaired.period}.")
-    place = Place.find(archive, plan.plant, at)
+    position = ArchivePosition.find(archive, plan.plant, at)
     files = plan_files(plan, "", notes)
-    inputs = checksum(b"%d%b%b" % (repaired.revision, files[STATE], files[TASKS]))
-    if place.holds(inputs):
+    inputs = checksum(str(repaired.revision).encode() + files[STATE] + files[TASKS])
+    if position.has_inputs(inputs):
         return finish_publishing(archive, repaired)
-    if place.parts[-1] != repaired:
+    if position.parts[-1] != repaired:
         raise ConflictError(
             f"Revision {repaired.revision} of period {repaired.period} is no longer in force, "
             "so its repair was not published."
         )
-    place.require_room_until(plan.horizon.period_end)
-    entry, expected = place.entry(inputs, "measured", follows=True), place.expected_state()
+    position.require_room_until(plan.horizon.period_end)
+    entry, expected = position.entry(inputs, "measured", follows=True), position.expected_state()
     drift = Drift.between(expected, plan.state) if expected else None
     manifest = commit(archive, entry, plan, report_of(plan, notes), notes, drift=drift)
-    return _outcome(archive, manifest, entry)
+    return _outcome_of_commit(archive, manifest, entry)
 
 
 def finish_publishing(archive: Archive, committed: Manifest) -> Outcome:
-    """For a period that is committed, write whatever a crash left out of published/."""
+    """Write whatever a crash left out of published/, for a period that has its manifest."""
     in_force = archive.in_force(committed.period_start) or committed
-    if published.lagging(archive, in_force):
+    if published.outdated_keys(archive, in_force):
         published.write(archive, in_force)
     return Outcome.of(archive, in_force, "unchanged")
 
 
+def _outcome_of_commit(archive: Archive, winner: Manifest, ours: Entry) -> Outcome:
+    """`published` if our run took the revision, and `unchanged` if an identical one came first."""
+    return Outcome.of(archive, winner, "published" if winner.run == ours.run else "unchanged")
+
+
 def contract_faults(tables: published.Tables) -> list[str]:
-    """What the suites in data_contracts/ hold against the published tables."""
+    """A sentence for each way in which the tables break their suites in data_contracts/."""
     return [
         error
         for table, rows in tables.items()
@@ -89,5 +168,29 @@ def _require_contracts(tables: published.Tables) -> None:
         raise NoPlanError("\n  ".join(["The plan's tables break their contracts:", *faults]))
 
 
-def _outcome(archive: Archive, winner: Manifest, ours: Entry) -> Outcome:
-    return Outcome.of(archive, winner, "published" if winner.run == ours.run else "unchanged")
+def outcome_of(archive_uri: str, period_start: datetime) -> Outcome | None:
+    """The outcome of a period's revision in force, or None if it has none."""
+    archive = Archive.open(archive_uri)
+    manifest = archive.in_force(period_start)
+    return Outcome.of(archive, manifest, "published") if manifest else None
+
+
+def raise_failures(outcomes: Iterable[Outcome], not_tried: int = 0) -> None:
+    """If any period failed, raise one error that names the failures.
+
+    It is a `BadInputError` if every failure was one, and otherwise a `NoPlanError`. `not_tried`
+    counts the carried periods that a failure left unplanned.
+    """
+    failed = sorted((o for o in outcomes if o.error), key=lambda outcome: outcome.period_start)
+    if not failed:
+        return
+    lines = ["1 period failed:" if len(failed) == 1 else f"{len(failed)} periods failed:"]
+    for outcome in failed[:MAX_FAILURES_SHOWN]:
+        reason = str(outcome.error).replace("\n", "\n    ")
+        lines.append(f"  {outcome.period_start:%Y-%m-%dT%H:%MZ}: {reason}")
+    if len(failed) > MAX_FAILURES_SHOWN:
+        lines.append(f"  And {len(failed) - MAX_FAILURES_SHOWN} more.")
+    if not_tried:
+        lines.append(f"The carried chain stops there, with {not_tried} more not planned.")
+    bad_input = all(outcome.exit_code == BadInputError.exit_code for outcome in failed)
+    raise (BadInputError if bad_input else NoPlanError)("\n".join(lines))

@@ -1,14 +1,18 @@
-"""A plan with its page, for whatever writes a plan folder."""
+"""Writes a plan folder together with its page, report.html.
+
+It is apart from `publishing` so that `smeltsched plan` does not load pandas.
+"""
 
 from pathlib import Path
 
 from smeltsched.aisle.plan import Plan
 from smeltsched.archive.folder import write_plan_folder
-from smeltsched.archive.summary import Notes
+from smeltsched.archive.plan_files import Notes
 from smeltsched.report.page import render
 
 
 def report_of(plan: Plan, notes: Notes) -> str:
+    """The HTML of a plan's page, with the warnings and the repair that its notes hold."""
     return render(plan, warnings=notes.warnings, filled=notes.filled, revision=notes.repair)
 
 

@@ -1,4 +1,7 @@
-"""Worker processes that never outlive the one that started them."""
+"""Worker processes that never outlive the one that started them.
+
+A new worker imports this module before it can notice its parent, so it loads no large library.
+"""
 
 import multiprocessing
 import os
@@ -14,29 +17,16 @@ from typing import Any
 from smeltsched.errors import NoPlanError
 
 
-class _Pool(ProcessPoolExecutor):
-    """Ctrl-C is for the parent to answer, so each worker starts with the signal blocked."""
-
-    def submit(self, work: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        if sys.platform == "win32":
-            return super().submit(work, *args, **kwargs)
-        usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            return super().submit(work, *args, **kwargs)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, usual)
-
-
 @contextmanager
 def workers(count: int) -> Iterator[Executor]:
-    """A pool whose work stops at once when the block ends, or when this process is killed.
+    """A pool of `count` processes, which stop at once if the block fails or this one is killed.
 
     Stopping at once is safe, since the archive takes each period whole or not at all.
     """
     # A forked child would inherit the locks of Arrow's and HiGHS's threads, but not the threads.
     context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    pool = _Pool(count, context, initializer=_hold_on, initargs=(lifeline,))
+    worker_end, parent_end = context.Pipe(duplex=False)
+    pool = _WorkerPool(count, context, initializer=_exit_with_parent, initargs=(worker_end,))
     try:
         yield pool
         pool.shutdown()
@@ -45,14 +35,30 @@ def workers(count: int) -> Iterator[Executor]:
             "A worker was killed, perhaps for lack of memory. Run again to resume."
         ) from None
     finally:
-        held.close()
+        parent_end.close()
         pool.shutdown(cancel_futures=True)
 
 
-def _hold_on(lifeline: "Connection[None, None]") -> None:
-    def exit_when_cut() -> None:
-        wait([lifeline])
+class _WorkerPool(ProcessPoolExecutor):
+    """A process pool whose workers ignore Ctrl-C from their start, and leave it to the parent."""
+
+    def submit(self, work: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        """Submit work with Ctrl-C blocked, so that a worker that this starts inherits the block."""
+        if sys.platform == "win32":
+            return super().submit(work, *args, **kwargs)
+        previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return super().submit(work, *args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)
+
+
+def _exit_with_parent(worker_end: "Connection[None, None]") -> None:
+    """Make this worker exit as soon as the parent's end of the pipe closes."""
+
+    def exit_when_closed() -> None:
+        wait([worker_end])
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows has no mask.
-    threading.Thread(target=exit_when_cut, daemon=True).start()
+    threading.Thread(target=exit_when_closed, daemon=True).start()

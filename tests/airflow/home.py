@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from tempfile import mkdtemp
 
-from smeltsched.demo.airflow_home import isolated_environment
+from smeltsched.demo import isolated_environment
 
 
 @cache

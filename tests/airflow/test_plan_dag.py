@@ -5,6 +5,7 @@ import pytest
 from smeltsched import example, stages
 from smeltsched.errors import NoPlanError, OutOfReachError
 from smeltsched.pipeline import period
+from smeltsched.pipeline.publishing import outcome_of
 from tests.airflow.site import asset_events, states
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("database")]
@@ -40,7 +41,7 @@ def test_a_run_with_no_logical_date_plans_the_shift_in_progress(site):
 
 def test_parameters_choose_the_shift_and_the_horizon(site):
     site.dag("plan").test(run_conf={"at": "2026-01-05 18:30", "horizon_hours": 4})
-    outcome = period.outcome_of(str(site.folder / "north"), example.FIRST_SHIFT)
+    outcome = outcome_of(str(site.folder / "north"), example.FIRST_SHIFT)
     assert outcome.period_end == example.FIRST_SHIFT + timedelta(hours=4)
 
 

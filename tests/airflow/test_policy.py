@@ -39,7 +39,7 @@ def test_its_parameters_are_typed_and_described(dag):
         assert param.description
 
 
-def test_it_retries_passing_faults_only(dag):
+def test_it_retries_temporary_faults_only(dag):
     errors = OutOfReachError(), BadInputError(), NoPlanError(), KeyError()
     for task in dag.tasks:
         actions = [task.retry_policy.evaluate(error, 1, 5).action for error in errors]

@@ -7,7 +7,7 @@ from airflow.api_fastapi.auth.managers.simple.user import SimpleAuthManagerUser
 from fastapi.testclient import TestClient
 
 from smeltsched import example
-from smeltsched.pipeline.period import outcome_of
+from smeltsched.pipeline.publishing import outcome_of
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("database")]
 

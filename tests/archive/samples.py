@@ -11,7 +11,7 @@ from smeltsched.archive.reader import open_archive
 from smeltsched.inputs.settings_files import load_plant_and_state
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.pipeline.job import Setup
-from smeltsched.pipeline.roll import roll
+from smeltsched.pipeline.rolling import roll
 from smeltsched.stages import plan
 
 CASES = Path(__file__).parents[1] / "cases"

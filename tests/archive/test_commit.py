@@ -9,12 +9,11 @@ import pytest
 
 from smeltsched.archive import published
 from smeltsched.archive.archive import Archive
-from smeltsched.archive.commit import ConflictError, commit
+from smeltsched.archive.commit import ArchivePosition, ConflictError, commit
+from smeltsched.archive.plan_files import Notes
 from smeltsched.archive.store import open_store
-from smeltsched.archive.summary import Notes
 from smeltsched.archive.verify import verify
 from smeltsched.errors import BadInputError
-from smeltsched.pipeline.place import Place
 from tests.archive.samples import (
     HOUR,
     NOON,
@@ -93,7 +92,7 @@ def test_of_eight_racing_writers_one_wins_and_the_rest_are_told(archive_uri, inp
     plan, line = small_plan(), Barrier(8)
 
     def write(archive, own_inputs):
-        entry = Place.find(archive, PLANT, NOON).entry(own_inputs, "given", follows=False)
+        entry = ArchivePosition.find(archive, PLANT, NOON).entry(own_inputs, "given", follows=False)
         line.wait()
         try:
             return "won" if commit(archive, entry, plan, "", Notes()).run == entry.run else "same"
@@ -113,7 +112,7 @@ def test_a_slow_writer_does_not_leave_an_old_revision_in_published(tmp_path):
     old = archive.in_force(NOON)
     rolled(tmp_path, 1, with_level(9))
     published.write(archive, old)
-    assert not published.lagging(archive, archive.in_force(NOON))
+    assert not published.outdated_keys(archive, archive.in_force(NOON))
 
 
 @pytest.mark.slow
@@ -128,7 +127,7 @@ def test_a_kill_at_any_write_shows_the_period_whole_or_not_at_all(
 ):
     def prepared(name):
         store = open_store(uri := f"{archive_uri}/{name}")
-        Archive(store).require_fit_to_write()
+        Archive(store).prepare_to_write()
         if revised:
             for key, data in old.items():
                 store.put(key, data)
@@ -153,8 +152,8 @@ def test_a_kill_at_any_write_shows_the_period_whole_or_not_at_all(
 def test_finding_the_previous_shift_lists_that_shift_alone(tmp_path):
     rolled(tmp_path, 2, hours=12)
     store = Watched(tmp_path)
-    place = Place.find(Archive(store), PLANT, NOON + 24 * HOUR)
-    assert place.before.period_start == NOON + 12 * HOUR
+    position = ArchivePosition.find(Archive(store), PLANT, NOON + 24 * HOUR)
+    assert position.previous.period_start == NOON + 12 * HOUR
     assert store.listed == ["manifests/20260106T000000Z/", "manifests/20260106T120000Z/"]
 
 

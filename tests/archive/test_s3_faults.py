@@ -31,7 +31,7 @@ def spoil(s3_uri, s3_server, monkeypatch):
         yield start
 
 
-def test_passing_faults_change_nothing(s3_uri, spoil, tmp_path):
+def test_temporary_faults_change_nothing(s3_uri, spoil, tmp_path):
     faults = {
         ("PUT", "tasks.parquet"): ["busy"],
         # The manifest lands and its answer is lost, so the next try finds it there.

@@ -86,6 +86,6 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_an_archive_of_a_later_format_is_refused(store):
     store.put("archive.json", b'{"format": 2}')
-    for use in (Archive.require_existing, Archive.require_fit_to_write):
+    for use in (Archive.require_existing, Archive.prepare_to_write):
         with pytest.raises(BadInputError, match="format 2"):
             use(Archive(store))

@@ -59,7 +59,7 @@ DAMAGE_TO_PUBLISHED = {
     "of another period": lambda archive: shutil.copy(
         shown(archive, "tasks", FIRST), shown(archive, "tasks")
     ),
-    "stray": lambda archive: shutil.copy(
+    "no manifest": lambda archive: shutil.copy(
         shown(archive, "tasks"), shown(archive, "tasks").with_stem("copy")
     ),
 }

@@ -23,7 +23,7 @@ from smeltsched.inputs.settings_files import plant_to_toml
 pytestmark = pytest.mark.cluster
 
 MONDAY, WEEK = example.FIRST_SHIFT, timedelta(weeks=1)
-PATIENCE_SECONDS = 1500
+MAX_START_SECONDS = 1500
 
 
 def write_aisles(folder):
@@ -92,7 +92,7 @@ class Dag:
         return ended and ended[0]
 
     def wait_for(self, condition):
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        deadline = time.monotonic() + MAX_START_SECONDS
         while not (found := condition()):
             self.up.require_running()
             assert time.monotonic() < deadline, self.logs()

@@ -20,7 +20,7 @@ from tests.docs.pages import examples, page
 CHECKOUT = Path(__file__).parents[2]
 MANUAL = page("airflow.md")
 SHIFTS = ["20260105T120000Z", "20260106T000000Z", "20260106T120000Z", "20260107T000000Z"]
-TWO_SHIFTS = "from smeltsched import cli; from smeltsched.demo import shifts; shifts.SHIFTS = 2"
+TWO_SHIFTS = "from smeltsched import cli, demo; demo.SHIFTS = 2"
 SHORT_DEMO = (sys.executable, "-c", f"{TWO_SHIFTS}; cli.main()", "demo")
 
 pytestmark = pytest.mark.slow

@@ -46,7 +46,7 @@ def test_a_step_that_fails_or_hangs_is_reported(tmp_path, monkeypatch):
     run_to_end("fine", ["true"], tmp_path)
     with pytest.raises(ServerError, match="broken ended with code 1"):
         run_to_end("broken", ["false"], tmp_path)
-    monkeypatch.setattr(processes, "PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(processes, "MAX_START_SECONDS", 0)
     with pytest.raises(ServerError, match="hung did not end"):
         run_to_end("hung", ["sleep", "600"], tmp_path)
 

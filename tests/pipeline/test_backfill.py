@@ -13,7 +13,8 @@ from smeltsched.archive.archive import Archive
 from smeltsched.archive.verify import verify
 from smeltsched.errors import BadInputError
 from smeltsched.historian import history
-from smeltsched.pipeline import backfill, spans
+from smeltsched.pipeline.job import chains, split_range
+from smeltsched.pipeline.rolling import run_span
 from tests.archive.samples import rows
 from tests.pipeline.jobs import MONDAY, SHIFT, flags_of, history_with, job_for, timed_out
 
@@ -28,27 +29,27 @@ def march(day, hour):
 def test_measured_weeks_start_on_monday_in_the_plants_zone_across_a_clock_change():
     # The clocks go forward on 8 March, so Monday's 07:00 moves from 12:00 to 11:00 UTC.
     start, end = march(1, 5), march(10, 0)
-    assert spans.split(job_for("archive"), start, end) == [
+    assert split_range(job_for("archive"), start, end) == [
         (march(1, 12), march(2, 12)),
         (march(2, 12), march(9, 11)),
         (march(9, 11), end),
     ]
-    assert spans.split(job_for("archive", "carried"), start, end) == [(march(1, 12), end)]
+    assert split_range(job_for("archive", "carried"), start, end) == [(march(1, 12), end)]
 
 
 def test_a_range_holds_its_start_and_not_its_end():
     setup = job_for("archive", hours=24).setup()
-    assert spans.chains(setup, MONDAY, MONDAY + 2 * SHIFT) == [[MONDAY, MONDAY + SHIFT]]
+    assert chains(setup, MONDAY, MONDAY + 2 * SHIFT) == [[MONDAY, MONDAY + SHIFT]]
     with pytest.raises(BadInputError, match="No period starts"):
-        spans.chains(setup, MONDAY, MONDAY)
+        chains(setup, MONDAY, MONDAY)
     with pytest.raises(BadInputError, match="more than 100,000 periods"):
-        spans.chains(setup, MONDAY, MONDAY + 100_001 * SHIFT)
+        chains(setup, MONDAY, MONDAY + 100_001 * SHIFT)
 
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     job = job_for(tmp_path_factory.mktemp("undisturbed"))
-    assert [o.result for o in backfill.run_span(job, SUNDAY_NIGHT, END)] == ["published"] * 4
+    assert [o.result for o in run_span(job, SUNDAY_NIGHT, END)] == ["published"] * 4
     return rows(job.archive)
 
 
@@ -93,7 +94,7 @@ def test_a_backfill_that_is_killed_at_random_shows_whole_periods_and_resumes(tmp
     assert len(shown) < 4
     for name, whole in undisturbed.items():
         assert seen[name] == [row for row in whole if row["period_start"] in shown]
-    results = [outcome.result for outcome in backfill.run_span(job, SUNDAY_NIGHT, END)]
+    results = [outcome.result for outcome in run_span(job, SUNDAY_NIGHT, END)]
     assert results == ["unchanged"] * len(shown) + ["published"] * (4 - len(shown))
     assert rows(tmp_path) == undisturbed
     assert not verify(Archive.open(tmp_path)).faults

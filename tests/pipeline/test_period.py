@@ -14,6 +14,7 @@ from smeltsched.archive.commit import ConflictError
 from smeltsched.archive.verify import verify
 from smeltsched.errors import BadInputError, NoPlanError
 from smeltsched.pipeline import period
+from smeltsched.pipeline.publishing import outcome_of
 from tests.archive.samples import contents, rows
 from tests.pipeline.jobs import MONDAY, SHIFT, flags_of, history_with, job_for, plan_in, timed_out
 
@@ -82,7 +83,7 @@ def test_a_failed_check_publishes_nothing(tmp_path, monkeypatch):
     assert not any(rows(tmp_path).values())
 
 
-def test_the_plan_before_fills_in_for_a_bad_reading_and_the_run_says_so(tmp_path):
+def test_the_previous_plan_fills_in_for_a_bad_reading_and_the_run_says_so(tmp_path):
     history = history_with(tmp_path, timed_out(MONDAY + SHIFT))
     job = job_for(tmp_path / "archive", history=history)
     period.run(job, MONDAY)
@@ -124,10 +125,10 @@ def test_of_two_runs_that_began_together_the_slower_is_told(tmp_path):
     by_address(second)
     with pytest.raises(ConflictError, match=Path(second).name):
         by_address(first)
-    assert period.outcome_of(str(tmp_path), MONDAY).address == second
+    assert outcome_of(str(tmp_path), MONDAY).address == second
 
 
-def test_an_outage_that_the_calendar_ends_is_not_handed_on(tmp_path):
+def test_an_outage_that_the_calendar_ends_is_not_carried_on(tmp_path):
     (calendar := tmp_path / "calendar.csv").write_text(
         "kind,unit,start,end\ndown,A,2026-01-05 06:00,2026-01-06 07:00\n"
     )

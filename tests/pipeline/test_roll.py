@@ -1,4 +1,4 @@
-"""Chains of periods, the calendar in them, and repairs."""
+"""A rolling horizon, the calendar in it, and repairs."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from smeltsched.aisle.revision import compare
 from smeltsched.aisle.windows import BlowWindow
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.commit import ConflictError
-from smeltsched.archive.summary import Notes
+from smeltsched.archive.plan_files import Notes
 from smeltsched.archive.verify import verify
 from smeltsched.pipeline.publishing import publish_repair
 from smeltsched.stages import plan
@@ -66,8 +66,8 @@ def test_a_row_deleted_from_the_calendar_does_not_linger(tmp_path):
     ]
     assert "B" not in {task.converter for task in published_tasks(archive)}
 
-    handed = Archive.open(archive)
-    assert b'"down"' not in handed.read(handed.in_force(NOON), "next_state.json")
+    opened = Archive.open(archive)
+    assert b'"down"' not in opened.read(opened.in_force(NOON), "next_state.json")
     calendar.write_text("kind,unit,start,end\n")
     assert [o.revision for o in rolled(archive, 2, state, calendar=calendar)] == [2, 2]
     assert plan_in(archive, NOON + 3 * HOUR).state.windows == (own,)

@@ -1,23 +1,70 @@
-"""Rows to Parquet and back, by the column definitions."""
+"""The two formats of stored files: versioned JSON documents, and Parquet tables."""
 
 import io
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
-from math import isfinite
-from typing import Any
+from math import isfinite, isnan
+from typing import Any, Self
 
 import pyarrow as pa
 import pyarrow.json
 import pyarrow.parquet as pq
+from pydantic import BaseModel, ConfigDict, ValidationError
 
+from smeltsched.aisle.faults import sentences
 from smeltsched.archive.columns import Column, Table
 from smeltsched.errors import BadInputError
+from smeltsched.inputs.text import decode
 
-Row = Mapping[str, Any]
+FORMAT = 1
+
+# A stored time outside these years is taken for damage.
+MIN_YEAR, MAX_YEAR = 1900, 2201
 
 
-def to_arrow(table: Table, rows: Iterable[Row]) -> pa.Table:
+class StoredValue(BaseModel):
+    """A frozen value that is stored as JSON.
+
+    Unknown keys are ignored, so that later versions may add some.
+    """
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Document(StoredValue):
+    """A stored value that is a whole JSON file.
+
+    Its `format` rises only with a change that older versions would misread.
+    """
+
+    format: int = FORMAT
+
+    def to_bytes(self) -> bytes:
+        """The file's content, as indented JSON."""
+        return f"{self.model_dump_json(indent=2)}\n".encode()
+
+    @classmethod
+    def from_bytes(cls, data: bytes, source: str) -> Self:
+        """Parse a file. Any fault raises a `BadInputError` that names the file as `source`."""
+        text = decode(data, source)
+        try:
+            raw = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise BadInputError(f"{source} is not valid JSON: {error}.") from None
+        if isinstance(raw, dict) and raw.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
+            raise BadInputError(
+                f"{source} has format {raw['format']}, but this version of smeltsched reads "
+                f"format {FORMAT}. A later version may have written it."
+            )
+        try:
+            return cls.model_validate(raw)
+        except ValidationError as error:
+            raise BadInputError.listing(source, sentences(error, cls, raw)) from None
+
+
+def to_arrow(table: Table, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
+    """Rows as an Arrow table with the schema of `table`."""
     # Arrow's conversion of Python values imports pandas, which takes as long as a solve.
     lines = "\n".join(json.dumps(row, default=datetime.isoformat) for row in rows)
     if not lines:
@@ -27,13 +74,15 @@ def to_arrow(table: Table, rows: Iterable[Row]) -> pa.Table:
     return parsed.replace_schema_metadata(table.schema.metadata)
 
 
-def to_bytes(arrow: pa.Table) -> bytes:
+def to_parquet(arrow: pa.Table) -> bytes:
+    """An Arrow table as the content of a Parquet file."""
     sink = io.BytesIO()
     pq.write_table(arrow, sink, compression="zstd")
     return sink.getvalue()
 
 
-def from_bytes(data: bytes, source: str) -> pa.Table:
+def from_parquet(data: bytes, source: str) -> pa.Table:
+    """Parse a Parquet file. A damaged one raises a `BadInputError` that names it as `source`."""
     try:
         return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
     except (pa.ArrowException, OSError, ValueError) as error:
@@ -41,8 +90,11 @@ def from_bytes(data: bytes, source: str) -> pa.Table:
 
 
 def read_rows(table: Table, data: bytes, source: str) -> list[dict[str, Any]]:
-    """A file's rows, whichever tool wrote it last. Columns that it added are left out."""
-    arrow = from_bytes(data, source)
+    """The rows of a Parquet file, checked against the columns of `table`.
+
+    Another tool may have rewritten the file, so types are converted and extra columns ignored.
+    """
+    arrow = from_parquet(data, source)
     values, faults = {}, list[str]()
     for column in table.columns:
         try:
@@ -62,8 +114,8 @@ def _values(arrow: pa.Table, column: Column) -> list[Any]:
     if found.type != column.field.type:
         # Nanoseconds may be dropped from a time, but no fraction from a whole number.
         found = found.cast(column.field.type, safe=column.kind != "time")
-    # pandas writes a missing number as not-a-number, the one value that differs from itself.
-    return [value if value == value else None for value in found.to_pylist()]
+    # pandas writes a missing number as not-a-number.
+    return [None if isinstance(v, float) and isnan(v) else v for v in found.to_pylist()]
 
 
 def _value_faults(column: Column, values: list[Any]) -> Iterator[str]:
@@ -75,5 +127,5 @@ def _value_faults(column: Column, values: list[Any]) -> Iterator[str]:
             yield f"Row {row} has {column.name} {value!r}, not one of {', '.join(column.one_of)}."
         elif column.kind == "number" and not isfinite(value):
             yield f"Row {row} has {column.name} {value}."
-        elif column.kind == "time" and not 1900 <= value.year <= 2201:
+        elif column.kind == "time" and not MIN_YEAR <= value.year <= MAX_YEAR:
             yield f"Row {row} has {column.name} in the year {value.year}."
