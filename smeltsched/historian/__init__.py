@@ -1,5 +1,11 @@
 """From a plant's process historian to the state that a plan starts from.
 
-`history` reads the events from `files` or `pi`. A `survey` turns them into `signals` and puts each
-through the `checks`. From that one survey come the `validation` and the `snapshot`.
+In the order of the work:
+
+- `history` reads `events` from a source: exported `files`, or a `pi` server.
+- `signals` turns events into readings, and `intervals` turns those into steps and ladles.
+- `survey` checks each signal, and `validation` judges the survey by one of the `suites`.
+- `snapshot` makes the state from the same survey, with each converter from `rebuild`.
+
+`inventory` lists what a source holds, for someone who is mapping its tags.
 """

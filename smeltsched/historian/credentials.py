@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Credentials:
-    """A `token` logs in as Bearer; otherwise `username` and `password` log in as Basic.
+    """A login to PI Web API, which never shows in a log.
 
-    `ca_bundle` is the path of the certificates to trust in place of the usual ones.
+    A `token` logs in as Bearer; otherwise `username` and `password` log in as Basic. `ca_bundle`
+    is the path of the certificates to trust in place of the system's.
     """
 
     username: str | None = field(default=None, repr=False)
@@ -18,5 +19,6 @@ class Credentials:
 
     @classmethod
     def from_environment(cls) -> "Credentials":
+        """The login that the `SMELTSCHED_PI_` variables give."""
         names = ("username", "password", "token", "ca_bundle")
         return cls(*(os.environ.get(f"SMELTSCHED_PI_{name.upper()}") or None for name in names))

@@ -22,6 +22,7 @@ COLUMNS = {
     "good": "bool",
 }
 
+# One row, in the order of `COLUMNS`.
 Event = tuple[datetime, str, float | None, str | None, bool]
 
 
@@ -35,18 +36,21 @@ class Remark:
 
 
 class Source(Protocol):
-    """Exported files, or a server."""
+    """Where events come from: exported files, or a server."""
 
     @property
-    def remarks(self) -> Sequence[Remark]: ...
+    def remarks(self) -> Sequence[Remark]:
+        """What was doubtful in reading it."""
 
     def between(self, tags: Sequence[str], start_at: datetime, end_at: datetime) -> pd.DataFrame:
         """Each tag's last event at or before `start_at`, and all from there up to `end_at`."""
 
-    def tag_names(self) -> list[str]: ...
+    def tag_names(self) -> list[str]:
+        """The name of every tag that it holds."""
 
 
 def event_table(events: Iterable[Event]) -> pd.DataFrame:
+    """Events as a table with the `COLUMNS` and their types."""
     return pd.DataFrame(list(events), columns=list(COLUMNS)).astype(COLUMNS)
 
 
@@ -70,9 +74,11 @@ def find_tag(wanted: str, names: Iterable[str]) -> str | None:
 
 
 def nearest_tags(wanted: str, names: Iterable[str]) -> list[str]:
+    """Up to three names that look like a missing tag, the likeliest first."""
     by_bare = {_bare(caseless(name)): name for name in names}
     return [by_bare[key] for key in get_close_matches(_bare(caseless(wanted)), by_bare, cutoff=0.5)]
 
 
 def _bare(name: str) -> str:
+    """A tag's name without the server before it, or the unit after it."""
     return re.sub(r"^\\\\[^\\]+\\| [(\[][^(\[]*[)\]]$", "", name)

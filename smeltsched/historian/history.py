@@ -1,4 +1,4 @@
-"""The part of a source that one state needs."""
+"""Opening a historian source, and reading the part of it that one state needs."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -13,17 +13,20 @@ from smeltsched.historian.files import files_in, read_files
 from smeltsched.historian.pi import PiServer
 from smeltsched.historian.signals import Reading, Signal, readings_of, signals_of
 
-# A cycle that began before the usual look-back, held up by an outage say, is followed further.
+# A cycle that began before the usual look-back, held up by an outage say, is followed further: by
+# these multiples of the look-back, in turn.
 FURTHER_BACK = (4, 32)
 
 
 @dataclass(frozen=True)
 class History:
+    """An open source, from which the events for a plant's state at any time can be read."""
+
     source: Source
     plant: Plant
 
     def events(self, at: datetime) -> pd.DataFrame:
-        """All that the state at `at` needs, and nothing later.
+        """The events that the state at `at` needs, and none later.
 
         The readers' remarks on those events are in `attrs["warnings"]`.
         """
@@ -31,9 +34,9 @@ class History:
         look_back = timedelta(minutes=2 * converters.max_cycle_minutes + converters.standby_minutes)
         tags = list(dict.fromkeys(signal.tag for signal in signals))
         events = self.source.between(tags, at - look_back, at)
-        for times in FURTHER_BACK:
-            if unfinished := self._cycle_start_unseen(events, signals, at):
-                longer = self.source.between(unfinished, at - times * look_back, at)
+        for multiple in FURTHER_BACK:
+            if unseen := self._cycle_start_unseen(events, signals, at):
+                longer = self.source.between(unseen, at - multiple * look_back, at)
                 events = pd.concat([events[~events["tag"].isin(longer["tag"])], longer])
         events = pd.concat([events, self._lookalikes(events, signals, at)])
         events = events.sort_values(["time", "tag"], kind="stable", ignore_index=True)
@@ -48,6 +51,7 @@ class History:
     def _cycle_start_unseen(
         self, events: pd.DataFrame, signals: list[Signal], at: datetime
     ) -> list[str]:
+        """The tags of each converter whose open cycle began before these events."""
         counters = [signal for signal in signals if signal.kind == "charge"]
         names = events["tag"].unique()
         theirs = events["tag"].isin([find_tag(counter.tag, names) for counter in counters])
@@ -68,10 +72,35 @@ class History:
         return self.source.between(list(near), at, at)
 
 
-def _shows_a_start(counter: list[Reading]) -> bool:
-    """A counter that was 0, or that fell, has started a cycle since. With no reading, none will."""
-    charges = [reading.number for reading in counter if reading.good and reading.number is not None]
-    return not charges or 0 in charges or charges != sorted(charges)
+def read_events(
+    source: str, plant: Plant, at: datetime, *, credentials: Credentials | None = None
+) -> pd.DataFrame:
+    """Read the events that a plant's state at one time needs.
+
+    Parameters
+    ----------
+    source
+        An exported file, a folder of them, or a PI Web API address.
+    plant
+        It names the tags, and says how to read the source.
+    at
+        The time of the state. No later event is returned.
+    credentials
+        A server's login. The default comes from the environment.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The events, as `time`, `tag`, `value`, `text` and `good`.
+
+    Raises
+    ------
+    BadInputError
+        If a file cannot be read, or a server refuses the login.
+    OutOfReachError
+        If a server does not answer as it should.
+    """
+    return open_history(source, plant, credentials=credentials).events(at)
 
 
 def open_history(source: str, plant: Plant, *, credentials: Credentials | None = None) -> History:
@@ -89,6 +118,7 @@ def require_source(source: str) -> None:
 
 
 def is_address(source: str) -> bool:
+    """Whether a source names a server, and not a file or a folder."""
     return source.strip().lower().startswith(("http://", "https://"))
 
 
@@ -98,8 +128,10 @@ def settings_of(plant: Plant) -> HistorianSettings:
     return plant.historian.model_copy(update={"timezone": zone})
 
 
-def read_events(
-    source: str, plant: Plant, at: datetime, *, credentials: Credentials | None = None
-) -> pd.DataFrame:
-    """The events that the state at `at` needs: `time`, `tag`, `value`, `text` and `good`."""
-    return open_history(source, plant, credentials=credentials).events(at)
+def _shows_a_start(counter: list[Reading]) -> bool:
+    """Whether a charge counter shows its cycle's start, by being 0 or by falling.
+
+    With no reading at all it counts as shown, since to look further back would find none.
+    """
+    charges = [reading.number for reading in counter if reading.good and reading.number is not None]
+    return not charges or 0 in charges or charges != sorted(charges)

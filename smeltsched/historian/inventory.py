@@ -15,13 +15,17 @@ from smeltsched.historian.files import read_files
 from smeltsched.historian.history import is_address
 from smeltsched.historian.pi import PiServer
 
-MOST_SERVER_TAGS = 500
+MAX_SERVER_TAGS = 500
 LABELS_SHOWN = 8
 
 
 @dataclass(frozen=True)
 class TagSummary:
-    """`lowest` and `highest` are of the good numbers, and `labels` the commonest good texts."""
+    """What a source holds of one tag.
+
+    `good` and `bad` count its events. `lowest` and `highest` are of the good numbers, and `labels`
+    are the commonest good texts.
+    """
 
     tag: str
     good: int
@@ -39,8 +43,8 @@ def read_all(
     """The events of the tags that match, and warnings. Only a server is limited to `span`."""
     if is_address(source):
         server = PiServer(source, settings.server)
-        if len(names := server.points(pattern)) > MOST_SERVER_TAGS:
-            raise BadInputError(f"Over {MOST_SERVER_TAGS} tags match. Narrow them with --match.")
+        if len(names := server.points(pattern)) > MAX_SERVER_TAGS:
+            raise BadInputError(f"Over {MAX_SERVER_TAGS} tags match. Narrow them with --match.")
         events, warnings = server.between(names, *span), []
     else:
         export = read_files(source, settings)
@@ -53,7 +57,11 @@ def read_all(
 
 
 def _with_stray_text_bad(events: pd.DataFrame) -> pd.DataFrame:
-    """With no plant to say which tags are numeric, take those that hold more than 0 and 1."""
+    """The events, with any text in a numeric tag marked bad.
+
+    No plant says which tags are numeric, so take those that are mostly numbers, and not only 0
+    and 1.
+    """
     values = events.groupby("tag", observed=True)["value"]
     flags = values.min().isin([0, 1, np.nan]) & values.max().isin([0, 1, np.nan])
     flags &= values.nunique() <= 2
@@ -63,6 +71,7 @@ def _with_stray_text_bad(events: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_parquet(events: pd.DataFrame) -> bytes:
+    """The events as a Parquet file, in order of time. That file is itself a source."""
     table = pa.Table.from_pandas(events, preserve_index=False).sort_by("time")
     plain = [(f.name, pa.string() if f.name in {"tag", "text"} else f.type) for f in table.schema]
     pq.write_table(table.cast(pa.schema(plain)), sink := pa.BufferOutputStream())
@@ -70,6 +79,7 @@ def as_parquet(events: pd.DataFrame) -> bytes:
 
 
 def summaries(events: pd.DataFrame) -> list[TagSummary]:
+    """A summary of each tag, in order of name."""
     found = [_summary(str(tag), rows) for tag, rows in events.groupby("tag", observed=True)]
     return sorted(found, key=lambda summary: summary.tag.casefold())
 

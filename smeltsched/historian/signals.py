@@ -34,11 +34,17 @@ class Reading(NamedTuple):
 
     @property
     def understood(self) -> bool:
+        """Whether the event means anything for its signal."""
         return self.number is not None or self.label is not None
 
 
 @dataclass(frozen=True)
 class Signal:
+    """One thing that the state is made from, such as `FF1.level`, and how to read it from a tag.
+
+    `unit` is its furnace or converter, and is blank for a signal of the whole aisle.
+    """
+
     name: str
     kind: Kind
     unit: str
@@ -46,6 +52,7 @@ class Signal:
 
     @property
     def tag(self) -> str:
+        """The historian's name for it, which is its own unless plant.toml maps it."""
         return self.settings.tag or self.name
 
     @property
@@ -60,12 +67,13 @@ class Signal:
 
     @property
     def max_age_minutes(self) -> float | None:
-        """Only levels always move, so an old event of any other tag can still be current."""
+        """How old its latest event may be. Only a level always moves, so only it has a default."""
         usual = LEVEL_MAX_AGE_MINUTES if self.kind == "level" else None
         return self.settings.max_age_minutes or usual
 
 
 def signals_of(plant: Plant) -> list[Signal]:
+    """Every signal of a plant. A fault in its `historian.tags` raises `BadInputError`."""
     of_furnace: tuple[Kind, ...] = ("level", "feed", "tap")
     of_converter: tuple[Kind, ...] = ("charge", "step")
     of_aisle: tuple[Kind, ...] = ("max_blows", "washouts")
@@ -88,7 +96,7 @@ def step_names(plant: Plant) -> list[str]:
 
 
 def readings_of(events: pd.DataFrame, plant: Plant, at: datetime) -> dict[str, list[Reading]]:
-    """Each signal's readings up to `at`, earliest first."""
+    """Turn events into each signal's readings up to `at`, earliest first, by the signal's name."""
     past = events[events["time"] <= at].sort_values("time", kind="stable")
     by_tag = {str(tag): rows for tag, rows in past.groupby("tag", observed=True)}
     return {
@@ -105,6 +113,7 @@ def _readings(rows: pd.DataFrame, signal: Signal, plant: Plant) -> list[Reading]
 
     @cache
     def meaning(value: float | None, text: str | None) -> tuple[float | None, str | None, str]:
+        """An event's number, its label, and how it was written."""
         spellings = [each for each in (text, None if value is None else f"{value:.15g}") if each]
         mapped = next((states[key] for each in spellings if (key := _key(each)) in states), None)
         as_written = spellings[0] if spellings else ""
@@ -137,6 +146,7 @@ def _labels(signal: Signal, plant: Plant) -> dict[str, str]:
 
 
 def _key(label: str) -> str:
+    """A label or code in the one spelling by which it is looked up."""
     number = _number(label)
     return caseless(label).replace(" ", "_") if number is None else f"{number:.15g}"
 

@@ -17,8 +17,8 @@ from smeltsched.resources import bundled
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_SUITE_BYTES = 2**20
-MOST_REMEMBERED = 10_000
+MAX_SUITE_BYTES = 2**20
+MAX_REMEMBERED = 10_000
 
 # An expectation costs as much on sixteen rows as on thousands, and from one period to the next
 # most columns do not change. So a backfill remembers which were met, and by exactly what cells.
@@ -27,7 +27,7 @@ _MET: set[bytes] = set()
 
 @dataclass(frozen=True)
 class Validation:
-    """Errors stop a run. Warnings go into its summary and its report."""
+    """A suite's verdict. Errors stop a run, and warnings go into its summary and its report."""
 
     passed: bool
     errors: tuple[str, ...] = ()
@@ -35,8 +35,12 @@ class Validation:
 
 
 @dataclass(frozen=True)
-class Unmet:
-    """An expectation that was not met. `check` is the name that its `meta` gives it."""
+class UnmetExpectation:
+    """An expectation that a table did not meet.
+
+    `check` is the name that its `meta` gives it, `rows` are where it failed, and `seen` says what
+    was found there.
+    """
 
     critical: bool
     check: str | None
@@ -44,42 +48,53 @@ class Unmet:
     rows: tuple[int, ...]
     seen: str
 
+    def message(self, suite_name: str) -> str:
+        """What was expected and what was seen, as an error or a warning."""
+        return f"{suite_name}: {self.description} {self.seen}"
+
 
 def validate_table(suite_name: str, frame: "pd.DataFrame") -> Validation:
     """Run `data_contracts/<suite_name>.json`. Only a critical expectation can fail the table."""
     unmet = run_suite(suite_name, frame)
-    texts = [(each.critical, f"{suite_name}: {each.description} {each.seen}") for each in unmet]
-    errors = tuple(text for critical, text in texts if critical)
-    return Validation(not errors, errors, tuple(text for critical, text in texts if not critical))
+    errors = tuple(each.message(suite_name) for each in unmet if each.critical)
+    warnings = tuple(each.message(suite_name) for each in unmet if not each.critical)
+    return Validation(not errors, errors, warnings)
 
 
 def run_suite(
     suite_name: str, frame: "pd.DataFrame", parameters: Mapping[str, Any] | None = None
-) -> list[Unmet]:
+) -> list[UnmetExpectation]:
+    """The expectations of a suite that a table does not meet.
+
+    A suite in the folder that `SMELTSCHED_DATA_CONTRACTS` names replaces the bundled one.
+    """
     folder = os.environ.get("SMELTSCHED_DATA_CONTRACTS", "")
     own = Path(folder, f"{suite_name}.json")
     path = own if folder and own.exists() else bundled("data_contracts") / own.name
-    text, given = read_text(path, MOST_SUITE_BYTES), dict(parameters or {})
-    keys = [_question(each, frame, given) for each in _suite(text, str(path)).expectations]
-    if not (unasked := tuple(n for n, key in enumerate(keys) if key not in _MET)):
+    text, given = read_text(path, MAX_SUITE_BYTES), dict(parameters or {})
+    keys = [_fingerprint(each, frame, given) for each in _suite(text, str(path)).expectations]
+    untested = tuple(n for n, key in enumerate(keys) if key not in _MET)
+    if not untested:
         return []
     outcome = (
         _batch_definition()
         .get_batch({"dataframe": frame.reset_index(drop=True)})
         .validate(
-            _suite(text, str(path), unasked),
+            _suite(text, str(path), untested),
             result_format={"result_format": "SUMMARY", "partial_unexpected_count": 200},
             expectation_parameters=given,
         )
     )
     if outcome.success:
-        if len(_MET) > MOST_REMEMBERED:
+        if len(_MET) > MAX_REMEMBERED:
             _MET.clear()
         _MET.update(filter(None, keys))
     return [_unmet(result) for result in outcome.results if not result.success]
 
 
-def _question(expectation: Any, frame: "pd.DataFrame", parameters: dict[str, Any]) -> bytes | None:
+def _fingerprint(
+    expectation: Any, frame: "pd.DataFrame", parameters: dict[str, Any]
+) -> bytes | None:
     """A digest of all that an expectation's answer depends on, if that is only its own columns."""
     config = expectation.configuration
     columns = _columns(config)
@@ -110,7 +125,7 @@ def _batch_definition() -> Any:
 
 @lru_cache(maxsize=64)
 def _suite(text: str, source: str, only: tuple[int, ...] = ()) -> Any:
-    """The suite, or only the expectations at some places in it."""
+    """The suite, or only the expectations at some positions in it."""
     _batch_definition()  # A suite needs a context to exist.
     from great_expectations import ExpectationSuite
     from great_expectations.exceptions.exceptions import GreatExpectationsError
@@ -127,7 +142,7 @@ def _suite(text: str, source: str, only: tuple[int, ...] = ()) -> Any:
     return suite
 
 
-def _unmet(result: Any) -> Unmet:
+def _unmet(result: Any) -> UnmetExpectation:
     config, found = result.expectation_config, result.result
     if "unexpected_count" in found:
         examples = ", ".join(map(shown, found.get("partial_unexpected_list", [])[:3]))
@@ -138,7 +153,7 @@ def _unmet(result: Any) -> Unmet:
         raised = (each for each in result.exception_info.values() if hasattr(each, "get"))
         cause = next((each.get("exception_message") for each in raised), None)
         seen = f"It could not be tested: {cause or result.exception_info.get('exception_message')}"
-    return Unmet(
+    return UnmetExpectation(
         critical=config.severity == "critical",
         check=(config.meta or {}).get("check"),
         description=config.description or f"{config.type}({', '.join(_columns(config))}).",

@@ -1,29 +1,109 @@
-"""Every signal checked, and the choice for each between its reading and the carried state."""
+"""The checks on each signal, and the choice between its reading and the last plan's value."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from enum import IntEnum
 from functools import partial
+from itertools import pairwise, takewhile
 
 import pandas as pd
 
+from smeltsched.aisle.faults import shown, suggestion
+from smeltsched.aisle.fields import MOST_LADLES
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import minutes_between
-from smeltsched.aisle.state import State
+from smeltsched.aisle.state import MOST_WASHOUTS, State
 from smeltsched.aisle.wording import local_text
 from smeltsched.errors import BadInputError
-from smeltsched.historian import checks
-from smeltsched.historian.checks import Review, Trust
-from smeltsched.historian.events import find_tag
-from smeltsched.historian.signals import LEVEL_MAX_AGE_MINUTES, Reading, readings_of, signals_of
-from smeltsched.historian.spells import spells_of
-from smeltsched.historian.taps import ladles_of
+from smeltsched.historian.events import find_tag, nearest_tags
+from smeltsched.historian.intervals import (
+    Ladle,
+    SignalInterval,
+    intervals_of,
+    ladles_of,
+    split_by_charge,
+    step_fits_charge,
+)
+from smeltsched.historian.signals import (
+    LEVEL_MAX_AGE_MINUTES,
+    Reading,
+    Signal,
+    readings_of,
+    signals_of,
+    step_names,
+)
+
+# A level may pass empty or full by this share of the furnace before it is put down to the gauge.
+LEVEL_SLACK_SHARE = 0.25
+# A level that has not moved for this long is frozen.
+FROZEN_MINUTES = 60
+# A level may move this much more than feed or taps explain, before that is called a jump.
+JUMP_SLACK_LADLES = 1.0
+
+
+class Trust(IntEnum):
+    """How far a signal's latest reading can be believed.
+
+    A doubtful one is replaced by a carried value, but is used if there is none.
+    """
+
+    USABLE = 0
+    DOUBTFUL = 1
+    UNUSABLE = 2
+
+
+@dataclass
+class SignalReview:
+    """What the checks found in one signal at one time.
+
+    `facts` is its row in the table that the snapshot suite tests. `findings` has a message for
+    each check that it failed, by the check's name.
+    """
+
+    signal: Signal
+    readings: list[Reading]
+    plant: Plant
+    at: datetime
+    facts: dict[str, object] = field(default_factory=dict)
+    findings: dict[str, str] = field(default_factory=dict)
+    trust: Trust = Trust.USABLE
+
+    @property
+    def last(self) -> Reading:
+        """The latest reading."""
+        return self.readings[-1]
+
+    def fail(self, check: str, trust: Trust, what: str) -> None:
+        """Note a failed check. `what` is the message, less the signal's name at its start."""
+        self.findings[check] = f"{self.signal.title} {what}"
+        self.trust = max(self.trust, trust)
+
+    def when(self, at: datetime) -> str:
+        """A time for a message, both local and in UTC, since an export may hold either."""
+        return f"{local_text(at, self.plant.zone)} ({at:%Y-%m-%dT%H:%M:%SZ})"
+
+    def reads(self) -> str:
+        """The latest reading for a message: `reads 7.2 at ...`."""
+        written = shown(self.last.as_written) if self.last.as_written else "nothing"
+        return f"reads {written} at {self.when(self.last.at)}"
 
 
 class Survey:
-    """The events, read once for both the validation and the state.
+    """Every signal read and checked at one time, once for both the validation and the state.
 
-    `fallback` is the state that the last plan expected, and `carried` is that state if it is fresh
-    enough to fill in for a reading. `reviews` leaves out optional signals that are not recorded.
+    Attributes
+    ----------
+    fallback
+        The state that the last plan expected, if there is one.
+    carried
+        The same state, if it is fresh enough to fill in for a reading.
+    remarks
+        The readers' warnings about the events.
+    readings, reviews
+        By signal. `reviews` leaves out the optional signals that are not recorded.
+    intervals, ladles
+        By converter, and by furnace.
     """
 
     def __init__(
@@ -33,8 +113,8 @@ class Survey:
         self.remarks: tuple[str, ...] = tuple(events.attrs.get("warnings", ()))
         self.carried = fallback if fallback and _is_current(fallback, plant, at) else None
         self.readings = readings = readings_of(events, plant, at)
-        self.spells = {
-            name: spells_of(plant, readings[f"{name}.charge"], readings[f"{name}.step"])
+        self.intervals = {
+            name: intervals_of(plant, readings[f"{name}.charge"], readings[f"{name}.step"])
             for name in plant.converters.names
         }
         self.ladles = {f.name: ladles_of(f, readings[f"{f.name}.tap"], at) for f in plant.furnaces}
@@ -42,7 +122,7 @@ class Survey:
         taken = {find_tag(signal.tag, tags) for signal in signals}
         self._other_tags = [tag for tag in tags if tag not in taken]
         self.reviews = {
-            signal.name: Review(signal, readings[signal.name], plant, at)
+            signal.name: SignalReview(signal, readings[signal.name], plant, at)
             for signal in signals
             if signal.required or readings[signal.name]
         }
@@ -57,7 +137,7 @@ class Survey:
         worst = Trust.USABLE if self.carried else Trust.DOUBTFUL
         return review.last if review and review.trust <= worst else None
 
-    def blocks(self, review: Review) -> bool:
+    def blocks(self, review: SignalReview) -> bool:
         """Whether no state can be made, for want of this signal."""
         # To plan as if there were no emission limit is worse than not to plan.
         needed = review.signal.kind in {"level", "charge", "step", "max_blows"}
@@ -65,28 +145,31 @@ class Survey:
         return review.trust == Trust.UNUSABLE and (needed or misnamed) and not self.carried
 
     def refusal(self, faults: Iterable[str]) -> BadInputError:
+        """The error to raise when these faults leave no state to plan from."""
         when = local_text(self.at, self.plant.zone)
         return BadInputError.listing(f"The history at {when}", faults)
 
     def why_not(self, *signals: str) -> str:
+        """Why the readings of these signals are not used, in sentences."""
         reviews = [self.reviews[name] for name in signals if name in self.reviews]
         faults = [text for r in reviews if r.trust for text in r.findings.values()]
         return " ".join(faults) or f"The historian does not record {' or '.join(signals)}."
 
-    def _checks(self, review: Review) -> Iterator[Callable[[Review], None]]:
+    def _checks(self, review: SignalReview) -> Iterator[Callable[[SignalReview], None]]:
+        """The checks for a signal, in order. Each relies on those before it having passed."""
         kind, unit = review.signal.kind, review.signal.unit
-        yield partial(checks.check_found, other_tags=self._other_tags)
-        yield from (checks.check_good, checks.check_type, checks.check_range)
-        yield partial(checks.check_fresh, silence_limit_minutes=self._silence_limit_minutes())
-        yield checks.check_one_value
+        yield partial(_check_found, other_tags=self._other_tags)
+        yield from (_check_good, _check_type, _check_range)
+        yield partial(_check_fresh, silence_limit_minutes=self._silence_limit_minutes())
+        yield _check_one_value
         if kind == "level":
             feed = self.readings[f"{unit}.feed"]
-            yield partial(checks.check_frozen, ladles=self.ladles[unit], feed=feed)
-            yield checks.check_jump
+            yield partial(_check_frozen, ladles=self.ladles[unit], feed=feed)
+            yield _check_jump
         elif kind == "charge":
-            yield partial(checks.check_charge_order, spells=self.spells[unit])
+            yield partial(_check_charge_order, intervals=self.intervals[unit])
         elif kind == "step" and self.reading(f"{unit}.charge"):
-            yield partial(checks.check_step_fits, spells=self.spells[unit])
+            yield partial(_check_step_fits, intervals=self.intervals[unit])
 
     def _silence_limit_minutes(self) -> float | None:
         """The levels' age limit, if even the newest event of all is older than that."""
@@ -97,6 +180,166 @@ class Survey:
 
 
 def _is_current(fallback: State, plant: Plant, at: datetime) -> bool:
-    """A carried value ages like a reading, and says nothing of a plant with other furnaces."""
+    """Whether a state is as fresh as a level must be, and has all of the plant's furnaces."""
     fresh = timedelta(0) <= at - fallback.as_of <= timedelta(minutes=LEVEL_MAX_AGE_MINUTES)
     return fresh and set(plant.furnace_names) <= set(fallback.furnaces)
+
+
+# Each check notes the facts that the snapshot suite tests, and puts any fault into words.
+
+
+def _check_found(review: SignalReview, other_tags: Sequence[str]) -> None:
+    """The tag has an event. If it has none, the nearest of `other_tags` are suggested."""
+    review.facts["found"] = bool(review.readings)
+    if not review.readings:
+        near = nearest_tags(review.signal.tag, other_tags)
+        hint = f" Did you mean {' or '.join(near)}?" if near else ""
+        what = f"has no event at or before {review.when(review.at)}.{hint}"
+        review.fail("found", Trust.UNUSABLE, what)
+
+
+def _check_good(review: SignalReview) -> None:
+    """The historian vouches for the latest event."""
+    review.facts |= {"time": review.last.at, "good": review.last.good}
+    if not review.last.good:
+        review.fail("good", Trust.UNUSABLE, f"{review.reads()}, which is a bad reading.")
+
+
+def _check_type(review: SignalReview) -> None:
+    """The latest event is a step, a converter, a number or a whole number, as the signal needs."""
+    last, kind = review.last, review.signal.kind
+    if kind == "step":
+        names = step_names(review.plant)
+        review.facts["step"] = last.label or last.as_written
+        if not last.understood:
+            hint = suggestion(last.as_written, names) or " Map it under `states` in plant.toml."
+            review.fail("step", Trust.UNUSABLE, f"{review.reads()}, which is no step.{hint}")
+        return
+    whole = kind in {"charge", "max_blows", "washouts"}
+    right = last.understood and not (whole and (last.number or 0) % 1)
+    review.facts["right_type"] = right
+    if not right:
+        number = "a whole number" if whole else "a number"
+        wanted = "0, 1 or a converter" if kind == "tap" else number
+        review.fail("type", Trust.UNUSABLE, f"{review.reads()}, which is not {wanted}.")
+
+
+def _check_range(review: SignalReview) -> None:
+    """The latest number is one that this plant could have."""
+    if (value := review.last.number) is None:
+        return
+    lowest, highest = _possible_range(review.signal, review.plant)
+    review.facts |= {"value": value, "lowest": lowest, "highest": highest}
+    if not lowest <= value <= highest:
+        what = (
+            f"is {value:g} at {review.when(review.last.at)}, outside the {lowest:g} to "
+            f"{highest:g} that this plant allows. Check the tag and its `scale`."
+        )
+        review.fail("range", Trust.UNUSABLE, what)
+
+
+def _possible_range(signal: Signal, plant: Plant) -> tuple[float, float]:
+    if signal.kind == "level":
+        full = plant.furnace(signal.unit).max_ladles
+        return -LEVEL_SLACK_SHARE * full, min((1 + LEVEL_SLACK_SHARE) * full, MOST_LADLES)
+    if signal.kind == "feed":
+        fastest = plant.furnace(signal.unit).feed_max_ladles_per_h
+        return -LEVEL_SLACK_SHARE * fastest, min(2 * fastest, MOST_LADLES)
+    return 0, len(plant.recipe) if signal.kind == "charge" else MOST_WASHOUTS
+
+
+def _check_fresh(review: SignalReview, silence_limit_minutes: float | None) -> None:
+    """The latest event is within the signal's age limit.
+
+    `silence_limit_minutes` is given when the whole historian has been silent for longer.
+    """
+    age, limit = minutes_between(review.last.at, review.at), review.signal.max_age_minutes
+    cause = "max_age_minutes is" if limit else "no tag has had an event for over"
+    limit = limit or silence_limit_minutes
+    if not limit:
+        return
+    review.facts |= {"age_minutes": age, "max_age_minutes": limit}
+    if age > limit:
+        what = f"is stale: its last event, at {review.when(review.last.at)}, is {age:.0f} min old"
+        review.fail("fresh", Trust.UNUSABLE, f"{what}, and {cause} {limit:g}.")
+
+
+def _check_frozen(review: SignalReview, ladles: Sequence[Ladle], feed: Sequence[Reading]) -> None:
+    """A level stands still only while nothing is fed and nothing is tapped."""
+    last = review.last
+    same = list(takewhile(lambda r: r.number == last.number, _numbers(review)[::-1]))
+    since = same[-1].at
+    minutes = minutes_between(since, last.at) if len(same) > 2 else 0
+    taps = sum(since <= each.tap.start_at and each.tap.end_at <= last.at for each in ladles)
+    fed = not (feed and feed[-1].good and (feed[-1].number or 0) <= 0)
+    review.facts["frozen_minutes"] = minutes if fed else 0
+    review.facts["taps_unseen"] = taps if minutes > FROZEN_MINUTES else 0
+    what = f"is frozen at {last.number:g} since {review.when(since)}"
+    if review.facts["taps_unseen"]:
+        review.fail("taps_unseen", Trust.UNUSABLE, f"{what}, though the furnace was tapped.")
+        review.facts["frozen_minutes"] = None
+    elif fed and minutes > FROZEN_MINUTES:
+        review.fail("frozen", Trust.USABLE, f"{what}. Check its gauge.")
+
+
+def _check_jump(review: SignalReview) -> None:
+    """A level moves no faster than feed or taps can move it.
+
+    Either of the two readings before can vouch for the last, so a spike is blamed only once.
+    """
+    *earlier, last = _numbers(review)[-3:]
+    excess = min((_unexplained_ladles(review, before, last) for before in earlier), default=0)
+    review.facts["jump_ladles"] = excess
+    if excess:
+        what = f"jumps from {earlier[-1].number:g} to {last.number:g} at {review.when(last.at)}"
+        review.fail("jump", Trust.DOUBTFUL, f"{what}, faster than feed or a tap can move it.")
+
+
+def _unexplained_ladles(review: SignalReview, before: Reading, after: Reading) -> float:
+    """How much further a level moved than feed or taps could have moved it."""
+    furnace = review.plant.furnace(review.signal.unit)
+    minutes = minutes_between(before.at, after.at)
+    taps = 1 + minutes // (furnace.tap_minutes + review.plant.cranes.tap_gap_minutes)
+    max_fall = taps * max(stage.ladles for stage in review.plant.recipe)
+    max_rise = furnace.feed_max_ladles_per_h * minutes / 60
+    rise = (after.number or 0) - (before.number or 0)
+    return max(0, rise - max_rise - JUMP_SLACK_LADLES, -rise - max_fall - JUMP_SLACK_LADLES)
+
+
+def _numbers(review: SignalReview) -> list[Reading]:
+    return [reading for reading in review.readings if reading.good and reading.understood]
+
+
+def _check_one_value(review: SignalReview) -> None:
+    """The tag has only one value at its latest time."""
+    together = takewhile(lambda reading: reading.at == review.last.at, review.readings[::-1])
+    values = {reading.as_written for reading in together}
+    review.facts["values_at_once"] = len(values)
+    if len(values) > 1:
+        what = f"{review.reads()}, but also has another value at that time. The last is used."
+        review.fail("one_value", Trust.USABLE, what)
+
+
+def _check_charge_order(review: SignalReview, intervals: Sequence[SignalInterval]) -> None:
+    """The counter rises by one, and falls only from the last charge to 0."""
+    stages = len(review.plant.recipe)
+    recent = review.at - timedelta(minutes=review.plant.converters.max_cycle_minutes)
+    odd = [
+        (before.charge, after)
+        for before, after in pairwise(stage[0] for stage in split_by_charge(intervals))
+        if after.charge not in ({0, 1} if before.charge == stages else {before.charge + 1})
+        and after.start_at >= recent
+    ]
+    review.facts["charges_out_of_order"] = len(odd)
+    if odd:
+        charge, after = odd[-1]
+        what = f"goes from {charge} to {after.charge} at {review.when(after.start_at)}"
+        review.fail("order", Trust.USABLE, f"{what}, out of the recipe's order.")
+
+
+def _check_step_fits(review: SignalReview, intervals: Sequence[SignalInterval]) -> None:
+    """The converter's step belongs to the stage of its charge."""
+    review.facts["step_fits_charge"] = fits = step_fits_charge(review.plant, intervals[-1])
+    if not fits:
+        what = f"{review.reads()}, which cannot be while its charge is {intervals[-1].charge}."
+        review.fail("step_fits", Trust.UNUSABLE, what)

@@ -31,7 +31,11 @@ _FACTS = {
 
 
 def validate(survey: Survey) -> Validation:
-    """A fault that the carried state makes up for is a warning."""
+    """Judge a survey by the snapshot suite.
+
+    A fault is only a warning if the state can do without that reading, as when a carried value
+    fills in.
+    """
     reviews = list(survey.reviews.values())
     rows = [
         {"signal": r.signal.name, "tag": r.signal.tag, "kind": r.signal.kind, **r.facts}
@@ -42,7 +46,7 @@ def validate(survey: Survey) -> Validation:
     warnings: list[str] = []
     for unmet in run_suite("snapshot", table, {"step_names": step_names(survey.plant)}):
         if not unmet.rows:
-            text = f"snapshot: {unmet.description} {unmet.seen}"
+            text = unmet.message("snapshot")
             (errors if unmet.critical else warnings).append(text)
         for review in (reviews[row] for row in unmet.rows):
             text = f"{review.signal.title} fails the snapshot suite: {unmet.description}"
@@ -53,7 +57,8 @@ def validate(survey: Survey) -> Validation:
 
 
 def require_valid(survey: Survey) -> tuple[str, ...]:
-    """The warnings, if there is no error."""
-    if errors := (validation := validate(survey)).errors:
-        raise survey.refusal(errors)
+    """Validate a survey and give its warnings. An error raises `BadInputError`."""
+    validation = validate(survey)
+    if validation.errors:
+        raise survey.refusal(validation.errors)
     return validation.warnings

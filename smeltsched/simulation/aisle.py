@@ -1,6 +1,6 @@
 """The simulated aisle: a discrete-event model in which a crew decides and the aisle allows.
 
-At each event the crew tries to start taps, pours and steps. The aisle refuses a task that would
+At each event the crew tries to start taps, pours and steps. The aisle refuses a start that would
 break the crane gap, the shortest transfer, standby, the emission limit, the caster, a furnace's
 minimum level or an outage. The rest is the crew's to keep: a ladle can wait too long, a cycle can
 last too long, and a cut can catch a blow that is already running.
@@ -63,19 +63,19 @@ class SimulatedAisle:
         }
         self._scenario = scenario
         self._begun: list[SimulatedTask] = []
-        self._last_tap: Task | None = None
+        self._last_tap: SimulatedTask | None = None
         self._washouts = sorted(start.washouts)
         self._breakdowns_to_come = sorted(scenario.breakdowns, key=_start_of)
         self._outages: list[DownWindow] = []
         windows = (*start.windows, *scenario.cuts, *scenario.crane_holds)
         self._windows_to_come: list[Window] = sorted(windows, key=_start_of)
         self._windows_open: list[Window] = []
+        self._update_windows()
 
     def run_until(self, end_at: datetime, crew: Crew) -> None:
         """Let a crew work the aisle, from one event to the next, up to a time."""
         while self.now < end_at:
             self._break_down()
-            self._update_windows()
             crew.act(self)
             times = (end_at, *self._event_times(), *crew.look_times(self))
             self._advance(min(at for at in times if at and at > self.now))
@@ -94,7 +94,7 @@ class SimulatedAisle:
         ):
             return False
         task = self._ladle_task(TAP, source.name, converter, cycle_id, source.tap_minutes)
-        converter.ladle, self._last_tap = self._begin(task, source.tap_minutes), task
+        converter.ladle = self._last_tap = self._begin(task, source.tap_minutes)
         return True
 
     def pour(self, converter: SimulatedConverter) -> bool:
@@ -164,7 +164,7 @@ class SimulatedAisle:
             max_blows=blow_limit(self._scenario.cuts, self.start.max_blows, self.now),
             washouts=tuple(self._washouts),
             windows=tuple(window for window in known if window.end_at > self.now),
-            last_tap_ended_at=self._last_tap_end_at(),
+            last_tap_ended_at=self._last_tap.expected_end_at(self.now) if self._last_tap else None,
         )
 
     def record(self) -> "Record":
@@ -178,7 +178,7 @@ class SimulatedAisle:
 
     def _cranes_free_at(self) -> datetime:
         gap = timedelta(minutes=self.plant.cranes.tap_gap_minutes)
-        return self._last_tap.end_at + gap if self._last_tap else self.now
+        return self._last_tap.task.end_at + gap if self._last_tap else self.now
 
     def _is_stopped(self, task: str, unit: str) -> bool:
         return any(isinstance(w, DownWindow) and w.stops(task, unit) for w in self._windows_open)
@@ -194,11 +194,6 @@ class SimulatedAisle:
 
     def _running(self) -> list[Task]:
         return [task for each in self.converters.values() if (task := each.running(self.now))]
-
-    def _last_tap_end_at(self) -> datetime | None:
-        """When the latest tap ended, or is expected to."""
-        tap = next((each for each in reversed(self._begun) if each.task.is_tap), None)
-        return tap.expected_end_at(self.now) if tap else None
 
     # Starting tasks.
 
@@ -264,13 +259,14 @@ class SimulatedAisle:
         yield from self._washouts[:1]
 
     def _advance(self, until: datetime) -> None:
-        tap = self._last_tap
+        tap = self._last_tap.task if self._last_tap else None
         for name, furnace in self.furnaces.items():
             slowest, fastest = feed_range(self._windows_open, furnace.settings, self.now)
             rate = furnace.feed_ladles_per_h * self._scenario.feed_share(name, self.now)
             drawn = drawn_ladles([tap], self.now, until) if tap and tap.unit == name else 0
             furnace.advance(self.now, until, min(max(rate, slowest), fastest), drawn)
         self.now = until
+        self._update_windows()
         for converter in self.converters.values():
             converter.end_stage_if_done(until)
 

@@ -234,7 +234,7 @@ class RuleOfThumbCrew:
         furnace.full_ladles = limits.max_ladles - headroom
 
     def _time_to_supply(self, ladles: float) -> timedelta:
-        # The floor keeps the time finite for furnaces that are not fed.
+        # The least rate keeps the time finite for furnaces that are not fed.
         return round(60 * ladles / max(self._supply_ladles_per_h, 0.01)) * MINUTE
 
 

@@ -7,7 +7,7 @@ from smeltsched.aisle.plan import FeedRow, Task
 from smeltsched.aisle.plant import WASHOUT, Furnace, Plant, Step
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import ConverterState, FurnaceState, StartedStage, StartedTask
-from smeltsched.historian.spells import expected_end
+from smeltsched.historian.intervals import expected_end
 
 HOUR = timedelta(hours=1)
 

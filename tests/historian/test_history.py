@@ -33,8 +33,11 @@ def test_a_cycle_held_up_for_a_week_keeps_its_clock(tmp_path):
     events += stage("A", 2, (30, "charge"), (40, "blow"), (60, "down"))
     write_history(history(now, *events), tmp_path / "history.csv")
     read = read_events(tmp_path / "history.csv", PLANT, minute(now))
-    held = snapshot_of(read, PLANT, minute(now)).state.converter("A")
-    assert (held.cycle_started_at, held.underway[0].tasks[-1].left_minutes) == (minute(0), 40)
+    converter = snapshot_of(read, PLANT, minute(now)).state.converter("A")
+    assert (converter.cycle_started_at, converter.underway[0].tasks[-1].left_minutes) == (
+        minute(0),
+        40,
+    )
 
 
 def test_a_missing_tag_is_offered_the_nearest_names(tmp_path):

@@ -13,10 +13,10 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from smeltsched.errors import BadInputError, OutOfReachError, SmeltschedError
+from smeltsched.historian import pi
 from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.history import read_events
-from smeltsched.historian.pi import PiServer, connection, streams
-from smeltsched.historian.pi.connection import Patience
+from smeltsched.historian.pi import PiServer, RetryPolicy
 from tests.historian.helpers import (
     EXPORTS,
     MIDNIGHT,
@@ -30,7 +30,7 @@ from tests.historian.helpers import (
 )
 from tests.historian.pi_server import FakePi, item, items_from, serving
 
-QUICK = Patience(attempts=3, reply_seconds=2, first_wait_seconds=0.001)
+QUICK = RetryPolicy(attempts=3, reply_seconds=2, first_wait_seconds=0.001)
 ONE = {"L1": [item("2026-01-05T12:01:00Z", 7.5)]}
 BASIC = "Basic b3BlcmF0b3I6cMOkc3M6d29yZA=="
 
@@ -42,9 +42,9 @@ def _plain_environment(monkeypatch):
         monkeypatch.delenv(f"SMELTSCHED_PI_{name}", raising=False)
 
 
-def fetch(pi, credentials=None, patience=QUICK, certificate=None):
+def fetch(pi, credentials=None, retries=QUICK, certificate=None):
     with serving(pi, certificate) as address:
-        server = PiServer(address, "PISRV", credentials, patience)
+        server = PiServer(address, "PISRV", credentials, retries)
         return server.between(["L1"], minute(1), minute(60))
 
 
@@ -85,14 +85,14 @@ def test_kinds_of_value_mix_in_one_reply():
 
 @pytest.mark.parametrize("quirk", [{}, {"cut_at": 5}, {"refuse_over": 6}])
 def test_paging_neither_loses_nor_repeats(quirk, monkeypatch):
-    monkeypatch.setattr(streams, "PAGE_ITEMS", 10)
+    monkeypatch.setattr(pi, "PAGE_ITEMS", 10)
     # Three events share each time, and the times differ only in their seventh digit.
     items = [item(f"2026-01-05T12:01:00.{n // 3:07}Z", n) for n in range(50)]
     assert list(fetch(FakePi({"L1": items}, **quirk))["value"]) == list(range(50))
 
 
 def test_a_full_page_that_does_not_advance_is_an_error(monkeypatch):
-    monkeypatch.setattr(streams, "PAGE_ITEMS", 4)
+    monkeypatch.setattr(pi, "PAGE_ITEMS", 4)
     with pytest.raises(OutOfReachError, match="cannot be paged past"):
         fetch(FakePi({"L1": [item("2026-01-05T12:05:00Z", n) for n in range(9)]}))
 
@@ -122,9 +122,9 @@ def test_a_passing_failure_is_tried_again_but_not_for_ever(mishap):
 
 
 def test_waits_double_and_heed_the_server_within_reason(monkeypatch):
-    monkeypatch.setattr(connection.time, "sleep", (waits := []).append)
+    monkeypatch.setattr(pi.time, "sleep", (waits := []).append)
     mishaps = [(503, b"")] * 2 + [(429, b"", {"Retry-After": after}) for after in (7, 9999)]
-    fetch(FakePi(ONE, mishaps=mishaps), patience=Patience(attempts=5))
+    fetch(FakePi(ONE, mishaps=mishaps), retries=RetryPolicy(attempts=5))
     assert waits == [0.5, 1, 7, 20]
 
 
@@ -142,19 +142,19 @@ def drip(handler):
 @pytest.mark.parametrize("mishap", [stall, drip])
 def test_a_slow_reply_times_out(mishap):
     with pytest.raises(OutOfReachError, match=r"Timeout|took over"):
-        fetch(FakePi(ONE, mishaps=[mishap]), patience=Patience(attempts=1, reply_seconds=0.1))
+        fetch(FakePi(ONE, mishaps=[mishap]), retries=RetryPolicy(attempts=1, reply_seconds=0.1))
 
 
 def test_a_server_that_is_not_listening():
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
-        server = PiServer(f"http://127.0.0.1:{unheard.getsockname()[1]}", "PISRV", patience=QUICK)
+        server = PiServer(f"http://127.0.0.1:{unheard.getsockname()[1]}", "PISRV", retries=QUICK)
         with pytest.raises(OutOfReachError, match="ConnectError"):
             server.between(["L1"], minute(0), minute(1))
 
 
 def test_a_reply_over_the_limit(monkeypatch):
-    monkeypatch.setattr(connection, "MOST_REPLY_BYTES", 2**20)
+    monkeypatch.setattr(pi, "MAX_REPLY_BYTES", 2**20)
     with pytest.raises(OutOfReachError, match="larger than the limit of 1 MB"):
         fetch(FakePi(ONE, mishaps=[(200, b" " * 2**21)]))
 

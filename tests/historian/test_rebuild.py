@@ -149,8 +149,8 @@ def test_a_ladle_that_never_arrives_is_given_up():
 
 def test_a_ladle_tapped_again_is_not_counted_twice():
     taps = [(0, "FF1.tap", "B"), (10, "FF1.tap", 0), (30, "FF1.tap", "B"), (40, "FF1.tap", 0)]
-    held = build(50, *taps, *stage("B", 1, (45, "charge"))).state.converter("B")
-    assert [spans(each) for each in held.underway] == [[("tap", 30, 40), ("charge", 45, 55)]]
+    converter = build(50, *taps, *stage("B", 1, (45, "charge"))).state.converter("B")
+    assert [spans(each) for each in converter.underway] == [[("tap", 30, 40), ("charge", 45, 55)]]
 
 
 def test_with_no_tap_signals_the_last_charge_bounds_the_last_tap():
@@ -185,17 +185,19 @@ def test_the_faults_of_a_mapping_are_named_together():
 
 @pytest.mark.parametrize(("planned_start", "cycle_id"), [(-45, "A-7"), (-700, None)])
 def test_an_open_cycle_keeps_its_id_and_another_does_not_take_it(planned_start, cycle_id):
-    held = ConverterState(charges_done=2, cycle_started_at=minute(planned_start), cycle_id="A-7")
-    built = build(50, *BLOWING, fallback=carried(50, converters={"A": held}))
+    converter = ConverterState(
+        charges_done=2, cycle_started_at=minute(planned_start), cycle_id="A-7"
+    )
+    built = build(50, *BLOWING, fallback=carried(50, converters={"A": converter}))
     assert built.state.converter("A").cycle_id == cycle_id
     assert built.state.converter("A").cycle_started_at == minute(0)
 
 
 def test_a_converter_with_a_bad_reading_is_carried_whole():
-    held = ConverterState(charges_done=3, cycle_started_at=minute(-200))
+    converter = ConverterState(charges_done=3, cycle_started_at=minute(-200))
     events = [*BLOWING, (45, "A.step", "Comm Fail", False)]
-    built = build(50, *events, fallback=carried(50, converters={"A": held}))
-    assert built.state.converter("A") == held
+    built = build(50, *events, fallback=carried(50, converters={"A": converter}))
+    assert built.state.converter("A") == converter
     assert "converter A is carried" in built.filled[0]
 
 

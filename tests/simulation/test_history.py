@@ -25,13 +25,13 @@ SECOND = timedelta(seconds=1)
 BUSY = Noise(dropouts_per_day=0, emission_cuts_per_day=1, washouts_per_day=3)
 
 
-def known_at(held, at):
+def known_at(converter, at):
     """What a historian can know of a converter: not its cycle's id, nor when running tasks end."""
     stages = [
         (s.charge, [(t.task, t.furnace, t.start_at, min(t.end_at, at)) for t in s.tasks])
-        for s in held.underway
+        for s in converter.underway
     ]
-    return held.charges_done, held.cycle_started_at, held.ready_at, stages
+    return converter.charges_done, converter.cycle_started_at, converter.ready_at, stages
 
 
 @pytest.mark.parametrize("case", ["two-blows", "one-furnace", "six-converters", "thesis-1"])

@@ -1,1 +1,0 @@
-"""The aisle's state, rebuilt from the changes in its signals."""
