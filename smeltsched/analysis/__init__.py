@@ -1,1 +1,7 @@
-"""Questions about a plan: what limits it, whether it will hold, and whether its times are true."""
+"""Questions about a plan: what limits it, whether it will hold, and whether its times are true.
+
+- `explain` finds the bottleneck, with `relaxations` and `critical_path`.
+- `stress` is a Monte Carlo test of a plan, with `replay`.
+- `calibrate` fits the plant's durations to the `samples` in its history.
+- `overrides` applies the settings of `plan --set`.
+"""

@@ -20,7 +20,9 @@ from smeltsched.errors import BadInputError
 SOURCE = "--set"
 
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
-_PART = re.compile(rf'\[(?P<place>[0-9]{{1,6}})\]|\.(?:(?P<quoted>{_QUOTED})|(?P<bare>[^.\["]+))')
+_PART = re.compile(
+    rf'\[(?P<position>[0-9]{{1,6}})\]|\.(?:(?P<quoted>{_QUOTED})|(?P<bare>[^.\["]+))'
+)
 _SETTING = re.compile(rf'(?P<key>(?:{_QUOTED}|[^="])+?)\s*(?P<adds>\+?)=(?P<value>.*)', re.DOTALL)
 _TABLES: tuple[tuple[str, type[Settings]], ...] = (
     ("furnaces.*.", Furnace),
@@ -33,7 +35,7 @@ _TABLES: tuple[tuple[str, type[Settings]], ...] = (
     ("", State),
 )
 
-# A name, a place in a list, or None for the `*` that stands for every entry.
+# A name, a position in a list, or None for the `*` that stands for every entry.
 Part = str | int | None
 
 
@@ -70,7 +72,7 @@ def apply_settings(plant: Plant, state: State, settings: Sequence[str]) -> tuple
 
 
 def require_well_formed(settings: Sequence[str]) -> None:
-    """Name the faults that show without a plant or a state."""
+    """Raise `BadInputError` for the faults that show without a plant or a state."""
     faults = []
     for setting in settings:
         try:
@@ -82,7 +84,7 @@ def require_well_formed(settings: Sequence[str]) -> None:
 
 
 def with_spreads(plant: Plant, settings: Sequence[str]) -> Plant:
-    """`0.1` or `10%` is the spread of every task, and `blow=0.2` that of one."""
+    """The plant with other spreads. `0.1` or `10%` is for every task, and `blow=0.2` for one."""
     spread = plant.spread.model_dump()
     for setting in sorted(settings, key=lambda setting: "=" in setting):
         task, named, text = (part.strip() for part in setting.rpartition("="))
@@ -125,12 +127,12 @@ def _apply(setting: str, raw_plant: dict[str, Any], raw_state: dict[str, Any]) -
         for name in _converter_names(raw_plant):
             raw["converters"].setdefault(name, ConverterState().model_dump(mode="json"))
     # From the back, so that taking an entry out of a list moves none that is still to come.
-    for holder, slot in reversed(list(_slots(raw, parts, key))):
-        old = holder[slot] if isinstance(holder, list) else holder.get(slot)
+    for holder, entry in reversed(list(_targets(raw, parts, key))):
+        old = holder[entry] if isinstance(holder, list) else holder.get(entry)
         value = _value(match["value"].strip(), old)
-        holder[slot] = _added(old, value, key) if match["adds"] else value
+        holder[entry] = _added(old, value, key) if match["adds"] else value
         if isinstance(holder, list) and value is None:
-            del holder[slot]
+            del holder[entry]
 
 
 def _parts(key: str) -> list[Part]:
@@ -144,9 +146,9 @@ def _parts(key: str) -> list[Part]:
 def _part(found: re.Match[str]) -> Part:
     if found["quoted"]:
         return str(json.loads(found["quoted"]))
-    return (
-        int(found["place"]) if found["place"] else None if found["bare"] == "*" else found["bare"]
-    )
+    if found["position"]:
+        return int(found["position"])
+    return None if found["bare"] == "*" else found["bare"]
 
 
 def _hint(word: str) -> str:
@@ -170,14 +172,14 @@ def _converter_names(raw_plant: dict[str, Any]) -> list[str]:
     return [name for name in names if isinstance(name, str)] if isinstance(names, list) else []
 
 
-def _slots(holder: Any, parts: list[Part], key: str) -> Iterator[tuple[Any, Any]]:
-    """Each table or list that the key leads to, with the place in it."""
-    for slot in _matching(holder, parts[0], key):
+def _targets(holder: Any, parts: list[Part], key: str) -> Iterator[tuple[Any, Any]]:
+    """Each table or list that the key leads to, with the name or index in it."""
+    for entry in _matching(holder, parts[0], key):
         if len(parts) == 1:
-            yield holder, slot
+            yield holder, entry
         else:
-            inner = holder[slot] if isinstance(holder, list) else holder.setdefault(slot, {})
-            yield from _slots(inner, parts[1:], key)
+            inner = holder[entry] if isinstance(holder, list) else holder.setdefault(entry, {})
+            yield from _targets(inner, parts[1:], key)
 
 
 def _matching(holder: Any, part: Part, key: str) -> Sequence[Any]:
@@ -195,8 +197,8 @@ def _matching(holder: Any, part: Part, key: str) -> Sequence[Any]:
         raise _SettingError(f"{key} names {shown(part)}, {known}")
     if str(part).isdecimal() and 1 <= int(part) <= len(holder):
         return [int(part) - 1]
-    places = f"[1] to [{len(holder)}]" if holder else "none"
-    raise _SettingError(f"{key} names entry {part}, but the list has {places}.")
+    positions = f"[1] to [{len(holder)}]" if holder else "none"
+    raise _SettingError(f"{key} names entry {part}, but the list has {positions}.")
 
 
 def _value(text: str, old: Any) -> Any:

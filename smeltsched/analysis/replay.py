@@ -1,8 +1,4 @@
-"""Runs a plan with other task durations, for many runs at once.
-
-The crew keeps the plan's order and feed, and starts no tap, charge or first step early. Work waits
-for what it needs. A deadline cannot be waited for, so it is broken, by so many minutes.
-"""
+"""Runs a plan with other task durations, for many runs at once."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,99 +10,103 @@ from numpy.typing import NDArray
 
 from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
 from smeltsched.aisle.windows import down_windows
-from smeltsched.analysis.network import ORIGIN, Link, Network
-from smeltsched.analysis.network.matte import fed_as_planned
+from smeltsched.precedence.furnaces import fed_as_planned
+from smeltsched.precedence.rules import plant_time_lags
+from smeltsched.precedence.sequence import ORIGIN, Event, TaskSequence, TimeLag
 
-# One row for each event, task or link, and one column for each run.
+# One row for each node or task, and one column for each run.
 Minutes = NDArray[np.float64]
 
 
 class Replay:
+    """A plan's precedence network, ready to be run with tasks that take longer or shorter.
+
+    The crew keeps the plan's order and feed, and starts no tap, charge or first step early. A time
+    lag that points forward is waited for. One that points back is a deadline, which cannot be
+    waited for, so it is broken by so many minutes.
+    """
+
     def __init__(self, plan: Plan) -> None:
-        self.network = network = Network(plan, fed_as_planned)
-        self._waits: dict[int, list[Link]] = defaultdict(list)
-        self._deadlines: list[Link] = []
-        for link in network.links:
-            if link.earlier < link.later and not network.is_fixed(link.later):
-                self._waits[link.later].append(link)
+        self.sequence = sequence = TaskSequence.of(plan)
+        # For each node, the nodes that it waits for, each with the delay that it can have for free.
+        self._waits: dict[int, list[tuple[int, float]]] = defaultdict(list)
+        self._deadlines: list[TimeLag] = []
+        for lag in plant_time_lags(sequence, fed_as_planned(sequence, plan.feed)):
+            if lag.earlier.node < lag.later.node and not sequence.is_settled(lag.later):
+                self._waits[lag.later.node].append((lag.earlier.node, lag.spare_minutes))
             else:
-                self._deadlines.append(link)
+                self._deadlines.append(lag)
         # A step follows straight on from the one before, even if that is early.
         self._follows = {
-            network.start(step): network.end(before)
-            for cycle in network.cycles
-            for stage in cycle.stages
+            sequence.start(step).node: sequence.end(before).node
+            for stage in sequence.stages
             for before, step in pairwise(stage.steps)
-            if step.start_at - before.end_at <= TIME_TOLERANCE and not network.has_begun(step)
+            if step.start_at - before.end_at <= TIME_TOLERANCE and not sequence.has_begun(step)
         }
-        for link in list(self._holds()):
-            self._waits[link.later].append(link)
+        for held, foreseen in list(self._holds()):
+            self._waits[held.node] += foreseen.items()
 
     def open_minutes(self, task: Task) -> float:
         """The part of a task that is still to run, and so may run long or short."""
-        network = self.network
-        windows = (w for w in down_windows(network.state.windows) if w.stops(task.task, task.unit))
-        if task.is_step and network.has_begun(task) and any(w.covers(task.end_at) for w in windows):
-            return 0  # An outage suspends it, on time.
-        return max(0, min(task.minutes, network.planned[network.end(task)]))
+        sequence = self.sequence
+        if task.is_step and sequence.has_begun(task):
+            outages = down_windows(sequence.state.windows)
+            if any(w.stops(task.task, task.unit) and w.covers(task.end_at) for w in outages):
+                return 0  # An outage suspends it, on time.
+        return max(0, min(task.minutes, sequence.end(task).minute))
 
     def delays(self, overruns: Minutes) -> Minutes:
-        """How late each event is, given how much longer each task takes.
+        """How late each node is, given how much longer each task takes.
 
         Working in delays, not times, keeps a run with no overrun exactly on the plan.
         """
-        network = self.network
-        late = np.zeros((len(network.planned), overruns.shape[1]))
-        for event in range(1, len(late)):
-            if event % 2 == 0:
-                np.add(late[event - 1], overruns[event // 2 - 1], out=late[event])
-            elif event in self._follows:
-                late[event] = late[self._follows[event]]
-            for link in self._waits.get(event, ()):
-                np.maximum(late[event], self._asked(link, late), out=late[event])
+        late = np.zeros((len(self.sequence.events), overruns.shape[1]))
+        for (start, end), overrun in zip(self.sequence.intervals.values(), overruns, strict=True):
+            if start.node in self._follows:
+                late[start.node] = late[self._follows[start.node]]
+            self._wait(start.node, late)
+            np.add(late[start.node], overrun, out=late[end.node])
+            self._wait(end.node, late)
         return late
 
     def breaches(self, late: Minutes) -> dict[tuple[str, Task], Minutes]:
         """The minutes by which each task misses its deadline under each rule, in each run."""
         missed: dict[tuple[str, Task], Minutes] = {}
-        for link in self._deadlines:
-            if task := self.network.task_of(link.earlier):
-                minutes = self._asked(link, late) - late[link.later]
-                missed[link.rule, task] = np.maximum(minutes, missed.get((link.rule, task), 0))
+        for lag in self._deadlines:
+            if task := self.sequence.task_of(lag.earlier):
+                minutes = late[lag.earlier.node] - lag.spare_minutes - late[lag.later.node]
+                missed[lag.rule, task] = np.maximum(minutes, missed.get((lag.rule, task), 0))
         return missed
 
-    def _asked(self, link: Link, late: Minutes) -> Minutes:
-        """The least delay that the link asks of its later event."""
-        asked: Minutes = late[link.earlier] - (self.network.apart(link) - link.minutes)
-        return asked
+    def _wait(self, node: int, late: Minutes) -> None:
+        for earlier, spare in self._waits.get(node, ()):
+            np.maximum(late[node], late[earlier] - spare, out=late[node])
 
-    def _holds(self) -> Iterator[Link]:
+    def _holds(self) -> Iterator[tuple[Event, dict[int, float]]]:
         """The crew holds back a tap, or a stage's first step, if they see a wait coming.
 
-        They know the delays so far, and expect the usual times from there on.
+        A tap is held for its pour, and a first step for the last. The crew knows the delays so
+        far, and expects the usual times from there on.
         """
-        network = self.network
-        for stage in (stage for cycle in network.cycles for stage in cycle.stages):
+        sequence = self.sequence
+        for stage in sequence.stages:
             for held, tied in (stage.taps[:1], stage.pours), (stage.steps[:1], stage.steps[1:]):
-                if held and tied and not network.has_begun(held[0]):
-                    start = network.start(held[0])
-                    for event, spare in self._foreseen(start, network.start(tied[-1])).items():
-                        lag = network.planned[start] - network.planned[event] - spare
-                        yield Link(event, start, lag, "hold")
+                if held and tied and not sequence.has_begun(held[0]):
+                    start = sequence.start(held[0])
+                    yield start, self._foreseen(start, sequence.start(tied[-1]))
 
-    def _foreseen(self, now: int, target: int) -> dict[int, float]:
-        """The events known at `now` that `target` waits on, and the delay that each can have."""
-        network, spares, known = self.network, {target: 0.0}, {}
+    def _foreseen(self, now: Event, target: Event) -> dict[int, float]:
+        """The nodes known at `now` that `target` waits on, and the delay that each can have."""
+        spares, known = {target.node: 0.0}, {}
         while spares:
-            event = max(spares)
-            spare = spares.pop(event)
-            if event < now and network.planned[event] <= network.planned[now]:
-                known[event] = spare
-            elif event != now:
-                earlier = [(event - 1, 0.0)] if event % 2 == 0 else []
-                waits = self._waits.get(event, ())
-                earlier += [(link.earlier, network.apart(link) - link.minutes) for link in waits]
-                for each, more in earlier:
-                    spares[each] = min(spares.get(each, inf), spare + more)
+            node = max(spares)
+            spare = spares.pop(node)
+            if node < now.node and self.sequence.events[node].minute <= now.minute:
+                known[node] = spare
+            elif node != now.node:
+                # An even node is a task's end, which also waits for that task's start.
+                own_start = [(node - 1, 0.0)] if node % 2 == 0 else []
+                for earlier, more in (*own_start, *self._waits.get(node, ())):
+                    spares[earlier] = min(spares.get(earlier, inf), spare + more)
         known.pop(ORIGIN, None)
         return known

@@ -23,17 +23,20 @@ from smeltsched.historian.spells import POURS, spells_of
 SERVER_DAYS = 30
 _FIRST, _LAST = datetime(FIRST_YEAR, 1, 1, tzinfo=UTC), datetime(LAST_YEAR + 1, 1, 1, tzinfo=UTC)
 
-# The way to a duration in plant.toml, such as ("recipe", 1, "charge_minutes").
+# The path to a duration in plant.toml, such as ("recipe", 1, "charge_minutes").
 Key = tuple[str | int, ...]
 
 
 class Sample(NamedTuple):
+    """One task as it really ran, and the key of the duration that plant.toml gives it."""
+
     key: Key
     start_at: datetime
     end_at: datetime
 
     @property
     def minutes(self) -> float:
+        """How long it took."""
         return minutes_between(self.start_at, self.end_at)
 
 
@@ -46,6 +49,7 @@ class Setting(NamedTuple):
 
 
 def settings_of(plant: Plant) -> Iterator[Setting]:
+    """Every duration of a tap, a charge or a step that the plant sets."""
     for n, furnace in enumerate(plant.furnaces):
         yield Setting(("furnaces", n, "tap_minutes"), TAP, furnace.tap_minutes)
     for n, stage in enumerate(plant.recipe):
@@ -72,6 +76,7 @@ def read_task_events(
 
 
 def samples_of(events: pd.DataFrame, plant: Plant) -> list[Sample]:
+    """Every tap, pour and step that the events show whole."""
     readings, samples = readings_of(events, plant, _LAST), []
     for n, name in enumerate(plant.furnace_names):
         tap = readings[f"{name}.tap"]
@@ -94,13 +99,15 @@ def _taps(key: Key, readings: Sequence[Reading]) -> Iterator[Sample]:
 def _converter_tasks(
     plant: Plant, counter: Sequence[Reading], steps: Sequence[Reading]
 ) -> Iterator[Sample]:
-    spells = spells_of(plant, counter, steps)
-    for charge, run in groupby(pairwise(spells), key=lambda pair: pair[0].charge):
+    intervals = spells_of(plant, counter, steps)
+    for charge, run in groupby(pairwise(intervals), key=lambda pair: pair[0].charge):
         seen = defaultdict(list)
-        for spell, following in run:
-            if not spell.assumed:
-                whole = spell is not spells[0] and following.step != DOWN
-                seen[spell.step].append((spell.start_at, following.start_at) if whole else None)
+        for interval, following in run:
+            if not interval.assumed:
+                whole = interval is not intervals[0] and following.step != DOWN
+                seen[interval.step].append(
+                    (interval.start_at, following.start_at) if whole else None
+                )
         if charge:
             yield from _stage_tasks(plant, charge, seen)
 
@@ -108,7 +115,7 @@ def _converter_tasks(
 def _stage_tasks(
     plant: Plant, charge: int, seen: dict[str, list[tuple[datetime, datetime] | None]]
 ) -> Iterator[Sample]:
-    """A task that was interrupted or repeated shows up too often, and is left out."""
+    """The samples of one stage. A task that was interrupted or repeated is left out."""
     stage, due = plant.stage(charge), defaultdict[str, list[Key]](list)
     pours = [name for name in POURS if name in seen]
     if len(pours) == 1:
@@ -125,7 +132,10 @@ def _stage_tasks(
 
 
 def _undisturbed(samples: Iterator[Sample], *signals: Sequence[Reading]) -> list[Sample]:
-    """A change during a dropout is seen only when that ends, so one that touches it is in doubt."""
+    """The samples that touch no bad reading.
+
+    A change during a dropout is seen only when that ends, so its time is in doubt.
+    """
     kept = list(samples)
     for readings in signals:
         times = [reading.at for reading in readings]

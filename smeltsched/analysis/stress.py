@@ -1,4 +1,4 @@
-"""Will it hold? The plan, replayed many times with random task durations."""
+"""Whether a plan will hold: a Monte Carlo replay of it with random task durations."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,22 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smeltsched.aisle.plan import TOLERANCE_MINUTES, Plan, Task
-from smeltsched.aisle.plant import CAST
-from smeltsched.aisle.spread import Spread
+from smeltsched.aisle.plant import CAST, Spread
 from smeltsched.analysis.replay import Minutes, Replay
 from smeltsched.errors import BadInputError
 from smeltsched.renamed import former_fields
 
-MOST_RUNS = 1_000_000
+MAX_RUNS = 1_000_000
+MOST_RUNS = MAX_RUNS  # forward
 # Runs are made in batches of about this many task durations, which bounds the memory.
 BATCH_CELLS = 500_000
-# A task's harm is what this much more overrun does, in the first few runs.
+# A task's sensitivity is what this much more overrun does, in the first few runs.
 TRIAL_MINUTES, TRIAL_RUNS = 15, 40
 
 
 @dataclass(frozen=True)
 class Casts:
-    """`chances` gives the share of runs that make each number of casts."""
+    """How many casts the runs make. `chances` gives the share of runs that make each number."""
 
     planned: int
     mean: float
@@ -32,7 +32,7 @@ class Casts:
 
 @dataclass(frozen=True)
 class Delay:
-    """The minutes by which a cast ends late: in half of the runs, and in 19 of 20, no more."""
+    """How late one cast ends: the median over the runs, and the 95th percentile."""
 
     cast: Task
     median_minutes: float
@@ -41,9 +41,11 @@ class Delay:
 
 @dataclass(frozen=True)
 class Risk:
-    """The chance that a run breaks a rule, and that a task of the committed period does.
+    """How likely one rule is to be broken, and by how much.
 
-    The minutes are those of a run's worst breach, over the runs that have one.
+    `chance` is for the whole horizon, and `committed_chance` for the tasks of the committed period.
+    The minutes are those of a run's worst breach, over the runs that have one. `likeliest` is the
+    task that breaks the rule most often.
     """
 
     rule: str
@@ -57,7 +59,10 @@ class Risk:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """What `TRIAL_MINUTES` more on one task adds, on average. Minutes are summed over the plan."""
+    """What it costs, on average, if one task takes `TRIAL_MINUTES` longer.
+
+    The minutes are summed over the plan.
+    """
 
     task: Task
     casts_lost: float
@@ -71,7 +76,11 @@ Harm = Sensitivity  # forward
 @former_fields(harms="sensitivities")
 @dataclass(frozen=True)
 class Stress:
-    """`breaches` are those that the plan does not list, or that grow. The worst comes first."""
+    """The result of a Monte Carlo replay of a plan.
+
+    `casts` end in the horizon, and `committed_casts` start in the period. `breaches` are those that
+    the plan does not list, or that grow, likeliest first. `sensitivities` are worst first.
+    """
 
     runs: int
     seed: int
@@ -84,35 +93,66 @@ class Stress:
 
 
 def stress(plan: Plan, runs: int = 1000, seed: int = 0, spread: Spread | None = None) -> Stress:
-    """Replay the plan. The same seed gives the same result. The spread defaults to the plant's."""
-    if not 1 <= runs <= MOST_RUNS or seed < 0:
-        raise BadInputError(f"The runs should be 1 to {MOST_RUNS}, and the seed 0 or more.")
+    """Replay a plan many times with random task durations, and report what goes wrong.
+
+    Parameters
+    ----------
+    plan
+        A plan that passes the check.
+    runs
+        How many replays to make, from 1 to `MAX_RUNS`.
+    seed
+        Seeds the random durations. The same seed gives the same result.
+    spread
+        The standard deviation of each task's duration, as a share of its usual time. By default,
+        the plant's.
+
+    Returns
+    -------
+    Stress
+        The chances of each number of casts and of each rule's breach, the casts' delays, and the
+        tasks whose overruns cost most. These are the values that `smeltsched stress --json` prints.
+
+    Raises
+    ------
+    BadInputError
+        If `runs` is out of range, or `seed` is negative.
+
+    Examples
+    --------
+    >>> found = stress(plan, spread=Spread(default=0.2))
+    >>> print(found.casts.mean, [risk.rule for risk in found.breaches])
+    """
+    if not 1 <= runs <= MAX_RUNS or seed < 0:
+        raise BadInputError(f"The runs should be 1 to {MAX_RUNS}, and the seed 0 or more.")
     replay, spread = Replay(plan), spread or plan.plant.spread
     casts, tally = _CastRows(replay), _BreachTally()
     cast_delays = []
     for overruns in draw_overruns(replay, spread, runs, seed):
         late = replay.delays(overruns)
-        cast_delays.append(late[casts.events])
+        cast_delays.append(late[casts.nodes])
         tally.add(replay.breaches(late))
     started, ended = np.concatenate(cast_delays, axis=-1)
     medians, highs = np.percentile(ended, (50, 95), axis=1).round(1).tolist()
+    trial_runs = np.hstack([*draw_overruns(replay, spread, min(runs, TRIAL_RUNS), seed)])
     return Stress(
         runs,
         seed,
         spread,
-        _spread_of(plan.casts, casts.in_horizon(ended)),
-        _spread_of(plan.committed_casts, casts.in_period(started)),
+        _distribution(plan.casts, casts.in_horizon(ended)),
+        _distribution(plan.committed_casts, casts.in_period(started)),
         tuple(map(Delay, casts.tasks, medians, highs)),
         tally.risks(runs),
-        _harms(
-            replay, casts, np.hstack([*draw_overruns(replay, spread, min(runs, TRIAL_RUNS), seed)])
-        ),
+        _sensitivities(replay, casts, trial_runs),
     )
 
 
 def draw_overruns(replay: Replay, spread: Spread, runs: int, seed: int) -> Iterator[Minutes]:
-    """Batches of runs. Durations are log-normal, with the planned ones as their means."""
-    tasks, random = replay.network.tasks, np.random.default_rng(seed)
+    """How much longer each task takes in each run, in batches of runs.
+
+    Durations are log-normal, with the planned ones as their means.
+    """
+    tasks, random = replay.sequence.tasks, np.random.default_rng(seed)
     minutes = np.array([replay.open_minutes(task) for task in tasks])
     sigma = np.sqrt(np.log1p(np.square([spread.of(task.task) for task in tasks])))
     batch = max(1, BATCH_CELLS // max(1, len(tasks)))
@@ -125,28 +165,34 @@ class _CastRows:
     """The casts that the plan counts, and how late each can be and still count."""
 
     def __init__(self, replay: Replay) -> None:
-        network = replay.network
-        self.tasks = [t for t in network.tasks if t.task == CAST and t.status != "underway"]
-        starts = np.array([network.start(task) for task in self.tasks], dtype=int)
-        self.events = np.array([starts, starts + 1])
-        start, end = np.array(network.planned)[self.events, None]
-        self._to_period_end = network.minute(network.plan.horizon.period_end) - start
-        self._to_horizon_end = np.maximum(0, network.horizon_minutes - end) + TOLERANCE_MINUTES
+        sequence = replay.sequence
+        self.tasks = [t for t in sequence.tasks if t.task == CAST and t.status != "underway"]
+        starts = np.array([sequence.start(task).node for task in self.tasks], dtype=int)
+        # The first row holds the casts' starts, and the second their ends.
+        self.nodes = np.array([starts, starts + 1])
+        start, end = np.array([event.minute for event in sequence.events])[self.nodes, None]
+        self._to_period_end = sequence.minute(sequence.horizon.period_end) - start
+        self._to_horizon_end = np.maximum(0, sequence.horizon_end.minute - end) + TOLERANCE_MINUTES
 
     def in_horizon(self, ended: Minutes) -> NDArray[np.int64]:
+        """For each run, the casts that end in the horizon, given the delays of their ends."""
         return np.asarray((ended <= self._to_horizon_end).sum(axis=0))
 
     def in_period(self, started: Minutes) -> NDArray[np.int64]:
+        """For each run, the casts that start in the period, given the delays of their starts."""
         return np.asarray((started < self._to_period_end).sum(axis=0))
 
 
 class _BreachTally:
+    """Counts the breaches of each rule, batch by batch."""
+
     def __init__(self) -> None:
         self._worst: dict[str, list[Minutes]] = defaultdict(list)
         self._committed: dict[str, int] = defaultdict(int)
         self._by_task: dict[str, dict[Task, int]] = defaultdict(lambda: defaultdict(int))
 
     def add(self, breaches: dict[tuple[str, Task], Minutes]) -> None:
+        """Count one batch of runs."""
         for rule in dict.fromkeys(rule for rule, _ in breaches):
             tasks = [task for each, task in breaches if each == rule]
             minutes = np.array([breaches[rule, task] for task in tasks])
@@ -158,6 +204,7 @@ class _BreachTally:
                 self._by_task[rule][task] += count
 
     def risks(self, runs: int) -> tuple[Risk, ...]:
+        """The risk of each rule that some run broke, likeliest first."""
         risks = []
         for rule, batches in self._worst.items():
             if (worst := np.concatenate(batches)).size:
@@ -168,32 +215,32 @@ class _BreachTally:
         return tuple(sorted(risks, key=lambda risk: (-risk.chance, risk.rule)))
 
 
-def _spread_of(planned: int, counts: NDArray[np.int64]) -> Casts:
+def _distribution(planned: int, counts: NDArray[np.int64]) -> Casts:
     values, runs = np.unique(counts, return_counts=True)
     chances = dict(zip(values.tolist(), (runs / counts.size).tolist(), strict=True))
     return Casts(planned, round(float(counts.mean()), 3), dict(reversed(chances.items())))
 
 
-def _harms(replay: Replay, casts: _CastRows, overruns: Minutes) -> tuple[Sensitivity, ...]:
+def _sensitivities(replay: Replay, casts: _CastRows, overruns: Minutes) -> tuple[Sensitivity, ...]:
     """Try each task of the committed period on the same runs, so that only its delay differs."""
-    tasks, runs = replay.network.tasks, overruns.shape[1]
+    tasks, runs = replay.sequence.tasks, overruns.shape[1]
     tried = [n for n, t in enumerate(tasks) if t.status != "outlook" and replay.open_minutes(t)]
-    usual, harms = _costs(replay, casts, overruns).mean(axis=1), []
+    usual, found = _costs(replay, casts, overruns).mean(axis=1), []
     batch = max(1, BATCH_CELLS // max(1, overruns.size))
     for rows in (tried[first : first + batch] for first in range(0, len(tried), batch)):
         trials = np.tile(overruns, len(rows))
         trials[np.repeat(rows, runs), np.arange(len(rows) * runs)] += TRIAL_MINUTES
         costs = _costs(replay, casts, trials).reshape(-1, len(rows), runs).mean(axis=2)
-        added = ((costs.T - usual).round(2) + 0).tolist()
-        harms += [Sensitivity(tasks[row], *each) for row, each in zip(rows, added, strict=True)]
-    harms.sort(key=lambda harm: (-harm.cast_delay_minutes, -harm.breach_minutes))
-    return tuple(harm for harm in harms if max(harm.cast_delay_minutes, harm.breach_minutes) > 0)
+        added = ((costs.T - usual).round(2) + 0).tolist()  # Adding zero turns -0.0 into 0.0.
+        found += [Sensitivity(tasks[row], *each) for row, each in zip(rows, added, strict=True)]
+    found.sort(key=lambda each: (-each.cast_delay_minutes, -each.breach_minutes))
+    return tuple(each for each in found if max(each.cast_delay_minutes, each.breach_minutes) > 0)
 
 
 def _costs(replay: Replay, casts: _CastRows, overruns: Minutes) -> Minutes:
     """For each run: the casts lost, their delays, and the breaches of all but the horizon."""
     late = replay.delays(overruns)
-    ended = late[casts.events[1]]
+    ended = late[casts.nodes[1]]
     breaches = (each for (rule, _), each in replay.breaches(late).items() if rule != "horizon")
     missed = sum(breaches, np.zeros(late.shape[1]))
     return np.array([len(ended) - casts.in_horizon(ended), ended.sum(axis=0), missed])

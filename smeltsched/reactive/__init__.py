@@ -1,1 +1,8 @@
-"""Keeps a plan alive during its shift: what calls for a repair, and the least repair that works."""
+"""Repairs: keeps a plan alive during its shift, with the least change that works.
+
+- `triggers`: whether the plant has left its plan by enough to call for a repair.
+- `disruption`: what has gone wrong.
+- `ladder`: tries the steps keep, shift, retime and replan in turn. `replan` is the entry point.
+- `steps`: those four steps.
+- `situation`: what each step starts from, and the breaches that it is allowed.
+"""

@@ -1,4 +1,4 @@
-"""The repair ladder (5.1.1): take the least change that works."""
+"""The repair ladder (5.1.1): tries ever larger changes to a plan, and takes the first to work."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -20,12 +20,9 @@ from smeltsched.errors import BadInputError, NoPlanError
 from smeltsched.optimize.budget import Progress
 from smeltsched.optimize.draft import Method, SolveOptions
 from smeltsched.optimize.solvers import require_solver
-from smeltsched.reactive import shifting
-from smeltsched.reactive.afresh import plan_afresh
-from smeltsched.reactive.limits import changed_limits
-from smeltsched.reactive.retiming import Retiming
+from smeltsched.reactive.disruption import Disruption, changed_limits
 from smeltsched.reactive.situation import Situation, StepFailedError
-from smeltsched.reactive.upset import Upset
+from smeltsched.reactive.steps import Retiming, keep, plan_afresh, shift
 from smeltsched.stages import confirm
 
 ACTIONS: tuple[Action, ...] = get_args(Action)
@@ -33,13 +30,17 @@ ACTIONS: tuple[Action, ...] = get_args(Action)
 
 @dataclass(frozen=True, kw_only=True)
 class Repair(Plan):
-    """A plan that replaces another from its `as_of` on. `revision` says what changed, and why."""
+    """A plan that replaces another from its `as_of` on.
+
+    `revision` says what changed, and why. `warnings` name the pins that were let go.
+    """
 
     revision: Revision
     warnings: tuple[str, ...] = ()
 
     @property
     def action(self) -> Action:
+        """The step of the ladder that made this plan."""
         return self.revision.action
 
 
@@ -61,26 +62,64 @@ def replan(
 ) -> Repair:
     """Repair a plan from `at` on, by the first of keep, shift, retime and replan that works.
 
-    `down` gives the minutes for which each unit is out. Without a `state`, the plant is taken to
-    have followed the plan so far. With `only`, that step alone is tried, and `NoPlanError` says
-    why if it fails.
+    Parameters
+    ----------
+    plan
+        The plan in force. It may be a repair itself.
+    at
+        When to repair, from the plan's `as_of` up to its period's end. A time with no zone is the
+        plant's local time.
+    delay_minutes
+        How long before work can go on.
+    extend_minutes
+        How much to lengthen the horizon. The period's end stays.
+    max_blows
+        The emission limit from now on. It lowers any window that is higher.
+    down
+        The minutes for which each unit is out from now: a furnace, a converter, `"caster"` or
+        `"cranes"`.
+    state
+        The state at `at`. Without it, the plant is taken to have followed the plan so far.
+    only
+        Try this step alone: `"keep"`, `"shift"`, `"retime"` or `"replan"`.
+    latest_starts
+        Make `retime` start tasks as late as it can, as the thesis does, and not move them least.
+    time_limit, method, solver, progress
+        For a full solve, as in `plan`. The method `"thesis"` cannot start from work under way.
+
+    Returns
+    -------
+    Repair
+        A checked plan, with the `action` that made it, its `revision` and any `warnings`.
+
+    Raises
+    ------
+    BadInputError
+        If an argument is out of range, or does not fit the plan.
+    NoPlanError
+        If the step named by `only` fails. The message says why.
+
+    Examples
+    --------
+    >>> repair = replan(plan, "2026-01-05T09:05", delay_minutes=15, down={"caster": 90})
+    >>> print(repair.action, len(repair.revision.moved))
     """
     try:
         at = TypeAdapter[datetime](Instant).validate_python(at, context={"zone": plan.plant.zone})
     except ValidationError as error:
         reason = error.errors()[0]["ctx"]["error"]
         raise BadInputError(f"The time is {shown(at)}, {reason}.") from None
-    upset = Upset(at, delay_minutes, extend_minutes, max_blows, down or {}, state)
+    disruption = Disruption(at, delay_minutes, extend_minutes, max_blows, down or {}, state)
     options = SolveOptions(time_limit=time_limit, method=method, solver=solver)
-    return Ladder(plan, upset, options, latest_starts, progress).climb(only)
+    return Ladder(plan, disruption, options, latest_starts, progress).climb(only)
 
 
 @dataclass
 class Ladder:
-    """One repair of `old`. It notes why each step fails, and how long each takes."""
+    """One repair of the plan `old`, which notes why each step fails and how long each takes."""
 
     old: Plan
-    upset: Upset
+    disruption: Disruption
     options: SolveOptions
     latest_starts: bool = False
     progress: Progress | None = None
@@ -88,15 +127,19 @@ class Ladder:
     _failures: dict[Action, str] = field(default_factory=dict, init=False)
 
     def climb(self, only: Action | None = None, reason: str = "") -> Repair:
+        """Make the repair, by the first step that works or by `only` that one.
+
+        `reason` is recorded as its cause. By default that is the disruption, in words.
+        """
         if faults := list(self._faults(only)):
             raise BadInputError.listing("The repair", faults)
         require_solver(self.options.solver)
         action, plan = self._only(only) if only else self._first_that_works()
-        reason = reason or " ".join(self.upset.reasons()) or "A repair was asked for."
+        reason = reason or " ".join(self.disruption.reasons()) or "A repair was asked for."
         return self._repair(action, confirm(replace(plan, seconds=self._seconds)), reason)
 
     def _faults(self, only: Action | None) -> Iterator[str]:
-        yield from self.upset.faults(self.old)
+        yield from self.disruption.faults(self.old)
         if only not in {None, *ACTIONS}:
             yield f"The step is {shown(only)}, not one of {', '.join(ACTIONS)}."
         if self.options.method == "thesis":
@@ -104,7 +147,7 @@ class Ladder:
 
     @cached_property
     def _situation(self) -> Situation:
-        return Situation.of(self.old, self.upset)
+        return Situation.of(self.old, self.disruption)
 
     @cached_property
     def _retiming(self) -> Retiming:
@@ -134,12 +177,13 @@ class Ladder:
         return ("replan", fresh) if fresh else self._only("replan")
 
     def _may_gain(self) -> bool:
-        """Whether the plan is finished, or a limit has eased."""
+        """Whether a full solve could do better: the plan is finished, or a limit is looser."""
         situation = self._situation
         changes = changed_limits(self.old, situation.state)
         return not situation.backlog or any(change.looser for change in changes)
 
     def _gain(self, fresh: Plan) -> str:
+        """What a full solve gains over the rest of the old plan, in words. Empty if nothing."""
         now = self._situation
         left = production(now.plant, now.state, now.horizon, now.with_fixed(now.backlog))
         if fresh.objective > left:
@@ -149,6 +193,7 @@ class Ladder:
         return ""
 
     def _is_clean(self, shifted: Plan) -> bool:
+        """Whether a shifted plan breaks no more than it has to."""
         try:
             self._situation.accepted(shifted)
         except StepFailedError as failure:
@@ -158,8 +203,8 @@ class Ladder:
     def _try(self, action: Action) -> Plan | None:
         situation = self._situation
         steps: dict[Action, Callable[[], Plan]] = {
-            "keep": lambda: shifting.keep(situation),
-            "shift": lambda: shifting.shift(situation),
+            "keep": lambda: keep(situation),
+            "shift": lambda: shift(situation),
             "retime": lambda: self._retiming.plan(latest_starts=self.latest_starts),
             "replan": lambda: plan_afresh(situation, self.options, self.progress),
         }
@@ -183,8 +228,8 @@ class Ladder:
         )
 
     def _pins_let_go(self, plan: Plan) -> Iterator[str]:
-        for pin in (self.upset.state or self.old.state).pins:
-            if pin.start_at >= self.upset.at and pin not in plan.state.pins:
+        for pin in (self.disruption.state or self.old.state).pins:
+            if pin.start_at >= self.disruption.at and pin not in plan.state.pins:
                 yield (
                     f"The pin on {task_name(pin)} at "
                     f"{local_text(pin.start_at, plan.plant.zone)} was let go."

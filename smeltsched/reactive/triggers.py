@@ -1,4 +1,4 @@
-"""Whether the plant has strayed from its plan by enough to call for a repair (5.1)."""
+"""Whether the plant has left its plan by enough to call for a repair (5.1)."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,9 +16,8 @@ from smeltsched.aisle.underway import stages_underway
 from smeltsched.aisle.windows import down_windows
 from smeltsched.aisle.wording import count, task_name
 from smeltsched.errors import BadInputError
-from smeltsched.reactive.backlog import Backlog
-from smeltsched.reactive.limits import changed_limits
-from smeltsched.reactive.upset import Upset
+from smeltsched.reactive.disruption import Disruption, changed_limits
+from smeltsched.reactive.situation import Backlog
 
 
 @dataclass(frozen=True)
@@ -39,13 +38,18 @@ class Tolerances:
 
 @dataclass(frozen=True)
 class Deviation:
-    """`upset` has the largest lateness as both its delay and its extension.
+    """How the plant differs from its plan: the `reasons` in words, and the disruption to repair.
 
-    Lateness within the tolerance is no delay, or a drift in level would move every task.
+    The disruption has the largest lateness as both its delay and its extension. Lateness within
+    the tolerance is no delay, or a drift in level would move every task.
     """
 
     reasons: tuple[str, ...]
-    upset: Upset
+    disruption: Disruption
+
+    @property  # forward
+    def upset(self) -> Disruption:  # forward
+        return self.disruption  # forward
 
 
 class _Slip(NamedTuple):
@@ -56,24 +60,26 @@ class _Slip(NamedTuple):
 
 
 def find_deviation(plan: Plan, measured: State, tolerances: Tolerances) -> Deviation | None:
-    """None while the plant is within its tolerances."""
-    progress = _Progress(plan, measured)
-    slips = list(progress.slips())
+    """Compare a measured state with the plan. None while the plant is within its tolerances."""
+    comparison = _Comparison(plan, measured)
+    slips = list(comparison.slips())
     reasons = (
         *(change.text for change in changed_limits(plan, measured)),
         *_worst_slips(slips, tolerances.minutes),
-        *progress.out_of_order(),
-        *progress.drifts(tolerances.ladles),
+        *comparison.out_of_order(),
+        *comparison.drifts(tolerances.ladles),
     )
     if not reasons:
         return None
     late = ceil(round(max([0, *(slip.minutes for slip in slips)]), 6))
     delay = late if late > tolerances.minutes else 0
-    return Deviation(reasons, Upset(measured.as_of, delay, late, state=measured, already_lost=True))
+    return Deviation(
+        reasons, Disruption(measured.as_of, delay, late, state=measured, already_lost=True)
+    )
 
 
 def _worst_slips(slips: Sequence[_Slip], tolerance: float) -> Iterator[str]:
-    """One for each converter, since one late task makes those after it late too."""
+    """A sentence for each converter's worst slip. One late task makes those after it late too."""
     by_size = sorted(slips, key=lambda slip: abs(slip.minutes))
     for minutes, task in {slip.task.converter: slip for slip in by_size}.values():
         if abs(minutes) > tolerance:
@@ -81,8 +87,8 @@ def _worst_slips(slips: Sequence[_Slip], tolerance: float) -> Iterator[str]:
             yield f"{_subject(task)} is {ceil(abs(minutes))} min {side}."
 
 
-class _Progress:
-    """`begun` pairs each task under way with the plan's, if it has one."""
+class _Comparison:
+    """A measured state beside the plan. `begun` pairs each task under way with any planned one."""
 
     def __init__(self, plan: Plan, measured: State) -> None:
         backlog = Backlog.of(plan, measured)
@@ -94,6 +100,7 @@ class _Progress:
         self.begun = {fact: planned.get(key) for key, fact in by_identity(facts).items()}
 
     def slips(self) -> Iterator[_Slip]:
+        """The tasks that are overdue, running late or early, or done early."""
         # An outage is a deviation of its own, and no measure of how late the aisle runs.
         down = {w.unit for w in down_windows(self.state.windows) if w.covers(self.at)}
         slips = (*self._overdue(), *self._running(), *self._done_early())
@@ -117,6 +124,7 @@ class _Progress:
                 yield _Slip(minutes_between(task.end_at, self.at), task)
 
     def out_of_order(self) -> Iterator[str]:
+        """A sentence for each task under way that is unplanned, misplaced or out of turn."""
         for fact, planned in self.begun.items():
             if planned is None:
                 if not fact.is_step:
@@ -134,7 +142,10 @@ class _Progress:
         return next((task for task in rivals if task.start_at < planned.start_at), None)
 
     def drifts(self, tolerance: float) -> Iterator[str]:
-        """Levels are compared net of the taps to come, so that a late tap is no drift."""
+        """A sentence for each furnace whose level is off the plan by more than the tolerance.
+
+        Levels are compared net of the taps to come, so that a late tap is no drift.
+        """
         expected, end = state_at(self.plan, self.at), self.plan.horizon.horizon_end
         for furnace in self.plan.plant.furnaces:
             running = taps_of(furnace, (fact for stage in self.stages for fact in stage.facts))
@@ -150,4 +161,5 @@ class _Progress:
 
 
 def _subject(task: Task) -> str:
-    return task_name(task) if task.is_pour else f"T{task_name(task)[1:]}"
+    """A task's name at the start of a sentence. A converter's name keeps its own case."""
+    return task_name(task) if task.is_pour else task_name(task).replace("the", "The", 1)

@@ -4,9 +4,8 @@ from datetime import timedelta
 
 import pytest
 
-from smeltsched.analysis.calibrate import calibrate, cautions
+from smeltsched.analysis.calibrate import calibrate, cautions, proposed_toml
 from smeltsched.analysis.overrides import apply_settings
-from smeltsched.analysis.proposal import proposed_toml
 from smeltsched.analysis.samples import read_task_events, samples_of, settings_of
 from smeltsched.errors import BadInputError
 from smeltsched.example import FIRST_SHIFT, HISTORY, PLANT

@@ -2,9 +2,9 @@ import pytest
 
 from smeltsched.aisle.fields import MOST_MINUTES
 from smeltsched.aisle.validation import parse_state
-from smeltsched.analysis.easings import easings
 from smeltsched.analysis.explain import explain
 from smeltsched.analysis.overrides import apply_settings
+from smeltsched.analysis.relaxations import relaxations
 from smeltsched.stages import plan
 from tests.aisles import at, case, down, furnace, stage, step, tiny
 from tests.analysis.plans import RANDOM, random_plan, solved
@@ -77,5 +77,8 @@ def test_a_pin_begins_the_chain():
 @pytest.mark.parametrize(("seed", "trouble"), RANDOM)
 def test_each_step_is_a_valid_change(seed, trouble):
     made = random_plan(seed, trouble)
-    for easing in easings(made):
-        assert apply_settings(made.plant, made.state, easing.settings) != (made.plant, made.state)
+    for relaxation in relaxations(made):
+        assert apply_settings(made.plant, made.state, relaxation.settings) != (
+            made.plant,
+            made.state,
+        )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from smeltsched.aisle.checker import find_breaches
-from smeltsched.aisle.spread import Spread
+from smeltsched.aisle.plant import Spread
 from smeltsched.analysis import stress as stress_module
 from smeltsched.analysis.replay import Replay
 from smeltsched.analysis.stress import draw_overruns, stress
@@ -22,14 +22,14 @@ WAITED_FOR = {"crane_gap", "standby", "caster", "washout"}
 def overrun(plan, task, minutes):
     """The delay of each start that moves, and the breaches, when one task takes longer."""
     replay = Replay(plan)
-    tasks = replay.network.tasks
+    tasks = replay.sequence.tasks
     late = replay.delays(np.array([[minutes * (brief(each) == task)] for each in tasks], float))
     moved = {brief(each): by for each, by in zip(tasks, late[1::2, 0], strict=True) if by}
     missed = {(rule, brief(each)): by[0] for (rule, each), by in replay.breaches(late).items()}
     return moved, {key: round(by, 1) for key, by in missed.items() if by > 0}
 
 
-def as_run(replay, late):
+def as_run(plan, replay, late):
     """One run as a plan, for the checker."""
     tasks = (
         replace(
@@ -37,9 +37,9 @@ def as_run(replay, late):
             start_at=task.start_at + timedelta(minutes=start),
             end_at=task.end_at + timedelta(minutes=end),
         )
-        for task, (start, end) in zip(replay.network.tasks, late[1:].reshape(-1, 2), strict=True)
+        for task, (start, end) in zip(replay.sequence.tasks, late[1:].reshape(-1, 2), strict=True)
     )
-    return replace(replay.network.plan, tasks=tuple(tasks))
+    return replace(plan, tasks=tuple(tasks))
 
 
 @pytest.mark.parametrize(("seed", "trouble"), RANDOM)
@@ -63,7 +63,7 @@ def test_the_checker_finds_no_breach_that_a_replay_misses(seed, trouble):
     excused = {"recipe", "horizon", "furnace_level", *(breach.rule for breach in plan.breaches)}
     for run in range(20):
         reported = {rule for (rule, _), minutes in missed.items() if minutes[run] > 1e-9}
-        checked = {breach.rule for breach in find_breaches(as_run(replay, late[:, run]))}
+        checked = {breach.rule for breach in find_breaches(as_run(plan, replay, late[:, run]))}
         assert checked - excused <= reported - WAITED_FOR
 
 
@@ -117,7 +117,7 @@ def test_a_late_tap_lets_the_furnace_overfill():
 def test_only_the_rest_of_a_task_under_way_can_vary():
     begun = {"charge": 1, "tasks": [started("charge", -25, -15), started("blow", -15, 5)]}
     replay = Replay(solved(tiny(level=0, converters={"A": {"underway": [begun]}}), 60))
-    assert [replay.open_minutes(task) for task in replay.network.tasks] == [0, 5, 10]
+    assert [replay.open_minutes(task) for task in replay.sequence.tasks] == [0, 5, 10]
 
 
 def test_the_chances_are_those_of_a_log_normal_blow():
@@ -134,11 +134,11 @@ def test_the_chances_are_those_of_a_log_normal_blow():
 def test_the_tasks_that_delay_two_casts_hurt_most():
     # A's cast has 5 minutes in hand before B's, so 15 more on A's work cost 15 + 10.
     plan = solved(tiny("AB", standby=99, converters={"B": {"ready_at": at(25)}}), 70)
-    harms = stress(plan, 1, spread=NO_SPREAD).sensitivities
-    assert [(h.task.converter, h.cast_delay_minutes) for h in harms] == (
+    sensitivities = stress(plan, 1, spread=NO_SPREAD).sensitivities
+    assert [(h.task.converter, h.cast_delay_minutes) for h in sensitivities] == (
         [("A", 25)] * 4 + [("B", 15)] * 4
     )
-    assert {harm.casts_lost for harm in harms} == {1}
+    assert {each.casts_lost for each in sensitivities} == {1}
 
 
 @pytest.mark.parametrize(("runs", "seed"), [(0, 0), (10**7, 0), (10, -1)])

@@ -1,4 +1,4 @@
-"""Each rule of the timing LP is all that keeps some plan from starting too early."""
+"""Each rule of the precedence network, and the matte balance, is needed to time some plan."""
 
 import pytest
 
@@ -6,11 +6,13 @@ from smeltsched import stages
 from smeltsched.optimize import timing
 from smeltsched.optimize.draft import Draft, SolveOptions
 from smeltsched.optimize.placement import tasks_of
+from smeltsched.precedence import rules
 from tests.aisles import at, down, furnace, stage
 from tests.mutation.plans import BLOW, CAST, WASHABLE, Case, Times, pinned, rule_of, without
 
 EARLIEST = {
-    "recipe: standby": Case(Times("A", 0), Times("A", 45, cycle=2), standby=5),
+    "recipe: the blow waits for its charge": Case(Times("A", 0)),
+    "standby: between cycles": Case(Times("A", 0), Times("A", 45, cycle=2), standby=5),
     "transfer: on its way": Case(Times("A", 0, 15), transfer=(5, 15)),
     "crane_gap: between taps": Case(Times("A", 0), Times("B", 15), names="AB", gap=5),
     "max_cycle: opens in time for the caster": Case(
@@ -26,6 +28,9 @@ EARLIEST = {
     "furnace_level: waits for matte": Case(Times("A", 50), furnaces=[furnace(most=1)], level=0),
     "down: the furnace": Case(Times("A", 30), windows=[down("F", 0, 30)]),
     "pin: a charge": Case(Times("A", 20, cycle="mine"), pins=pinned("charge", 30)),
+    "horizon: not before as_of": Case(
+        Times("A", pour=0, washout=True), recipe=WASHABLE, washouts=[at(-30)]
+    ),
     "queue: waits for an older cycle": Case(
         Times("A", 30, 50, cycle="older", charge=2),
         Times("B", 40, 50, cycle="newer", charge=2),
@@ -45,7 +50,9 @@ EARLIEST = {
 
 
 def test_every_rule_has_a_case():
-    assert set(map(rule_of, EARLIEST)) == {rule.__name__ for rule in timing.RULES}
+    assert set(map(rule_of, EARLIEST)) == {
+        rule.__name__ for rule in (*rules.RULES, timing.furnace_level)
+    }
 
 
 @pytest.mark.parametrize("name", EARLIEST)
@@ -55,5 +62,7 @@ def test_the_earliest_times_stand_until_their_rule_is_taken_out(name, monkeypatc
         case.plant, case.state, case.horizon, SolveOptions(), tasks=tasks_of(*case.posed())
     )
     assert stages.timing(draft).tasks == draft.tasks
-    monkeypatch.setattr(timing, "RULES", without(timing.RULES, name))
+    if rule_of(name) == "furnace_level":
+        monkeypatch.setattr(timing, "furnace_level", lambda _: ())
+    monkeypatch.setattr(rules, "RULES", without(rules.RULES, name))
     assert stages.timing(draft).tasks != draft.tasks

@@ -150,9 +150,9 @@ def test_a_pinned_task_stays_where_it_is():
     assert (repair.action, starts(repair)["tap"], repair.warnings) == ("retime", 20, ())
 
 
-@pytest.mark.parametrize("upset", [{"delay_minutes": 20}, {"down": {"F": 20}}])
-def test_a_pin_that_cannot_be_kept_is_let_go_with_a_warning(upset):
-    repair = replan(pinned_at_20(), at(5), **upset)
+@pytest.mark.parametrize("disruption", [{"delay_minutes": 20}, {"down": {"F": 20}}])
+def test_a_pin_that_cannot_be_kept_is_let_go_with_a_warning(disruption):
+    repair = replan(pinned_at_20(), at(5), **disruption)
     assert repair.casts == 1
     assert repair.warnings == (
         "The pin on the tap of A's charge 1 at 2026-01-05 07:20 EST was let go.",
@@ -193,7 +193,7 @@ def test_repairs_of_repairs_join_into_one_plan(name):
         {"delay_minutes": 5},
     ]
     random.shuffle(upsets)
-    for when, upset in zip(sorted(random.sample(range(200, 700), 4)), upsets, strict=True):
-        chain.append(replan(chain[-1], at(when), time_limit=2, **upset))
+    for when, disruption in zip(sorted(random.sample(range(200, 700), 4)), upsets, strict=True):
+        chain.append(replan(chain[-1], at(when), time_limit=2, **disruption))
         assert check(chain[-1]).passed
         assert joined_breaches(*chain) <= {b.rule for each in chain for b in each.breaches}

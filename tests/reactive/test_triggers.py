@@ -13,7 +13,7 @@ def reasons(old, state):
     """What triggers. The repair must put an end to it."""
     if not (deviation := find_deviation(old, state, Tolerances())):
         return ()
-    repair = Ladder(old, deviation.upset, SolveOptions()).climb()
+    repair = Ladder(old, deviation.disruption, SolveOptions()).climb()
     assert find_deviation(repair, state, Tolerances()) is None
     return deviation.reasons
 
@@ -33,8 +33,8 @@ def test_a_task_that_has_not_started_triggers_past_the_tolerance():
     old = one_cycle()
     assert find_deviation(old, stalled(old, 0, 10), Tolerances(ladles=0.1)) is None
     assert reasons(old, stalled(old, 0, 14)) == ("The tap of A's charge 1 is 14 min late.",)
-    upset = find_deviation(old, stalled(old, 0, 14), Tolerances()).upset
-    assert (upset.delay_minutes, upset.extend_minutes) == (14, 14)
+    disruption = find_deviation(old, stalled(old, 0, 14), Tolerances()).disruption
+    assert (disruption.delay_minutes, disruption.extend_minutes) == (14, 14)
 
 
 def test_a_step_that_overruns_triggers():
@@ -48,7 +48,7 @@ def test_a_task_that_starts_early_triggers_with_no_delay():
     old = replan(one_cycle(), at(0), delay_minutes=20)
     state = state_of(one_cycle(), 5)
     assert reasons(old, state) == ("The tap of A's charge 1 is 20 min early.",)
-    assert find_deviation(old, state, Tolerances()).upset.delay_minutes == 0
+    assert find_deviation(old, state, Tolerances()).disruption.delay_minutes == 0
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_a_level_triggers_past_the_tolerance(ladles, expected):
 def test_lateness_within_the_tolerance_is_no_delay():
     old = one_cycle()
     state = with_level(stalled(old, 0, 3), "F", 2)
-    assert find_deviation(old, state, Tolerances()).upset.delay_minutes == 0
+    assert find_deviation(old, state, Tolerances()).disruption.delay_minutes == 0
 
 
 def test_a_tap_out_of_turn_triggers():

@@ -1,82 +1,205 @@
-"""The timing LP (3.72): with every discrete choice fixed, start early and tap just in time.
+"""The timing LP (3.72): with the sequence fixed, start work early and tap just in time.
 
-The choices are read off a plan that is already valid: the order of its taps and casts, which blow
-waits for which, and the side of each outage that a task is on.
+Its rows are the time lags of `smeltsched.precedence`, and the matte balance in `furnaces`.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from math import floor
+from math import floor, inf
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 
+from smeltsched.aisle.plan import StageKey
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize.lexicographic import LexicographicSolver
-from smeltsched.optimize.placement import Placement
+from smeltsched.optimize.placement import Placement, tasks_of
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.candidates import CandidateStage
 from smeltsched.optimize.solvers import Expression
-from smeltsched.optimize.timing import furnaces, rules
-from smeltsched.optimize.timing.model import Times
-from smeltsched.optimize.timing.moments import Moment
+from smeltsched.optimize.timing.furnaces import furnace_level
+from smeltsched.precedence.rules import time_lags
+from smeltsched.precedence.sequence import Event, LagKind, TaskSequence, TimeLag
 
-RULES = (
-    rules.recipe,
-    rules.transfer,
-    rules.crane_gap,
-    rules.max_cycle,
-    rules.caster,
-    rules.emission,
-    rules.washout,
-    furnaces.furnace_level,
-    rules.down,
-    rules.pin,
-    rules.queue,
-)
+# The soft rules, in the order in which a recovery keeps their breaches small.
+BREACH_ORDER = ("transfer", "feed_range", "max_cycle")
+# A time is rounded up from this share of a second. Rounding all times alike keeps every gap of
+# whole seconds, unless noise splits a tie. Ties fall on round shares such as a half, but not here.
+ROUND_UP_FROM = 0.5129
 
 
 def retime(problem: Problem, placements: Sequence[Placement]) -> list[Placement]:
-    """The least breaches, then the earliest pours and steps, then the latest taps."""
+    """The same sequence at its best times.
+
+    In strict priority: the least breaches, the earliest pours and steps, and the latest taps.
+    """
     timing = TimingModel(problem, placements)
     if (timed := timing.solve(*timing.promptness())) is None:
         raise NoPlanError("The timing LP found no times for the chosen sequence.")
     return timed
 
 
-class TimingModel(Times):
-    def __init__(self, problem: Problem, placements: Sequence[Placement]) -> None:
-        super().__init__(problem, placements)
-        self.solver = LexicographicSolver(self.model)
-        for rule in RULES:
-            self.require(rule(self))
+class StageTimes(NamedTuple):
+    """The variables of one stage: the starts of its tap, its pour and its first step.
 
-    def require(self, inequalities: Iterable[Expression]) -> None:
-        for inequality in inequalities:
-            # A rule between two fixed times is not the plan's to keep.
-            if not isinstance(inequality, bool):
-                self.model.rules.add(inequality)
+    Each is None where the placement has no such time.
+    """
+
+    placement: Placement
+    tap: Expression
+    pour: Expression
+    steps: Expression
+
+    @property
+    def starts(self) -> list[Expression]:
+        """The variables that the stage has, in the order of its work."""
+        return [start for start in (self.tap, self.pour, self.steps) if start is not None]
+
+
+class TimingModel:
+    """The LP for one sequence, which is read from the times of the placements.
+
+    A stage's steps run back to back, so they share one variable. `breaches` holds, by rule, the
+    variables that measure how far a soft rule is broken. `soft_lags` pairs those of the time lags
+    with their lag.
+    """
+
+    def __init__(self, problem: Problem, placements: Sequence[Placement]) -> None:
+        self.problem, self.sequence = problem, _sequence_of(problem, placements)
+        self.model = pyo.ConcreteModel()
+        self.model.times = pyo.VarList()
+        self.model.amounts = pyo.VarList(bounds=(0, None))
+        self.model.rules = pyo.ConstraintList()
+        self.solver = LexicographicSolver(self.model)
+        self.breaches: dict[str, list[Expression]] = {rule: [] for rule in BREACH_ORDER}
+        self.soft_lags: list[tuple[TimeLag, Expression]] = []
+
+        # Each variable by its index, and the minute at which the sequence has it. Pyomo counts
+        # from 1. Index 0 is the constant zero, from which clock times and fixed tasks are counted.
+        self._times: list[Expression] = [0]
+        self._minutes = [0.0]
+        self.stages = [self._add_stage(placement) for placement in placements]
+        self._variable_of_node = self._index_nodes()
+
+        self._add_time_lags(time_lags(self.sequence))
+        self.require(furnace_level(self))
 
     def promptness(self) -> tuple[Expression, Expression]:
-        """The objectives of early pours and steps, and then of late taps."""
-        early = sum(m.time for stage in self.stages for m in (stage.pour, stage.steps) if m)
-        return early, -sum(stage.tap.time for stage in self.stages if stage.tap)
+        """Two objectives to minimise in turn: for early pours and steps, then for late taps."""
+        work = (start for s in self.stages for start in (s.pour, s.steps) if start is not None)
+        return sum(work), -sum(stage.tap for stage in self.stages if stage.tap is not None)
 
     def solve(self, *objectives: Expression) -> list[Placement] | None:
         """Minimise the breaches and then each objective. None if the model is infeasible."""
-        breaches = (sum(self.frozen), sum(self.cut), sum(self.late))
+        breaches = map(sum, self.breaches.values())
         if not all(map(self.solver.minimise, (*breaches, *objectives))):
             return None
         return [
             replace(
-                s.placement,
-                tap_at=_rounded(s.tap),
-                pour_at=_rounded(s.pour),
-                steps_at=_rounded(s.steps),
+                stage.placement,
+                tap_at=_to_the_second(stage.tap),
+                pour_at=_to_the_second(stage.pour),
+                steps_at=_to_the_second(stage.steps),
             )
-            for s in self.stages
+            for stage in self.stages
         ]
 
+    def require(self, rows: Iterable[Expression]) -> None:
+        """Add rows. One that compares two constants is not the plan's to keep, and is left out."""
+        for row in rows:
+            if not isinstance(row, bool):
+                self.model.rules.add(row)
 
-def _rounded(moment: Moment | None) -> float | None:
-    """To the second. Rounding all times alike keeps every gap of whole seconds, unless noise
-    splits a tie, so the cut is put where no tie falls."""
-    return None if moment is None else floor(pyo.value(moment.time) * 60 + 0.4871) / 60
+    def add_amount(self) -> Expression:
+        """A new variable that is 0 or more."""
+        return self.model.amounts.add()
+
+    def add_breach(self, rule: str) -> Expression:
+        """A new variable for how far a soft rule is broken, which `solve` minimises first."""
+        breach = self.add_amount()
+        self.breaches.setdefault(rule, []).append(breach)
+        return breach
+
+    def _add_stage(self, placement: Placement) -> StageTimes:
+        minutes = (placement.tap_at, placement.pour_at, placement.steps_at)
+        return StageTimes(placement, *map(self._add_time, minutes))
+
+    def _add_time(self, minute: float | None) -> Expression:
+        if minute is None:
+            return None
+        self._times.append(self.model.times.add())
+        self._minutes.append(minute)
+        return self._times[-1]
+
+    def _index_nodes(self) -> list[int]:
+        """For each node of the network, the index of the variable that moves it."""
+        stages = {stage_key(stage.placement.candidate): stage for stage in self.stages}
+        indices = [0]
+        for task in self.sequence.tasks:
+            index = 0
+            if task not in self.sequence.fixed:
+                stage = stages[task.stage_key]
+                start = stage.tap if task.is_tap else stage.pour if task.is_pour else stage.steps
+                index = start.index()
+            indices += (index, index)
+        return indices
+
+    def _add_time_lags(self, lags: Iterable[TimeLag]) -> None:
+        """Each lag bounds the difference of two variables. Of the hard ones, the tightest count."""
+        least_by_pair: dict[tuple[int, int], float] = defaultdict(lambda: -inf)
+        for lag in lags:
+            earlier, earlier_offset = self._term(lag.earlier)
+            later, later_offset = self._term(lag.later)
+            if earlier == later:
+                continue  # Both events are fixed, or they move as one.
+            least = lag.minutes + earlier_offset - later_offset
+            if lag.kind is LagKind.SOFT:
+                breach = self.add_breach(lag.rule)
+                self.soft_lags.append((lag, breach))
+                self.model.rules.add(self._times[later] - self._times[earlier] + breach >= least)
+            elif least > least_by_pair[earlier, later]:
+                least_by_pair[earlier, later] = least
+        for first, second in sorted({(min(pair), max(pair)) for pair in least_by_pair}):
+            self._add_range(
+                first, second, least_by_pair[first, second], -least_by_pair[second, first]
+            )
+
+    def _add_range(self, first: int, second: int, least: float, most: float) -> None:
+        """Hold one variable from `least` to `most` minutes after another."""
+        if least > most:
+            # Pyomo refuses such a range. As two rows, HiGHS tells noise from a true conflict.
+            difference = self._times[second] - self._times[first]
+            self.require((difference >= least, difference <= most))
+        elif first == 0:
+            self._times[second].bounds = least, most
+        else:
+            self.model.rules.add((least, self._times[second] - self._times[first], most))
+
+    def _term(self, event: Event) -> tuple[int, float]:
+        """An event's time, as the index of a variable and the minutes to add to it."""
+        index = self._variable_of_node[event.node]
+        return index, event.minute - self._minutes[index]
+
+
+def stage_key(stage: CandidateStage) -> StageKey:
+    """The key that a candidate stage's tasks have."""
+    return stage.converter, stage.cycle_id, stage.charge
+
+
+def _sequence_of(problem: Problem, placements: Sequence[Placement]) -> TaskSequence:
+    queued = (stage for cycle in problem.cycles if cycle.queued for stage in cycle.stages)
+    return TaskSequence(
+        problem.plant,
+        problem.timeline.state,
+        problem.timeline.horizon,
+        tasks_of(problem, placements),
+        fixed=problem.fixed,
+        queued={stage_key(stage) for stage in queued if not stage.begun},
+        # A delayed problem has the cranes and every converter busy until the delay is over.
+        delay_minutes=min(problem.cranes_free_at, *(each.free_at for each in problem.converters)),
+    )
+
+
+def _to_the_second(time: Expression) -> float | None:
+    return None if time is None else floor(time.value * 60 + (1 - ROUND_UP_FROM)) / 60

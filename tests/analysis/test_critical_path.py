@@ -4,10 +4,9 @@ from itertools import pairwise
 
 import pytest
 
-from smeltsched.analysis.critical import critical_chain, last_cast, slacks
-from smeltsched.analysis.network import Network
-from smeltsched.analysis.network.matte import fed_as_needed
-from smeltsched.analysis.use import resource_use
+from smeltsched.analysis.critical_path import critical_path, last_cast, slacks
+from smeltsched.analysis.explain import resource_use
+from smeltsched.precedence.sequence import TaskSequence
 from tests.aisles import at, blows, down, furnace, stage, step, tiny
 from tests.analysis.plans import RANDOM, brief, half_day, random_plan, solved
 
@@ -15,12 +14,8 @@ LONG_CAST = [stage(step("cast", 30))]
 WASHED = [stage(step("cast", 10), washout=True)]
 
 
-def network_of(plan):
-    return Network(plan, fed_as_needed)
-
-
 def test_the_chain_of_one_converter_runs_through_its_standby():
-    chain = critical_chain(network_of(solved(tiny(standby=30), 120)))
+    chain = critical_path(TaskSequence.of(solved(tiny(standby=30), 120)))
     assert [(each.task.task, each.rule) for each in chain] == [
         ("tap", "horizon"),
         ("charge", "transfer"),
@@ -46,7 +41,7 @@ def test_the_chain_of_one_converter_runs_through_its_standby():
     ],
 )
 def test_the_chain_names_the_rule_that_holds_the_last_cast(rule, held, aisle, minutes):
-    chain = critical_chain(network_of(solved(aisle, minutes)))
+    chain = critical_path(TaskSequence.of(solved(aisle, minutes)))
     assert (rule, held) in [(each.rule, brief(each.task)) for each in chain]
     assert not any(each.spare_minutes for each in chain)
 
@@ -54,7 +49,9 @@ def test_the_chain_names_the_rule_that_holds_the_last_cast(rule, held, aisle, mi
 def test_slack_is_what_the_next_user_of_the_caster_leaves():
     # B is ready at 40, so it casts from 70. A's cast ends at 50, and has 20 minutes in hand.
     plan = solved(tiny("AB", standby=99, converters={"B": {"ready_at": at(40)}}), 85)
-    found = {brief(each.task): (each.minutes, each.limited_by) for each in slacks(network_of(plan))}
+    found = {
+        brief(each.task): (each.minutes, each.limited_by) for each in slacks(TaskSequence.of(plan))
+    }
     assert found["cast", "A", 40] == found["tap", "A", 0] == (20, "last_cast")
     assert {minutes for (_, name, _), (minutes, _) in found.items() if name == "B"} == {0}
 
@@ -62,19 +59,21 @@ def test_slack_is_what_the_next_user_of_the_caster_leaves():
 def test_slack_ends_where_a_rule_would_break():
     ready = {"B": {"ready_at": at(40)}}
     plan = solved(tiny("AB", standby=99, converters=ready, windows=[down("A", 57, 99)]), 85)
-    found = {brief(each.task): (each.minutes, each.limited_by) for each in slacks(network_of(plan))}
+    found = {
+        brief(each.task): (each.minutes, each.limited_by) for each in slacks(TaskSequence.of(plan))
+    }
     assert found["blow", "A", 20] == (7, "down")
 
 
 def test_a_plan_with_no_tasks_has_no_chain():
-    network = network_of(solved(tiny(level=0), 60))
-    assert critical_chain(network) == slacks(network) == ()
+    sequence = TaskSequence.of(solved(tiny(level=0), 60))
+    assert critical_path(sequence) == slacks(sequence) == ()
 
 
 def test_the_chain_of_a_solved_plan_is_tight_from_end_to_end():
-    network = network_of(half_day())
-    chain, slack = critical_chain(network), {each.task: each.minutes for each in slacks(network)}
-    assert chain[-1].task == last_cast(network)
+    sequence = TaskSequence.of(half_day())
+    chain, slack = critical_path(sequence), {each.task: each.minutes for each in slacks(sequence)}
+    assert chain[-1].task == last_cast(sequence)
     assert {(each.spare_minutes, slack[each.task]) for each in chain} == {(0, 0)}
     assert all(one.task != other.task for one, other in pairwise(chain))
 
@@ -82,11 +81,11 @@ def test_the_chain_of_a_solved_plan_is_tight_from_end_to_end():
 @pytest.mark.parametrize(("seed", "trouble"), RANDOM)
 def test_any_plan_has_a_slack_for_each_task_to_come(seed, trouble):
     plan = random_plan(seed, trouble)
-    network = network_of(plan)
-    to_come = [task for task in network.tasks if not network.has_begun(task)]
-    assert [each.task for each in slacks(network)] == to_come
-    assert all(each.minutes >= 0 and each.limited_by for each in slacks(network))
-    assert bool(critical_chain(network)) == bool(plan.tasks)
+    sequence = TaskSequence.of(plan)
+    to_come = [task for task in sequence.tasks if not sequence.has_begun(task)]
+    assert [each.task for each in slacks(sequence)] == to_come
+    assert all(each.minutes >= 0 and each.limited_by for each in slacks(sequence))
+    assert bool(critical_path(sequence)) == bool(plan.tasks)
     if not plan.breaches:
         assert all(0 <= use.used <= use.available + 0.05 for use in resource_use(plan))
 
