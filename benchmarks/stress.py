@@ -21,6 +21,7 @@ RUNS = 1000
 
 
 def one_at_a_time(made: Plan) -> None:
+    """Make the replays that `stress` makes, but without running them together in one array."""
     replay = Replay(made)
     for overruns in draw_overruns(replay, made.plant.spread, RUNS, seed=0):
         for run in overruns.T:
@@ -28,6 +29,7 @@ def one_at_a_time(made: Plan) -> None:
 
 
 def measure(case: str, hours: int, repeats: int) -> str:
+    """One case's row of the table."""
     plant, state = load_plant_and_state(CASES / case / "plant.toml", CASES / case / "state.json")
     made = plan(plant, state, hours)  # This first solve also loads the search.
     solve = median(repeat(lambda: plan(plant, state, hours), number=1, repeat=repeats))
@@ -40,6 +42,7 @@ def measure(case: str, hours: int, repeats: int) -> str:
 
 
 def main() -> None:
+    """Print the table, in Markdown."""
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     quick = parser.parse_args().quick

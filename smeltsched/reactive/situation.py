@@ -20,7 +20,7 @@ from smeltsched.aisle.plant import CAST, Plant
 from smeltsched.aisle.state import ConverterState, State
 from smeltsched.aisle.underway import StageUnderway, open_cycle, stages_underway
 from smeltsched.aisle.windows import feed_range
-from smeltsched.optimize.ceiling import counted_bound
+from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.problem import Problem
 from smeltsched.reactive.disruption import Disruption
 

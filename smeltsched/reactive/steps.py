@@ -16,11 +16,11 @@ from smeltsched.aisle.levels import feed_rows, feed_spans
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, CycleKey, FeedRow, Plan, Task
 from smeltsched.aisle.wording import count, number
 from smeltsched.errors import NoPlanError
+from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Progress
-from smeltsched.optimize.ceiling import counted_bound
 from smeltsched.optimize.draft import Draft, SolveOptions
 from smeltsched.optimize.feed import steady_feed
-from smeltsched.optimize.placement import Placement, placements_of, tasks_of
+from smeltsched.optimize.solution import Placement, placements_of, tasks_of
 from smeltsched.optimize.solvers import Expression
 from smeltsched.optimize.timing import TimingModel, stage_key
 from smeltsched.reactive.situation import WAIT_RULES, Situation, StepFailedError

@@ -10,8 +10,8 @@ from smeltsched.analysis.samples import read_task_events, samples_of, settings_o
 from smeltsched.errors import BadInputError
 from smeltsched.example import FIRST_SHIFT, HISTORY, PLANT
 from smeltsched.historian.events import event_table
-from smeltsched.historian.simulation import Noise, observe, operate
 from smeltsched.inputs.settings_files import load_plant, plant_from_toml, plant_to_toml
+from smeltsched.simulation import Noise, observe, operate
 from tests.aisles import AS_OF, at, case, tiny
 from tests.historian.pi_server import FakePi, items_from, serving
 

@@ -5,7 +5,7 @@ import pytest
 from smeltsched import stages
 from smeltsched.optimize import timing
 from smeltsched.optimize.draft import Draft, SolveOptions
-from smeltsched.optimize.placement import tasks_of
+from smeltsched.optimize.solution import tasks_of
 from smeltsched.precedence import rules
 from tests.aisles import at, down, furnace, stage
 from tests.mutation.plans import BLOW, CAST, WASHABLE, Case, Times, pinned, rule_of, without

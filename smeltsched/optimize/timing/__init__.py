@@ -14,9 +14,9 @@ import pyomo.environ as pyo
 from smeltsched.aisle.plan import StageKey
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize.lexicographic import LexicographicSolver
-from smeltsched.optimize.placement import Placement, tasks_of
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import CandidateStage
+from smeltsched.optimize.solution import Placement, tasks_of
 from smeltsched.optimize.solvers import Expression
 from smeltsched.optimize.timing.furnaces import furnace_level
 from smeltsched.precedence.rules import time_lags

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from smeltsched.optimize.problem.furnaces import FurnaceData
 from smeltsched.optimize.solvers import Expression
@@ -15,14 +15,15 @@ PIN_TOLERANCE_LADLES = 4e-3
 
 
 class _Checkpoint(NamedTuple):
-    """A time at which a furnace's level is a variable.
+    """A time at which a furnace's level is a variable: `offset` minutes after `tap_start`.
 
-    `minute` is where the sequence has that time. `drawn` is tapped since the checkpoint before,
-    and the level is at least `min_level`, where one is given.
+    A clock time has 0 for `tap_start`. `minute` is where the sequence has the time. `drawn` is
+    tapped since the checkpoint before, and the level is at least `min_level`, where one is given.
     """
 
-    time: Expression
     minute: float
+    tap_start: Expression
+    offset: float
     drawn: float = 0
     min_level: float | None = None
 
@@ -38,24 +39,26 @@ def furnace_level(timing: "TimingModel") -> Iterator[Expression]:
         if len(furnace.feed) > 1:
             # A time stays within the feed range that it starts in, where the feed is linear.
             for point in checkpoints:
-                feed = furnace.range_at(point.minute)
-                yield from (point.time >= feed.start, point.time <= feed.end)
+                feed, time = furnace.range_at(point.minute), point.tap_start + point.offset
+                yield from (time >= feed.start, time <= feed.end)
         level = timing.add_amount()
         level.bounds = furnace.first_levels
         excess = furnace.level_ladles - furnace.max_ladles
         for since, until in pairwise(checkpoints):
             before, level = level, timing.add_amount()
             level.bounds = until.min_level, None if excess > 0 else furnace.max_ladles
-            fed = level - before + until.drawn
-            least, most = _feed_between(furnace, since, until)
-            yield fed + timing.add_breach("feed_range") >= least
-            yield from [fed == 0] if excess > 0 else [fed >= 0, fed <= most]
+            fed, cut = level - before + until.drawn, timing.add_breach("feed_range")
+            yield _over_limit(fed + cut, furnace, since, until, "least") >= 0
+            if excess > 0:
+                yield fed == 0
+            else:
+                yield from (fed >= 0, _over_limit(fed, furnace, since, until, "most") <= 0)
             excess -= until.drawn
 
 
 def _checkpoints(timing: "TimingModel", furnace: FurnaceData) -> Iterator[_Checkpoint]:
     """The end of any tap that is running, each tap's start and end, and the horizon's end."""
-    yield _Checkpoint(furnace.tapped_until, furnace.tapped_until)
+    yield _Checkpoint(furnace.tapped_until, 0, furnace.tapped_until)
     taps = [
         (stage.placement.tap_at, stage)
         for stage in timing.stages
@@ -64,29 +67,29 @@ def _checkpoints(timing: "TimingModel", furnace: FurnaceData) -> Iterator[_Check
     for minute, stage in sorted(taps, key=lambda each: each[0]):
         candidate, lasts = stage.placement.candidate, furnace.tap_minutes
         may_lack = 0 if candidate.pinned.tap_at is None else PIN_TOLERANCE_LADLES
-        yield _Checkpoint(stage.tap, minute)
-        yield _Checkpoint(
-            stage.tap + lasts,
-            minute + lasts,
-            candidate.recipe.ladles,
-            furnace.min_ladles - may_lack,
-        )
-    yield _Checkpoint(timing.problem.end, timing.problem.end)
+        min_level = furnace.min_ladles - may_lack
+        yield _Checkpoint(minute, stage.tap, 0)
+        yield _Checkpoint(minute + lasts, stage.tap, lasts, candidate.recipe.ladles, min_level)
+    yield _Checkpoint(timing.problem.end, 0, timing.problem.end)
 
 
-def _feed_between(
-    furnace: FurnaceData, since: _Checkpoint, until: _Checkpoint
-) -> tuple[Expression, Expression]:
-    """The least and the most that the feed's range adds between two checkpoints, in ladles."""
-    first, last = furnace.range_at(since.minute), furnace.range_at(until.minute)
-    if first == last:
-        minutes = until.time - since.time
-        return first.least * minutes, first.most * minutes
-    # From the start of the first range to the start of the last, corrected at both ends.
-    least = furnace.least_fed(last.start) - furnace.least_fed(first.start)
-    most = furnace.most_fed(last.start) - furnace.most_fed(first.start)
-    into_first, into_last = since.time - first.start, until.time - last.start
-    return (
-        least - first.least * into_first + last.least * into_last,
-        most - first.most * into_first + last.most * into_last,
-    )
+def _over_limit(
+    ladles: Expression,
+    furnace: FurnaceData,
+    since: _Checkpoint,
+    until: _Checkpoint,
+    limit: Literal["least", "most"],
+) -> Expression:
+    """The ladles, less what the least or the most feed adds between two checkpoints.
+
+    Terms are added one by one, since Pyomo reads a flat sum several times faster than a nested one.
+    """
+    for sign, point in (1, since), (-1, until):
+        feed = furnace.range_at(point.minute)
+        if limit == "least":
+            rate, fed_before = feed.least, furnace.least_fed(feed.start)
+        else:
+            rate, fed_before = feed.most, furnace.most_fed(feed.start)
+        ladles = ladles + sign * rate * point.tap_start
+        ladles = ladles + sign * (fed_before + rate * (point.offset - feed.start))
+    return ladles
