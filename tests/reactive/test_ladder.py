@@ -186,14 +186,16 @@ def test_all_faults_are_named_at_once():
 def test_repairs_of_repairs_join_into_one_plan(name):
     chain, random = [solved(name)], Random(name)
     units = [*chain[0].plant.converters.names, "FF1", "caster", "cranes"]
-    upsets = [
+    disruptions = [
         {"delay_minutes": 15, "extend_minutes": 15},
         {"down": {random.choice(units): 90}},
         {"max_blows": 1},
         {"delay_minutes": 5},
     ]
-    random.shuffle(upsets)
-    for when, disruption in zip(sorted(random.sample(range(200, 700), 4)), upsets, strict=True):
+    random.shuffle(disruptions)
+    for when, disruption in zip(
+        sorted(random.sample(range(200, 700), 4)), disruptions, strict=True
+    ):
         chain.append(replan(chain[-1], at(when), time_limit=2, **disruption))
         assert check(chain[-1]).passed
         assert joined_breaches(*chain) <= {b.rule for each in chain for b in each.breaches}
