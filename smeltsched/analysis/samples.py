@@ -16,8 +16,8 @@ from smeltsched.aisle.fields import FIRST_YEAR, LAST_YEAR
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.historian.history import is_address, open_history
+from smeltsched.historian.intervals import POURS, intervals_of
 from smeltsched.historian.signals import DOWN, NOT_TAPPING, Reading, readings_of, signals_of
-from smeltsched.historian.spells import POURS, spells_of
 
 # Files are read whole, but a server has years to give.
 SERVER_DAYS = 30
@@ -99,7 +99,7 @@ def _taps(key: Key, readings: Sequence[Reading]) -> Iterator[Sample]:
 def _converter_tasks(
     plant: Plant, counter: Sequence[Reading], steps: Sequence[Reading]
 ) -> Iterator[Sample]:
-    intervals = spells_of(plant, counter, steps)
+    intervals = intervals_of(plant, counter, steps)
     for charge, run in groupby(pairwise(intervals), key=lambda pair: pair[0].charge):
         seen = defaultdict(list)
         for interval, following in run:

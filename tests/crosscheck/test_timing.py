@@ -136,12 +136,12 @@ def test_a_stored_case_starts_as_early_and_taps_as_late_as_longest_paths_allow(n
 
 
 def _fits_the_network(plant, state, _):
-    """With one emission slot or no limit, the plan's order alone says which blow waits for which."""
+    """With one slot or no limit, the plan's order alone says which blow waits for which."""
     limited = state.max_blows is not None and state.max_blows < len(plant.converters.names)
-    one_place = state.max_blows == 1 and plant.emissions.counting == "blow"
+    one_slot = state.max_blows == 1 and plant.emissions.counting == "blow"
     busy = any(held.underway for held in state.converters.values())
     busy = busy or state.windows or state.last_tap_ended_at or state.caster_free_at
-    return not busy and (one_place or not limited)
+    return not busy and (one_slot or not limited)
 
 
 @pytest.mark.slow
