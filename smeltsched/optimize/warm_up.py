@@ -9,7 +9,7 @@ from smeltsched.aisle.validation import parse_plant, parse_state
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.search.diagram import Diagram
-from smeltsched.optimize.search.kernel.compiling import is_cached
+from smeltsched.optimize.search.kernel import is_cached
 
 _SMALLEST_PLANT = {
     "name": "smallest",
@@ -35,14 +35,18 @@ _SMALLEST_PLANT = {
 
 @cache
 def load_search() -> None:
-    """Run the smallest search there is, so that no solve's time limit pays for the loading."""
+    """Load the search's machine code, so that no solve's time limit pays for the loading.
+
+    It runs the smallest search there is. If the code is not on disk yet, that compiles it.
+    """
     if not is_cached():
         logging.getLogger(__name__).warning(
             "Compiling the search. This is done once, and takes a minute or so."
         )
     plant, as_of = parse_plant(_SMALLEST_PLANT), datetime(2000, 1, 1, tzinfo=UTC)
     state = parse_state({"format": 1, "as_of": as_of, "furnaces": {"F": {"level_ladles": 1}}})
-    Diagram(Problem.of(plant, state, Horizon.ahead(plant, as_of, 1)), Budget(), fine=False).find(1)
+    problem = Problem.of(plant, state, Horizon.ahead(plant, as_of, 1))
+    Diagram(problem, Budget(), fine=False).find(width=1)
 
 
 if __name__ == "__main__":

@@ -1,59 +1,94 @@
-"""The search over sequences of moves. docs/search.md says how it works and why its bound holds."""
+"""The search: a labelling algorithm that finds plans and proves bounds on their production.
+
+docs/search.md explains the method, and why its bound is valid. In reading order:
+
+    portfolio  Chooses which sweep to make next, until the best plan meets the bound
+    diagram    The graph of the aisle's progress, and the two things that a sweep of it can do
+    lanes      Each converter's work as moves, from which the graph is built
+    packing    The problem as arrays, with the first label
+    sweep      Runs one sweep: gives it memory, and charges it to the budget
+    kernel     The compiled loops
+"""
 
 from contextlib import suppress
 
 from smeltsched.optimize.budget import Budget, OutOfTimeError, TooWideError
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.search.diagram import Diagram
-from smeltsched.optimize.search.ladder import Ladder, relaxes
+from smeltsched.optimize.search.diagram import Diagram, holds_every_plan
+from smeltsched.optimize.search.portfolio import Portfolio
 from smeltsched.optimize.solution import Incumbent, SolveResult
 
-BOUND_WIDTH = 8
+# The labels that a node keeps: in a sweep that has to be quick, and in a recovery.
+QUICK_WIDTH = 8
 RECOVERY_WIDTH = 16
 # A recovery needs no proof, so its graphs may be thinned to this many nodes a layer.
-RECOVERY_NODES = 400
+RECOVERY_LAYER_NODES = 400
 
 
 def aggregated_bound(problem: Problem, budget: Budget, ceiling: float) -> float | None:
-    """The most that the aisle could make from one merged furnace. None if it has no valid plan."""
-    if not relaxes(problem, fine=False):
+    """Bound production with one narrow relaxed sweep, on the furnaces merged into one.
+
+    `ceiling` is a bound that is already known, and is returned if the sweep can do no better.
+    Returns None if no plan under the queue keeps every rule.
+    """
+    if not holds_every_plan(problem, fine=False):
         return ceiling
     with suppress(OutOfTimeError, TooWideError):
+        # `best_valid` builds its own coarse graph. The bound and solve stages may run in separate
+        # processes, which share only a `Draft`. Nor is this graph always the same: with merged
+        # furnaces, a pinned tap has no furnace and may start later.
         diagram = Diagram(problem.aggregated(), budget, fine=False)
-        if diagram.whole:
-            diagram.rule_out(BOUND_WIDTH)
-            return min(ceiling, diagram.worths()[0].production) if diagram.goals.any() else None
+        if diagram.is_complete:
+            diagram.rule_out(QUICK_WIDTH)
+            objectives = diagram.objectives()
+            return min(ceiling, objectives[0].production) if objectives else None
     return ceiling
 
 
 def best_valid(problem: Problem, budget: Budget, ceiling: float) -> SolveResult:
-    """The best plan under the queue that keeps every rule."""
-    return Ladder(problem, budget, ceiling).climb()
+    """Search for the best plan under the queue that keeps every rule, and for its proof.
+
+    `ceiling` is a bound that is already known. If the budget runs out, the result has the best
+    plan and the best bound so far.
+    """
+    return Portfolio(problem, budget, ceiling).solve()
 
 
 def least_breaking(problem: Problem, budget: Budget) -> Incumbent | None:
-    """The least breaches that a beam can find, and then the most made. Only pins forbid a plan."""
-    best = None
-    for fine in (False, True) if problem.limits_blows else (False,):
-        for variant in (problem, problem.unqueued()) if problem.queues_carried else (problem,):
+    """Search for a recovery: the least breaches that a beam can find, then the most production.
+
+    Returns None only if it cannot keep the pins.
+    """
+    best: Incumbent | None = None
+    variants = (problem, problem.unqueued()) if problem.queues_carried else (problem,)
+    for fine in _fine_choices(problem):
+        for variant in variants:
             budget.insists = best is None
             with suppress(OutOfTimeError, TooWideError):
-                diagram = Diagram(
-                    variant, budget, fine=fine, recovering=True, most_per_layer=RECOVERY_NODES
-                )
-                found = diagram.find(RECOVERY_WIDTH).found
-                best = max(filter(None, (best, found)), key=lambda each: each.rank, default=None)
+                found = _recover(variant, budget, fine, RECOVERY_WIDTH)
+                if found and (best is None or found.rank > best.rank):
+                    best = found
     budget.insists = False
     return best
 
 
 def any_plan(problem: Problem, budget: Budget) -> Incumbent | None:
-    """Quickly, some plan that keeps the pins, whatever else has to give way."""
+    """Quickly find some plan that keeps the pins, whichever soft rules it breaks."""
     budget.insists = True
-    for fine in (False, True) if problem.limits_blows else (False,):
-        diagram = Diagram(
-            problem.unqueued(), budget, fine=fine, recovering=True, most_per_layer=RECOVERY_NODES
-        )
-        if found := diagram.find(BOUND_WIDTH).found:
+    for fine in _fine_choices(problem):
+        if found := _recover(problem.unqueued(), budget, fine, QUICK_WIDTH):
             return found
     return None
+
+
+def _fine_choices(problem: Problem) -> tuple[bool, ...]:
+    """Try the coarse graph first. The fine one can do better only under an emission limit."""
+    return (False, True) if problem.limits_blows else (False,)
+
+
+def _recover(problem: Problem, budget: Budget, fine: bool, width: int) -> Incumbent | None:
+    """Run one beam in which the soft rules may be broken."""
+    diagram = Diagram(
+        problem, budget, fine=fine, recovering=True, max_layer_nodes=RECOVERY_LAYER_NODES
+    )
+    return diagram.find(width).incumbent

@@ -1,48 +1,73 @@
-"""A graph of progress, with the sweeps that find plans in it and rule goals out."""
+"""The decision diagram: a layered graph of the aisle's progress, with sweeps that label it.
 
-from collections.abc import Collection, Iterator
+A beam finds a plan among the graph's goals. A relaxed sweep rules out goals that no plan reaches.
+"""
+
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from smeltsched.optimize.budget import Budget
-from smeltsched.optimize.placement import Placement
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.search.graph import explore
+from smeltsched.optimize.search.kernel.backward_pass import summary_size
+from smeltsched.optimize.search.kernel.graph_layer import (
+    PRODUCTION,
+    PRODUCTION_SCALE,
+    RESOURCES,
+    SOURCE,
+    TARGET,
+    WASHOUTS,
+    GraphRules,
+    next_layer,
+)
 from smeltsched.optimize.search.kernel.tables import (
     BLOCK,
     NEVER,
+    NO_POUR,
     POUR,
     RECOVERING,
     RELAXED,
     TAP,
+    TAP_AND_POUR,
     USED_FURNACE,
     VALID,
-    VESSELS,
     Flags,
     Floats,
+    Ints,
+    LayeredGraph,
     Records,
 )
-from smeltsched.optimize.search.lanes import lanes_of
-from smeltsched.optimize.search.moves import NO_POUR, TAP_AND_POUR
-from smeltsched.optimize.search.packing import Packed, pack
-from smeltsched.optimize.search.sweeper import sweep
-from smeltsched.optimize.solution import Incumbent, ObjectiveValue
+from smeltsched.optimize.search.lanes import Lanes, build_lanes
+from smeltsched.optimize.search.packing import PackedProblem, pack
+from smeltsched.optimize.search.sweep import run_sweep
+from smeltsched.optimize.solution import Incumbent, ObjectiveValue, Placement
 
-# The work of laying out one move in the lanes.
-MOVE_WORK = 600
+# A graph that would be larger than either of these is thinned.
+MAX_NODES = 800_000
+MAX_LAYER_NODES = 30_000
+# The work of laying out one move in the lanes, which is done in Python.
+WORK_PER_LANE_MOVE = 600
 
 
-class Beam(NamedTuple):
-    """If it was `exact`, a wider beam would find nothing more."""
+class BeamResult(NamedTuple):
+    """The best plan that a beam found. If it `is_exact`, a wider beam would find no better."""
 
-    found: Incumbent | None
-    exact: bool
+    incumbent: Incumbent | None
+    is_exact: bool
 
 
 class Diagram:
-    """`goals` are the nodes at which a better plan than any yet found might stop."""
+    """The graph of a problem, with the goals that are still worth reaching.
+
+    A move is a whole stage, unless the graph is `fine`: then each blow begins a move of its own.
+    When `recovering`, beams may break the soft rules. With `max_open_cycles`, no cycle is opened
+    while that many are open.
+
+    `goals` marks the nodes at which a plan may stop. It only ever shrinks. A graph that lacks some
+    nodes, and so is not `is_complete`, can give plans but no bound.
+    """
 
     def __init__(
         self,
@@ -51,84 +76,191 @@ class Diagram:
         *,
         fine: bool,
         recovering: bool = False,
-        most_per_layer: int = 30_000,
-        most_open: int | None = None,
+        max_layer_nodes: int = MAX_LAYER_NODES,
+        max_open_cycles: int | None = None,
     ) -> None:
         self.problem, self.budget, self.fine = problem, budget, fine
-        self.mode = RECOVERING if recovering else VALID
-        self.lanes = lanes_of(problem, fine=fine, recovering=recovering)
-        self.graph, self.whole = explore(
-            problem, self.lanes, budget.tick, most_per_layer, most_open
+        self.lanes = build_lanes(problem, fine=fine, recovering=recovering)
+        self.graph, self.is_complete = _build_graph(
+            problem, self.lanes, budget, max_layer_nodes, max_open_cycles
         )
         self.goals: Flags = np.asarray(self.lanes.points["may_stop"][self.graph.points].all(axis=1))
-        self.earliest = np.full((self.size, VESSELS + len(problem.converters) + 2), -NEVER / 2)
-        # NumPy sorts no pairs, but it does sort complex numbers.
-        worths, self._levels = np.unique(
-            self.graph.production + 1j * self.graph.washouts, return_inverse=True
-        )
-        self._worths = [ObjectiveValue(worth.real, int(worth.imag)) for worth in worths.tolist()]
-        self._packed: dict[tuple[int, bool, bool], Packed] = {}
-        budget.work += self.size + MOVE_WORK * len(self.lanes.moves)
+        self._beam_mode = RECOVERING if recovering else VALID
+        # For each node, a summary that no label there is below. Each relaxed sweep raises it.
+        self._earliest = np.full((self.size, summary_size(len(problem.converters))), -NEVER / 2)
+        self._objectives, self._objective_index = _distinct_objectives(self.graph)
+        self._packed: dict[tuple[int, bool, bool], PackedProblem] = {}
+        budget.work += self.size + WORK_PER_LANE_MOVE * len(self.lanes.moves)
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return len(self.goals)
 
-    def worths(self) -> list[ObjectiveValue]:
-        """What the goals are worth, best first."""
-        levels = np.flatnonzero(np.bincount(self._levels[self.goals]))
-        return [self._worths[level] for level in levels[::-1]]
+    def objectives(self) -> list[ObjectiveValue]:
+        """List the objective values of the goals, best first."""
+        present = np.flatnonzero(np.bincount(self._objective_index[self.goals]))
+        return [self._objectives[index] for index in present[::-1]]
 
-    def keep_goals(self, worths: Collection[ObjectiveValue]) -> None:
-        self.goals = self._goals_worth(worths)
+    def keep_goals(self, objectives: Collection[ObjectiveValue]) -> None:
+        """Drop every goal that has none of these objective values."""
+        self.goals = self._goals_with(objectives)
+
+    def find(self, width: int, only: ObjectiveValue | None = None) -> BeamResult:
+        """Run a beam toward all the goals, or `only` those of one objective value."""
+        goals = self._goals_with([only]) if only else self.goals
+        packed = self._pack(self._beam_mode, merged=False, anchored=False)
+        best, _, is_exact = run_sweep(packed, self.graph, goals, self._earliest, width, self.budget)
+        if (moves := best.move_count[0]) < 0:
+            return BeamResult(None, is_exact)
+        *breaches, minus_production, minus_washouts = best.rank.tolist()
+        objective = ObjectiveValue(-minus_production, -int(minus_washouts))
+        placements = tuple(self._placements(best.links[:moves], best.reports[:moves]))
+        return BeamResult(Incumbent(placements, objective, tuple(breaches)), is_exact)
 
     def rule_out(self, width: int, *, merged: bool = False, anchored: bool = False) -> bool:
-        """Drop the goals that no relaxed label reaches. True if a wider sweep would do no better.
+        """Run a relaxed sweep, and drop the goals that it does not reach.
 
-        With the furnaces `merged` into one there are far fewer labels.
+        With the furnaces `merged` into one there are far fewer labels. An `anchored` sweep also
+        respects the limits on waiting. Returns True if a wider sweep would rule out no more.
         """
         packed = self._pack(RELAXED, merged, anchored)
-        swept = sweep(packed, self.graph, self.goals, self.earliest, width, self.budget)
-        self.goals, self.earliest = swept.harvest.reached, np.maximum(self.earliest, swept.earliest)
-        return swept.exact
+        swept = run_sweep(packed, self.graph, self.goals, self._earliest, width, self.budget)
+        self.goals = swept.result.reached
+        self._earliest = np.maximum(self._earliest, swept.earliest)
+        return swept.is_exact
 
-    def find(self, width: int, only: ObjectiveValue | None = None) -> Beam:
-        """The best plan that a beam of this width finds among the goals, or those of one worth."""
-        goals = self._goals_worth([only]) if only else self.goals
-        packed = self._pack(self.mode, merged=False, anchored=False)
-        best, _, exact = sweep(packed, self.graph, goals, self.earliest, width, self.budget)
-        if (moves := best.moves[0]) < 0:
-            return Beam(None, exact)
-        *breaches, made, washouts = best.rank.tolist()
-        placements = tuple(self._placements(best.path[:moves], best.reports[:moves]))
-        return Beam(
-            Incumbent(placements, ObjectiveValue(-made, -int(washouts)), tuple(breaches)), exact
-        )
+    def _goals_with(self, objectives: Collection[ObjectiveValue]) -> Flags:
+        wanted = set(objectives)
+        is_wanted: Flags = np.array([objective in wanted for objective in self._objectives])
+        return self.goals & is_wanted[self._objective_index]
 
-    def _goals_worth(self, worths: Collection[ObjectiveValue]) -> Flags:
-        wanted = set(worths)
-        levels: Flags = np.array([worth in wanted for worth in self._worths])
-        return self.goals & levels[self._levels]
-
-    def _pack(self, mode: int, merged: bool, anchored: bool) -> Packed:
+    def _pack(self, mode: int, merged: bool, anchored: bool) -> PackedProblem:
+        """Pack the problem for one kind of sweep, the first time that it is asked for."""
         if (kind := (mode, merged, anchored)) not in self._packed:
             problem = self.problem.aggregated() if merged else self.problem
-            self._packed[kind] = pack(problem, self.lanes, mode, self.fine, anchored)
+            self._packed[kind] = pack(problem, self.lanes, mode, fine=self.fine, anchored=anchored)
         return self._packed[kind]
 
-    def _placements(self, links: Records, reports: Floats) -> Iterator[Placement]:
-        by_job: dict[int, Placement] = {}
+    def _placements(self, links: Records, reports: Floats) -> Iterable[Placement]:
+        """Gather the times of a plan's moves by their stage."""
+        by_stage: dict[int, Placement] = {}
         for link, report in zip(links, reports, strict=True):
             move = self.lanes.moves[self.graph.edge_move[link["edge"]]]
-            if (job := move["job"]) < 0:
+            if (stage := move["stage"]) < 0:
                 continue
-            placed = by_job.get(job) or Placement(self.lanes.jobs[job], bool(move["washout"]))
+            placed = by_stage.get(stage)
+            if placed is None:
+                placed = Placement(self.lanes.stages[stage], bool(move["washout"]))
             if move["pour"] == TAP_AND_POUR:
                 furnace = self.problem.furnaces[int(report[USED_FURNACE])].name
                 placed = replace(placed, furnace=furnace, tap_at=float(report[TAP]))
             if move["pour"] != NO_POUR:
                 placed = replace(placed, pour_at=float(report[POUR]))
-            if move["starts_steps"]:
+            if move["is_first_block"]:
                 placed = replace(placed, steps_at=float(report[BLOCK]))
-            by_job[job] = placed
-        yield from by_job.values()
+            by_stage[stage] = placed
+        return by_stage.values()
+
+
+def holds_every_plan(problem: Problem, fine: bool) -> bool:
+    """Whether every plan under the queue is a path in the graph, as a bound requires."""
+    if not problem.casts_follow_steps:
+        return False
+    if not fine:
+        return True
+    # Moves are made in the order of the taps and of the blows. The two can disagree only if a
+    # ladle can wait while a later one is tapped and poured, and a whole blow is run.
+    cranes, recipe = problem.plant.cranes, problem.plant.recipe
+    overtaking_minutes = (
+        problem.tap_turn_minutes
+        + min(stage.charge_minutes for stage in recipe)
+        + min(
+            step.lasts_minutes(washout)
+            for stage in recipe
+            for step in stage.steps
+            for washout in (False, True)
+        )
+    )
+    return cranes.transfer_max_minutes - cranes.transfer_min_minutes < overtaking_minutes
+
+
+def _build_graph(
+    problem: Problem,
+    lanes: Lanes,
+    budget: Budget,
+    max_layer_nodes: int,
+    max_open_cycles: int | None,
+) -> tuple[LayeredGraph, bool]:
+    """Build the graph a layer at a time, and say whether it is complete."""
+    converters, rules = len(problem.converters), _graph_rules(problem, lanes, max_open_cycles)
+    max_layer_nodes = min(max_layer_nodes, MAX_NODES // max(1, _expected_layers(problem, lanes)))
+    ranks, washouts, production = [each.rank for each in problem.converters], 0, 0
+    keys = np.array([[*lanes.starts, *ranks, washouts, production]])
+    used, is_complete = np.zeros((1, RESOURCES)), not max_open_cycles
+    all_keys, all_edges, first_node = [], [], [0]
+    while len(keys):
+        budget.tick()
+        all_keys.append(keys)
+        this_layer, following_layer = first_node[-1], first_node[-1] + len(keys)
+        first_node.append(following_layer)
+        keys, used, edges = next_layer(rules, keys, used)
+        if len(keys) > max_layer_nodes:
+            kept, is_complete = _most_even(lanes, keys[:, :converters], max_layer_nodes), False
+            keys, used, edges = keys[kept], used[kept], edges[np.isin(edges[:, TARGET], kept)]
+            edges[:, TARGET] = np.searchsorted(kept, edges[:, TARGET])
+        edges[:, SOURCE] += this_layer
+        edges[:, TARGET] += following_layer
+        all_edges.append(edges)
+    keys, edges = np.concatenate(all_keys), np.concatenate(all_edges)
+    source, move, target = edges[np.argsort(edges[:, TARGET], kind="stable")].T.copy()
+    graph = LayeredGraph(
+        points=keys[:, :converters].copy(),
+        washouts=keys[:, WASHOUTS].copy(),
+        production=keys[:, PRODUCTION] / PRODUCTION_SCALE,
+        first_node=np.array(first_node),
+        first_edge=np.searchsorted(target, np.arange(len(keys) + 1)),
+        edge_source=source,
+        edge_move=move,
+    )
+    return graph, is_complete
+
+
+def _graph_rules(problem: Problem, lanes: Lanes, max_open_cycles: int | None) -> GraphRules:
+    available = [problem.most_taps, problem.most_ladles, problem.most_blown_minutes]
+    return GraphRules(
+        lanes.moves,
+        lanes.points,
+        lanes.exits,
+        in_rotation=np.array([converter.in_rotation for converter in problem.converters]),
+        available=np.array(available, float),
+        washouts=len(problem.washouts_at),
+        max_open_cycles=max_open_cycles or len(problem.converters),
+        transfer_max_minutes=float(problem.plant.cranes.transfer_max_minutes),
+    )
+
+
+def _expected_layers(problem: Problem, lanes: Lanes) -> int:
+    """Estimate the number of layers, as the moves of one path through each lane."""
+    if not problem.stages:
+        return 0
+    return len(lanes.moves) // max(len(stage.washouts) for stage in problem.stages)
+
+
+def _most_even(lanes: Lanes, points: Ints, keep: int) -> Ints:
+    """Choose the nodes of a layer that are early, and spread the converters evenly over a cycle."""
+    left = np.sort(lanes.points["cycle_left_minutes"][points], axis=1)
+    unevenness = np.square(np.diff(left, axis=1)).sum(axis=1)
+    latest = lanes.points["earliest"][points].max(axis=1)
+    return np.sort(np.argsort(np.sqrt(unevenness) + latest, kind="stable")[:keep])
+
+
+def _distinct_objectives(graph: LayeredGraph) -> tuple[list[ObjectiveValue], Ints]:
+    """List the nodes' objective values once each, worst first, and give each node's index there."""
+    order = np.lexsort((graph.washouts, graph.production))
+    production, washouts = graph.production[order], graph.washouts[order]
+    is_new = np.ones(len(order), bool)
+    is_new[1:] = (production[1:] != production[:-1]) | (washouts[1:] != washouts[:-1])
+    index = np.empty_like(order)
+    index[order] = np.cumsum(is_new) - 1
+    return list(map(ObjectiveValue, production[is_new].tolist(), washouts[is_new].tolist())), index

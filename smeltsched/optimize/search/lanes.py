@@ -1,199 +1,369 @@
-"""Each converter's work as a small network of moves, with a branch for every choice."""
+"""Lanes: each converter's possible work, as a small network of moves between points.
+
+A lane knows nothing of the other converters. It has a branch for each choice that its own can
+make: a washout or matte, keeping an emission slot or giving it up, and leaving out a cycle to make
+way for a pinned one.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from math import inf
 
 import numpy as np
-from numpy.typing import NDArray
 
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
-from smeltsched.optimize.problem.timeline import EPSILON
-from smeltsched.optimize.search.moves import (
+from smeltsched.optimize.problem.timeline import EPSILON, Interval
+from smeltsched.optimize.search.kernel.tables import (
+    MOVE_RECORD,
     NOT_IN_QUEUE,
-    STAGE,
+    POINT_RECORD,
+    POSITIONS_PER_STAGE,
+    POUR_TAPPED,
+    POUR_WASHOUT,
     TAP_AND_POUR,
-    Move,
-    Point,
-    records,
+    Ints,
+    LaneMove,
+    LanePoint,
+    Records,
 )
-from smeltsched.optimize.search.stage_moves import StageMoves
 
-# Counting by the cycle: a converter has yet to blow, holds its place, or has given it up for good.
-_UNLIT, _HOLDING, _GONE = range(3)
+# Counting by the cycle, a converter has yet to blow, holds its slot, or has given it up for good.
+_NOT_BLOWN, _HOLDING, _GIVEN_UP = _SLOT_STATES = range(3)
+
+# Some of a converter's stages in order, each with its cycle.
+_Stages = list[tuple[CandidateCycle, CandidateStage]]
 
 
 @dataclass(frozen=True)
 class Lanes:
-    """`starts` holds each converter's first point, and `exits[point]` its moves, padded with -1."""
+    """The lanes of all the converters, in one table of moves and one of points."""
 
-    jobs: list[CandidateStage]
-    moves: NDArray[np.void]
-    points: NDArray[np.void]
+    # What a move's `stage` is an index into.
+    stages: list[CandidateStage]
+    moves: Records
+    points: Records
+    # By point: the moves that leave it, padded with -1.
+    exits: Ints
+    # By converter: its first point, and whether it holds an emission slot there.
     starts: list[int]
-    exits: NDArray[np.int64]
+    starts_holding: list[bool]
 
 
-def lanes_of(problem: Problem, *, fine: bool, recovering: bool) -> Lanes:
-    """In `fine` lanes every blow is a move of its own. Otherwise a stage is one move."""
-    builder = _Builder(problem, StageMoves(problem, fine, recovering), recovering)
-    starts = [builder.lay(vessel) for vessel in range(len(problem.converters))]
+def build_lanes(problem: Problem, *, fine: bool, recovering: bool) -> Lanes:
+    """Lay out every converter's lane.
+
+    In `fine` lanes each blow begins a move of its own. Otherwise a stage is, as a rule, one move.
+    When `recovering`, the soft rules do not limit the moves, nor where a plan may stop.
+    """
+    builder = _LaneBuilder(problem, fine, recovering)
+    for converter in range(len(problem.converters)):
+        builder.add_lane(converter)
     # One move that leads nowhere keeps the table from being empty.
-    moves, points = records(Move, builder.moves or [Move(0, -1)]), records(Point, builder.points)
-    by_source: list[list[int]] = [[] for _ in points]
-    for index, move in enumerate(builder.moves):
-        by_source[move.source].append(index)
-    most = max(1, *map(len, by_source))
-    exits = np.array([each + [-1] * (most - len(each)) for each in by_source])
-    _add_times(problem, builder.moves, points, starts)
-    return Lanes(problem.stages, moves, points, starts, exits)
+    moves = np.array(builder.moves or [LaneMove(converter=0, source=-1)], MOVE_RECORD)
+    points = np.array(builder.points, POINT_RECORD)
+    _complete_points(problem, builder.moves, points, builder.starts)
+    exits = _exits(builder.moves, len(points))
+    return Lanes(problem.stages, moves, points, exits, builder.starts, builder.starts_holding)
 
 
-class _Builder:
-    def __init__(self, problem: Problem, stage_moves: StageMoves, recovering: bool) -> None:
-        self.problem, self.stage_moves, self.recovering = problem, stage_moves, recovering
-        self.moves: list[Move] = []
-        self.points: list[Point] = []
+class _LaneBuilder:
+    """Collects the lanes' points and moves. Each move comes after those that lead to it."""
 
-    def lay(self, vessel: int) -> int:
-        """Add a converter's points and moves, each move after those that lead to it."""
-        own = self.problem.converters[vessel]
-        work = [(batch, job) for batch in own.cycles for job in batch.stages]
-        before: dict[tuple[int, int], int] = {}
+    def __init__(self, problem: Problem, fine: bool, recovering: bool) -> None:
+        self.problem, self.recovering = problem, recovering
+        self.splitter = _StageSplitter(problem, fine, recovering)
+        self.moves: list[LaneMove] = []
+        self.points: list[LanePoint] = []
+        self.starts: list[int] = []
+        self.starts_holding: list[bool] = []
 
-        def point(index: int, hold: int) -> int:
-            if (index, hold) not in before:
-                before[index, hold] = self._add(self._between_stages(work[index:], hold))
-            return before[index, hold]
+    def add_lane(self, converter: int) -> None:
+        """Add one converter's points and moves."""
+        own = self.problem.converters[converter]
+        stages = [(cycle, stage) for cycle in own.cycles for stage in cycle.stages]
+        points: dict[tuple[int, int], int] = {}
 
-        holding = self.problem.counts_cycles and own.has_blown and _blows_ahead(work)
-        start = point(0, _HOLDING if holding else _UNLIT)
+        def point_before(index: int, slot_state: int) -> int:
+            if (index, slot_state) not in points:
+                point = self._between_stages(stages[index:], slot_state)
+                points[index, slot_state] = self._add_point(point)
+            return points[index, slot_state]
+
+        holding = self.problem.counts_cycles and own.has_blown and _blows_again(stages)
+        start = point_before(0, _HOLDING if holding else _NOT_BLOWN)
+        self.starts.append(start)
+        self.starts_holding.append(holding)
         if holding:
-            gives_up = Move(vessel, start, point(0, _GONE), leaves_place=True)
+            gives_up = LaneMove(converter, start, point_before(0, _GIVEN_UP), leaves_slot=True)
             self.moves.append(gives_up._replace(block_from=own.blown_until))
-        for index, (batch, job) in enumerate(work):
-            for hold in (each for each in (_UNLIT, _HOLDING, _GONE) if (index, each) in before):
-                source = before[index, hold]
-                for after, takes, leaves in self._holds(work[index:], hold):
-                    for washout in job.washouts:
-                        chain = self.stage_moves(vessel, batch, job, washout, takes, leaves)
-                        self._chain(source, chain, point(index + 1, after), work[index:])
-                if batch.makes_way and job.charge == 1:
-                    pinned = next(n for n in range(index, len(work)) if not work[n][0].makes_way)
-                    self.moves.append(Move(vessel, source, point(pinned, _UNLIT)))
-        return start
+        for index, (cycle, stage) in enumerate(stages):
+            left = stages[index:]
+            for slot_state in _SLOT_STATES:
+                if (source := points.get((index, slot_state))) is None:
+                    continue
+                for after, takes, leaves in self._slot_choices(left, slot_state):
+                    for washout in stage.washouts:
+                        chain = self.splitter.split(converter, cycle, stage, washout, takes, leaves)
+                        self._add_chain(chain, source, point_before(index + 1, after), left)
+                if cycle.makes_way and stage.charge == 1:
+                    target = point_before(index + _count_making_way(left), _NOT_BLOWN)
+                    self.moves.append(LaneMove(converter, source, target))
 
-    def _add(self, point: Point) -> int:
+    def _add_point(self, point: LanePoint) -> int:
         self.points.append(point)
         return len(self.points) - 1
 
-    def _holds(
-        self, work: list[tuple[CandidateCycle, CandidateStage]], hold: int
-    ) -> Iterator[tuple[int, bool, bool]]:
-        """Each way through a stage: the hold after it, and if it takes or leaves the place."""
-        batch, job = work[0]
-        rest = _UNLIT if job is batch.stages[-1] else _GONE
-        if not (self.problem.counts_cycles and job.recipe.emits):
-            yield (hold if rest == _GONE else _UNLIT), False, False
-        elif hold != _GONE:
-            yield rest, hold == _UNLIT, True
-            if _blows_ahead(work[1:]):
-                yield _HOLDING, hold == _UNLIT, False
+    def _slot_choices(self, left: _Stages, slot_state: int) -> Iterator[tuple[int, bool, bool]]:
+        """List the ways through the next stage, as far as its cycle's emission slot goes.
 
-    def _chain(
-        self,
-        source: int,
-        chain: list[Move],
-        end: int,
-        work: list[tuple[CandidateCycle, CandidateStage]],
-    ) -> None:
-        batch, job = work[0]
+        Each is the state after the stage, whether it takes the slot, and whether it leaves it.
+        """
+        cycle, stage = left[0]
+        ends_cycle = stage is cycle.stages[-1]
+        if not (self.problem.counts_cycles and stage.recipe.emits):
+            yield (_NOT_BLOWN if ends_cycle else slot_state), False, False
+        elif slot_state != _GIVEN_UP:
+            takes = slot_state == _NOT_BLOWN
+            yield (_NOT_BLOWN if ends_cycle else _GIVEN_UP), takes, True
+            if _blows_again(left[1:]):
+                yield _HOLDING, takes, False
+
+    def _add_chain(self, chain: list[LaneMove], source: int, end: int, left: _Stages) -> None:
+        """Add a stage's moves from the point `source` to the point `end`, with points between."""
         for made, move in enumerate(chain, start=1):
-            target = end
-            if made < len(chain):
-                # Only a recovery may leave a stage under way poured, with its steps undone.
-                may_stop = self.recovering and job.begun and not move.block_minutes
-                target = self._add(
-                    Point(
-                        place=_place(batch, work, made),
-                        may_stop=may_stop and not any(each.required for _, each in work),
-                        is_open=True,
-                        carried=batch.carried,
-                        unfinished=True,
-                        frozen_minutes=self._frozen_minutes(work[1:]),
-                        cycle_left_minutes=move.cycle_left_minutes,
-                    )
-                )
+            is_last = made == len(chain)
+            target = end if is_last else self._add_point(self._inside_stage(left, move, made))
             self.moves.append(move._replace(source=source, target=target))
             source = target
 
-    def _between_stages(
-        self, work: list[tuple[CandidateCycle, CandidateStage]], hold: int
-    ) -> Point:
-        if not work:
-            return Point()
-        batch, job = work[0]
-        is_open = job.charge > 1 or job.poured
-        due_at = inf if batch.started_at is None else batch.started_at + self._longest_cycle
-        owed = job.begun or due_at < self.problem.end - EPSILON
-        return Point(
-            place=_place(batch, work, 0) if is_open or job.begun else NOT_IN_QUEUE,
-            may_stop=(
-                hold != _HOLDING
-                and (self.recovering or not owed)
-                and not any(
-                    each.required or (each.begun and not self.recovering) for _, each in work
-                )
-            ),
-            is_open=is_open,
-            carried=batch.carried,
-            unfinished=job.poured,
-            frozen_minutes=self._frozen_minutes(work),
-            cycle_left_minutes=sum(each.shortest_minutes for owner, each in work if owner is batch),
+    def _inside_stage(self, left: _Stages, move: LaneMove, made: int) -> LanePoint:
+        """Describe the point after `move`, with which the next stage has `made` so many moves."""
+        cycle, stage = left[0]
+        # Only a recovery may leave a stage under way poured, with its steps undone.
+        may_stop = self.recovering and stage.begun and not move.block_minutes
+        return LanePoint(
+            position=_position(left, made),
+            may_stop=may_stop and not any(each.required for _, each in left),
+            is_open=True,
+            carried=cycle.carried,
+            unfinished=True,
+            frozen_minutes=self._frozen_minutes(left[1:]),
+            cycle_left_minutes=move.cycle_left_minutes,
         )
 
-    @property
-    def _longest_cycle(self) -> float:
-        return self.problem.plant.converters.max_cycle_minutes
+    def _between_stages(self, left: _Stages, slot_state: int) -> LanePoint:
+        """Describe the point at which a converter has these stages left."""
+        if not left:
+            return LanePoint()
+        cycle, stage = left[0]
+        is_open = stage.charge > 1 or stage.poured
+        # Pins bind even a recovery. A valid plan must also finish what is begun or falls due.
+        must_go_on = any(each.required for _, each in left)
+        if not (must_go_on or self.recovering):
+            falls_due = _due_at(self.problem, cycle) < self.problem.end - EPSILON
+            must_go_on = falls_due or any(each.begun for _, each in left)
+        return LanePoint(
+            position=_position(left, 0) if is_open or stage.begun else NOT_IN_QUEUE,
+            may_stop=slot_state != _HOLDING and not must_go_on,
+            is_open=is_open,
+            carried=cycle.carried,
+            unfinished=stage.poured,
+            frozen_minutes=self._frozen_minutes(left),
+            cycle_left_minutes=sum(each.shortest_minutes for owner, each in left if owner is cycle),
+        )
 
-    def _frozen_minutes(self, work: list[tuple[CandidateCycle, CandidateStage]]) -> float:
+    def _frozen_minutes(self, left: _Stages) -> float:
+        """Sum how late these stages' tapped ladles would be if they were never poured."""
         last = self.problem.end - self.problem.plant.cranes.transfer_max_minutes
-        return sum(max(0, last - job.tapped_at) for _, job in work if job.tapped_at is not None)
+        return sum(max(0, last - each.tapped_at) for _, each in left if each.tapped_at is not None)
 
 
-def _blows_ahead(work: list[tuple[CandidateCycle, CandidateStage]]) -> bool:
-    """Whether the cycle that is open at the head of `work` has a stage left that emits."""
-    if not work or work[0][1].charge == 1:
+class _StageSplitter:
+    """Splits a stage into a chain of moves: its pour, and its steps in one block or several."""
+
+    def __init__(self, problem: Problem, fine: bool, recovering: bool) -> None:
+        self.problem, self.fine, self.recovering = problem, fine, recovering
+        self.stage_indexes = {stage: index for index, stage in enumerate(problem.stages)}
+        # Casts follow the order of the pours only while no cycle can overtake another.
+        self.casts_overtake = any(
+            not cycle.queued or cycle.stages[-1].tapped_at is not None for cycle in problem.cycles
+        )
+
+    def split(
+        self,
+        converter: int,
+        cycle: CandidateCycle,
+        stage: CandidateStage,
+        washout: bool,
+        takes_slot: bool,
+        leaves_slot: bool,
+    ) -> list[LaneMove]:
+        """List the moves of a stage that is done one way. They have no points yet."""
+        later = sum(each.shortest_minutes for each in cycle.stages if each.charge > stage.charge)
+        due_at = inf if self.recovering else _due_at(self.problem, cycle)
+        base = LaneMove(
+            converter,
+            source=-1,
+            stage=self.stage_indexes[stage],
+            washout=washout,
+            carried=cycle.carried,
+            cycle_left_minutes=later + stage.recipe.steps_minutes(washout),
+            ends_by=min(self.problem.end, due_at),
+        )
+        ends_cycle = stage is cycle.stages[-1]
+        # The steps share the pour's move, unless their blow or cast may come in another order.
+        steps_apart = (
+            stage.poured
+            or (self.fine and stage.recipe.emits)
+            or (ends_cycle and (self.fine or self.casts_overtake))
+        )
+        chain = [] if stage.poured else [self._with_pour(base, cycle, stage)]
+        for block in self._blocks(stage, washout):
+            move = base if steps_apart else chain.pop()
+            chain.append(self._with_block(move, stage, block, ends_cycle))
+        blows = [index for index, move in enumerate(chain) if move.emits_minutes]
+        queued_moves = _count_queued_moves(cycle, stage, len(chain))
+        position = stage.charge * POSITIONS_PER_STAGE
+        return [
+            move._replace(
+                previous_block_minutes=chain[index - 1].block_minutes if index else 0,
+                block_follows=move.block_minutes > 0 and index + 1 < len(chain),
+                weight=0 if index else stage.weight,
+                waits_for=position + index if index < queued_moves else -1,
+                takes_slot=takes_slot and index == blows[0],
+                leaves_slot=leaves_slot and index == blows[-1],
+            )
+            for index, move in enumerate(chain)
+        ]
+
+    def _with_pour(self, move: LaneMove, cycle: CandidateCycle, stage: CandidateStage) -> LaneMove:
+        """Give a move the stage's pour, and its tap if it needs one."""
+        problem, pinned, cranes = self.problem, stage.pinned, self.problem.plant.cranes
+        converter = problem.converters[move.converter]
+        tap_from, tap_until = _allowed_starts(pinned.tap_at)
+        pour_from, pour_until = _allowed_starts(pinned.pour_at)
+        pour_from = max(pour_from, converter.ready_at)
+        kind, frozen_at = POUR_WASHOUT if move.washout else TAP_AND_POUR, inf
+        if stage.tapped_at is not None:
+            kind, frozen_at = POUR_TAPPED, stage.tapped_at + cranes.transfer_max_minutes
+            pour_from = max(pour_from, stage.tapped_at + cranes.transfer_min_minutes)
+            pour_until = pour_until if self.recovering else min(pour_until, frozen_at)
+        names = [furnace.name for furnace in problem.furnaces]
+        return move._replace(
+            pour=kind,
+            ladles=stage.recipe.ladles if kind == TAP_AND_POUR else 0,
+            pour_minutes=stage.recipe.charge_minutes,
+            pour_from=pour_from,
+            pour_until=pour_until,
+            frozen_at=frozen_at,
+            tap_from=tap_from,
+            tap_until=tap_until + problem.tap_leeway_minutes,
+            pinned_furnace=names.index(pinned.furnace) if pinned.furnace in names else -1,
+            opens_cycle=stage.charge == 1,
+            joins_queue=stage.charge == 1 and cycle is not converter.carried,
+        )
+
+    def _blocks(self, stage: CandidateStage, washout: bool) -> list[Interval]:
+        """Cut a stage's steps into blocks, timed from its first. In fine lanes, cut at blows."""
+        total = stage.offsets(washout)[-1]
+        cuts = {burst.start for burst in stage.bursts(washout)} if self.fine else set()
+        return [Interval(start, end) for start, end in pairwise(sorted({0, *cuts, total}))]
+
+    def _with_block(
+        self, move: LaneMove, stage: CandidateStage, block: Interval, ends_cycle: bool
+    ) -> LaneMove:
+        """Give a move one block of the stage's steps."""
+        *_, last_step_at, steps_end = stage.offsets(move.washout)
+        pins = stage.steps_pinned_at(move.washout)
+        blows = [b for b in stage.bursts(move.washout) if block.start <= b.start < block.end]
+        return move._replace(
+            block_minutes=block.end - block.start,
+            block_from=max(pins) + block.start if pins else 0,
+            block_until=min(pins, default=inf) + block.start,
+            is_first_block=block.start == 0,
+            emits_in=blows[0].start - block.start if blows else -1,
+            emits_minutes=blows[-1].end - blows[0].start if blows else 0,
+            # This block's share of `stage.blown_minutes`.
+            blown_minutes=sum(blow.end - blow.start for blow in blows),
+            cast_in=last_step_at - block.start if ends_cycle else -1,
+            cast_minutes=steps_end - last_step_at,
+            casts=ends_cycle and block.end == steps_end,
+            cycle_left_minutes=move.cycle_left_minutes - block.end,
+        )
+
+
+def _allowed_starts(pinned_at: float | None) -> tuple[float, float]:
+    """Give the first and last time at which a task may start, as far as its pin goes."""
+    return (0, inf) if pinned_at is None else (pinned_at, pinned_at)
+
+
+def _due_at(problem: Problem, cycle: CandidateCycle) -> float:
+    """Give the time by which a cycle must have cast, if that is known before the plan is made."""
+    if cycle.started_at is None:
+        return inf
+    return cycle.started_at + problem.plant.converters.max_cycle_minutes
+
+
+def _count_queued_moves(cycle: CandidateCycle, stage: CandidateStage, moves: int) -> int:
+    """Count the moves at the head of a stage's chain that must wait for the cycles ahead."""
+    if stage.begun or not cycle.queued:
+        return 0
+    # The queue orders two moves: the pour and the first block. Later blocks then keep that order
+    # by themselves, unless a washout gives one cycle shorter steps than another.
+    return 2 if stage.recipe.washout else moves
+
+
+def _count_making_way(left: _Stages) -> int:
+    """Count the stages before the next cycle that cannot be left out, which is a pinned one."""
+    return next(index for index, (cycle, _) in enumerate(left) if not cycle.makes_way)
+
+
+def _blows_again(left: _Stages) -> bool:
+    """Whether the first of these stages continues a cycle that has a blow still to come."""
+    if not left:
         return False
-    return any(job.recipe.emits for batch, job in work if batch is work[0][0])
+    cycle, stage = left[0]
+    return stage.charge > 1 and any(each.recipe.emits for owner, each in left if owner is cycle)
 
 
-def _place(
-    batch: CandidateCycle, work: list[tuple[CandidateCycle, CandidateStage]], made: int
-) -> int:
-    """Nobody waits for a stage under way, so its cycle counts as past it."""
-    if not batch.queued:
+def _position(left: _Stages, made: int) -> int:
+    """Say how far through the recipe a cycle is, when its next stage has `made` so many moves."""
+    cycle, stage = left[0]
+    if not cycle.queued:
         return NOT_IN_QUEUE
-    begun = [job.charge for owner, job in work if owner is batch and job.begun]
-    return (max(begun) + 1) * STAGE if begun else work[0][1].charge * STAGE + made
+    # Nobody waits for a stage under way, so its cycle counts as past it.
+    if begun := [each.charge for owner, each in left if owner is cycle and each.begun]:
+        return (max(begun) + 1) * POSITIONS_PER_STAGE
+    return stage.charge * POSITIONS_PER_STAGE + made
 
 
-def _add_times(
-    problem: Problem, moves: list[Move], points: NDArray[np.void], starts: list[int]
+def _exits(moves: list[LaneMove], points: int) -> Ints:
+    """Tabulate the moves that leave each point."""
+    by_source: list[list[int]] = [[] for _ in range(points)]
+    for index, move in enumerate(moves):
+        by_source[move.source].append(index)
+    columns = max(1, *map(len, by_source))
+    return np.array([each + [-1] * (columns - len(each)) for each in by_source])
+
+
+def _complete_points(
+    problem: Problem, moves: list[LaneMove], points: Records, starts: list[int]
 ) -> None:
-    """The earliest that each point is reached, and the latest that it can be left."""
-    earliest, last_chance = points["earliest"], points["last_chance"]
-    earliest[starts] = [vessel.free_at for vessel in problem.converters]
+    """Fill in each point's `earliest`, `last_chance` and `taps_next`, from its lane alone."""
+    earliest, last_chance, taps_next = (points[n] for n in ("earliest", "last_chance", "taps_next"))
     standby = problem.plant.converters.standby_minutes
+    earliest[starts] = [converter.free_at for converter in problem.converters]
     for move in moves:
         poured_at = max(earliest[move.source], move.pour_from) + move.pour_minutes
-        end = max(poured_at, move.block_from) + move.block_minutes + standby * move.casts
-        earliest[move.target] = min(earliest[move.target], end)
-    points["taps_next"][[move.source for move in moves]] = True
+        end = max(poured_at, move.block_from) + move.block_minutes
+        free_at = end + standby if move.casts else end
+        earliest[move.target] = min(earliest[move.target], free_at)
+    taps_next[[move.source for move in moves]] = True
     for move in reversed(moves):
-        after = inf if points["may_stop"][move.target] else last_chance[move.target]
-        end = min(after - standby * move.casts, move.ends_by)
+        free_by = inf if points["may_stop"][move.target] else last_chance[move.target]
+        end = min(free_by - standby if move.casts else free_by, move.ends_by)
         start = min(end - move.block_minutes, move.block_until) - move.pour_minutes
         last_chance[move.source] = max(last_chance[move.source], min(start, move.pour_until))
-        points["taps_next"][move.source] &= move.pour == TAP_AND_POUR
+        taps_next[move.source] &= move.pour == TAP_AND_POUR
