@@ -1,1 +1,5 @@
-"""The files that people write: plant.toml, state.json, and the sheets that planners keep."""
+"""The files that people write: plant.toml, state.json, the calendar and the task sheet.
+
+These modules know what each key and column means. How a date, a number or a file is spelled is
+left to `smeltsched.tabular`.
+"""

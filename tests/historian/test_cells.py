@@ -57,12 +57,35 @@ def test_one_date_can_settle_the_order_of_all(telling, month, table):
         (["13/01/2026", "01/14/2026"], {}, "mixes day-first and month-first"),
         (["05/01/2026", "01/14/2026"], {"day_first": True}, "row 3.*Check historian.day_first"),
         (["2026-02-28 07:00", "2026-02-30 07:00"], {}, "row 3.*is not a time"),
+        (["13-01-26", "32-01-15"], {}, "mixes day-first and year-first.*row 2.*row 3"),
+        (["26-01-25"], {}, r'"26-01-25" in row 2.*2025 or.*2026.*false for year-first'),
         (["2026-01-05 07:00 CET"], {}, '"CET".*historian.timezone'),
     ],
 )
 def test_times_that_cannot_be_settled(stamps, settings, message, table):
     with pytest.raises(BadInputError, match=message):
         read(table(("Time", "L1"), *((at, 1) for at in stamps)), **settings)
+
+
+@pytest.mark.parametrize(
+    ("stamps", "settings", "first_day"),
+    [
+        (["25-01-26"], {"day_first": True}, "2026-01-25"),
+        (["26-01-25"], {"day_first": False}, "2026-01-25"),
+        (["25-01-26", "26-01-26"], {}, "2026-01-25"),
+        (["26-01-25", "26-01-26"], {}, "2026-01-25"),
+        (["25/01/19", "26/01/19"], {}, "2019-01-25"),
+        (["26/01/19", "26/01/20"], {}, "2026-01-19"),
+    ],
+)
+def test_a_short_year_is_placed_by_the_setting_or_the_next_day(stamps, settings, first_day, table):
+    events = read(table(("Time", "L1"), *((f"{at} 12:00", 1) for at in stamps)), **settings)
+    assert str(events["time"][0].date()) == first_day
+
+
+def test_the_dates_overrule_a_heading(table):
+    events = read(table(("Time (dd/mm/yyyy)", "L1"), ("01/05/2026", 1), ("01/13/2026", 2)))
+    assert list(events["time"].dt.day) == [5, 13]
 
 
 def test_a_time_that_the_clocks_skip_is_kept(table):

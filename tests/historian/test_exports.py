@@ -1,8 +1,9 @@
 """The sample exports, each with its known right result."""
 
-from datetime import UTC, datetime
-from pathlib import Path
+import os
+from datetime import UTC, date, datetime, timedelta
 
+import openpyxl
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -20,7 +21,9 @@ from tests.historian.helpers import (
     spans,
 )
 
-WORKBOOK = Path(__file__).parents[3] / "shared/historian/public/copper-smelter-datalink.xlsx"
+# A copper smelter's PI DataLink workbook, which is not part of the project. It is
+# "DATOS AIRE CT-CPS.xlsx" in github.com/elqvixote/metalurgica-data at b9b3701 (CC BY 4.0).
+PUBLIC_WORKBOOK = os.environ.get("SMELTSCHED_PUBLIC_WORKBOOK")
 
 
 def snapshot(name, at, fallback=None):
@@ -97,9 +100,50 @@ def test_a_timed_out_level_is_an_error_or_is_carried_but_is_never_the_older_valu
     assert "I/O Timeout" in filled
 
 
-@pytest.mark.skipif(not WORKBOOK.exists(), reason="The workbook is not part of the project.")
+def datalink_workbook(path):
+    """Ten made-up days in August 2017, with the oddities that PI DataLink leaves in a workbook."""
+    days = [date(2017, 8, 8) + timedelta(days=n) for n in range(10)]
+    errors = ["[-11059] No Good Data For Calculation", "#N/A", "Tag not found"]
+    sheets = {
+        "Air": [
+            ["Fecha", "Converter 1 air", "Converter 2 air"],
+            [None, "Nm3/min", "Nm3/min"],
+            # The row of tag names begins with a date, as the rows of events do.
+            [date(2017, 8, 7), "10_FI_1", "10_FI_2"],
+            *zip(days, range(100, 110), [*errors, *range(7)], strict=True),
+        ],
+        "Pressure": [
+            ["Fecha", "Main", "Converter 1", "Converter 2", "Air again"],
+            [date(2017, 8, 7), "10_PT_1", "10_PT_2", "10_PT_2", "10_FI_1"],
+            *([day, 1.125, 2, 3, 100 + n] for n, day in enumerate(days)),
+        ],
+        "Query": [["Fecha", "10_FI_1"], *([day, "#NAME?"] for day in days)],
+    }
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book["Query"].sheet_state = "hidden"
+    book.save(path)
+    return path
+
+
+def test_a_made_up_datalink_workbook(tmp_path):
+    found = export(datalink_workbook(tmp_path / "air.xlsx"), timezone="America/Santiago")
+    by_tag = dict(iter(found.events.groupby("tag")))
+    counts = {tag: (rows["good"].sum(), (~rows["good"]).sum()) for tag, rows in by_tag.items()}
+    sound = dict.fromkeys(["10_FI_1", "10_PT_1", "10_PT_2", "10_PT_2 #4"], (10, 0))
+    assert counts == sound | {"10_FI_2": (7, 3)}
+    assert [by_tag[tag]["value"].mean() for tag in ("10_FI_1", "10_PT_1")] == [104.5, 1.125]
+    # The clocks skipped that midnight, so its row is at the day's first instant.
+    assert datetime(2017, 8, 13, 4, tzinfo=UTC) in set(by_tag["10_FI_1"]["time"])
+    assert [remark.tag for remark in found.remarks] == ["10_PT_2"]
+
+
+@pytest.mark.skipif(not PUBLIC_WORKBOOK, reason="SMELTSCHED_PUBLIC_WORKBOOK does not name it.")
 def test_a_real_smelters_workbook():
-    found = export(WORKBOOK, timezone="America/Santiago")
+    found = export(PUBLIC_WORKBOOK, timezone="America/Santiago")
     by_tag = dict(iter(found.events.groupby("tag")))
     for tag, good, bad in [("33_PT_201D", 730, 0), ("32_PT_201", 668, 62), ("32_FI_201", 706, 24)]:
         assert (by_tag[tag]["good"].sum(), (~by_tag[tag]["good"]).sum()) == (good, bad)

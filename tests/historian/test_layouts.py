@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from smeltsched.errors import BadInputError
-from smeltsched.historian.files import delimited
+from smeltsched.historian.files import sheets
 from smeltsched.historian.inventory import as_parquet
 from tests.historian.helpers import EXPORTS, PLANT, clean, export, read
 
@@ -90,7 +90,7 @@ def test_a_quality_column_is_heeded_under_its_other_names(heading, tmp_path):
 
 
 def test_text_that_spans_many_blocks(monkeypatch, tmp_path):
-    monkeypatch.setattr(delimited, "BLOCK_LETTERS", 1000)
+    monkeypatch.setattr(sheets, "BLOCK_LETTERS", 1000)
     (path := tmp_path / "history.csv").write_bytes(TEXT_FORMS["dated titles"])
     assert_frame_equal(read(path), clean())
 
@@ -152,6 +152,13 @@ def test_date_and_time_in_two_columns(tmp_path):
     stamps = table.pop("Timestamp").dt
     table.assign(Date=stamps.date, Time=stamps.time).to_csv(tmp_path / "a.csv", index=False)
     assert_frame_equal(read(tmp_path / "a.csv"), clean())
+
+
+@pytest.mark.parametrize("time", ["2026-01-05T12:00Z", "1767614400"])
+@pytest.mark.parametrize("label", ["20260105", "2026-W02", "2026-01-05_01"])
+def test_a_label_that_could_be_a_time_does_not_date_the_columns_after_it(time, label, tmp_path):
+    (path := tmp_path / "history.csv").write_text(f"Time,Shift date,L1\n{time},{label},1\n")
+    assert list(read(path)["time"].dt.hour) == [12, 12]
 
 
 def test_the_plants_tags_show_the_layout_when_the_headings_do_not(tmp_path):

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from smeltsched.errors import BadInputError
-from smeltsched.historian.files import column, delimited, sheet
+from smeltsched.historian.files import columns, sheets, vectorised
 from smeltsched.historian.history import read_events
 from smeltsched.historian.inventory import as_parquet
 from tests.historian.helpers import EXPORTS, clean, minute, plant_with, read, snapshot_of
@@ -23,7 +23,7 @@ SPLINTERS = [
 
 def test_a_file_over_the_size_limit(tmp_path):
     with (path := tmp_path / "history.csv").open("wb") as file:
-        file.truncate(sheet.MOST_FILE_BYTES + 1)
+        file.truncate(sheets.MAX_FILE_BYTES + 1)
     with pytest.raises(BadInputError, match="larger than the limit of 2 GB"):
         read(path)
 
@@ -37,13 +37,13 @@ def test_a_workbook_that_unpacks_out_of_all_proportion(tmp_path):
 
 @pytest.mark.parametrize("before", ["", "time,L1\n2026-01-05,1\n"])
 def test_too_many_columns(before, tmp_path):
-    (path := tmp_path / "history.csv").write_text(before + "2026-01-05" + ",1" * sheet.MOST_COLUMNS)
+    (path := tmp_path / "history.csv").write_text(before + "2026-01-05" + ",1" * sheets.MAX_COLUMNS)
     with pytest.raises(BadInputError, match="limit of 4,096 columns"):
         read(path)
 
 
 def test_too_many_cells(monkeypatch):
-    monkeypatch.setattr(sheet, "MOST_CELLS", 1000)
+    monkeypatch.setattr(sheets, "MAX_CELLS", 1000)
     with pytest.raises(BadInputError, match="limit of 1,000 cells"):
         read(EXPORTS / "clean.csv")
 
@@ -57,15 +57,15 @@ def test_a_line_with_no_end(tmp_path):
 @pytest.mark.parametrize("name", ["shuffled.csv", "european.csv", "paired-utf16.txt"])
 def test_more_different_texts_than_are_shared_give_the_same_events(name, monkeypatch):
     whole = read(EXPORTS / name, day_first=True)
-    monkeypatch.setattr(delimited, "BLOCK_LETTERS", 2000)
-    monkeypatch.setattr(column, "MOST_SHARED_TEXTS", 60)
-    monkeypatch.setattr(column, "SLICE_TEXTS", 200)
+    monkeypatch.setattr(sheets, "BLOCK_LETTERS", 2000)
+    monkeypatch.setattr(columns, "MAX_SHARED_TEXTS", 60)
+    monkeypatch.setattr(vectorised, "SLICE_TEXTS", 200)
     assert read(EXPORTS / name, day_first=True).equals(whole)
 
 
 def test_repeats_are_sought_among_only_so_many_texts(monkeypatch):
-    monkeypatch.setattr(column, "MOST_SHARED_TEXTS", 4)
-    few, many = column.ColumnBuilder(), column.ColumnBuilder()
+    monkeypatch.setattr(columns, "MAX_SHARED_TEXTS", 4)
+    few, many = columns.ColumnBuilder(), columns.ColumnBuilder()
     for _ in range(3):
         few.add(pa.array(["a", "b", "c"]))
         many.add(pa.array(["a", "b", "c", "d", "e"]))

@@ -17,8 +17,8 @@ def rows_of(plan):
 
 
 def find(rows, converter, charge, task):
-    whose = (converter, str(charge), task)
-    return [row for row in rows if (row["converter"], row["charge"], row["task"]) == whose]
+    wanted = (converter, str(charge), task)
+    return [row for row in rows if (row["converter"], row["charge"], row["task"]) == wanted]
 
 
 def move(rows, minutes):

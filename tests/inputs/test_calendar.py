@@ -160,6 +160,10 @@ def test_a_file_that_is_no_calendar_is_refused(load, content, cause):
         load(content)
 
 
+def test_a_heading_with_a_sign_of_its_own_is_another_column(load):
+    assert load(CLEAN.replace(",note", ",value $")) == WINDOWS
+
+
 def test_a_calendar_may_have_no_rows(load):
     assert load(HEADER) == ()
 

@@ -6,7 +6,7 @@ import pytest
 
 from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.levels import feed_spans
-from smeltsched.inputs.task_sheet.feed import feed_for
+from smeltsched.inputs.task_sheet.edited import feed_for
 from tests.report.plans import minutes, two_cycles
 
 

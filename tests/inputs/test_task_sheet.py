@@ -102,10 +102,10 @@ def test_only_marked_rows_are_pinned_at_their_edited_times(sheet):
     find(rows, "A", 2, "tap")[0].update(pin="X", unit="FF2", start_at="2026-01-05 07:35")
     find(rows, "A", 5, "skim")[1].update(pin="WAHR")
     rows[0].update(pin="no", start_at="not a time")
-    whose = {"converter": "A", "cycle_id": "A-1"}
+    cycle = {"converter": "A", "cycle_id": "A-1"}
     assert read_pins(SAVES["British"](sheet, rows), plan.plant, plan.state) == (
-        Pin(task="tap", charge=2, start_at=MORNING + minutes(35), furnace="FF2", **whose),
-        Pin(task="skim", charge=5, start_at=MORNING + minutes(415.67), step=4, **whose),
+        Pin(task="tap", charge=2, start_at=MORNING + minutes(35), furnace="FF2", **cycle),
+        Pin(task="skim", charge=5, start_at=MORNING + minutes(415.67), step=4, **cycle),
     )
 
 

@@ -1,23 +1,29 @@
 """Exported files, as a source of events.
 
-Every format becomes a `Sheet` of text. Its layout is found from its first rows, and its times,
-numbers and quality codes are then read a column at a time.
+A file goes through these modules in turn:
+
+- `sheets` reads it, whatever its kind, into `columns` of text.
+- `layout` finds each sheet's header, and what each column holds.
+- `extract` turns the rows into events, with their `times` and their `values`.
+
+What a date, a number or a heading means is decided in `smeltsched.tabular`. `vectorised` applies
+that grammar to a whole column at once.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.errors import BadInputError
-from smeltsched.historian.events import Remark, caseless
-from smeltsched.historian.files.export import Export
-from smeltsched.historian.files.extract import Part, SheetReader
-from smeltsched.historian.files.formats import read_sheets
-from smeltsched.historian.files.layout import find_layout
-from smeltsched.historian.files.sheet import require_complete
+from smeltsched.historian.events import COLUMNS, Remark, caseless, find_tag
+from smeltsched.historian.files.extract import extract_events
+from smeltsched.historian.files.sheets import read_sheets
+from smeltsched.tabular.files import unreadable
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
 _NO_TABLE = "no table of events, with times under a header row"
@@ -25,22 +31,19 @@ _NO_TABLE = "no table of events, with times under a header row"
 
 def read_files(
     source: str, settings: HistorianSettings, expected_tags: Sequence[str] = ()
-) -> Export:
+) -> "Export":
     """Read a file, or every export in a folder. `expected_tags` help to find the header."""
     tables: list[pa.Table] = []
     remarks: list[Remark] = []
     for path in files_in(source):
-        count = len(tables)
         tables += _read_file(path, settings, expected_tags, remarks)
-        if len(tables) == count:
-            remarks.append(Remark(f"{path} is left out, since it has {_NO_TABLE}."))
     if not tables:
         raise BadInputError(f"{source} has {_NO_TABLE}.")
     return Export(tables, remarks)
 
 
 def files_in(source: str) -> list[Path]:
-    """The file, or a folder's exports. None of them is opened."""
+    """The paths of a source: the file itself, or a folder's exports. None of them is opened."""
     path = Path(source)
     try:
         if path.is_file():
@@ -56,7 +59,7 @@ def files_in(source: str) -> list[Path]:
             and not any(part.startswith((".", "~$")) for part in file.relative_to(path).parts)
         ]
     except OSError as error:
-        raise BadInputError(f"{source} cannot be read: {error.strerror or error}.") from None
+        raise unreadable(source, error) from None
     if not files:
         raise BadInputError(f"{source} holds no file that ends in {', '.join(SUFFIXES)}.")
     return files
@@ -64,36 +67,89 @@ def files_in(source: str) -> list[Path]:
 
 def _read_file(
     path: Path, settings: HistorianSettings, expected_tags: Sequence[str], remarks: list[Remark]
-) -> Iterator[pa.Table]:
+) -> list[pa.Table]:
+    """The events of all the file's sheets. What was doubtful is added to `remarks`."""
+    tables = []
     for sheet in read_sheets(path, settings.encoding):
-        require_complete(sheet)
-        if layout := find_layout(sheet, expected_tags):
-            reader = SheetReader(sheet, layout, settings)
-            parts = [part for part in reader.parts() if part.events.num_rows]
-            remarks += reader.remarks
-            yield from _kept_apart(sheet.name, parts, remarks)
+        events, doubts = extract_events(sheet, settings, expected_tags)
+        tables += events
+        remarks += doubts
+    if not tables:
+        remarks.append(Remark(f"{path} is left out, since it has {_NO_TABLE}."))
+    return tables
 
 
-def _kept_apart(name: str, parts: list[Part], remarks: list[Remark]) -> Iterator[pa.Table]:
-    """Two columns under one tag that disagree are two instruments, so the second is renamed."""
-    first: dict[str, Part] = {}
-    for part in parts:
-        tag = part.events["tag"][0].as_py()
-        earlier = first.setdefault(caseless(tag), part)
-        if earlier is part or part.column is None or not _disagree(earlier.events, part.events):
-            yield part.events
-            continue
-        other = f"{tag} #{part.column + 1}"
-        text = f"{name}: {tag} heads two different columns. The later one is listed as {other}."
-        remarks.append(Remark(text, tag=tag))
-        codes = part.events["tag"].combine_chunks().indices
-        yield part.events.set_column(1, "tag", pa.DictionaryArray.from_arrays(codes, [other]))
+class Export:
+    """The events of all the files of a source, merged and held in memory.
+
+    `events` is in order of tag and then of time, so that any span is found by bisection.
+    """
+
+    def __init__(self, parts: list[pa.Table], remarks: Sequence[Remark]) -> None:
+        self.events, self.remarks = _merged(parts), list(dict.fromkeys(remarks))
+        tags = self.events["tag"].cat
+        edges = np.searchsorted(tags.codes, np.arange(len(tags.categories) + 1))
+        spans = zip(tags.categories, edges, edges[1:], strict=False)
+        self._spans = {str(tag): (int(first), int(end)) for tag, first, end in spans if first < end}
+        self._found: dict[str, str | None] = {}
+
+    def tag_names(self) -> list[str]:
+        """Every tag that has an event."""
+        return list(self._spans)
+
+    def between(self, tags: Sequence[str], start_at: datetime, end_at: datetime) -> pd.DataFrame:
+        """Each tag's last event at or before `start_at`, and all from there up to `end_at`."""
+        self._found |= {tag: find_tag(tag, self._spans) for tag in tags if tag not in self._found}
+        rows = [np.arange(0)]
+        for name in dict.fromkeys(filter(None, map(self._found.get, tags))):
+            first, end = self._spans[name]
+            times = self.events["time"].iloc[first:end]
+            after_start, after_end = (
+                int(times.searchsorted(at, "right")) for at in (start_at, end_at)
+            )
+            rows.append(first + np.arange(max(after_start - 1, 0), after_end))
+        return self.events.iloc[np.concatenate(rows)].astype(COLUMNS).reset_index(drop=True)
 
 
-def _disagree(one: pa.Table, other: pa.Table) -> bool:
-    shared = pc.index_in(other["time"], value_set=one["time"].combine_chunks())
-    mine, theirs = one.take(shared.drop_null()), other.filter(shared.is_valid())
-    return any(
-        not mine[name].cast(pa.string()).equals(theirs[name].cast(pa.string()))
-        for name in ("value", "text")
-    )
+def _merged(parts: list[pa.Table]) -> pd.DataFrame:
+    """One sorted table. Events at one time keep their order, and a repeated row counts once."""
+    table = pa.concat_tables(parts)
+    parts.clear()  # A year of events is large enough for each copy to matter.
+    tag, names = _categories(table["tag"], by_caseless=True)
+    text, labels = _categories(table["text"], by_caseless=False)
+    columns = {name: table[name].to_numpy() for name in ("time", "value", "good")}
+    columns |= {"tag": tag, "text": text}
+    del table, tag, text
+    order = np.lexsort((columns["time"], columns["tag"]))
+    repeated = np.ones(len(order), dtype=bool)
+    repeated[:1] = False
+    for name in columns:
+        columns[name] = cells = columns[name][order]
+        # Compared by their bits, since NaN does not equal itself.
+        bits = cells.view(np.int64) if name == "value" else cells
+        repeated[1:] &= bits[1:] == bits[:-1]
+    for name in columns:
+        columns[name] = columns[name][~repeated]
+    events = {
+        "time": pd.DatetimeIndex(columns["time"].view("datetime64[us]"), tz="UTC"),
+        "tag": pd.Categorical.from_codes(columns["tag"], pd.Index(names, dtype="str")),
+        "value": columns["value"],
+        "text": pd.Categorical.from_codes(columns["text"], pd.Index(labels, dtype="str")),
+        "good": columns["good"],
+    }
+    return pd.DataFrame(events, copy=False)
+
+
+def _categories(cells: pa.ChunkedArray, by_caseless: bool) -> tuple[np.ndarray, list[str]]:
+    """Codes, with -1 for null, and the texts that they stand for, each as it is first spelt."""
+    known: dict[str, tuple[int, str]] = {}
+    codes = []
+    for chunk in cells.chunks:
+        known_codes = [
+            known.setdefault(caseless(text) if by_caseless else text, (len(known), text))[0]
+            for text in chunk.dictionary.to_pylist()
+        ]
+        codes.append(
+            np.array([*known_codes, -1], dtype=np.int32)[chunk.indices.fill_null(-1).to_numpy()]
+        )
+    return np.concatenate(codes), [text for _, text in known.values()]

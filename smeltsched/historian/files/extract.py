@@ -1,6 +1,6 @@
-"""A sheet's cells, turned into events."""
+"""One sheet's cells, turned into events."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,148 +10,183 @@ import pyarrow.compute as pc
 from smeltsched.aisle.faults import shown
 from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.errors import BadInputError
-from smeltsched.historian.events import Remark
-from smeltsched.historian.files.clocks import SheetClock, is_day_first, runs_backward
-from smeltsched.historian.files.column import Column, Mask, Places, matches
-from smeltsched.historian.files.layout import Block, Layout, Series
-from smeltsched.historian.files.quality import good_rows
-from smeltsched.historian.files.sheet import Sheet
-from smeltsched.historian.files.stamps import NO_TIME, Micros, Stamps, read_stamps
-from smeltsched.historian.files.values import (
-    ERROR_TEXT,
-    FILLER,
-    NULL,
-    Spelt,
-    decimal_mark,
+from smeltsched.historian.events import Remark, caseless
+from smeltsched.historian.files.columns import Indices, Mask, TextColumn
+from smeltsched.historian.files.layout import SheetLayout, TimeColumn, ValueColumns, find_layout
+from smeltsched.historian.files.sheets import ExportSheet
+from smeltsched.historian.files.times import (
+    SheetClock,
+    TimeCells,
+    TimedRows,
+    runs_backward,
+    settle_date_order,
 )
+from smeltsched.historian.files.values import FILLER, SheetValues
+from smeltsched.historian.files.vectorised import NO_TIME, Micros, TimeTexts
+from smeltsched.tabular.dates import DateOrder
+
+# What PI DataLink writes in the last row of a range that was too small.
+_CUT_SHORT = r"^resize to show all values"
+# How a cell begins that was meant as a time, or is a spreadsheet's error in place of one.
+_MEANT_AS_A_TIME = r"^(\d|#|[a-z]+\.? \d)"
+
+
+def extract_events(
+    sheet: ExportSheet, settings: HistorianSettings, expected_tags: Sequence[str]
+) -> tuple[list[pa.Table], list[Remark]]:
+    """A sheet's events, as a table for each series of values, and what was doubtful in it."""
+    _require_complete(sheet)
+    if not (layout := find_layout(sheet, expected_tags)):
+        return [], []
+    reader = _SheetReader(sheet.from_row(layout.first_row), layout, settings)
+    series = [each for each in reader.series() if each.events.num_rows]
+    return list(_kept_apart(sheet.name, series, reader.remarks)), reader.remarks
+
+
+def _require_complete(sheet: ExportSheet) -> None:
+    for column in sheet.columns:
+        if (cut_short := column.rows_like(_CUT_SHORT)).any():
+            row = int(cut_short.argmax())
+            raise BadInputError(
+                f"{sheet.name} is incomplete: row {sheet.row_number(row)} says "
+                f"{shown(column.text(row))}, so the export was cut short. "
+                "Export it again into a larger range."
+            )
 
 
 @dataclass(frozen=True)
-class Part:
-    """Events in the order of their rows. `column` is where a wide sheet had them."""
+class _SeriesEvents:
+    """The events of one series, in the order of their rows. A wide sheet had them in `column`."""
 
     events: pa.Table
     column: int | None
 
 
-class SheetReader:
-    def __init__(self, sheet: Sheet, layout: Layout, settings: HistorianSettings) -> None:
-        self._name, self._typed = sheet.name, sheet.typed
-        self._layout, self._settings = layout, settings
-        self._columns = [column.take(slice(layout.first_row, None)) for column in sheet.columns]
-        self._clock = SheetClock(sheet.name, settings)
-        self.remarks = self._clock.remarks
-        values = [n for block in layout.blocks for series in block.series for n in series.values]
-        self._spelt = {n: Spelt.of(self._columns[n].texts) for n in values}
-        spelt = [(self._columns[n], self._spelt[n]) for n in values]
-        self._decimal = decimal_mark(sheet, spelt, settings.decimal)
+class _SheetReader:
+    """Reads the rows below a sheet's header, and gathers `remarks` as it goes."""
 
-    def parts(self) -> Iterator[Part]:
-        columns = [self._time_column(block) for block in self._layout.blocks]
-        stamped = [(column, read_stamps(column.texts)) for column in columns]
-        day_first = is_day_first(self._name, stamped, self._settings.day_first)
-        for block, (column, stamps) in zip(self._layout.blocks, stamped, strict=True):
-            rows, times = self._timed_rows(block, column, stamps, day_first)
+    def __init__(
+        self, sheet: ExportSheet, layout: SheetLayout, settings: HistorianSettings
+    ) -> None:
+        self._sheet, self._columns = sheet, sheet.columns
+        self._time_columns, self._settings = layout.time_columns, settings
+        self.remarks: list[Remark] = []
+        self._clock = SheetClock(sheet, settings, self.remarks)
+        value_columns = [n for each in self._time_columns for n in each.value_columns]
+        self._values = SheetValues(sheet, value_columns, settings)
+
+    def series(self) -> Iterator[_SeriesEvents]:
+        """The events of each series of the layout."""
+        all_cells = [self._time_cells(each) for each in self._time_columns]
+        headings = [heading for each in self._time_columns for heading in each.headings]
+        order = settle_date_order(self._sheet, all_cells, headings, self._settings.day_first)
+        for time_column, cells in zip(self._time_columns, all_cells, strict=True):
+            rows, times = self._timed_rows(time_column, cells, order)
             if len(rows):
-                yield from (self._part(series, rows, times) for series in block.series)
+                yield from (self._events(series, rows, times) for series in time_column.series)
+
+    def _time_cells(self, time_column: TimeColumn) -> TimeCells:
+        column = self._columns[time_column.time]
+        if time_column.clock is not None:
+            column = _joined(column, self._columns[time_column.clock])
+        return TimeCells(column, TimeTexts(column.texts))
 
     def _timed_rows(
-        self, block: Block, column: Column, stamps: Stamps, day_first: bool
-    ) -> tuple[Places, Micros]:
+        self, time_column: TimeColumn, cells: TimeCells, order: DateOrder
+    ) -> tuple[Indices, Micros]:
         """The rows that have a time, earliest first if they have an order, and their instants."""
-        wall = (stamps.day_first if day_first else stamps.month_first)[column.codes]
-        self._account_for_untimed(block, column, stamps, wall == NO_TIME)
+        wall = cells.texts.wall_clock(order)[cells.column.codes]
+        self._account_for_untimed(time_column, cells, wall == NO_TIME)
         rows = np.flatnonzero(wall != NO_TIME).astype(np.int32)
         if not len(wall := wall[rows]):
             return rows, wall
         if runs_backward(wall):
             rows, wall = rows[::-1], wall[::-1].copy()
-        tag = block.series[0].tag
+        tag = time_column.series[0].tag
         tags = self._columns[tag].codes[rows] if isinstance(tag, int) else np.zeros_like(rows)
-        return rows, self._clock.instants(wall, stamps, column.codes[rows], tags, block.utc)
-
-    def _time_column(self, block: Block) -> Column:
-        day = self._columns[block.time]
-        if block.clock is None:
-            return day
-        clock = self._columns[block.clock]
-        pairs, codes = np.unique(
-            day.codes.astype(np.int64) << 32 | clock.codes, return_inverse=True
-        )
-        parts = day.texts.take(pairs >> 32), clock.texts.take(pairs & 0xFFFFFFFF)
-        texts = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
-        return Column(codes.astype(np.int32), texts)
+        return rows, self._clock.instants(TimedRows(rows, wall, tags), cells, time_column.is_utc)
 
     def _account_for_untimed(
-        self, block: Block, time: Column, stamps: Stamps, untimed: Mask
+        self, time_column: TimeColumn, cells: TimeCells, untimed: Mask
     ) -> None:
-        """Filler and repeated headers are dropped in silence, but never a row with a reading."""
+        """Drop filler and repeated headers in silence, but never a row with a reading."""
         if not untimed.any():
             return
-        values = [n for series in block.series for n in series.values]
+        time, values = cells.column, time_column.value_columns
         filled = np.any([~self._columns[n].rows_like(FILLER) for n in values], axis=0)
-        for row in np.flatnonzero(untimed & filled & time.rows_like(r"^(\d|#|[a-z]+\.? \d)"))[:1]:
-            in_other_order = stamps.readable[time.codes[row]]
-            hint = (
-                "Check historian.day_first."
-                if in_other_order
-                else "Write it like 2026-01-05 14:30."
+        if (misspelled := untimed & filled & time.rows_like(_MEANT_AS_A_TIME)).any():
+            row = int(misspelled.argmax())
+            in_other_order = cells.texts.readable[time.codes[row]]
+            cure = (
+                "Check historian.day_first" if in_other_order else "Write it like 2026-01-05 14:30"
             )
             raise BadInputError(
-                f"{self._name}, row {self._number(row)}: {shown(time.text(row))} is not a time "
-                f"that can be read. {hint}"
+                f"{self._sheet.location(row)}: {shown(time.text(row))} is not a time that can be "
+                f"read. {cure}."
             )
-        numbers = np.any([self._spelt[n].is_number[self._columns[n].codes] for n in values], axis=0)
+        numbers = np.any([self._values.has_number(n) for n in values], axis=0)
         if len(lost := np.flatnonzero(untimed & (numbers | (filled & time.rows_like("^$"))))):
-            text = f"has a value but no time in {len(lost)} of its rows, which are left out"
-            self.remarks.append(
-                Remark(f"{self._name} {text}. The first is row {self._number(lost[0])}.")
+            text = (
+                f"{self._sheet.name} has a value but no time in {len(lost)} of its rows, which "
+                f"are left out. The first is row {self._sheet.row_number(lost[0])}."
             )
+            self.remarks.append(Remark(text))
 
-    def _number(self, row: int) -> int:
-        return self._layout.first_row + int(row) + 1
-
-    def _part(self, series: Series, rows: Places, times: Micros) -> Part:
+    def _events(self, series: ValueColumns, rows: Indices, times: Micros) -> _SeriesEvents:
+        first_values = self._columns[series.values[0]]
         if isinstance(series.tag, int):
             tags = self._columns[series.tag]
             kept = ~tags.rows_like(FILLER)[rows]
             # In a long sheet an empty value is a reading that failed, but filler is not one.
-            kept &= ~self._columns[series.values[0]].rows_like("^no more values")[rows]
+            kept &= ~first_values.rows_like("^no more values")[rows]
         else:
-            tags = Column(np.zeros_like(self._columns[0].codes), pa.array([series.tag]))
-            kept = ~self._columns[series.values[0]].rows_like(FILLER)[rows]
+            tags = TextColumn(np.zeros_like(first_values.codes), pa.array([series.tag]))
+            kept = ~first_values.rows_like(FILLER)[rows]
         rows = rows[kept]
-        value, text, good = self._values(series, rows)
-        for n, heading in series.quality.items():
-            good &= good_rows(
-                self._name, heading, self._columns[n].take(rows), self._settings.quality
-            )
+        value, text, good = self._values.read(series.values, rows)
+        for column, heading in series.quality.items():
+            good &= self._values.vouched_for(column, heading, rows)
         tag = pa.DictionaryArray.from_arrays(tags.codes[rows], tags.texts)
         events = pa.table(
             {"time": times[kept], "tag": tag, "value": value, "text": text, "good": good}
         )
-        return Part(events, None if isinstance(series.tag, int) else series.values[0])
+        return _SeriesEvents(events, None if isinstance(series.tag, int) else series.values[0])
 
-    def _values(self, series: Series, rows: Places) -> tuple[pa.Array, pa.Array, Mask]:
-        """The first number and the first text in the value columns, and whether they are sound."""
-        value = np.full(len(rows), np.nan)
-        label = np.full(len(rows), -1, dtype=np.int32)
-        labels = pa.array([], pa.string())
-        for n in series.values:
-            column = self._columns[n].take(rows)
-            numbers = self._spelt[n].numbers(self._decimal, self._typed)
-            value = np.where(np.isnan(value), numbers[column.codes], value)
-            is_label = (
-                np.isnan(numbers) & column.used() & ~matches(column.texts, f"{FILLER}|{NULL}")
-            )
-            places = np.where(is_label, len(labels) + np.cumsum(is_label) - 1, -1).astype(np.int32)
-            label = np.where(label < 0, places[column.codes], label)
-            labels = pa.concat_arrays([labels, column.texts.filter(is_label)])
-        # A label that plant.toml maps, such as "Shutdown", is a state of the plant's own.
-        mapped = [label.lower() for tag in self._settings.tags.values() for label in tag.states]
-        is_mapped = np.asarray(pc.is_in(pc.utf8_lower(labels), pa.array(mapped, pa.string())))
-        # The appended entry answers for the rows that have no label.
-        failed = np.append(matches(labels, ERROR_TEXT) & ~is_mapped, False)[label]
-        value[failed] = np.nan
-        text = pa.DictionaryArray.from_arrays(pa.array(label, mask=label < 0), labels)
-        return value, text, ~failed & ((label >= 0) | ~np.isnan(value))
+
+def _joined(dates: TextColumn, clocks: TextColumn) -> TextColumn:
+    """A column of dates and one of times of day, as one column."""
+    count = len(clocks.texts)
+    pairs, codes = np.unique(
+        dates.codes.astype(np.int64) * count + clocks.codes, return_inverse=True
+    )
+    parts = dates.texts.take(pairs // count), clocks.texts.take(pairs % count)
+    texts = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
+    return TextColumn(codes.astype(np.int32), texts)
+
+
+def _kept_apart(
+    name: str, series: list[_SeriesEvents], remarks: list[Remark]
+) -> Iterator[pa.Table]:
+    """Each series' events. Where two columns of one tag disagree, the second is renamed."""
+    first: dict[str, _SeriesEvents] = {}
+    for each in series:
+        tag = each.events["tag"][0].as_py()
+        earlier = first.setdefault(caseless(tag), each)
+        if earlier is each or each.column is None or not _disagree(earlier.events, each.events):
+            yield each.events
+            continue
+        other = f"{tag} #{each.column + 1}"
+        text = f"{name}: {tag} heads two different columns. The later one is listed as {other}."
+        remarks.append(Remark(text, tag=tag))
+        codes = each.events["tag"].combine_chunks().indices
+        yield each.events.set_column(1, "tag", pa.DictionaryArray.from_arrays(codes, [other]))
+
+
+def _disagree(one: pa.Table, other: pa.Table) -> bool:
+    """Whether two series have different values at some time that they share."""
+    shared = pc.index_in(other["time"], value_set=one["time"].combine_chunks())
+    mine, theirs = one.take(shared.drop_null()), other.filter(shared.is_valid())
+    return any(
+        not mine[name].cast(pa.string()).equals(theirs[name].cast(pa.string()))
+        for name in ("value", "text")
+    )

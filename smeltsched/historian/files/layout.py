@@ -1,31 +1,64 @@
 """Where a sheet's events are: which rows are its header, and what each column holds.
 
-A long sheet has one block, whose tags are in a column. A wide sheet has one block with a series
-for each tag, and a paired sheet has a block for each time column.
+A long sheet has one time column, and its tags in another. A wide sheet has one time column and a
+column for each tag. A paired sheet has a time column for each tag.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, takewhile
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from smeltsched.historian.events import find_tag
-from smeltsched.historian.files import headings
-from smeltsched.historian.files.column import Mask, matches
-from smeltsched.historian.files.sheet import Sheet
-from smeltsched.historian.files.stamps import read_stamps
-from smeltsched.historian.files.values import ERROR_TEXT, NULL, Spelt
+from smeltsched.historian.files.columns import Mask, matches
+from smeltsched.historian.files.sheets import ExportSheet
+from smeltsched.historian.files.values import ERROR_TEXT, NULL
+from smeltsched.historian.files.vectorised import NumberTexts, TimeTexts
+from smeltsched.tabular.dates import DAY_NUMBER, EPOCH_TIME
+from smeltsched.tabular.headings import heading_key, states_utc
 
-HEAD_ROWS, MOST_HEADER_ROWS = 120, 6
-# A title may hold a date or two. This many dated rows in a row are events.
-SURE_ROWS = 5
+TOP_ROWS, MAX_HEADER_ROWS = 120, 6
+# A title may hold a date or two. This many dated rows, one after another, are events.
+MIN_EVENT_ROWS = 5
+
+# What historians call their columns, as `heading_key` spells it.
+_TAG_HEADING = re.compile(
+    "tag(name|path|id)?|(pi)?point(name)?|name|path|signal|datasource|item(id|name)?|variable"
+    "|sensor|nom(bre)?|etiqueta|balise|messstelle"
+)
+_VALUE_HEADING = re.compile(
+    "(v|int|float|string|iptrend|numeric|raw|tag)?val(ue)?|text|valeur|valor|wert"
+)
+# Where a sheet has several quality columns, the one that matches earliest is read.
+_QUALITY_HEADINGS = [
+    re.compile("quality|(iptrend)?qstatus|dataintegrity|conf(idence)?|(is)?good|calidad"),
+    re.compile("opcquality"),
+    re.compile("(data|tag|value)?(qual(?!itydetail).*|status(code)?)|q"),
+    re.compile("qualitydetail"),
+]
+_TIME_HEADING = re.compile("time|date|stamp|epoch|fecha|hora|heure|zeit|datum|^ts$|^t$|^data$|utc")
+
+_HEADING_WITH_ROLE = re.compile(
+    r"(?i)(.*?)(?:^|([ ._:/-]+))"
+    r"\(?(value|time ?stamp|date ?time|time|date|quality|status|confidence)\)?"
+)
+_COUNT_OR_BLANK = re.compile(r"(?i)number of values:?|[\d.,]*")
+_TAG_LIKE = re.compile(r"(?=.*[^\W\d])(?=.*[\d._\\:-])[^\s(\[]+( (?i:value))?")
+# Times such as 20260105, 2026-W02 and 2026-01-05_01, which also serve to number a day or a shift.
+_PERIOD_LABEL = r"^(\d{8}|\d{4}-?w\d\d(-?\d)?|\d{8}[t_ ]\d\d|\d{4}-\d\d-\d\d[t_ ]\d{2,4})$"
 
 
 @dataclass(frozen=True)
-class Series:
-    """`tag` is a name, or the column that holds the names. `quality` has a heading per column."""
+class ValueColumns:
+    """The columns that give the events of one tag, or of all the tags of a long sheet.
+
+    `tag` is the tag's name, or the column that holds the names. `quality` gives the heading of
+    each column that judges the values.
+    """
 
     tag: str | int
     values: list[int]
@@ -33,150 +66,215 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Block:
-    """`clock` is a column with the time of day, where `time` holds only the date."""
+class TimeColumn:
+    """A column of times, with the `series` of values that it dates.
+
+    `clock` is a second column with the time of day, where `time` holds only the date. `headings`
+    are the cells above it.
+    """
 
     time: int
     clock: int | None
-    utc: bool
-    series: list[Series] = field(default_factory=list)
+    headings: list[str]
+    series: list[ValueColumns] = field(default_factory=list)
+
+    @property
+    def value_columns(self) -> list[int]:
+        """Every column whose values it dates."""
+        return [column for series in self.series for column in series.values]
+
+    @property
+    def is_utc(self) -> bool:
+        """Whether a heading says that the times are in UTC."""
+        return states_utc(self.headings)
 
 
 @dataclass(frozen=True)
-class Layout:
+class SheetLayout:
+    """Where a sheet's events are: the first row below its header, and its time columns."""
+
     first_row: int
-    blocks: list[Block]
+    time_columns: list[TimeColumn]
 
 
-class _Head:
-    """The sheet's first rows, and what each of their cells looks like."""
+def find_layout(sheet: ExportSheet, expected_tags: Sequence[str]) -> SheetLayout | None:
+    """The sheet's layout, judged from its top rows, or None if it holds no table of events."""
+    if len(sheet.columns) < 2:
+        return None
+    top = _TopRows(sheet)
+    if (first := _first_event_row(top)) is None:
+        return None
+    header = [row for row in top.rows[:first] if any(row)][-MAX_HEADER_ROWS:]
+    if not (time_columns := _time_columns(top, first, header)):
+        return None
+    times = {n for each in time_columns for n in (each.time, each.clock)}
+    others = [n for n in range(len(sheet.columns)) if n not in times]
+    if series := _long_series(top, first, header, others, expected_tags):
+        time_columns[0].series.append(series)
+        return SheetLayout(first, time_columns[:1])
+    if _is_row_of_tags(top, first, others):
+        header, first = [*header, top.rows[first]], first + 1
+    _add_wide_series(time_columns, _likeliest_tags_first(header, expected_tags), others)
+    time_columns = [each for each in time_columns if each.series]
+    return SheetLayout(first, time_columns) if time_columns else None
 
-    def __init__(self, sheet: Sheet) -> None:
-        self.rows = sheet.head(HEAD_ROWS)
-        cells = pa.array(
-            [cell for row in self.rows for cell in row], pa.string()
-        ).dictionary_encode()
-        texts, stamps = cells.dictionary, read_stamps(cells.dictionary)
 
-        def grid(mask: Mask) -> Mask:
-            return np.asarray(mask[cells.indices.to_numpy()].reshape(len(self.rows), -1))
+class _TopRows:
+    """A sheet's top rows, and a mask by row and column for each thing that a cell may look like.
 
-        self.filled = grid(matches(texts, "."))
-        self.dated = grid(stamps.readable & ~stamps.numeric)
-        self.timed = grid(stamps.readable)
-        self.clock = grid(matches(texts, r"^\d\d?:\d\d"))
-        self.number = grid(Spelt.of(texts).is_number)
-        self.error = grid(matches(texts, f"{ERROR_TEXT}|{NULL}"))
+    `timed` cells can be read as times. `dated` ones can be nothing else, whereas an epoch time or
+    a spreadsheet's day number could be a measurement.
+    """
 
-    def mostly(self, looks: Mask, first_row: int) -> list[int]:
+    def __init__(self, sheet: ExportSheet) -> None:
+        self.rows = sheet.first_rows(TOP_ROWS)
+        cells = pa.array([cell for row in self.rows for cell in row], pa.string())
+        encoded = cells.dictionary_encode()
+        texts = encoded.dictionary
+
+        def by_cell(mask: Mask) -> Mask:
+            return np.asarray(mask[encoded.indices.to_numpy()].reshape(len(self.rows), -1))
+
+        timed, label = TimeTexts(texts).readable, matches(texts, _PERIOD_LABEL)
+        # Beside a fuller time, a label is only one more column.
+        if (timed & ~label).any():
+            timed &= ~label
+        self.filled = by_cell(matches(texts, "."))
+        self.timed = by_cell(timed)
+        self.dated = by_cell(timed & ~matches(texts, f"{DAY_NUMBER}|{EPOCH_TIME}"))
+        self.clock = by_cell(matches(texts, r"^\d\d?:\d\d"))
+        self.number = by_cell(NumberTexts.of(texts).is_number)
+        self.error = by_cell(matches(texts, f"{ERROR_TEXT}|{NULL}"))
+
+    def columns_mostly(self, look: Mask, first_row: int) -> list[int]:
         """The columns in which most of the filled cells from `first_row` on have that look."""
-        counts, filled = looks[first_row:].sum(axis=0), self.filled[first_row:].sum(axis=0)
+        counts, filled = look[first_row:].sum(axis=0), self.filled[first_row:].sum(axis=0)
         return [int(n) for n in np.flatnonzero((counts > 0) & (2 * counts >= filled))]
 
 
-def find_layout(sheet: Sheet, expected_tags: Sequence[str]) -> Layout | None:
-    """None if the sheet holds no table of events."""
-    if len(sheet.columns) < 2 or (first := _first_dated_row(head := _Head(sheet))) is None:
-        return None
-    header = [row for row in head.rows[:first] if any(row)][-MOST_HEADER_ROWS:]
-    if not (blocks := _time_blocks(head, first, header)):
-        return None
-    times = {n for block in blocks for n in (block.time, block.clock)}
-    others = [n for n in range(len(sheet.columns)) if n not in times]
-    if series := _long_series(head, first, header, others, expected_tags):
-        blocks[0].series.append(series)
-        return Layout(first, blocks[:1])
-    if _names_tags(head, first, others):
-        header, first = [*header, head.rows[first]], first + 1
-    _add_wide_series(blocks, headings.by_likelihood(header, expected_tags), others)
-    blocks = [block for block in blocks if block.series]
-    return Layout(first, blocks) if blocks else None
-
-
-def _first_dated_row(head: _Head) -> int | None:
-    dated, timed = head.dated.any(axis=1), head.timed.any(axis=1)
-    events = np.asarray(dated if 2 * dated.sum() >= timed.sum() else timed)
-    filled = [int(row) for row in np.flatnonzero(head.filled.sum(axis=1) > 1)]
-    runs = [list(rows) for is_event, rows in groupby(filled, key=events.__getitem__) if is_event]
-    enough = min(SURE_ROWS, max(map(len, runs), default=0))
+def _first_event_row(top: _TopRows) -> int | None:
+    dated, timed = top.dated.any(axis=1), top.timed.any(axis=1)
+    is_event = np.asarray(dated if 2 * dated.sum() >= timed.sum() else timed)
+    filled = [int(row) for row in np.flatnonzero(top.filled.sum(axis=1) > 1)]
+    runs = [list(rows) for events, rows in groupby(filled, key=lambda row: is_event[row]) if events]
+    enough = min(MIN_EVENT_ROWS, max(map(len, runs), default=0))
     # Once a header has been passed, even a short run is events, broken by a repeat of the header.
-    headed = (run for run in runs if run[0] > filled[0] and _is_header(head, filled, run[0]))
-    return min([run[0] for run in (*headed, *(r for r in runs if len(r) >= enough))], default=None)
+    starts = (run[0] for run in runs if len(run) >= enough or _follows_header(top, filled, run[0]))
+    return min(starts, default=None)
 
 
-def _is_header(head: _Head, filled: list[int], row: int) -> bool:
-    above = [headings.word(cell) for cell in head.rows[filled[filled.index(row) - 1]]]
-    return any(map(headings.TAG.fullmatch, above)) and any(map(headings.VALUE.fullmatch, above))
+def _follows_header(top: _TopRows, filled: list[int], row: int) -> bool:
+    """Whether the filled row above `row` is the header of a long sheet."""
+    if row == filled[0]:
+        return False
+    above = [heading_key(cell) for cell in top.rows[filled[filled.index(row) - 1]]]
+    return any(map(_TAG_HEADING.fullmatch, above)) and any(map(_VALUE_HEADING.fullmatch, above))
 
 
-def _time_blocks(head: _Head, first: int, header: list[list[str]]) -> list[Block]:
-    def titles(column: int) -> list[str]:
-        return [row[column].lower() for row in header]
-
-    timed, clocks = head.mostly(head.timed, first), head.mostly(head.clock, first)
-    named = [n for n in timed if any(headings.TIME.search(title) for title in titles(n))]
-    columns = head.mostly(head.dated, first) or named or timed[:1]
+def _time_columns(top: _TopRows, first: int, header: list[list[str]]) -> list[TimeColumn]:
+    timed, clocks = top.columns_mostly(top.timed, first), top.columns_mostly(top.clock, first)
+    named = [n for n in timed if any(_TIME_HEADING.search(row[n].lower()) for row in header)]
+    columns = top.columns_mostly(top.dated, first) or named or timed[:1]
     return [
-        Block(n, n + 1 if n + 1 in clocks else None, any("utc" in title for title in titles(n)))
+        TimeColumn(n, n + 1 if n + 1 in clocks else None, [row[n] for row in header])
         for n in columns
     ]
 
 
+# Long sheets
+
+
 def _long_series(
-    head: _Head, first: int, header: list[list[str]], others: list[int], expected: Sequence[str]
-) -> Series | None:
+    top: _TopRows, first: int, header: list[list[str]], others: list[int], expected: Sequence[str]
+) -> ValueColumns | None:
+    """The tag, value and quality columns among `others`, or None if the sheet is not long."""
     for row in reversed(header):
-        words = {n: headings.word(row[n]) for n in others}
-        tags = [n for n in others if headings.TAG.fullmatch(words[n])]
-        values = [n for n in others if headings.VALUE.fullmatch(words[n])]
+        keys = {n: heading_key(row[n]) for n in others}
+        tags = [n for n in others if _TAG_HEADING.fullmatch(keys[n])]
+        values = [n for n in others if _VALUE_HEADING.fullmatch(keys[n])]
         if tags and values:
-            quality = [n for q in headings.QUALITIES for n in others if q.fullmatch(words[n])][:1]
-            quality += [n for n in others if words[n] == "questionable"]
-            tag = min(tags, key=lambda n: (words[n] == "tagid", not words[n].startswith("tag")))
-            return Series(tag, values, {n: words[n] for n in quality})
+            quality = [n for q in _QUALITY_HEADINGS for n in others if q.fullmatch(keys[n])][:1]
+            quality += [n for n in others if keys[n] == "questionable"]
+            # A tag's name is better than another name, and that is better than a tag's number.
+            tag = min(tags, key=lambda n: (keys[n] == "tagid", not keys[n].startswith("tag")))
+            return ValueColumns(tag, values, {n: keys[n] for n in quality})
     # With no heading that we know, the plant's own tags can still show the plain layout.
-    filled = [n for n in others if head.filled[first:, n].any()]
-    names = {row[filled[0]] for row in head.rows[first:]} if len(filled) in {2, 3} else set()
+    filled = [n for n in others if top.filled[first:, n].any()]
+    names = {row[filled[0]] for row in top.rows[first:]} if len(filled) in {2, 3} else set()
     if any(find_tag(tag, names) for tag in expected):
-        return Series(filled[0], filled[1:2], dict.fromkeys(filled[2:], "quality"))
+        return ValueColumns(filled[0], filled[1:2], dict.fromkeys(filled[2:], "quality"))
     return None
 
 
-def _names_tags(head: _Head, row: int, columns: list[int]) -> bool:
+# Wide and paired sheets
+
+
+class _HeadingParts(NamedTuple):
+    """A heading such as `FF1.level Value`, split into a stem, a joint and a role in lower case."""
+
+    stem: str
+    joint: str = ""
+    role: str = ""
+
+    @classmethod
+    def of(cls, heading: str) -> "_HeadingParts":
+        """Split a heading. One that ends in no role is all stem."""
+        if found := _HEADING_WITH_ROLE.fullmatch(heading[:500]):
+            return cls(found[1], found[2] or "", found[3].lower())
+        return cls(heading)
+
+
+def _is_row_of_tags(top: _TopRows, row: int, columns: list[int]) -> bool:
     """Whether a dated row is really the tags' names, as PI DataLink leaves them."""
-    filled = [n for n in columns if head.filled[row, n]]
-    if head.number[row, filled].any() or head.error[row, filled].any():
+    filled = [n for n in columns if top.filled[row, n]]
+    if top.number[row, filled].any() or top.error[row, filled].any():
         return False
-    numeric = set(head.mostly(head.number | head.error, row + 1))
-    names = {head.rows[row][n] for n in filled if n in numeric}
+    numeric = set(top.columns_mostly(top.number | top.error, row + 1))
+    names = {top.rows[row][n] for n in filled if n in numeric}
     return 2 * len(names) > len(filled)
 
 
-def _add_wide_series(blocks: list[Block], header: list[list[str]], columns: list[int]) -> None:
+def _likeliest_tags_first(header: list[list[str]], expected: Sequence[str]) -> list[list[str]]:
+    """The header's rows, from the likeliest to hold the tags. Others hold descriptions or units."""
+
+    def score(row: list[str]) -> tuple[int, int, int]:
+        stems = {_HeadingParts.of(cell).stem for cell in row if _is_name(cell)} - {""}
+        known = sum(bool(find_tag(tag, stems) or find_tag(tag, row)) for tag in expected)
+        return known, sum(bool(_TAG_LIKE.fullmatch(stem[:200])) for stem in stems), len(stems)
+
+    # Of rows that tie, the one nearest to the events wins.
+    return sorted(header, key=score)[::-1]
+
+
+def _add_wide_series(times: list[TimeColumn], header: list[list[str]], columns: list[int]) -> None:
+    """Give each of `columns` to the time column on its left, as a tag or as a tag's quality."""
     for column in columns:
-        block = next((each for each in reversed(blocks) if each.time < column), blocks[0])
-        stem, _, last = next(
-            (parts for r in header if (parts := headings.split(r[column]))[2]), ("", "", "")
-        )
-        before = block.series[-1] if block.series else None
-        if before and last in {"quality", "status", "confidence"} and stem in {"", before.tag}:
+        owner = next((each for each in reversed(times) if each.time < column), times[0])
+        headings = (_HeadingParts.of(row[column]) for row in header)
+        stem, _, role = next((parts for parts in headings if parts.role), _HeadingParts(""))
+        before = owner.series[-1] if owner.series else None
+        if before and role in {"quality", "status", "confidence"} and stem in {"", before.tag}:
             # A bare heading speaks for all the columns since the last such, back to the time.
-            unjudged = takewhile(lambda series: not series.quality, reversed(block.series))
+            unjudged = takewhile(lambda series: not series.quality, reversed(owner.series))
             for series in [before] if stem else list(unjudged):
-                series.quality[column] = last
-        elif tag := _tag_name(header, column, block.time if len(blocks) > 1 or last else None):
-            block.series.append(Series(tag, [column]))
+                series.quality[column] = role
+        elif tag := _tag_name(header, column, owner.time if len(times) > 1 or role else None):
+            owner.series.append(ValueColumns(tag, [column]))
 
 
 def _tag_name(header: list[list[str]], column: int, time_column: int | None) -> str | None:
     """The column's own heading, or that of its time column, over which a pair may be named."""
     for row in header:
-        stem, joint, last = headings.split(row[column])
-        above_time = headings.split(row[time_column])[0] if time_column is not None else ""
+        stem, joint, role = _HeadingParts.of(row[column])
+        above_time = _HeadingParts.of(row[time_column]).stem if time_column is not None else ""
         # "FF1.Value" may be a tag's whole name, unless "FF1.Time" is beside it.
-        name = stem if last == "value" and ("." not in joint or stem == above_time) else row[column]
-        if name and headings.is_name(name):
+        name = stem if role == "value" and ("." not in joint or stem == above_time) else row[column]
+        if _is_name(name):
             return name
-        if above_time and time_column == column - 1 and headings.is_name(above_time):
+        if time_column == column - 1 and _is_name(above_time):
             return above_time
     return None
+
+
+def _is_name(heading: str) -> bool:
+    return not _COUNT_OR_BLANK.fullmatch(heading)

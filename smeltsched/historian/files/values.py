@@ -1,18 +1,22 @@
-"""What a value cell holds: a number, a label, an error text, or nothing."""
+"""What a sheet's values are: numbers, labels or error texts, and whether their quality is good."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from smeltsched.aisle.faults import shown
+from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.errors import BadInputError
-from smeltsched.historian.files.column import Column, Mask, matches, slices
-from smeltsched.historian.files.sheet import Sheet
+from smeltsched.historian.events import caseless
+from smeltsched.historian.files.columns import Indices, Mask, matches
+from smeltsched.historian.files.sheets import ExportSheet
+from smeltsched.historian.files.vectorised import NumberTexts
+from smeltsched.tabular.numbers import NumberStyle
 
+# Cells that only fill a table out, and are no event.
 FILLER = r"^(no more values:?|-{2,})?$"
 NULL = r"^(null|none|\\n|<null>|\(null\))$"
 # What historians and spreadsheets write in place of a value. The list is open-ended, so other
@@ -24,69 +28,108 @@ ERROR_TEXT = (
     r"|connection to the server|(shutdown|configure|failed|error|filtered|access ?denied)$)"
 )
 
-_WITH_POINT = r"^[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{0,2}(,\d{3})+(\.\d*)?)(e[+-]?\d{1,3})?$"
-_WITH_COMMA = r"^[+-]?(\d+,?\d*|,\d+|[1-9]\d{0,2}(\.\d{3})+(,\d*)?)(e[+-]?\d{1,3})?$"
-_GROUPING = r"[\p{Z}'\x{2019}](\d{3})"
+# Each historian's good quality codes. 0 is good in one and bad in the next, so none is guessed.
+IS_GOOD_CODE: dict[str, Callable[[int], bool]] = {
+    "pi": lambda code: code == 0,
+    # 133 is the last earlier value, restamped to the start of the query.
+    "wonderware": lambda code: code in {0, 133},
+    # 4 is good after an edit.
+    "ip21": lambda code: code in {0, 4},
+    # Ignition 8 also counts 0 and 2 as good, but in its history tables they are bad.
+    "ignition": lambda code: code & 0xFFFF in {192, 200, 201, 202, 203},
+    "proficy": lambda code: code == 100,
+    "phd": lambda code: code == 100,
+    "opc": lambda code: 0 <= code <= 0xFFFF and code & 0xC0 == 0xC0,
+}
+
+_GOOD_WORD = re.compile(r"(good|ok\b|true$|yes$|valid$|normal$|bon(ne)?$|gut$|buen[oa]$|bo[am]$|$)")
+_CODE = re.compile(r"([+-]?\d{1,10})([.,]\d+)?%?")
 
 
-@dataclass(frozen=True)
-class Spelt:
-    """A column's texts, with which of them are numbers under each decimal mark."""
+class SheetValues:
+    """Reads the value and quality columns of one sheet, which holds only its rows of events.
 
-    texts: pa.Array
-    with_point: Mask
-    with_comma: Mask
+    The decimal mark is settled over all the `value_columns`. If it cannot be, and a number depends
+    on it, `BadInputError` is raised.
+    """
 
-    @classmethod
-    def of(cls, texts: pa.Array) -> "Spelt":
-        if matches(texts, rf"\d{_GROUPING}|\x{{2212}}").any():
-            texts = pc.replace_substring(
-                pc.replace_substring_regex(texts, _GROUPING, r"\1"), "\u2212", "-"
+    def __init__(
+        self, sheet: ExportSheet, value_columns: Sequence[int], settings: HistorianSettings
+    ) -> None:
+        self._sheet, self._settings = sheet, settings
+        self._numbers = {n: NumberTexts.of(sheet.columns[n].texts) for n in value_columns}
+        self._style = self._number_style()
+
+    def has_number(self, column: int) -> Mask:
+        """Which rows of a value column hold a number."""
+        return self._numbers[column].is_number[self._sheet.columns[column].codes]
+
+    def read(self, columns: Sequence[int], rows: Indices) -> tuple[np.ndarray, pa.Array, Mask]:
+        """Each row's first number and first label in `columns`, and whether they are sound."""
+        value = np.full(len(rows), np.nan)
+        label_code = np.full(len(rows), -1, dtype=np.int32)
+        labels = pa.array([], pa.string())
+        for n in columns:
+            column, numbers = (
+                self._sheet.columns[n].take(rows),
+                self._numbers[n].values(self._style),
             )
-        return cls(texts, matches(texts, _WITH_POINT), matches(texts, _WITH_COMMA))
+            value = np.where(np.isnan(value), numbers[column.codes], value)
+            is_blank = matches(column.texts, f"{FILLER}|{NULL}")
+            is_label = np.isnan(numbers) & column.used() & ~is_blank
+            codes = np.where(is_label, len(labels) + np.cumsum(is_label) - 1, -1).astype(np.int32)
+            label_code = np.where(label_code < 0, codes[column.codes], label_code)
+            labels = pa.concat_arrays([labels, column.texts.filter(is_label)])
+        has_label = label_code >= 0
+        failed = has_label.copy()
+        failed[has_label] = self._is_error_text(labels)[label_code[has_label]]
+        value[failed] = np.nan
+        text = pa.DictionaryArray.from_arrays(pa.array(label_code, mask=~has_label), labels)
+        return value, text, ~failed & (has_label | ~np.isnan(value))
 
-    @property
-    def is_number(self) -> Mask:
-        return self.with_point | self.with_comma
+    def vouched_for(self, quality_column: int, heading: str, rows: Indices) -> Mask:
+        """Which rows a quality column calls good. Its `heading` may name its own codes."""
+        column = self._sheet.columns[quality_column].take(rows)
+        good, used = np.zeros(len(column.texts), dtype=bool), np.flatnonzero(column.used())
+        for code, text in zip(used, column.texts.take(used).to_pylist(), strict=True):
+            good[code] = self._is_good(heading, caseless(text))
+        return good[column.codes]
 
-    def numbers(self, decimal: str, typed: bool) -> NDArray[np.float64]:
-        """NaN where there is no number. `decimal` settles the likes of 1,234 and 1.234."""
-        parts = (
-            Spelt(self.texts[part], self.with_point[part], self.with_comma[part])
-            for part in slices(self.texts)
-        )
-        return np.concatenate([part._numbers(decimal, typed) for part in parts])
+    def _number_style(self) -> NumberStyle:
+        sheet = self._sheet
+        if self._settings.decimal:
+            return NumberStyle(self._settings.decimal, dot_is_decimal=sheet.typed)
+        marks = (texts.marks_shown(sheet.columns[n].used()) for n, texts in self._numbers.items())
+        style = NumberStyle.settle(set().union(*marks), dot_is_decimal=sheet.typed)
+        if style.mark_for(",") is None:
+            for n, texts in self._numbers.items():
+                if (ambiguous := texts.ambiguous(",")[sheet.columns[n].codes]).any():
+                    row = int(ambiguous.argmax())
+                    raise BadInputError(
+                        f"{sheet.location(row)}: the number {shown(sheet.columns[n].text(row))} is "
+                        "ambiguous, since its comma could be a decimal mark or set off thousands. "
+                        'Set historian.decimal (tags: --decimal) to "," or ".".'
+                    )
+        return style
 
-    def _numbers(self, decimal: str, typed: bool) -> NDArray[np.float64]:
-        as_comma = self.with_comma & (~self.with_point | (decimal == ","))
-        if typed and as_comma.any():
-            as_comma &= ~self.with_point | matches(self.texts, ",")
-        numbers = np.full(len(self.texts), np.nan)
-        for which, mark, grouping in (
-            (self.with_point & ~as_comma, ".", ","),
-            (as_comma, ",", "."),
-        ):
-            plain = pc.replace_substring(self.texts.filter(which), grouping, "")
-            numbers[which] = pc.replace_substring(plain, mark, ".").cast(pa.float64()).to_numpy()
-        return np.where(np.isfinite(numbers), numbers, np.nan)
+    def _is_error_text(self, labels: pa.Array) -> Mask:
+        # A label that plant.toml maps, such as "Shutdown", is a state of the plant's own.
+        mapped = [label.lower() for tag in self._settings.tags.values() for label in tag.states]
+        is_mapped = np.asarray(pc.is_in(pc.utf8_lower(labels), pa.array(mapped, pa.string())))
+        return np.asarray(matches(labels, ERROR_TEXT) & ~is_mapped)
 
-
-def decimal_mark(sheet: Sheet, columns: Sequence[tuple[Column, Spelt]], given: str | None) -> str:
-    """The setting, or else the mark that the sheet's other numbers leave no doubt about."""
-    if given:
-        return given
-    point = comma = False
-    doubtful = None
-    for column, spelt in columns:
-        used = column.used()
-        point |= bool((used & spelt.with_point & ~spelt.with_comma).any())
-        comma |= bool((used & spelt.with_comma & ~spelt.with_point).any())
-        either = spelt.texts.filter(used & spelt.with_point & spelt.with_comma)
-        doubtful = doubtful or next(iter(either.filter(matches(either, ","))[:1].to_pylist()), None)
-    if doubtful and (point == comma or (sheet.typed and not comma)):
-        raise BadInputError(
-            f"{sheet.name} has the ambiguous number {shown(doubtful)}: its comma could be a "
-            "decimal mark or set off thousands. "
-            'Set historian.decimal (tags: --decimal) to "," or ".".'
-        )
-    return "," if comma and (doubtful or not point) else "."
+    def _is_good(self, heading: str, text: str) -> bool:
+        if heading == "questionable":
+            return text not in {"true", "yes", "1", "-1"}
+        if not (code := _CODE.fullmatch(text)):
+            return bool(_GOOD_WORD.match(text))
+        if heading in {"good", "isgood"}:
+            return int(code[1]) != 0
+        product = "opc" if heading in {"opcquality", "qualitydetail"} else self._settings.quality
+        if product not in IS_GOOD_CODE:
+            raise BadInputError(
+                f"{self._sheet.name} has the quality code {shown(text)}, which means good in one "
+                "historian and bad in another. Set historian.quality (tags: --quality) to one of "
+                f"{', '.join(IS_GOOD_CODE)}."
+            )
+        return IS_GOOD_CODE[product](int(code[1]))

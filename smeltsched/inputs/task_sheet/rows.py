@@ -1,4 +1,4 @@
-"""The task sheet's rows, written and read.
+"""The task sheet's columns, and its rows as they are read back.
 
 A spreadsheet may drop a time's seconds and reorder its date. So each row carries its exact times
 as text, in `ref`, and a time that still shows what was exported is read as the exact one.
@@ -6,7 +6,7 @@ as text, in `ref`, and a time that still shows what was exported is read as the 
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import NamedTuple
 
@@ -15,11 +15,13 @@ from smeltsched.aisle.checker.view import unknown_rows
 from smeltsched.aisle.plan import Plan, StageKey, Task
 from smeltsched.aisle.plant import CHARGE, MOST_STEPS, TAP, WASHOUT, Plant
 from smeltsched.errors import BadInputError
-from smeltsched.inputs.cells import Cell, CellError, count_of, name_of, text_of
-from smeltsched.inputs.dates import spelling_of
-from smeltsched.inputs.local_times import LocalTimes
-from smeltsched.inputs.tables import Row, Table
+from smeltsched.tabular.cells import Cell, CellError, name_of, text_of
+from smeltsched.tabular.dates import spelling_of
+from smeltsched.tabular.local_times import LocalTimes
+from smeltsched.tabular.numbers import NumberStyle
+from smeltsched.tabular.tables import InputRow, InputTable
 
+# Each column in the order of export, with the other headings that it may have.
 COLUMNS: dict[str, tuple[str, ...]] = {
     "pin": ("pinned",),
     "unit": (),
@@ -35,12 +37,33 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "ref": (),
 }
 REQUIRED = ("unit", "task", "converter", "charge", "start_at", "cycle_id")
-MOST_ID_LETTERS = 200
-HALF_MINUTE = timedelta(seconds=30)
+MAX_CYCLE_ID_LETTERS = 200
+
+# What is added to a time before its seconds are dropped, by a spreadsheet that cuts or rounds.
+_CUTTING, _ROUNDING = timedelta(0), timedelta(seconds=30)
 
 
-class Exported(NamedTuple):
-    """A task's times when the sheet was written."""
+class TaskId(NamedTuple):
+    """Which task a row is, whenever it starts. Two steps of one stage may share it."""
+
+    converter: str
+    cycle_id: str
+    charge: int
+    task: str
+
+    @classmethod
+    def of(cls, task: Task) -> "TaskId":
+        """The id of a plan's task."""
+        return cls(task.converter, task.cycle_id, task.charge, task.task)
+
+    @property
+    def stage_key(self) -> StageKey:
+        """The stage that the task belongs to."""
+        return self.converter, self.cycle_id, self.charge
+
+
+class ExportedTimes(NamedTuple):
+    """A task's exact times when the sheet was written, as its `ref` cell holds them."""
 
     start_at: datetime
     end_at: datetime
@@ -49,7 +72,8 @@ class Exported(NamedTuple):
         return "/".join(at.astimezone(UTC).isoformat().replace("+00:00", "Z") for at in self)
 
     @classmethod
-    def read(cls, cell: Cell) -> "Exported":
+    def read(cls, cell: Cell) -> "ExportedTimes":
+        """The times in a `ref` cell. Nobody types one, so only the form of `str` is read."""
         try:
             start_at, end_at = map(datetime.fromisoformat, text_of(cell).upper().split("/"))
         except ValueError:
@@ -57,125 +81,139 @@ class Exported(NamedTuple):
         return cls(*(at.replace(tzinfo=at.tzinfo or UTC) for at in (start_at, end_at)))
 
 
-class Whose(NamedTuple):
-    converter: str
-    cycle_id: str
-    charge: int
-    task: str
-
-    @classmethod
-    def of(cls, task: Task) -> "Whose":
-        return cls(task.converter, task.cycle_id, task.charge, task.task)
-
-    @property
-    def stage_key(self) -> StageKey:
-        return self.converter, self.cycle_id, self.charge
-
-
 @dataclass(frozen=True)
 class TaskRow:
-    """`step` is a step's place in its stage, from 1. `end_at` is None if its cell was emptied."""
+    """One task as the sheet gives it, read from the row `source`.
 
-    row: Row
-    whose: Whose
+    `step` is a step's position in its stage, from 1. `end_at` is None if its cell was emptied.
+    """
+
+    source: InputRow
+    task_id: TaskId
     unit: str
     step: int | None
     start_at: datetime
     end_at: datetime | None
-    exported: Exported | None
+    exported: ExportedTimes | None
 
 
 def require_known_rows(plan: Plan) -> None:
-    """A plan that breaks a rule can be mended in a sheet. One for another plant cannot."""
+    """Refuse a plan with tasks that its plant does not have, which no sheet could mend."""
     if unknown := [describe(plan, breach) for breach in unknown_rows(plan)]:
         raise BadInputError.listing("The plan", unknown)
 
 
+def step_positions(plant: Plant, task_id: TaskId) -> list[int]:
+    """Where in its stage the recipe has a step of this task's name, counting from 1."""
+    steps = plant.stage(task_id.charge).steps
+    return [position for position, step in enumerate(steps, start=1) if step.task == task_id.task]
+
+
 def read_rows(
-    table: Table,
-    rows: Iterable[Row],
+    table: InputTable,
+    rows: Iterable[InputRow],
     plant: Plant,
     as_of: datetime,
-    recall: Callable[[Whose], Exported | None],
+    planned_times: Callable[[TaskId], ExportedTimes | None] = lambda _: None,
 ) -> list[TaskRow]:
-    """The sound ones of `rows`. The others get their faults. `recall` stands in for a lost ref."""
-    named = [(row, _whose(row, plant)) for row in rows]
-    refs = [row.optional("ref", Exported.read) or (who and recall(who)) for row, who in named]
-    known = [as_of, as_of + timedelta(days=1), *(at for ref in refs for at in ref or ())]
-    expected: set[date] = {at.astimezone(plant.zone).date() for at in known}
-    cells = table.cells("start_at", "end_at")
-    times = LocalTimes.learned(plant.zone, cells, table.headings, expected)
-    starts = [(row.cells.get("start_at"), ref) for (row, _), ref in zip(named, refs, strict=True)]
-    nudge = _rounding(times, [(cell, ref.start_at) for cell, ref in starts if cell and ref])
+    """Read `rows` of `table` as tasks. A row with a fault notes it, and is left out.
 
-    def time_of(cell: Cell, was: datetime | None) -> datetime:
-        return was if was and _shows(times, cell, was, nudge) else times.instant(cell)
+    `planned_times` stands in for a `ref` cell that is empty.
+    """
+    numbers = NumberStyle.learned(table.cells("charge", "step", "ladles"))
+    identified = []
+    for row in rows:
+        task_id, ref = _task_id(row, plant, numbers), row.optional("ref", ExportedTimes.read)
+        identified.append((row, task_id, ref or (planned_times(task_id) if task_id else None)))
+    times = _SheetTimes.learned(table, plant, as_of, [(row, ref) for row, _, ref in identified])
+    tasks = []
+    for row, task_id, ref in identified:
+        exported_start, exported_end = ref or (None, None)
+        start_at = row.required("start_at", partial(times.read, exported=exported_start))
+        end_at = row.optional("end_at", partial(times.read, exported=exported_end))
+        if task_id is None:
+            continue
+        unit, step = _unit(row, task_id, plant), _step(row, task_id, plant, numbers)
+        if unit and start_at and not row.faults:
+            tasks.append(TaskRow(row, task_id, unit, step, start_at, end_at, ref))
+    return tasks
 
-    read = []
-    for (row, whose), ref in zip(named, refs, strict=True):
-        start_at = row.required("start_at", partial(time_of, was=ref and ref.start_at))
-        end_at = row.optional("end_at", partial(time_of, was=ref and ref.end_at))
-        unit, step = (_unit(row, whose, plant), _step(row, whose, plant)) if whose else (None, None)
-        if whose and unit and start_at and not row.faults:
-            read.append(TaskRow(row, whose, unit, step, start_at, end_at, ref))
-    return read
 
-
-def _whose(row: Row, plant: Plant) -> Whose | None:
+def _task_id(row: InputRow, plant: Plant, numbers: NumberStyle) -> TaskId | None:
     steps = dict.fromkeys(step.task for stage in plant.recipe for step in stage.steps)
     task = row.required("task", partial(name_of, known=(TAP, CHARGE, WASHOUT, *steps)))
     converter = row.required("converter", partial(name_of, known=plant.converters.names))
-    charge = row.required("charge", partial(count_of, least=1, most=len(plant.recipe)))
+    charge = row.required(
+        "charge", partial(numbers.whole_number, lowest=1, highest=len(plant.recipe))
+    )
     cycle_id = row.required("cycle_id", _cycle_id)
     if task and converter and charge and cycle_id:
-        return Whose(converter, cycle_id, charge, task)
+        return TaskId(converter, cycle_id, charge, task)
     return None
 
 
 def _cycle_id(cell: Cell) -> str:
-    if not 0 < len(cycle_id := text_of(cell).removeprefix("'")) <= MOST_ID_LETTERS:
-        raise CellError(f"but should have 1 to {MOST_ID_LETTERS} characters")
+    if not 0 < len(cycle_id := text_of(cell).removeprefix("'")) <= MAX_CYCLE_ID_LETTERS:
+        raise CellError(f"but should have 1 to {MAX_CYCLE_ID_LETTERS} characters")
     return cycle_id
 
 
-def _unit(row: Row, whose: Whose, plant: Plant) -> str | None:
-    if whose.task == TAP:
+def _unit(row: InputRow, task_id: TaskId, plant: Plant) -> str | None:
+    if task_id.task == TAP:
         return row.required("unit", partial(name_of, known=plant.furnace_names))
     unit = row.optional("unit", partial(name_of, known=plant.converters.names))
-    if unit not in {None, whose.converter}:
-        row.refuse("unit", f"but converter is {whose.converter}. Change both or neither")
-    return whose.converter
+    if unit not in {None, task_id.converter}:
+        row.refuse("unit", f"but converter is {task_id.converter}. Change both or neither")
+    return task_id.converter
 
 
-def _step(row: Row, whose: Whose, plant: Plant) -> int | None:
-    given = row.optional("step", partial(count_of, least=1, most=MOST_STEPS))
-    places = step_places(plant, whose)
-    return given if given in places else places[0] if len(places) == 1 else None
+def _step(row: InputRow, task_id: TaskId, plant: Plant, numbers: NumberStyle) -> int | None:
+    given = row.optional("step", partial(numbers.whole_number, lowest=1, highest=MOST_STEPS))
+    positions = step_positions(plant, task_id)
+    if len(positions) == 1:
+        return positions[0]
+    return given if given in positions else None
 
 
-def step_places(plant: Plant, whose: Whose) -> list[int]:
-    """Where in its stage the recipe has a step of this name."""
-    steps = plant.stage(whose.charge).steps
-    return [place for place, step in enumerate(steps, start=1) if step.task == whose.task]
+@dataclass(frozen=True)
+class _SheetTimes:
+    """Reads the sheet's times, giving the exact one where a cell still shows what was exported."""
 
+    times: LocalTimes
+    rounding: timedelta
 
-def _rounding(times: LocalTimes, cells: list[tuple[Cell, datetime]]) -> timedelta:
-    """Most spreadsheets cut seconds off and some round them. The unedited times tell which."""
-    return max(
-        (timedelta(0), HALF_MINUTE),
-        key=lambda nudge: sum(_shows(times, cell, was, nudge) for cell, was in cells),
-    )
+    @classmethod
+    def learned(
+        cls,
+        table: InputTable,
+        plant: Plant,
+        as_of: datetime,
+        rows: list[tuple[InputRow, ExportedTimes | None]],
+    ) -> "_SheetTimes":
+        """The reader under which the most rows still show their exported start."""
+        known = [as_of, as_of + timedelta(days=1), *(at for _, ref in rows for at in ref or ())]
+        days = {at.astimezone(plant.zone).date() for at in known}
+        cells = table.cells("start_at", "end_at")
+        times = LocalTimes.learned(plant.zone, cells, table.headings, expected=days)
+        starts = [(row.cells.get("start_at", ""), ref.start_at) for row, ref in rows if ref]
+        return max(
+            (cls(times, _CUTTING), cls(times, _ROUNDING)),
+            key=lambda reader: sum(reader.shows(cell, exported) for cell, exported in starts),
+        )
 
+    def read(self, cell: Cell, exported: datetime | None) -> datetime:
+        """The time that was `exported` if the cell still shows it, or else the cell's own."""
+        return exported if exported and self.shows(cell, exported) else self.times.instant(cell)
 
-def _shows(times: LocalTimes, cell: Cell, was: datetime, nudge: timedelta) -> bool:
-    """Whether the cell still shows the time `was`, to the second or to the minute."""
-    exported = was.replace(microsecond=0)
-    try:
-        spelling = spelling_of(cell)
-        shown = times.instant(cell) if spelling.zone else times.wall_clock(spelling)
-    except CellError:
-        return False
-    forms = [exported, (exported + nudge).replace(second=0)]
-    if not spelling.zone:
-        forms = [form.astimezone(times.zone).replace(tzinfo=None) for form in forms]
-    return shown in forms
+    def shows(self, cell: Cell, exported: datetime) -> bool:
+        """Whether the cell shows the time that was `exported`, to the second or to the minute."""
+        try:
+            spelling = spelling_of(cell)
+            shown = self.times.instant(cell) if spelling.zone else self.times.wall_clock(spelling)
+        except CellError:
+            return False
+        to_the_second = exported.replace(microsecond=0)
+        forms = [to_the_second, (to_the_second + self.rounding).replace(second=0)]
+        if not spelling.zone:
+            forms = [form.astimezone(self.times.zone).replace(tzinfo=None) for form in forms]
+        return shown in forms

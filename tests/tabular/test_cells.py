@@ -1,18 +1,8 @@
+"""Names, as a spreadsheet keeps them and as people vary them."""
+
 import pytest
 
-from smeltsched.inputs.cells import CellError, name_of, number_of
-from smeltsched.inputs.csv_text import as_text
-
-
-@pytest.mark.parametrize("cell", ["1.5", "1,5", " 1,50\u00a0", "+1.5", "1.5E+00", 1.5])
-def test_a_number_may_have_either_decimal_mark(cell):
-    assert number_of(cell) == 1.5
-
-
-@pytest.mark.parametrize("cell", ["1,500", "1.2.3", "nan", "inf", "two", "1_0", "#REF!"])
-def test_what_is_not_plainly_a_number_is_refused(cell):
-    with pytest.raises(CellError):
-        number_of(cell)
+from smeltsched.tabular.cells import CellError, as_text, name_of
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
+"""Times in a planners' sheet. test_one_grammar.py compares the readers."""
+
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
 import pytest
 
-from smeltsched.inputs.cells import CellError
-from smeltsched.inputs.local_times import LocalTimes, wall_clock_text
+from smeltsched.tabular.cells import CellError
+from smeltsched.tabular.local_times import LocalTimes, wall_clock_text
 
 TORONTO = ZoneInfo("America/Toronto")
 
@@ -87,3 +89,17 @@ def test_the_clock_changes():
     for name, hour in (("EDT", 5), ("EST", 6)):
         at = datetime(2026, 11, 1, hour, 30, tzinfo=UTC)
         assert instant(f"2026-11-01 01:30 {name}") == instant(wall_clock_text(at, TORONTO)) == at
+
+
+def test_a_day_whose_midnight_comes_twice_starts_at_the_first():
+    havana = LocalTimes(ZoneInfo("America/Havana"))
+    assert havana.start("2026-11-01") == datetime(2026, 11, 1, 4, tzinfo=UTC)
+
+
+def test_a_date_between_dots_is_not_turned_round_by_one_between_slashes():
+    assert instant("05.01.2026 08:00", "1/25/2026 08:00").month == 1
+
+
+def test_a_heading_that_the_dates_contradict_settles_nothing():
+    with pytest.raises(CellError, match="could be"):
+        instant("02/03/2026 08:00", "02/13/2026 08:00", headings=["start (dd/mm/yyyy)"])

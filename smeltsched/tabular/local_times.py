@@ -1,0 +1,140 @@
+"""From a time as it is written to an instant: zones, offsets, and the changes of the clocks."""
+
+import re
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from smeltsched.aisle.faults import shown
+from smeltsched.aisle.fields import FIRST_YEAR, LAST_YEAR
+from smeltsched.aisle.plant import Plant
+from smeltsched.errors import BadInputError
+from smeltsched.tabular.cells import Cell, CellError
+from smeltsched.tabular.dates import DateOrder, Order, Spelling, could_be, spelling_of
+from smeltsched.tabular.headings import stated_orders
+
+# Wider than a table's, so that a flag can open a range with a date long past.
+FLAG_YEARS = range(FIRST_YEAR, LAST_YEAR + 1)
+
+_OFFSET = re.compile(
+    r"(?:z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<hours>0?\d|1[0-4]):?(?P<minutes>[0-5]\d)?)?"
+)
+_HEADING_REMARKS: dict[Order, str] = {
+    "dmy": '"(dd/mm/yyyy)"',
+    "mdy": '"(mm/dd/yyyy)"',
+    "ymd": '"(yy-mm-dd)"',
+}
+
+
+def parse_time(text: str, plant: Plant | None, name: str) -> datetime:
+    """The instant that a flag or a DAG's parameter gives. `name` is what an error calls it.
+
+    A time with no zone is in the plant's, or with no plant in UTC.
+    """
+    try:
+        spelling = spelling_of(text, FLAG_YEARS)
+        if len(days := DateOrder().days(spelling.day)) > 1:
+            raise CellError(_ambiguous(days))
+        zone = plant.zone if plant else ZoneInfo("UTC")
+        return _instant(_wall_clock(days[0], spelling), spelling, zone)
+    except CellError as error:
+        raise BadInputError(f"{name} is {shown(text)}, {error}.") from None
+
+
+@dataclass(frozen=True)
+class LocalTimes:
+    """Reads the times of one planners' sheet, to the second. What is left open gets a message."""
+
+    zone: ZoneInfo
+    order: DateOrder = field(default_factory=DateOrder)
+
+    @classmethod
+    def learned(
+        cls,
+        zone: ZoneInfo,
+        cells: Iterable[Cell],
+        headings: Iterable[str] = (),
+        expected: Collection[date] = (),
+    ) -> "LocalTimes":
+        """A reader for the sheet that has these time cells and headings, and `expected` days."""
+        dates = []
+        for cell in cells:
+            with suppress(CellError):
+                dates.append(spelling_of(cell).day)
+        return cls(zone, DateOrder.of_sheet(dates, stated_orders(headings), expected))
+
+    def start(self, cell: Cell) -> datetime:
+        """The instant that a cell gives. A date alone stands for the start of that day."""
+        spelling = spelling_of(cell)
+        return _instant(self.wall_clock(spelling), spelling, self.zone)
+
+    def instant(self, cell: Cell) -> datetime:
+        """Like `start`, but refuses a date alone, which could as well mean the end of that day."""
+        if spelling_of(cell).since_midnight is None:
+            raise CellError("which has no time of day. Add one, such as 00:00 or 24:00")
+        return self.start(cell)
+
+    def wall_clock(self, spelling: Spelling) -> datetime:
+        """The date and time as written, with no zone."""
+        readings = self.order.readings(spelling.day)
+        # Where the sheet's dates contradict each other, each is read on its own.
+        days = self.order.days(spelling.day) or sorted(set(readings.values()))
+        if len(days) > 1:
+            remarks = " or ".join(_HEADING_REMARKS[order] for order in sorted(readings))
+            raise CellError(
+                f"{_ambiguous(days)}, save the sheet as XLSX, or add {remarks} to the heading"
+            )
+        # A spreadsheet keeps a time as a fraction of a day, so 07:00 may come as 06:59:59.999.
+        rounded = _wall_clock(days[0], spelling) + timedelta(seconds=0.5)
+        return rounded.replace(microsecond=0)
+
+
+def offset_of(written: str, local_times: Iterable[datetime]) -> timedelta | None:
+    """How far ahead of UTC a `Spelling.zone` is, or None if that is not known.
+
+    A name such as `est` is not unique, so it counts only if one of `local_times` is in it.
+    """
+    if found := _OFFSET.fullmatch(written):
+        offset = timedelta(hours=int(found["hours"] or 0), minutes=int(found["minutes"] or 0))
+        return -offset if found["sign"] == "-" else offset
+    return next((at.utcoffset() for at in local_times if f"{at:%Z}".casefold() == written), None)
+
+
+def wall_clock_text(at: datetime, zone: ZoneInfo) -> str:
+    """A time that any spreadsheet reads as one. In the hour that comes twice it has an offset."""
+    local = at.astimezone(zone)
+    text = local.isoformat(" ", "seconds")
+    return f"{text[:19]} {text[19:]}" if _is_repeated_or_skipped(local) else text[:19]
+
+
+def _ambiguous(days: list[date]) -> str:
+    return f"{could_be(days)}. Write it like {days[0]}"
+
+
+def _wall_clock(day: date, spelling: Spelling) -> datetime:
+    return datetime.combine(day, time.min) + (spelling.since_midnight or timedelta())
+
+
+def _instant(wall: datetime, spelling: Spelling, zone: ZoneInfo) -> datetime:
+    """The instant at which a clock shows `wall`, in the spelling's zone or else in the plant's."""
+    first, second = (wall.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
+    if spelling.zone:
+        if (offset := offset_of(spelling.zone, (first, second))) is None:
+            raise CellError(f"but the plant is on {first:%Z} then. Give an offset such as -05:00")
+        return wall.replace(tzinfo=UTC) - offset
+    gained = second.astimezone(UTC) - first.astimezone(UTC)
+    # A day whose midnight comes twice starts at the first.
+    if gained > timedelta(0) and spelling.since_midnight is not None:
+        raise CellError(
+            f"which comes twice, since the clocks go back. Add {first:%Z} or {second:%Z} to it"
+        )
+    # The very moment at which the clocks go forward has two names, and either will do.
+    if gained < timedelta(0) and _is_repeated_or_skipped(first - timedelta(seconds=1)):
+        raise CellError(f"which never comes in {zone}, since the clocks go forward")
+    return first.astimezone(UTC)
+
+
+def _is_repeated_or_skipped(local: datetime) -> bool:
+    return local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()

@@ -1,0 +1,281 @@
+"""A small table with named columns, read so that every fault in it is named at once, by its line.
+
+The file first becomes a grid of cells, or one for each sheet of a workbook. The header is the row
+that names the most columns, and each row below it becomes an `InputRow`.
+"""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from io import BytesIO
+from pathlib import Path
+from typing import Any, TypeVar
+
+from smeltsched.aisle.faults import suggestion
+from smeltsched.errors import BadInputError
+from smeltsched.tabular.cells import Cell, CellError, folded, quoted, text_of
+from smeltsched.tabular.files import (
+    SEPARATORS,
+    best_separator,
+    csv_rows,
+    decode,
+    kind_of,
+    read_bytes,
+    reading_workbook,
+    visible_sheets,
+)
+from smeltsched.tabular.headings import heading_key, without_remark
+
+MAX_ROWS, MAX_TITLE_ROWS, MAX_COLUMNS = 50_000, 50, 256
+MAX_UNPACKED_BYTES = 64 * 2**20
+
+Value = TypeVar("Value")
+
+
+@dataclass
+class InputRow:
+    """One row of a table: its filled cells by column, and what has been found wrong with them.
+
+    `location` is its line, and in a workbook its sheet, as a message gives them.
+    """
+
+    location: str
+    cells: dict[str, Cell]
+    faults: list[str] = field(default_factory=list)
+
+    def required(self, column: str, read: Callable[[Cell], Value]) -> Value | None:
+        """The cell as `read` reads it. If it is empty or refused, note a fault and give None."""
+        if column not in self.cells:
+            self.fault(f"{column} is empty.")
+        return self.optional(column, read)
+
+    def optional(self, column: str, read: Callable[[Cell], Value]) -> Value | None:
+        """Like `required`, but an empty cell is no fault."""
+        try:
+            return read(self.cells[column]) if column in self.cells else None
+        except CellError as error:
+            self.refuse(column, str(error))
+            return None
+
+    def refuse(self, column: str, why: str) -> None:
+        """Note a fault in one cell. `why` is worded as a `CellError` is."""
+        self.fault(f"{column} is {quoted(self.cells[column])}, {why}.")
+
+    def fault(self, message: str) -> None:
+        """Note a fault in this row."""
+        self.faults.append(f"{self.location}: {message}")
+
+
+@dataclass
+class InputTable:
+    """The rows of a file that a planner wrote, which gather their faults as they are read.
+
+    `headings` are as the file spells them. `faults` are those that belong to no one row.
+    """
+
+    source: str
+    rows: list[InputRow] = field(default_factory=list)
+    headings: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+    def cells(self, *columns: str) -> list[Cell]:
+        """Every filled cell of these columns."""
+        return [row.cells[name] for row in self.rows for name in columns if name in row.cells]
+
+    def raise_faults(self) -> None:
+        """Raise one `BadInputError` that names every fault noted so far, if there is any."""
+        if faults := [*(fault for row in self.rows for fault in row.faults), *self.faults]:
+            raise BadInputError.listing(self.source, faults)
+
+
+def read_table(
+    path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]
+) -> InputTable:
+    """Read a CSV file, or each sheet of a workbook that has the `required` columns.
+
+    `columns` gives each column's other names. Titles above the header, blank rows, comments and
+    further columns are passed over.
+    """
+    known = {heading_key(name): column for column in columns for name in (column, *columns[column])}
+    headers = [header for grid in _grids(path, known) if (header := _header(grid, known))]
+    if not headers:
+        raise BadInputError(f"{path} has no header. It needs the columns {', '.join(required)}.")
+    # A sheet with that many of the columns has a slip to name. It is not some other table.
+    close = [header for header in headers if len(header.found) >= len(required)]
+    chosen = close or [max(headers, key=lambda header: len(header.found))]
+    if sum(line > header.line for header in chosen for line in header.grid.rows) > MAX_ROWS:
+        raise BadInputError(f"{path} has more rows than the limit of {MAX_ROWS:,}.")
+    table = InputTable(str(path))
+    for header in chosen:
+        if faults := list(_header_faults(header, required)):
+            table.faults += faults
+        else:
+            table.rows += _rows(header, known)
+            table.headings += header.headings
+        if header.grid.fault:
+            table.faults.append(header.grid.fault)
+    return table
+
+
+# From a file to grids of cells
+
+
+@dataclass(frozen=True)
+class _CellGrid:
+    """A sheet's rows by line number, without the blank ones. `fault` says why some are missing."""
+
+    rows: dict[int, list[Cell]]
+    sheet: str | None = None
+    fault: str | None = None
+
+    def location(self, line: int) -> str:
+        """Where a line is, as a message gives it."""
+        return f"sheet {self.sheet}, line {line}" if self.sheet else f"line {line}"
+
+
+def _grids(path: Path, known: Mapping[str, str]) -> list[_CellGrid]:
+    """Each sheet of a workbook, or text as split by the separator that shows the most columns."""
+    data, source = read_bytes(path), str(path)
+    if kind_of(data, source) == "workbook":
+        with reading_workbook(BytesIO(data), source, MAX_UNPACKED_BYTES):
+            values = visible_sheets(BytesIO(data), streamed=False)
+            formulas = visible_sheets(BytesIO(data), streamed=True, formulas=True)
+            return [_sheet_grid(*sheets) for sheets in zip(values, formulas, strict=True)]
+    text = re.sub(r" +$", "", decode(data, source), flags=re.MULTILINE)
+    grids = {separator: _text_grid(text, separator) for separator in SEPARATORS}
+
+    def columns_found(separator: str) -> list[int]:
+        header = _header(grids[separator], known)
+        return [len(header.found) if header else 0]
+
+    return [grids[best_separator(columns_found)]]
+
+
+def _text_grid(text: str, separator: str) -> _CellGrid:
+    # Strict, since a quote left open would otherwise swallow the rows after it.
+    reader = csv_rows(text, separator, strict=True)
+    rows: dict[int, list[Cell]] = {}
+    fault, line = None, 1
+    while True:
+        try:
+            cells = next(reader)
+        except StopIteration:
+            return _CellGrid(rows, fault=fault)
+        except csv.Error:
+            fault = fault or f'line {line}: a quotation mark (") is out of place, or never closed.'
+        else:
+            if any(cell.strip() for cell in cells):
+                rows[line] = [*cells]
+        line = reader.line_num + 1
+
+
+def _sheet_grid(values: Any, formulas: Any) -> _CellGrid:
+    # Only the cells that were typed in, since formatting alone may run to the millionth row.
+    cells = {
+        (line, column): _cell(values.cell(line, column), typed)
+        for line, row in enumerate(formulas.iter_rows(values_only=True), start=1)
+        for column, typed in enumerate(row[:MAX_COLUMNS], start=1)
+        if typed is not None
+    }
+    lines = sorted({line for (line, _), cell in cells.items() if str(cell).strip()})
+    # A cell merged down a column speaks for each of its rows.
+    for area in values.merged_cells.ranges:
+        shared = cells.get((area.min_row, area.min_col), "")
+        cells |= {(line, area.min_col): shared for line in range(area.min_row, area.max_row + 1)}
+    columns = range(1, max((column for _, column in cells), default=0) + 1)
+    return _CellGrid({n: [cells.get((n, c), "") for c in columns] for n in lines}, values.title)
+
+
+def _cell(saved: Any, typed: Any) -> Cell:
+    value = saved.value
+    if value is None:
+        # A formula that no spreadsheet has worked out yet must not pass for an empty cell.
+        return str(typed) if saved.data_type == "n" else ""
+    if isinstance(value, datetime) and value.time() == time.min:
+        return value if "h" in saved.number_format.lower() else value.date()
+    if isinstance(value, bool):
+        return str(value)
+    if isinstance(value, int | float):
+        return float(value)
+    return value if isinstance(value, date | time | timedelta) else str(value)
+
+
+# From a grid to rows with named cells
+
+
+@dataclass(frozen=True)
+class _Header:
+    """A grid's row of headings. `names` has, for each cell, the column that it heads or None."""
+
+    grid: _CellGrid
+    line: int
+    names: list[str | None]
+
+    @property
+    def found(self) -> set[str]:
+        """The known columns that it names."""
+        return set(filter(None, self.names))
+
+    @property
+    def headings(self) -> list[str]:
+        """Its cells, as the file spells them."""
+        return [text_of(cell) for cell in self.grid.rows[self.line]]
+
+
+def _header(grid: _CellGrid, known: Mapping[str, str]) -> _Header | None:
+    top = list(grid.rows.items())[:MAX_TITLE_ROWS]
+    candidates = (_Header(grid, line, _column_names(cells, known)) for line, cells in top)
+    best = max(candidates, key=lambda header: len(header.found), default=None)
+    return best if best and best.found else None
+
+
+def _column_names(cells: Sequence[Cell], known: Mapping[str, str]) -> list[str | None]:
+    """The column that each cell would head. `known` gives the column for each `heading_key`."""
+    headings = [text_of(cell) for cell in cells]
+    names = [known.get(heading_key(heading)) for heading in headings]
+    for name in set(filter(None, names)):
+        rivals = [n for n, each in enumerate(names) if each == name]
+        # Beside "value", a heading with a sign of its own, such as "value $", is another column.
+        signed = [
+            n for n in rivals if folded(without_remark(headings[n])).strip(":*#") not in known
+        ]
+        if len(signed) < len(rivals):
+            names = [None if n in signed else each for n, each in enumerate(names)]
+    return names
+
+
+def _header_faults(header: _Header, required: Sequence[str]) -> Iterator[str]:
+    location = header.grid.location(header.line)
+    others = [text for text, name in zip(header.headings, header.names, strict=True) if not name]
+    for column in required:
+        if column not in header.found:
+            near = [text for text in others if suggestion(text, [column])]
+            hint = f" Is {quoted(near[0])} meant to be it?" if near else ""
+            yield f"{location}: the header has no column {column}.{hint}"
+    for column in sorted(header.found):
+        if header.names.count(column) > 1:
+            yield f"{location}: the header has more than one column for {column}."
+
+
+def _rows(header: _Header, known: Mapping[str, str]) -> Iterator[InputRow]:
+    for line, cells in header.grid.rows.items():
+        if line <= header.line or _is_comment(cells):
+            continue
+        if _column_names(cells, known) == header.names:  # Two tables were pasted together.
+            continue
+        named = zip(header.names, cells, strict=False)
+        filled = {name: cell for name, cell in named if name and text_of(cell)}
+        row = InputRow(header.grid.location(line), filled)
+        if any(map(text_of, cells[len(header.names) :])):
+            row.fault(
+                "there are more cells than the header has. Put quotes round one with a comma."
+            )
+        if row.cells or row.faults:
+            yield row
+
+
+def _is_comment(cells: Sequence[Cell]) -> bool:
+    # "#1" may be a unit's name, and "#REF!" is a broken formula.
+    return re.match(r"#($|\s|[A-Z]?[a-z])", text_of(cells[0])) is not None
