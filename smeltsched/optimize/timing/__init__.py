@@ -161,9 +161,8 @@ class TimingModel:
             elif least > least_by_pair[earlier, later]:
                 least_by_pair[earlier, later] = least
         for first, second in sorted({(min(pair), max(pair)) for pair in least_by_pair}):
-            self._add_range(
-                first, second, least_by_pair[first, second], -least_by_pair[second, first]
-            )
+            least, most = least_by_pair[first, second], -least_by_pair[second, first]
+            self._add_range(first, second, least, most)
 
     def _add_range(self, first: int, second: int, least: float, most: float) -> None:
         """Hold one variable from `least` to `most` minutes after another."""
