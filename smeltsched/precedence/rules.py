@@ -225,7 +225,7 @@ def _pinned_task(wanted: Pin, sequence: TaskSequence) -> Task | None:
         for task in cycle.tasks
         if (task.charge, task.task) == (wanted.charge, wanted.task)
     ]
-    # A stage may have two steps of one name.
+    # A stage may have two steps of one name, or one step that an outage has split in two.
     if kept := next((task for task in named if task.keeps(wanted)), None):
         return kept
     steps_before = sequence.plant.stage(wanted.charge).steps[: (wanted.step or 1) - 1]
