@@ -31,6 +31,7 @@ SNAPSHOTS = 10
 
 
 def sampled_week() -> pd.DataFrame:
+    """A simulated week, with a row for each minute and a column of text for each tag."""
     noise = Noise(dropouts_per_day=0)
     record = operate(load_plant(PLANT), FIRST_SHIFT, FIRST_SHIFT + WEEK, seed=1, noise=noise)
     events = observe(record, seed=1, noise=noise, every_minutes=1)
@@ -41,6 +42,7 @@ def sampled_week() -> pd.DataFrame:
 
 
 def write(path: Path, week: pd.DataFrame, weeks: int, layout: str) -> None:
+    """Write the week over and over as CSV, in the `long` or the `wide` layout."""
     times = pd.DatetimeIndex(week.index)
     with path.open("w") as file:
         for n in range(weeks):
@@ -63,6 +65,7 @@ def measure(path: Path) -> tuple[float, float, float]:
 
 
 def main() -> None:
+    """Measure each layout at each size, and print a row for each."""
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     sizes, week = QUICK if parser.parse_args().quick else FULL, sampled_week()

@@ -31,9 +31,11 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+WESTERN_CODE_PAGE = "cp1252"
 # Other encodings, read as Windows-1252: a Cyrillic or Chinese word becomes a longer run of accents
 # than any western word has, and an accent in UTF-8 becomes a pair such as "Ã©".
-_GARBLED = re.compile(r"([¡-ÿ])(?!\1)[¡-ÿ]{4,}|Ã[¡-º]")
+GARBLED = re.compile(r"([¡-ÿ])(?!\1)[¡-ÿ]{4,}|Ã[¡-º]")
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
@@ -74,12 +76,12 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
 
 def decode(data: bytes, source: str) -> str:
     """Text with plain newlines. What is not Unicode is read as Windows-1252, unless garbled."""
-    for encoding in encodings_to_try(data, "cp1252"):
+    for encoding in encodings_to_try(data, WESTERN_CODE_PAGE):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if encoding == "cp1252" and (garbled := _GARBLED.search(text)):
+        if encoding == WESTERN_CODE_PAGE and (garbled := GARBLED.search(text)):
             line = len(text[: garbled.end()].splitlines())
             raise BadInputError(
                 f'{source} is neither UTF-8 nor Windows-1252: line {line} reads "{garbled[0]}". '

@@ -79,6 +79,9 @@ def test_text_however_it_was_saved(form, tmp_path):
 def test_a_code_page_other_than_western_is_a_setting(tmp_path):
     (path := tmp_path / "history.csv").write_text("Time,K1\n2026-01-05,Продувка\n", "cp1251")
     assert list(read(path, encoding="cp1251")["text"]) == ["Продувка"]
+    assert not export(path, encoding="cp1251").remarks
+    (remark,) = export(path).remarks
+    assert "historian.encoding" in remark.text
 
 
 @pytest.mark.parametrize("heading", ["Status", "Qual.", "Quality Flag", "Qualität", "Data quality"])

@@ -11,7 +11,7 @@ from smeltsched.aisle.faults import shown
 from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.errors import BadInputError
 from smeltsched.historian.events import Remark, caseless
-from smeltsched.historian.files.columns import Indices, Mask, TextColumn
+from smeltsched.historian.files.columns import Indices, Mask, TextColumn, matches
 from smeltsched.historian.files.layout import SheetLayout, TimeColumn, ValueColumns, find_layout
 from smeltsched.historian.files.sheets import ExportSheet
 from smeltsched.historian.files.times import (
@@ -24,6 +24,7 @@ from smeltsched.historian.files.times import (
 from smeltsched.historian.files.values import FILLER, SheetValues
 from smeltsched.historian.files.vectorised import NO_TIME, Micros, TimeTexts
 from smeltsched.tabular.dates import DateOrder
+from smeltsched.tabular.files import GARBLED, WESTERN_CODE_PAGE
 
 # What PI DataLink writes in the last row of a range that was too small.
 _CUT_SHORT = r"^resize to show all values"
@@ -40,7 +41,8 @@ def extract_events(
         return [], []
     reader = _SheetReader(sheet.from_row(layout.first_row), layout, settings)
     series = [each for each in reader.series() if each.events.num_rows]
-    return list(_kept_apart(sheet.name, series, reader.remarks)), reader.remarks
+    tables = list(_kept_apart(sheet.name, series, reader.remarks))
+    return tables, reader.remarks + _remark_on_garbled_text(sheet)
 
 
 def _require_complete(sheet: ExportSheet) -> None:
@@ -52,6 +54,18 @@ def _require_complete(sheet: ExportSheet) -> None:
                 f"{shown(column.text(row))}, so the export was cut short. "
                 "Export it again into a larger range."
             )
+
+
+def _remark_on_garbled_text(sheet: ExportSheet) -> list[Remark]:
+    """A remark if the sheet seems to be in another code page. Its numbers are still right."""
+    if sheet.encoding != WESTERN_CODE_PAGE:
+        return []
+    for column in sheet.columns:
+        for text in column.texts.filter(matches(column.texts, "[^ -~]")).to_pylist():
+            if GARBLED.search(text):
+                doubt = f"is neither UTF-8 nor Windows-1252: a cell reads {shown(text)}"
+                return [Remark(f"{sheet.name} {doubt}. Save it as UTF-8, or set historian.encoding.")]
+    return []
 
 
 @dataclass(frozen=True)

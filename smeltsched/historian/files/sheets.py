@@ -7,7 +7,7 @@ never held whole.
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -52,18 +52,20 @@ class ExportSheet:
     """One table of an export, as text: a CSV or Parquet file, or a sheet of a workbook.
 
     `typed` is true where numbers were stored as numbers, so that a dot is a decimal point.
-    `rows_above` counts the file's rows that come before these.
+    `encoding` is the one in which a text file was read. `rows_above` counts the file's rows that
+    come before these.
     """
 
     name: str
     columns: list[TextColumn]
     typed: bool
+    encoding: str | None = None
     rows_above: int = 0
 
     def from_row(self, first: int) -> "ExportSheet":
         """The sheet without the rows above `first`."""
         columns = [column.take(slice(first, None)) for column in self.columns]
-        return ExportSheet(self.name, columns, self.typed, self.rows_above + first)
+        return replace(self, columns=columns, rows_above=self.rows_above + first)
 
     def row_number(self, row: int) -> int:
         """The number that a spreadsheet shows beside a row."""
@@ -135,7 +137,8 @@ def _read_text(path: Path, encodings: Sequence[str]) -> ExportSheet:
     for encoding in encodings:
         try:
             with path.open(encoding=encoding) as file:
-                return _sheet_of(str(path), _text_blocks(file, str(path)), typed=False)
+                sheet = _sheet_of(str(path), _text_blocks(file, str(path)), typed=False)
+            return replace(sheet, encoding=encoding)
         except UnicodeError:
             continue
         except csv.Error as error:
