@@ -20,10 +20,10 @@ import pandas as pd
 
 from smeltsched.example import FIRST_SHIFT, PLANT
 from smeltsched.historian.history import open_history
-from smeltsched.historian.simulation import Noise, observe, operate
 from smeltsched.historian.snapshot import build_state
 from smeltsched.historian.survey import Survey
 from smeltsched.inputs.settings_files import load_plant
+from smeltsched.simulation import Noise, observe, operate
 
 WEEK = timedelta(weeks=1)
 FULL, QUICK = (13, 26, 53), (1, 2)

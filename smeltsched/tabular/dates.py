@@ -237,9 +237,15 @@ class DateOrder:
         if stated:
             return replace(allowed, orders=allowed.orders & stated)
         ambiguous = [allowed.readings(each) for each in dates if len(allowed.days(each)) > 1]
-        return allowed._preferring(
+        found = allowed._preferring(
             order for order in allowed.orders for days in ambiguous if days[order] in expected
         )
+        # Planners look ahead, so 26-01-05 beside 26-01-06 is not 2005 beside 2006.
+        if found.orders == {"dmy", "ymd"}:
+            long_past = any(days["dmy"].year < 2000 + MIN_LEADING_YEAR for days in ambiguous)
+            if long_past and found._span(dates, "ymd") < found._span(dates, "dmy"):
+                return found._preferring(["ymd"])
+        return found
 
     @classmethod
     def of_export(

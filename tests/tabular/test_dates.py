@@ -100,6 +100,11 @@ def test_a_date_between_dots_is_not_turned_round_by_one_between_slashes():
     assert instant("05.01.2026 08:00", "1/25/2026 08:00").month == 1
 
 
+def test_dates_that_could_be_a_year_or_a_day_apart_settle_nothing():
+    with pytest.raises(CellError, match="could be"):
+        instant("26-01-25 08:00", "27-01-25 08:00")
+
+
 def test_a_heading_that_the_dates_contradict_settles_nothing():
     with pytest.raises(CellError, match="could be"):
         instant("02/03/2026 08:00", "02/13/2026 08:00", headings=["start (dd/mm/yyyy)"])

@@ -64,7 +64,9 @@ def _remark_on_garbled_text(sheet: ExportSheet) -> list[Remark]:
         for text in column.texts.filter(matches(column.texts, "[^ -~]")).to_pylist():
             if GARBLED.search(text):
                 doubt = f"is neither UTF-8 nor Windows-1252: a cell reads {shown(text)}"
-                return [Remark(f"{sheet.name} {doubt}. Save it as UTF-8, or set historian.encoding.")]
+                return [
+                    Remark(f"{sheet.name} {doubt}. Save it as UTF-8, or set historian.encoding.")
+                ]
     return []
 
 
