@@ -236,14 +236,15 @@ class DateOrder:
         allowed = cls._allowed(dates, stated)
         if stated:
             return replace(allowed, orders=allowed.orders & stated)
-        ambiguous = [allowed.readings(each) for each in dates if len(allowed.days(each)) > 1]
+        ambiguous = [each for each in dates if len(allowed.days(each)) > 1]
+        readings = [allowed.readings(each) for each in ambiguous]
         found = allowed._preferring(
-            order for order in allowed.orders for days in ambiguous if days[order] in expected
+            order for order in allowed.orders for days in readings if days[order] in expected
         )
         # Planners look ahead, so 26-01-05 beside 26-01-06 is not 2005 beside 2006.
         if found.orders == {"dmy", "ymd"}:
-            long_past = any(days["dmy"].year < 2000 + MIN_LEADING_YEAR for days in ambiguous)
-            if long_past and found._span(dates, "ymd") < found._span(dates, "dmy"):
+            long_past = any(days["dmy"].year < 2000 + MIN_LEADING_YEAR for days in readings)
+            if long_past and found._span(ambiguous, "ymd") < found._span(ambiguous, "dmy"):
                 return found._preferring(["ymd"])
         return found
 
@@ -290,6 +291,7 @@ class DateOrder:
         return replace(self, orders=self.orders.intersection(orders) or self.orders)
 
     def _span(self, dates: Collection[WrittenDate], order: Order) -> timedelta:
+        """The time from the first of the dates to the last, if they are read in `order`."""
         days = [self.readings(each)[order] for each in dates]
         return max(days) - min(days) if days else timedelta()
 

@@ -67,8 +67,9 @@ class TimeTexts:
     """A column's texts, each read as `dates.spelling_of` reads it.
 
     Text `n` has the date `dates[date_code[n]]`, the time `since_midnight[n]` and the zone
-    `zones[zone_code[n]]`. A text that is no time has `NO_TIME`. A text that Arrow converts whole is
-    counted from the first date, 1 January 1970, and any offset is already taken off it.
+    `zones[zone_code[n]]`. A text that is no time has `NO_TIME`. Plain ISO 8601 and times written as
+    numbers are not taken apart: their date is 1 January 1970, and their time is counted from then.
+    An ISO offset is taken off at once, which leaves the zone `z`.
     """
 
     def __init__(self, texts: pa.Array) -> None:
@@ -157,9 +158,8 @@ class TimeTexts:
         sound = (date_code >= 0) & (minutes >= 0) & (seconds < 60) & (since_midnight <= DAY)
         read = indices[found][sound]
         self.date_code[read], self.since_midnight[read] = date_code[sound], since_midnight[sound]
-        self.zone_code[read] = _each(parts["zone"], lambda text: self._zone_code(plain(text)))[
-            sound
-        ]
+        zone_code = _each(parts["zone"], lambda text: self._zone_code(plain(text)))
+        self.zone_code[read] = zone_code[sound]
 
     def _read_one_by_one(self, texts: pa.Array, indices: Indices) -> None:
         hopeful = ~matches(texts, _NEVER_A_TIME)
