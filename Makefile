@@ -40,8 +40,9 @@ test:
 QUICK := airflow/test_aisles.py airflow/test_timetable.py aisle analysis/test_overrides.py \
 	analysis/test_stress.py archive/test_columns.py archive/test_folder.py archive/test_packs.py \
 	cli/test_check.py cli/test_query.py compatibility docs historian/test_rebuild.py \
-	infra/test_compose.py inputs optimize/test_rules.py pipeline/test_roll.py \
-	reactive/test_triggers.py report/test_charts.py thesis/test_equations.py
+	infra/test_compose.py inputs optimize/test_rules.py pipeline/test_roll.py precedence \
+	reactive/test_triggers.py report/test_charts.py simulation/test_crews.py tabular \
+	thesis/test_equations.py
 
 quick: install
 	$(PYTEST) -m "not slow" $(addprefix tests/,$(QUICK))

@@ -17,12 +17,12 @@ from time import perf_counter
 
 from smeltsched.aisle.shifts import next_shift_start
 from smeltsched.example import FIRST_SHIFT, PLANT
-from smeltsched.historian.simulation import observe, operate, write_history
 from smeltsched.inputs.settings_files import load_plant
 from smeltsched.pipeline.job import Job
 from smeltsched.pipeline.publishing import Outcome
 from smeltsched.pipeline.rolling import run_span
 from smeltsched.pipeline.workers import workers
+from smeltsched.simulation import observe, operate, write_history
 
 SEED, YEAR, QUICK = 1, 730, 8
 

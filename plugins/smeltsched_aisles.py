@@ -20,11 +20,11 @@ from pydantic import (
 from smeltsched import example
 from smeltsched.aisle.faults import sentences
 from smeltsched.aisle.fields import Count, Flag, Ordinal, Settings
-from smeltsched.aisle.plan import MOST_HORIZON_HOURS
+from smeltsched.aisle.plan import MAX_HORIZON_HOURS
 from smeltsched.errors import BadInputError
-from smeltsched.inputs.text import read_text
 from smeltsched.optimize.draft import Method
 from smeltsched.pipeline.job import InitialState
+from smeltsched.tabular.files import read_text
 
 MAX_FILE_BYTES = 2**20
 # The longest solve that a run may ask for, which the tasks' time-outs allow for.
@@ -77,7 +77,7 @@ class Aisle(Settings):
     archive: Address
     historian_connection: Text | None = None
     initial_state: InitialState = "measured"
-    horizon_hours: Annotated[float, Field(strict=True, gt=0, le=MOST_HORIZON_HOURS)] = 24
+    horizon_hours: Annotated[float, Field(strict=True, gt=0, le=MAX_HORIZON_HOURS)] = 24
     time_limit: Annotated[float, Field(strict=True, gt=0, le=MAX_SOLVE_SECONDS)] = 60
     method: Method = "auto"
     scheduled: Flag = True

@@ -6,13 +6,13 @@ from typing import Any, get_args
 
 from airflow.sdk import Connection, Context, Param
 
-from smeltsched.aisle.plan import MOST_HORIZON_HOURS
+from smeltsched.aisle.plan import MAX_HORIZON_HOURS
 from smeltsched.aisle.plant import Plant
 from smeltsched.errors import BadInputError
 from smeltsched.historian.credentials import Credentials
-from smeltsched.inputs.instants import parse_time
 from smeltsched.optimize.draft import Method, SolveOptions
 from smeltsched.pipeline.job import InitialState, Job
+from smeltsched.tabular.local_times import parse_time
 from smeltsched_aisles import MAX_SOLVE_SECONDS, Aisle
 
 
@@ -30,7 +30,7 @@ def job_params(aisle: Aisle) -> dict[str, Param]:
             "How far each plan looks ahead.",
             type="number",
             exclusiveMinimum=0,
-            maximum=MOST_HORIZON_HOURS,
+            maximum=MAX_HORIZON_HOURS,
         ),
         "time_limit": Param(
             aisle.time_limit,
@@ -74,7 +74,7 @@ def watch_job_of(aisle: Aisle, params: Mapping[str, Any]) -> Job:
 
 def time_param(description: str) -> Param:
     """A parameter that holds a time as text, and is null by default."""
-    hint = "ISO 8601; with no offset it is in the plant's zone."
+    hint = "Such as 2026-01-05 07:00, in the plant's zone unless it has an offset."
     return Param(None, f"{description} {hint}", type=["null", "string"])
 
 

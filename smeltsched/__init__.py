@@ -3,8 +3,11 @@
 The public names load on first use, so that `smeltsched --help` imports no solver.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from smeltsched.renamed import MovedModuleImporter
 
 if TYPE_CHECKING:
     from smeltsched.aisle.checker import check as check
@@ -15,6 +18,8 @@ if TYPE_CHECKING:
     from smeltsched.stages import plan as plan
 
 __version__ = "0.1.0"
+
+sys.meta_path.append(MovedModuleImporter())
 
 _HOMES = {
     "check": "smeltsched.aisle.checker",

@@ -16,9 +16,9 @@ from pydantic import (
 
 from smeltsched.aisle.shifts import from_wall_clock
 
-MOST_MINUTES = 366 * 24 * 60
-MOST_LADLES = 100_000
-MOST_COUNT = 1_000_000
+MAX_MINUTES = 366 * 24 * 60
+MAX_LADLES = 100_000
+MAX_COUNT = 1_000_000
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 
@@ -81,9 +81,9 @@ ZoneName = Annotated[str, Field(strict=True), AfterValidator(_known_zone)]
 Instant = Annotated[datetime, BeforeValidator(_instant)]
 TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
 Flag = Annotated[bool, Field(strict=True)]
-Amount = Annotated[float, Field(strict=True, ge=0, le=MOST_LADLES)]
-Minutes = Annotated[float, Field(strict=True, ge=0, le=MOST_MINUTES)]
-Duration = Annotated[float, Field(strict=True, ge=0.1, le=MOST_MINUTES)]
+Amount = Annotated[float, Field(strict=True, ge=0, le=MAX_LADLES)]
+Minutes = Annotated[float, Field(strict=True, ge=0, le=MAX_MINUTES)]
+Duration = Annotated[float, Field(strict=True, ge=0.1, le=MAX_MINUTES)]
 
 
 def _whole(value: Any) -> Any:
@@ -91,5 +91,5 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-Count = Annotated[int, Field(strict=True, ge=0, le=MOST_COUNT), BeforeValidator(_whole)]
-Ordinal = Annotated[int, Field(strict=True, ge=1, le=MOST_COUNT), BeforeValidator(_whole)]
+Count = Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT), BeforeValidator(_whole)]
+Ordinal = Annotated[int, Field(strict=True, ge=1, le=MAX_COUNT), BeforeValidator(_whole)]

@@ -26,15 +26,18 @@ TOLERANCE_MINUTES = TIME_TOLERANCE / timedelta(minutes=1) + 1e-9
 LEVEL_TOLERANCE_LADLES = 0.01
 FEED_TOLERANCE_LADLES_PER_H = 1e-4
 OBJECTIVE_TOLERANCE = 1e-5
+# For comparing computed minutes or ladles. It is far above the rounding error of a sum of floats,
+# and far below the tolerances above.
+EPSILON = 1e-6
 
-MOST_HORIZON_HOURS = 31 * 24
+MAX_HORIZON_HOURS = 31 * 24
 
 
 def require_horizon_hours(hours: float) -> None:
     """Raise `BadInputError` unless a horizon of this length can be planned."""
-    if not 1 / 60 <= hours <= MOST_HORIZON_HOURS:
+    if not 1 / 60 <= hours <= MAX_HORIZON_HOURS:
         raise BadInputError(
-            f"The horizon is {hours:g} h, but should be a minute to {MOST_HORIZON_HOURS} h."
+            f"The horizon is {hours:g} h, but should be a minute to {MAX_HORIZON_HOURS} h."
         )
 
 

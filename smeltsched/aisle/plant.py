@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import (
-    MOST_LADLES,
+    MAX_LADLES,
     Amount,
     Duration,
     Flag,
@@ -28,10 +28,10 @@ CASTER, CRANES = "caster", "cranes"
 # A step cannot share a name with the tasks before it, nor with the historian's other states.
 RESERVED_STEP_NAMES = (TAP, CHARGE, WASHOUT, "idle", "down")
 
-MOST_FURNACES, MOST_CONVERTERS, MOST_STAGES, MOST_STEPS = 12, 24, 24, 24
-MOST_SHARE = 2
+MAX_FURNACES, MAX_CONVERTERS, MAX_STAGES, MAX_STEPS = 12, 24, 24, 24
+MAX_SHARE = 2
 
-Share = Annotated[float, Field(strict=True, ge=0, le=MOST_SHARE)]
+Share = Annotated[float, Field(strict=True, ge=0, le=MAX_SHARE)]
 
 
 class Furnace(Settings):
@@ -57,7 +57,7 @@ class Furnace(Settings):
 class Converters(Settings):
     """The Peirce-Smith converters, which are all alike, and the limits on their cycles."""
 
-    names: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MOST_CONVERTERS)]
+    names: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_CONVERTERS)]
     standby_minutes: Minutes
     max_cycle_minutes: Duration
     max_cycles: Ordinal | None = None
@@ -103,11 +103,11 @@ class Stage(Settings):
     the tap and the charge.
     """
 
-    ladles: Annotated[float, Field(strict=True, gt=0, le=MOST_LADLES)]
+    ladles: Annotated[float, Field(strict=True, gt=0, le=MAX_LADLES)]
     weight: Amount
     charge_minutes: Duration
     washout: Flag = False
-    steps: Annotated[tuple[Step, ...], Field(max_length=MOST_STEPS)] = ()
+    steps: Annotated[tuple[Step, ...], Field(max_length=MAX_STEPS)] = ()
 
     @property
     def emits(self) -> bool:
@@ -159,10 +159,10 @@ class Plant(Settings):
     name: Name
     timezone: ZoneName
     shift_starts: Annotated[tuple[TimeOfDay, ...], Field(min_length=1, max_length=48)]
-    furnaces: Annotated[tuple[Furnace, ...], Field(min_length=1, max_length=MOST_FURNACES)]
+    furnaces: Annotated[tuple[Furnace, ...], Field(min_length=1, max_length=MAX_FURNACES)]
     converters: Converters
     cranes: Cranes
-    recipe: Annotated[tuple[Stage, ...], Field(min_length=1, max_length=MOST_STAGES)]
+    recipe: Annotated[tuple[Stage, ...], Field(min_length=1, max_length=MAX_STAGES)]
     emissions: Emissions = Emissions()
     objective: Objective = Objective()
     historian: HistorianSettings = HistorianSettings()

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field, ValidationInfo, field_validator
 
 from smeltsched.aisle.fields import (
-    MOST_LADLES,
+    MAX_LADLES,
     Amount,
     Count,
     CycleId,
@@ -18,14 +18,14 @@ from smeltsched.aisle.fields import (
 )
 from smeltsched.aisle.windows import BlowSpan, Window, blow_limit, blow_spans
 
-MOST_WINDOWS, MOST_WASHOUTS, MOST_PINS = 10_000, 1_000, 10_000
+MAX_WINDOWS, MAX_WASHOUTS, MAX_PINS = 10_000, 1_000, 10_000
 
 
 class FurnaceState(Settings):
     """A furnace's matte level and, if it is known, its present feed rate."""
 
     # A level outside the furnace's limits is a breach to plan around, not a fault in the file.
-    level_ladles: Annotated[float, Field(strict=True, ge=0, le=MOST_LADLES)]
+    level_ladles: Annotated[float, Field(strict=True, ge=0, le=MAX_LADLES)]
     feed_ladles_per_h: Amount | None = None
 
 
@@ -104,11 +104,11 @@ class State(Settings):
     furnaces: dict[Name, FurnaceState]
     converters: dict[Name, ConverterState] = Field(default_factory=dict)
     max_blows: Count | None = None
-    washouts: Annotated[tuple[Instant, ...], Field(max_length=MOST_WASHOUTS)] = ()
-    windows: Annotated[tuple[Window, ...], Field(max_length=MOST_WINDOWS)] = ()
+    washouts: Annotated[tuple[Instant, ...], Field(max_length=MAX_WASHOUTS)] = ()
+    windows: Annotated[tuple[Window, ...], Field(max_length=MAX_WINDOWS)] = ()
     last_tap_ended_at: Instant | None = None
     caster_free_at: Instant | None = None
-    pins: Annotated[tuple[Pin, ...], Field(max_length=MOST_PINS)] = ()
+    pins: Annotated[tuple[Pin, ...], Field(max_length=MAX_PINS)] = ()
 
     def converter(self, name: str) -> ConverterState:
         """A converter's state. One that the file leaves out is empty and ready."""

@@ -15,7 +15,7 @@ import pandas as pd
 import tomlkit
 from numpy.typing import NDArray
 
-from smeltsched.aisle.plant import CHARGE, MOST_SHARE, WASHOUT, Plant, Spread
+from smeltsched.aisle.plant import CHARGE, MAX_SHARE, WASHOUT, Plant, Spread
 from smeltsched.aisle.wording import local_text, table_lines
 from smeltsched.analysis.overrides import key_part
 from smeltsched.analysis.samples import Key, Setting, samples_of, settings_of
@@ -129,7 +129,7 @@ def _pooled(fits: Sequence[Fit]) -> float:
     variance = np.average(
         [(f.spread or 0) ** 2 for f in fits], weights=[f.samples - 1 for f in fits]
     )
-    return min(MOST_SHARE, round(sqrt(variance), 3))
+    return min(MAX_SHARE, round(sqrt(variance), 3))
 
 
 def _spelt(plant: Plant, key: Key) -> str:

@@ -120,9 +120,6 @@ def bottleneck(ranked: Iterable[WhatIf]) -> WhatIf | None:
     return None
 
 
-limiting = bottleneck  # forward
-
-
 def _merit(what_if: WhatIf) -> tuple[float, ...]:
     """The key that ranks relaxations. Keeping the rules comes before production, as in a plan."""
     return what_if.mends, what_if.gain, what_if.casts_per_day_gain or 0, what_if.casts_gain

@@ -10,11 +10,12 @@ from typing import Literal
 from smeltsched import stages
 from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import Plan, PlanStatus
-from smeltsched.aisle.plant import MOST_CONVERTERS, Objective
+from smeltsched.aisle.plant import MAX_CONVERTERS, Objective
 from smeltsched.aisle.windows import BlowWindow, DownWindow, FeedWindow, Window
 from smeltsched.aisle.wording import Clock, number
 from smeltsched.analysis.overrides import apply_settings, key_part
 from smeltsched.optimize.draft import SolveOptions
+from smeltsched.renamed import former_fields
 
 # Counts rise by one. Other limits are relaxed by this share, so that the steps are comparable.
 RELAXED_SHARE = 0.25
@@ -83,7 +84,7 @@ def _converters(plan: Plan) -> Iterator[Relaxation]:
     if rest := converters.standby_minutes:
         change = f"standby of {_less(rest)} min, not {number(rest)}"
         yield Relaxation("converters", change, (f"converters.standby_minutes={_less(rest)}",))
-    if len(converters.names) < MOST_CONVERTERS:
+    if len(converters.names) < MAX_CONVERTERS:
         taken = (*converters.names, *plan.plant.furnace_names)
         name = next(name for n in count(1) if (name := f"extra{n}") not in taken)
         yield Relaxation("converters", "one more converter", (f"converters.names+={name}",))
@@ -179,9 +180,10 @@ class Scenario:
     casts_per_day: float | None = None
 
 
+@former_fields(eased="relaxed")
 @dataclass(frozen=True)
 class WhatIf:
-    """What one relaxation gains. `eased` is the scenario with it.
+    """What one relaxation gains. `relaxed` is the scenario with it.
 
     `gain` is in the objective, and is `proved` if both the plans compared are optimal.
     `least_gain` is the part that the bound proves, where it proves any.
@@ -197,7 +199,7 @@ class WhatIf:
     casts_gain: int
     casts_per_day_gain: float | None
     mends: bool
-    eased: Scenario
+    relaxed: Scenario
 
 
 @dataclass(frozen=True)
@@ -231,14 +233,14 @@ class Resolver:
     def what_if(self, relaxation: Relaxation, usual: Scenario) -> WhatIf:
         """Solve with the relaxation, and compare the result with the `usual` scenario."""
         before, after = usual.solved, self._solve(relaxation.settings, self.hours, self.work_limit)
-        eased = (
+        relaxed = (
             self._with_long_run(after, relaxation.settings)
             if relaxation.lasting
             else Scenario(after)
         )
         per_day = None
-        if eased.casts_per_day is not None and usual.casts_per_day is not None:
-            per_day = round(eased.casts_per_day - usual.casts_per_day, 2)
+        if relaxed.casts_per_day is not None and usual.casts_per_day is not None:
+            per_day = round(relaxed.casts_per_day - usual.casts_per_day, 2)
         return WhatIf(
             relaxation.limit,
             relaxation.change,
@@ -249,7 +251,7 @@ class Resolver:
             casts_gain=after.casts - before.casts,
             casts_per_day_gain=per_day,
             mends=bool(before.breaches and not after.breaches),
-            eased=eased,
+            relaxed=relaxed,
         )
 
     def _with_long_run(self, solved: Solved, settings: tuple[str, ...]) -> Scenario:

@@ -14,7 +14,6 @@ from smeltsched.errors import BadInputError
 from smeltsched.renamed import former_fields
 
 MAX_RUNS = 1_000_000
-MOST_RUNS = MAX_RUNS  # forward
 # Runs are made in batches of about this many task durations, which bounds the memory.
 BATCH_CELLS = 500_000
 # A task's sensitivity is what this much more overrun does, in the first few runs.
@@ -68,9 +67,6 @@ class Sensitivity:
     casts_lost: float
     cast_delay_minutes: float
     breach_minutes: float
-
-
-Harm = Sensitivity  # forward
 
 
 @former_fields(harms="sensitivities")

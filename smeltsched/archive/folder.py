@@ -34,7 +34,7 @@ from smeltsched.archive.plan_files import (
 )
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.settings_files import load_plant, load_state, plant_to_toml, state_to_json
-from smeltsched.inputs.text import read_bytes
+from smeltsched.tabular.files import read_bytes
 
 MAX_FILE_BYTES = 256 * 2**20
 

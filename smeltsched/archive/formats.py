@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from smeltsched.aisle.faults import sentences
 from smeltsched.archive.columns import Column, Table
 from smeltsched.errors import BadInputError
-from smeltsched.inputs.text import decode
+from smeltsched.tabular.files import decode
 
 FORMAT = 1
 

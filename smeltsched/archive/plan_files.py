@@ -35,7 +35,7 @@ from smeltsched.inputs.settings_files import (
     state_from_json,
     state_to_json,
 )
-from smeltsched.inputs.text import decode
+from smeltsched.tabular.files import decode
 
 PLANT, STATE = "plant.toml", "state.json"
 TASKS, FEED = "tasks.parquet", "feed.parquet"

@@ -27,7 +27,7 @@ def attempt_time(
     faults: InputFaults, flag: str, text: str, plant: Attempt["Plant"]
 ) -> Attempt[datetime]:
     """Try to read a time in the plant's zone. Its spelling is checked even without a plant."""
-    from smeltsched.inputs.instants import parse_time
+    from smeltsched.tabular.local_times import parse_time
 
     return faults.attempt(parse_time, text, plant.value_or(None), flag)
 

@@ -11,7 +11,7 @@ from smeltsched.archive.plan_files import in_order
 from smeltsched.cli.output import log_progress, print_table, say, warn, with_bar
 
 if TYPE_CHECKING:
-    from smeltsched.pipeline.outcome import Outcome
+    from smeltsched.pipeline.publishing import Outcome
 
 NEXT_TASKS_SHOWN = 8
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from smeltsched.aisle.faults import shown
 from smeltsched.errors import BadInputError
-from smeltsched.inputs.text import read_text
 from smeltsched.resources import bundled
+from smeltsched.tabular.files import read_text
 
 if TYPE_CHECKING:
     import pandas as pd

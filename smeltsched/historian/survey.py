@@ -10,10 +10,10 @@ from itertools import pairwise, takewhile
 import pandas as pd
 
 from smeltsched.aisle.faults import shown, suggestion
-from smeltsched.aisle.fields import MOST_LADLES
+from smeltsched.aisle.fields import MAX_LADLES
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import minutes_between
-from smeltsched.aisle.state import MOST_WASHOUTS, State
+from smeltsched.aisle.state import MAX_WASHOUTS, State
 from smeltsched.aisle.wording import local_text
 from smeltsched.errors import BadInputError
 from smeltsched.historian.events import find_tag, nearest_tags
@@ -241,11 +241,11 @@ def _check_range(review: SignalReview) -> None:
 def _possible_range(signal: Signal, plant: Plant) -> tuple[float, float]:
     if signal.kind == "level":
         full = plant.furnace(signal.unit).max_ladles
-        return -LEVEL_SLACK_SHARE * full, min((1 + LEVEL_SLACK_SHARE) * full, MOST_LADLES)
+        return -LEVEL_SLACK_SHARE * full, min((1 + LEVEL_SLACK_SHARE) * full, MAX_LADLES)
     if signal.kind == "feed":
         fastest = plant.furnace(signal.unit).feed_max_ladles_per_h
-        return -LEVEL_SLACK_SHARE * fastest, min(2 * fastest, MOST_LADLES)
-    return 0, len(plant.recipe) if signal.kind == "charge" else MOST_WASHOUTS
+        return -LEVEL_SLACK_SHARE * fastest, min(2 * fastest, MAX_LADLES)
+    return 0, len(plant.recipe) if signal.kind == "charge" else MAX_WASHOUTS
 
 
 def _check_fresh(review: SignalReview, silence_limit_minutes: float | None) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from smeltsched.aisle.fields import MOST_COUNT, MOST_LADLES
+from smeltsched.aisle.fields import MAX_COUNT, MAX_LADLES
 from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.state import MOST_WINDOWS, State
+from smeltsched.aisle.state import MAX_WINDOWS, State
 from smeltsched.aisle.windows import Window
 from smeltsched.errors import BadInputError
 from smeltsched.tabular.cells import name_of, quoted
@@ -88,8 +88,8 @@ def with_calendar(state: State, windows: tuple[Window, ...]) -> State:
     """
     to_come = (window for window in windows if window.end_at > state.as_of)
     merged = tuple(dict.fromkeys((*state.windows, *to_come)))
-    if len(merged) > MOST_WINDOWS:
-        raise BadInputError(f"The calendar has more than {MOST_WINDOWS} windows still to come.")
+    if len(merged) > MAX_WINDOWS:
+        raise BadInputError(f"The calendar has more than {MAX_WINDOWS} windows still to come.")
     return state.model_copy(update={"windows": merged})
 
 
@@ -122,7 +122,7 @@ def _window_fields(
         row.refuse("end_at", f"not after start_at ({quoted(row.cells['start_at'])})")
     fields: dict[str, Any] = {"kind": kind, "start_at": start_at, "end_at": end_at}
     if kind == "max_blows":
-        blows = partial(numbers.whole_number, lowest=0, highest=MOST_COUNT)
+        blows = partial(numbers.whole_number, lowest=0, highest=MAX_COUNT)
         fields["value"] = row.required("value", blows)
     elif kind == "down":
         fields["unit"] = row.required("unit", partial(name_of, known=plant.unit_names))
@@ -136,7 +136,7 @@ def _window_fields(
 
 def _feed_fields(row: InputRow, plant: Plant, numbers: NumberStyle) -> dict[str, Any]:
     unit = row.required("unit", partial(name_of, known=plant.furnace_names))
-    rate = partial(numbers.amount, highest=MOST_LADLES)
+    rate = partial(numbers.amount, highest=MAX_LADLES)
     lowest, highest = row.required(FEED_MIN, rate), row.required(FEED_MAX, rate)
     if lowest is not None and highest is not None and highest < lowest:
         row.refuse(FEED_MAX, f"below {FEED_MIN} ({lowest:g})")

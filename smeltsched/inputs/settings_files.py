@@ -14,7 +14,7 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import parse_plant, parse_state
 from smeltsched.errors import Attempt, BadInputError, InputFaults, faults_together
-from smeltsched.inputs.text import read_text
+from smeltsched.tabular.files import read_text
 
 
 def load_plant(path: str | Path) -> Plant:

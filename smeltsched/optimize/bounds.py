@@ -7,7 +7,7 @@ from smeltsched.optimize.problem.candidates import CandidateStage
 
 # In units of weight. A MILP solver's binaries are only nearly whole, so its production and its
 # bound may be out by a little. Two figures that are this close count as equal.
-PRODUCTION_TOLERANCE = 1e-4
+MILP_TOLERANCE = 1e-4
 
 
 class _KnapsackItem(NamedTuple):
@@ -39,7 +39,7 @@ def counted_bound(problem: Problem) -> float:
 def round_down(problem: Problem, bound: float) -> float:
     """Round a bound down to a whole number if all weights are whole, since production then is."""
     whole = all(float(stage.weight).is_integer() for stage in problem.stages)
-    return float(int(bound + PRODUCTION_TOLERANCE)) if whole else round(bound, 6)
+    return float(int(bound + MILP_TOLERANCE)) if whole else round(bound, 6)
 
 
 def _knapsack_bound(problem: Problem, uses: dict[CandidateStage, float], available: float) -> float:

@@ -22,7 +22,6 @@ from smeltsched.optimize.draft import SolveOptions
 InitialState = Literal["measured", "carried"]
 
 MAX_PERIODS = 100_000
-MOST_PERIODS = MAX_PERIODS  # forward
 
 
 @dataclass(frozen=True)

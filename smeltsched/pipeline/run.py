@@ -62,10 +62,6 @@ class RunRequest(Entry):
     calendar: tuple[Window, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    @property  # forward
-    def handed(self) -> State | None:  # forward
-        return self.previous_state  # forward
-
 
 class RunFailure(Document):
     """The content of failure.json: the stage at which a run failed, and its error."""

@@ -76,7 +76,7 @@ def watch(
     warnings = dict.fromkeys((*require_valid(survey), *found.warnings))
     notes = Notes(warnings=tuple(warnings), filled=found.filled, calendar_windows=from_calendar)
     return _repair(
-        archive, in_force, Ladder(plan, deviation.upset, setup.options), deviation, notes
+        archive, in_force, Ladder(plan, deviation.disruption, setup.options), deviation, notes
     )
 
 

@@ -6,13 +6,12 @@ slots that may change over time (`share_slots`).
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
 from smeltsched.aisle.plan import TIME_TOLERANCE, Task
 from smeltsched.aisle.plant import CAST, CASTER
-from smeltsched.aisle.windows import down_windows
+from smeltsched.aisle.windows import down_windows, free_slots
 from smeltsched.precedence.sequence import Event, EventInterval, LagKind, TaskSequence, TimeLag
 
 # An overlap up to this long comes from a MILP's tolerances, or from rounding to the second.
@@ -154,23 +153,14 @@ def _left_in_place(rule: str, claims: Iterable[EventInterval]) -> Iterator[TimeL
 
 
 def emission_capacity(sequence: TaskSequence, less: Sequence[Task] = ()) -> list[Capacity]:
-    """The emission slots over the horizon, less one for each of the given blows while it lasts.
-
-    Where there is no limit, or none that the converters could exceed, each converter has a slot.
-    """
+    """The emission slots over the horizon, less one for each of the given blows while it lasts."""
+    spans = sequence.state.blow_spans(sequence.horizon.horizon_end)
     converters = len(sequence.plant.converters.names)
-    edges = {at for blow in less for at in (blow.start_at, blow.end_at)}
-    capacities: list[Capacity] = []
-    for since, until, limit in sequence.state.blow_spans(sequence.horizon.horizon_end):
-        inner = sorted(at for at in edges if since < at < until)
-        for start_at, end_at in pairwise((since, *inner, until)):
-            slots, start = converters, sequence.minute(start_at)
-            if limit is not None and limit < converters:
-                slots = max(0, limit - sum(b.start_at <= start_at < b.end_at for b in less))
-            if capacities and capacities[-1].slots == slots:
-                start = capacities.pop().start
-            capacities.append(Capacity(start, sequence.minute(end_at), slots))
-    return capacities
+    free = free_slots(spans, converters, [(blow.start_at, blow.end_at) for blow in less])
+    return [
+        Capacity(sequence.minute(start_at), sequence.minute(end_at), slots)
+        for start_at, end_at, slots in free
+    ]
 
 
 def blow_claims(sequence: TaskSequence) -> list[EventInterval]:

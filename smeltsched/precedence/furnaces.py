@@ -11,7 +11,7 @@ from itertools import accumulate, pairwise
 from math import inf, isfinite
 
 from smeltsched.aisle.levels import drawn_ladles, taps_of
-from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, FeedRow, Task
+from smeltsched.aisle.plan import EPSILON, LEVEL_TOLERANCE_LADLES, FeedRow, Task
 from smeltsched.aisle.plant import Furnace
 from smeltsched.aisle.windows import edges, feed_range, feed_windows
 from smeltsched.precedence.sequence import Event, TaskSequence, TimeLag, within
@@ -19,8 +19,6 @@ from smeltsched.precedence.sequence import Event, TaskSequence, TimeLag, within
 RULE = "furnace_level"
 # Each tap is tied to this many of the taps after it, which keeps a month's network small.
 MAX_TAPS_AHEAD = 32
-# Above the noise of sums of floats, so that a furnace filled exactly does not count as over.
-ROUNDING_LADLES = 1e-6
 
 
 def fed_as_planned(sequence: TaskSequence, feed: Sequence[FeedRow]) -> Iterator[TimeLag]:
@@ -46,7 +44,7 @@ def fed_as_needed(sequence: TaskSequence) -> Iterator[TimeLag]:
         ]
         slowest = Inflow((until, least) for until, least, _ in ranges)
         fastest = Inflow((until, most) for until, _, most in ranges)
-        yield from _finite(_from_the_start(sequence, furnace, slowest, fastest, ROUNDING_LADLES))
+        yield from _finite(_from_the_start(sequence, furnace, slowest, fastest, EPSILON))
         yield from _finite(_between_taps(sequence, furnace, slowest, fastest))
 
 
@@ -119,7 +117,7 @@ def _between_taps(
     Empty means at its minimum. So a later tap can be neither too soon nor too late.
     """
     taps, drawn = _taps(sequence, furnace)
-    capacity = furnace.max_ladles - furnace.min_ladles + ROUNDING_LADLES
+    capacity = furnace.max_ladles - furnace.min_ladles + EPSILON
     for i, tap in enumerate(taps):
         start, end = sequence.intervals[tap]
         for n, later in enumerate(taps[i + 1 : i + 1 + MAX_TAPS_AHEAD], start=i + 1):

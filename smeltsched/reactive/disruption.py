@@ -7,14 +7,14 @@ from math import inf
 from typing import NamedTuple
 
 from smeltsched.aisle.carry import state_at
-from smeltsched.aisle.fields import MOST_COUNT
-from smeltsched.aisle.plan import MOST_HORIZON_HOURS, Horizon, Plan
+from smeltsched.aisle.fields import MAX_COUNT
+from smeltsched.aisle.plan import MAX_HORIZON_HOURS, Horizon, Plan
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import parse_state, unknown
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, down_windows, edges, feed_range
 from smeltsched.aisle.wording import Clock, local_text, number
 
-MAX_DISRUPTION_MINUTES = MOST_HORIZON_HOURS * 60
+MAX_DISRUPTION_MINUTES = MAX_HORIZON_HOURS * 60
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ class Disruption:
         for name, minutes in ("delay", self.delay_minutes), ("extension", self.extend_minutes):
             if not 0 <= minutes <= MAX_DISRUPTION_MINUTES:
                 yield f"The {name} is {minutes:g} min, but should be 0 to {MAX_DISRUPTION_MINUTES}."
-        if self.max_blows is not None and not 0 <= self.max_blows <= MOST_COUNT:
-            yield f"max_blows is {self.max_blows}, but should be 0 to {MOST_COUNT}."
+        if self.max_blows is not None and not 0 <= self.max_blows <= MAX_COUNT:
+            yield f"max_blows is {self.max_blows}, but should be 0 to {MAX_COUNT}."
         for unit, minutes in self.down.items():
             yield from unknown("An outage", unit, plan.plant.unit_names)
             if not 1 / 60 <= minutes <= MAX_DISRUPTION_MINUTES:
@@ -98,9 +98,6 @@ class Disruption:
             yield "The plant's state was read afresh."
         if self.extend_minutes:
             yield f"The horizon is extended by {number(self.extend_minutes)} min."
-
-
-Upset = Disruption  # forward
 
 
 class LimitChange(NamedTuple):

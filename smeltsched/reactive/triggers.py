@@ -47,10 +47,6 @@ class Deviation:
     reasons: tuple[str, ...]
     disruption: Disruption
 
-    @property  # forward
-    def upset(self) -> Disruption:  # forward
-        return self.disruption  # forward
-
 
 class _Slip(NamedTuple):
     """A task that is late, or early if `minutes` is negative."""

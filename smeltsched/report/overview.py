@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 from smeltsched.aisle.plant import CAST, CASTER, TAP
 from smeltsched.aisle.wording import Clock, count, number, shortened
 from smeltsched.errors import BadInputError
-from smeltsched.inputs.cells import CellError, quoted
-from smeltsched.inputs.local_times import LocalTimes
 from smeltsched.report.canvas import (
     BLUE,
     GREEN,
@@ -30,6 +28,8 @@ from smeltsched.report.canvas import (
     stack,
 )
 from smeltsched.report.html import Drawing, fill_template
+from smeltsched.tabular.cells import CellError, quoted
+from smeltsched.tabular.local_times import LocalTimes
 
 HOUR = pd.Timedelta(hours=1)
 MAX_BARS = 125

@@ -70,7 +70,7 @@ class ClosedLoop:
         deviation = find_deviation(self.plans[-1], aisle.state(), self.tolerances)
         if not deviation:
             return None
-        ladder = Ladder(self.plans[-1], deviation.upset, self.options)
+        ladder = Ladder(self.plans[-1], deviation.disruption, self.options)
         try:
             return ladder.climb(self.only, " ".join(deviation.reasons))
         except NoPlanError:

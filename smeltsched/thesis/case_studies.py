@@ -119,6 +119,3 @@ def _end_state(plan: Plan) -> State:
             if held.charges_done
         },
     )
-
-
-Outcome = CycleCounts  # forward

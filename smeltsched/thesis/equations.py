@@ -22,6 +22,9 @@ from smeltsched.thesis.symbols import (
     quiet_minutes,
 )
 
+# Lets `renamed.MOVED_MODULES` supply the submodules that this had when it was a package.
+__path__: list[str] = []
+
 # The rows of one equation: Pyomo relations, or ranges as (lowest, expression, highest).
 Rows = Iterator[Expression]
 Equation = Callable[[Model, Any], Rows]

@@ -74,7 +74,7 @@ def _emission_faults(plant: Plant, state: State) -> Iterator[str]:
         yield "recipe has skims of different lengths, but 3.36 has one for them all."
     blown = sum(held.charges_done > 1 for held in state.converters.values())
     if blown > limit:
-        yield f"{blown} open cycles have blown, but 3.35 has only {limit} places for them."
+        yield f"{blown} open cycles have blown, but 3.35 has only {limit} slots for them."
 
 
 def _calendar_faults(state: State, horizon: Horizon) -> Iterator[str]:

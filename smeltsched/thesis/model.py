@@ -1,6 +1,6 @@
 """Chapter 3's Pyomo models, and the variants that reconcile it with the aisle's rules.
 
-The thesis solves three tiers in turn: a MILP for production, an LP for the times and a QP for the
+The thesis solves three models in turn: a MILP for production, an LP for the times and a QP for the
 feed. Each constraint and objective is named `eq_3_<n>`. `symbols` has the indices.
 
     x[i, j, z, n]     1 if charge i of cycle z is tapped from furnace j in slot n

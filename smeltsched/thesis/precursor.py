@@ -19,6 +19,9 @@ from smeltsched.errors import NoPlanError
 from smeltsched.optimize.solvers import Model, maximise
 from smeltsched.thesis.equations import Rows, add_equations, between
 
+# Lets `renamed.MOVED_MODULES` supply the submodules that this had when it was a package.
+__path__: list[str] = []
+
 FURNACE, CONVERTERS = "F", ("1", "2")
 CYCLE = ("charge", "blow 1", "skim", "blow 2", "cast")
 BLOWS = ("blow 1", "blow 2")

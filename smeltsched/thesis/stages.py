@@ -16,7 +16,7 @@ from smeltsched.aisle.plan import FeedRow, Horizon, Task
 from smeltsched.aisle.plant import Furnace
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.errors import NoPlanError
-from smeltsched.optimize.bounds import PRODUCTION_TOLERANCE, counted_bound, round_down
+from smeltsched.optimize.bounds import MILP_TOLERANCE, counted_bound, round_down
 from smeltsched.optimize.budget import Budget, Progress
 from smeltsched.optimize.draft import Draft
 from smeltsched.optimize.lexicographic import LexicographicSolver
@@ -63,7 +63,7 @@ def solve(draft: Draft, progress: Progress | None = None) -> Draft:
         cap = min(cap, _maximise(valid_model(d.aggregated()), draft, share).bound)
     m = valid_model(d)
     if cap < inf:
-        m.cap = pyo.Constraint(expr=m.eq_3_71.expr <= cap + PRODUCTION_TOLERANCE)
+        m.cap = pyo.Constraint(expr=m.eq_3_71.expr <= cap + MILP_TOLERANCE)
     result = _maximise(m, draft, budget)
     if not result.solved:
         raise NoPlanError(
@@ -116,7 +116,7 @@ def _use_washouts(m: Model, d: Symbols, draft: Draft, budget: Budget) -> None:
     if round(pyo.value(used)) == d.L_CW or budget.seconds_left <= 0:
         return
     m.no_worse = pyo.ConstraintList()
-    m.no_worse.add(m.eq_3_71.expr >= pyo.value(m.eq_3_71) - PRODUCTION_TOLERANCE)
+    m.no_worse.add(m.eq_3_71.expr >= pyo.value(m.eq_3_71) - MILP_TOLERANCE)
     m.no_worse.add(used >= round(pyo.value(used)))
     m.eq_3_71.deactivate()
     m.washouts_used = pyo.Objective(expr=used, sense=pyo.maximize)

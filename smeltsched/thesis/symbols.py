@@ -10,13 +10,12 @@ from datetime import datetime
 from itertools import takewhile
 from math import ceil
 
-from smeltsched.aisle.plan import Horizon
+from smeltsched.aisle.plan import EPSILON, Horizon
 from smeltsched.aisle.plant import Furnace, Plant, Stage
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import open_cycle
 from smeltsched.aisle.windows import feed_range
-from smeltsched.optimize.problem.timeline import EPSILON
 
 CHARGES = (1, 2, 3, 4, 5)
 WASHOUT_CHARGE = 3

@@ -5,7 +5,6 @@ from dataclasses import replace
 import pytest
 
 from smeltsched.aisle.carry import state_at
-from smeltsched.aisle.chain import check_chain
 from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.checker.view import Hindsight
 from smeltsched.aisle.joining import join
@@ -13,6 +12,7 @@ from smeltsched.aisle.levels import feed_rows, feed_spans
 from smeltsched.aisle.validation import parse_state
 from tests.aisle.written import CONVERTERS, ONE, begun, cycle, going_on, rows, written
 from tests.aisles import at, down
+from tests.chain import check_chain
 
 PAUSED = rows("tap 0 10, charge 10 20, blow 20 39, blow 60 61, cast 61 71")
 

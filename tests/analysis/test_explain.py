@@ -1,6 +1,6 @@
 import pytest
 
-from smeltsched.aisle.fields import MOST_MINUTES
+from smeltsched.aisle.fields import MAX_MINUTES
 from smeltsched.aisle.validation import parse_state
 from smeltsched.analysis.explain import explain
 from smeltsched.analysis.overrides import apply_settings
@@ -44,7 +44,7 @@ def test_the_long_run_shows_a_gain_that_a_short_plan_cannot():
     best = found.what_ifs[0]
     assert (found.limit, best.gain, best.proved) == ("feed", 0, True)
     assert found.usual.casts_per_day == pytest.approx(3, abs=0.35)
-    assert best.eased.casts_per_day == pytest.approx(3.75, abs=0.35)
+    assert best.relaxed.casts_per_day == pytest.approx(3.75, abs=0.35)
 
 
 def test_keeping_every_rule_comes_before_any_gain():
@@ -60,7 +60,7 @@ def test_keeping_every_rule_comes_before_any_gain():
 
 
 def test_a_step_that_cannot_be_taken_is_left_out_with_its_reason():
-    found = explain(solved(tiny(max_cycle=MOST_MINUTES), 60), long_run=False)
+    found = explain(solved(tiny(max_cycle=MAX_MINUTES), 60), long_run=False)
     assert [each.limit for each in found.what_ifs] == ["converters", "caster"]
     assert "converters.max_cycle_minutes is 658800" in found.left_out[0]
 

@@ -12,7 +12,7 @@ from smeltsched.inputs.task_sheet import export_tasks
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.pipeline.job import Setup
 from smeltsched.pipeline.reporting import save_plan
-from smeltsched.pipeline.roll import roll
+from smeltsched.pipeline.rolling import roll
 
 COMMANDS = get_command(build_app()).commands
 

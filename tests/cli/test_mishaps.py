@@ -13,7 +13,7 @@ import pytest
 
 from smeltsched.cli.exit_codes import CTRL_C_MESSAGE
 from smeltsched.errors import NoPlanError
-from smeltsched.pipeline.outcome import Outcome
+from smeltsched.pipeline.publishing import Outcome
 from tests.cli.command_lines import COMMANDS, GOOD, files, line
 
 pytestmark = pytest.mark.usefixtures("workplace", "blank_report")
@@ -125,7 +125,7 @@ def test_a_full_disk_that_stops_airflow_is_named(smeltsched, monkeypatch):
         Path(log.name).symlink_to(FULL)
         return [Outcome.failed(start, NoPlanError("Airflow ended.")) for start in starts]
 
-    monkeypatch.setattr("smeltsched.demo.shifts.run_dags", fill_the_disk)
+    monkeypatch.setattr("smeltsched.demo.run_dags", fill_the_disk)
     ran = smeltsched(*line("demo"))
     assert (ran.code, "airflow.log cannot be written: No space left" in ran.err) == (3, True)
 

@@ -12,10 +12,9 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.revision import Move, Revision
 from smeltsched.aisle.state import State
 from smeltsched.archive import columns
-from smeltsched.archive.manifest import Manifest
-from smeltsched.archive.plan_files import INPUTS, OUTPUTS
+from smeltsched.archive.archive import Manifest
+from smeltsched.archive.plan_files import INPUTS, OUTPUTS, Summary
 from smeltsched.archive.reader import ArchiveReader
-from smeltsched.archive.summary import Summary
 from smeltsched.cli import build_app
 from smeltsched.inputs import calendar
 from smeltsched.inputs.task_sheet import rows

@@ -1,7 +1,9 @@
 """The architecture page stays true to the code that it points at."""
 
+import ast
 import re
 import tomllib
+from collections import Counter
 
 from tests.docs.pages import ROOT, examples, page, section
 
@@ -41,3 +43,12 @@ def test_each_edit_of_the_worked_example_fits_one_place():
     places = [(path, (ROOT / path).read_text().count(old)) for path, old, _ in edits()]
     assert places
     assert [place for place in places if place[1] != 1] == []
+
+
+def test_no_two_classes_share_a_name():
+    folders = ("smeltsched", "benchmarks", "plugins", "infra")
+    trees = (ast.parse(p.read_text("utf-8")) for f in folders for p in (ROOT / f).rglob("*.py"))
+    classes = (node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    names = Counter(node.name.lstrip("_") for node in classes)
+    assert names
+    assert [name for name, count in names.items() if count > 1] == []

@@ -17,8 +17,8 @@ from infra.processes import installed, tail
 from infra.servers import BUCKET
 from smeltsched import example, load_plant
 from smeltsched.archive.archive import Archive
-from smeltsched.historian.simulation import observe, operate, write_history
 from smeltsched.inputs.settings_files import plant_to_toml
+from smeltsched.simulation import observe, operate, write_history
 
 pytestmark = pytest.mark.cluster
 

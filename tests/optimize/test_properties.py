@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from smeltsched import check, plan
 from smeltsched.aisle.carry import state_at
-from smeltsched.aisle.chain import check_chain
 from smeltsched.aisle.cycles import cycles_by_converter
 from smeltsched.aisle.plant import Emissions
 from tests.aisles import at
+from tests.chain import check_chain
 from tests.optimize.random_aisles import random_aisle
 
 SEEDS = st.integers(0, 10**6)

@@ -4,8 +4,8 @@ import pytest
 
 from smeltsched import plan
 from smeltsched.aisle.carry import next_state
-from smeltsched.aisle.chain import check_chain
 from tests.aisles import at, blows, case, down, feed, furnace, minute, stage, started, step, tiny
+from tests.chain import check_chain
 
 
 def planned(**changes):

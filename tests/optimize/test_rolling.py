@@ -7,9 +7,10 @@ import pytest
 
 from smeltsched import plan
 from smeltsched.aisle.carry import next_state, state_at
-from smeltsched.aisle.chain import check_chain, join
+from smeltsched.aisle.joining import join
 from smeltsched.inputs.settings_files import state_from_json, state_to_json
 from tests.aisles import blows, case, down
+from tests.chain import check_chain
 
 DAY = 24 * 60
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from smeltsched.aisle.carry import next_state, state_at
-from smeltsched.aisle.chain import check_chain, join
+from smeltsched.aisle.joining import join
 from smeltsched.aisle.plan import Task
 from smeltsched.aisle.revision import compare
 from smeltsched.aisle.windows import BlowWindow
@@ -16,6 +16,7 @@ from smeltsched.archive.verify import verify
 from smeltsched.pipeline.publishing import publish_repair
 from smeltsched.stages import plan
 from tests.archive.samples import HOUR, NOON, PLANT, STATE, case_flags, contents, rolled, rows
+from tests.chain import check_chain
 from tests.pipeline.jobs import plan_in
 
 pytestmark = pytest.mark.usefixtures("blank_report")

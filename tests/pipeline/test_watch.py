@@ -14,7 +14,7 @@ from smeltsched.archive.reader import open_archive
 from smeltsched.archive.verify import verify
 from smeltsched.pipeline import watch as watching
 from smeltsched.pipeline.job import Job, Setup
-from smeltsched.pipeline.opening import open_following
+from smeltsched.pipeline.run import open_following
 from smeltsched.pipeline.watch import watch
 from smeltsched.reactive.triggers import Tolerances
 from tests.aisles import AS_OF, at, minute
@@ -76,7 +76,7 @@ def test_published_shows_the_old_plan_and_then_the_new_with_no_task_twice(shift_
     assert list(map(minute, shown)) == [start for start in expected if start < 720]
 
     following = open_following(shift.archive, Setup.of(new.plant, OPTIONS), at(720)).request
-    assert (following.continues.revision, following.handed) == (2, next_state(new))
+    assert (following.continues.revision, following.previous_state) == (2, next_state(new))
 
 
 def test_a_new_row_in_the_calendar_triggers_once(shift_with, tmp_path):

@@ -7,7 +7,7 @@ from smeltsched.aisle.windows import BlowWindow, DownWindow
 from smeltsched.archive.archive import Archive
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.pipeline.job import Job, Setup
-from smeltsched.pipeline.roll import roll
+from smeltsched.pipeline.rolling import roll
 from smeltsched.simulation import (
     Noise,
     PlanCrew,

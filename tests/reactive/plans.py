@@ -4,9 +4,9 @@ from functools import cache
 
 from smeltsched import plan
 from smeltsched.aisle.carry import state_at
-from smeltsched.aisle.chain import check_chain
 from smeltsched.aisle.validation import parse_state
 from tests.aisles import at, case, minute, tiny
+from tests.chain import check_chain
 
 
 @cache

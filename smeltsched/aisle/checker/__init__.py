@@ -21,22 +21,7 @@ from smeltsched.aisle.plan import (
 )
 from smeltsched.aisle.wording import local_text
 
-RULES = (
-    recipe.horizon,
-    recipe.recipe,
-    converters.transfer,
-    shared_units.crane_gap,
-    converters.standby,
-    converters.max_cycle,
-    converters.max_cycles,
-    shared_units.caster,
-    shared_units.emission,
-    converters.washout,
-    furnaces.feed_range,
-    furnaces.furnace_level,
-    shared_units.down,
-    converters.pin,
-)
+RULES = (*recipe.RULES, *converters.RULES, *shared_units.RULES, *furnaces.RULES)
 
 
 @dataclass(frozen=True)

@@ -98,3 +98,6 @@ def pin(view: View) -> Iterator[Breach]:
         if not any(task.keeps(wanted) for task in named[wanted.cycle_id]):
             message = f"the {wanted.task} of charge {wanted.charge} is not where it was pinned."
             yield Breach("pin", wanted.converter, wanted.start_at, 1, "tasks", message)
+
+
+RULES = (transfer, standby, max_cycle, max_cycles, washout, pin)

@@ -127,3 +127,6 @@ def _balance(view: View, furnace: Furnace) -> list[FeedRow]:
             before, level = level, level + rate * ((end_at - start_at) / HOUR) - drawn[n]
             pieces.append(FeedRow(furnace.name, start_at, end_at, rate, before, level))
     return pieces
+
+
+RULES = (feed_range, furnace_level)

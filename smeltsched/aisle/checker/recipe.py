@@ -132,3 +132,6 @@ def _suspended(view: View, task: Task, step: StepLeft) -> bool:
     short = task.start_at + timedelta(minutes=step.minutes) - task.end_at > TIME_TOLERANCE
     stops = (w for w in down_windows(view.state.windows) if w.stops(task.task, task.unit))
     return view.cut_short and short and any(window.covers(task.end_at) for window in stops)
+
+
+RULES = (horizon, recipe)

@@ -133,3 +133,6 @@ def _overlap(
     """When a task or cycle first overlaps the outage inside the plan, and for how many minutes."""
     at = max(start_at, window.start_at, view.as_of)
     return at, minutes_between(at, min(end_at, window.end_at))
+
+
+RULES = (crane_gap, caster, emission, down)

@@ -36,10 +36,9 @@ def command(
 ) -> None:
     """Plan every period in a range of history. Run it again to resume."""
     from smeltsched.cli.summaries import follow_periods
-    from smeltsched.pipeline.backfill import run_span
-    from smeltsched.pipeline.job import Job
-    from smeltsched.pipeline.outcome import raise_failures
-    from smeltsched.pipeline.spans import chains
+    from smeltsched.pipeline.job import Job, chains
+    from smeltsched.pipeline.publishing import raise_failures
+    from smeltsched.pipeline.rolling import run_span
 
     with faults_together() as faults:
         solve = faults.attempt(solve_options, time_limit, method, solver, horizon_hours)

@@ -28,12 +28,11 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Print plant.toml with the task durations and the spread that its history shows."""
-    from smeltsched.analysis.calibrate import calibrate, cautions
-    from smeltsched.analysis.proposal import proposed_toml
+    from smeltsched.analysis.calibrate import calibrate, cautions, proposed_toml
     from smeltsched.analysis.samples import read_task_events
     from smeltsched.historian.history import require_source
     from smeltsched.inputs.settings_files import plant_from_toml
-    from smeltsched.inputs.text import read_text
+    from smeltsched.tabular.files import read_text
 
     with faults_together() as faults:
         text = faults.attempt(read_text, plant_file)

@@ -1,5 +1,6 @@
 """`smeltsched case-studies`: the thesis's five cases, planned and compared with its results."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +13,7 @@ from smeltsched.errors import NoPlanError, faults_together
 
 if TYPE_CHECKING:
     from smeltsched.aisle.plan import Plan
+    from smeltsched.optimize.draft import SolveOptions
     from smeltsched.thesis.case_studies import Study
 
 NUMBERS = ("Objective", "Seconds", "CPLEX seconds")
@@ -32,7 +34,6 @@ def command(
     """Plan the thesis's five case studies, and print each outcome beside the thesis's."""
     from smeltsched.archive.folder import require_room
     from smeltsched.archive.plan_files import REPORT
-    from smeltsched.pipeline.case_studies import plan_studies
     from smeltsched.pipeline.reporting import save_plan
     from smeltsched.thesis.case_studies import HORIZON_HOURS, STUDIES
 
@@ -41,7 +42,7 @@ def command(
         solve = faults.attempt(solve_options, time_limit, method, solver, HORIZON_HOURS)
         for folder in folders.values():
             faults.attempt(require_room, folder, STUDIES[0].plant(), STUDIES[0].state({}))
-    plans, failures = plan_studies(with_bar(STUDIES, len(STUDIES), "Planning"), solve.value)
+    plans, failures = _plan_studies(with_bar(STUDIES, len(STUDIES), "Planning"), solve.value)
     for number, plan in plans.items():
         save_plan(folders[number], plan)
     rows = (_row(study, plans.get(study.number)) for study in STUDIES)
@@ -51,6 +52,27 @@ def command(
         say("\n  ".join(["\nCharts:", *(str(folders[number] / REPORT) for number in plans)]))
     if failures:
         raise NoPlanError("\n".join(failures))
+
+
+def _plan_studies(
+    studies: Iterable["Study"], options: "SolveOptions"
+) -> tuple[dict[int, "Plan"], list[str]]:
+    """Plan each case study, and return the plans by case and a sentence for each failure.
+
+    A failure stops only those other cases that start from the failed one.
+    """
+    from smeltsched import stages
+
+    plans: dict[int, Plan] = {}
+    failures = []
+    for study in studies:
+        try:
+            if study.follows and study.follows not in plans:
+                raise NoPlanError(f"It starts from Case {study.follows}, which has no plan.")
+            plans[study.number] = stages.plan(study.plant(), study.state(plans), **vars(options))
+        except NoPlanError as error:
+            failures.append(f"Case {study.number}: {error}")
+    return plans, failures
 
 
 def _row(study: "Study", plan: "Plan | None") -> tuple[str, ...]:

@@ -23,8 +23,7 @@ def command(
 ) -> None:
     """Check a plan against every rule, with no solver."""
     from smeltsched.aisle.checker import check
-    from smeltsched.archive.folder import folder_reader
-    from smeltsched.archive.folder_check import check_files
+    from smeltsched.archive.folder import check_files, folder_reader
 
     plan: Plan | None
     if tasks:

@@ -18,9 +18,9 @@ def command(
     from smeltsched import example, load_plant
     from smeltsched.archive.disk import writing_to
     from smeltsched.cli.summaries import follow_periods
-    from smeltsched.demo.shifts import run_dags, shift_starts
+    from smeltsched.demo import run_dags, shift_starts
     from smeltsched.optimize.warm_up import load_search
-    from smeltsched.pipeline.outcome import raise_failures
+    from smeltsched.pipeline.publishing import raise_failures
 
     plant, archive, log_file = load_plant(example.PLANT), out / "archive", out / "airflow.log"
     with writing_to(out):

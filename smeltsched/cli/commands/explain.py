@@ -23,11 +23,9 @@ from smeltsched.errors import faults_together
 if TYPE_CHECKING:
     from smeltsched.aisle.plan import Plan
     from smeltsched.aisle.wording import Clock
-    from smeltsched.analysis.critical import ChainStep, Slack
-    from smeltsched.analysis.easings import Easing
-    from smeltsched.analysis.explain import Explanation
-    from smeltsched.analysis.use import Use
-    from smeltsched.analysis.what_if import Scenario, Solved, WhatIf
+    from smeltsched.analysis.critical_path import ChainStep, Slack
+    from smeltsched.analysis.explain import Explanation, Use
+    from smeltsched.analysis.relaxations import Relaxation, Scenario, Solved, WhatIf
 
 # How a limit reads in a sentence, where that is not simply its name.
 LIMIT_WORDS = {
@@ -64,13 +62,13 @@ def command(
     if as_json:
         document = as_document(explanation)
         for what_if, entry in zip(explanation.what_ifs, document["what_ifs"], strict=True):
-            entry["command"] = _plan_command(folder, what_if.eased.solved)
+            entry["command"] = _plan_command(folder, what_if.relaxed.solved)
         print_json(document)
     else:
         _print_explanation(folder, plan.value, explanation)
 
 
-def _with_progress(relaxations: Sequence["Easing"]) -> Iterator["Easing"]:
+def _with_progress(relaxations: Sequence["Relaxation"]) -> Iterator["Relaxation"]:
     total = len(relaxations)
     for n, relaxation in enumerate(with_bar(relaxations, total, "Solving again"), start=1):
         log_progress(f"{n}/{total} Solving with {relaxation.change}")
@@ -96,9 +94,9 @@ def _print_explanation(folder: Path, plan: "Plan", explanation: "Explanation") -
 def _bottleneck(explanation: "Explanation") -> str:
     """The answer in a sentence: which limit holds the plan back, and what relaxing it gains."""
     from smeltsched.aisle.wording import number
-    from smeltsched.analysis.explain import limiting
+    from smeltsched.analysis.explain import bottleneck
 
-    if not (best := limiting(explanation.what_ifs)):
+    if not (best := bottleneck(explanation.what_ifs)):
         return "No one limit holds this plan back: relaxing any one of them alone gains nothing."
     if best.mends:
         gain = "keeps every rule"
@@ -124,7 +122,7 @@ def _print_gains(plan: "Plan", explanation: "Explanation") -> None:
         headings.append("Casts a day")
         rows[0].append(_casts_a_day(usual))
         for row, what_if in zip(rows[1:], explanation.what_ifs, strict=True):
-            row.append(_casts_a_day(what_if.eased, usual.casts_per_day))
+            row.append(_casts_a_day(what_if.relaxed, usual.casts_per_day))
 
     say("\nWhat relaxing each limit would gain", bold=True)
     print_table(headings, rows, numbers=("#", "Objective", "Casts", "Gain"))
@@ -143,7 +141,7 @@ def _gain_row(rank: int, what_if: "WhatIf") -> list[str]:
     else:
         proved = "no" if what_if.least_gain is None else f"at least {number(what_if.least_gain)}"
     gain = f"{round(what_if.gain, 2) + 0:+g}"  # Adding zero turns -0.0 into 0.0.
-    solve = _solve_cells(what_if.eased.solved)
+    solve = _solve_cells(what_if.relaxed.solved)
     return [str(rank), what_if.limit, what_if.change, *solve, gain, proved]
 
 
@@ -173,7 +171,7 @@ def _casts_a_day(scenario: "Scenario", usual_rate: float | None = None) -> str:
 def _print_commands(folder: Path, explanation: "Explanation") -> None:
     say("\nTo reproduce a row", bold=True)
     for rank, what_if in enumerate(explanation.what_ifs, start=1):
-        say(f"{rank:>2}  {_plan_command(folder, what_if.eased.solved)}")
+        say(f"{rank:>2}  {_plan_command(folder, what_if.relaxed.solved)}")
     if longer := explanation.usual.longer:
         flags = f"--horizon-hours {longer.horizon_hours:g} --work-limit {longer.work_limit:g}"
         say(f"For a row's longer plan, end its command with {flags}.")
@@ -209,13 +207,13 @@ def _print_chain(clock: "Clock", chain: Sequence["ChainStep"]) -> None:
         return start, end, task_title(step.task), step.rule + spare
 
     last = "cast" if chain[-1].task.task == CAST else "task"
-    say(f"\nThe chain that sets the last {last}", bold=True)
+    say(f"\nThe critical path to the last {last}", bold=True)
     print_table(("Start", "End", "Task", "Held by"), map(row, chain))
 
 
 def _print_slack(clock: "Clock", slacks: Sequence["Slack"]) -> None:
     from smeltsched.aisle.wording import task_title
-    from smeltsched.analysis.critical import LAST_CAST
+    from smeltsched.analysis.critical_path import LAST_CAST
 
     def row(slack: "Slack") -> tuple[str, ...]:
         start = clock.day_and_time(slack.task.start_at)

@@ -42,8 +42,7 @@ def command(
     """Make one plan, and write its folder."""
     from smeltsched.analysis.overrides import apply_settings
     from smeltsched.archive.folder import require_room
-    from smeltsched.archive.plan_files import REPORT
-    from smeltsched.archive.summary import Notes
+    from smeltsched.archive.plan_files import REPORT, Notes
     from smeltsched.cli.summaries import print_plan
     from smeltsched.inputs.calendar import apply_calendar
     from smeltsched.inputs.settings_files import attempt_state, load_plant

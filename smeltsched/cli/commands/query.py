@@ -51,7 +51,8 @@ def _print_as_table(result: "pa.Table") -> None:
 def _print_as_csv(result: "pa.Table") -> None:
     """Print CSV, with an apostrophe before text that a spreadsheet would take for a formula."""
     from smeltsched.archive.columns import PUBLISHED
-    from smeltsched.inputs.csv_text import as_text, write_csv
+    from smeltsched.tabular.cells import as_text
+    from smeltsched.tabular.files import write_csv
 
     text_columns = {c.name for table in PUBLISHED for c in table.columns if c.kind == "text"}
 

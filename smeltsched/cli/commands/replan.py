@@ -51,14 +51,13 @@ def command(
     """Repair a plan with the least change that works: keep, shift, retime or replan."""
     from smeltsched.archive.disk import require_writable
     from smeltsched.archive.folder import folder_reader
-    from smeltsched.archive.plan_files import REPORT, read_summary
-    from smeltsched.archive.summary import Notes
+    from smeltsched.archive.plan_files import REPORT, Notes, read_summary
     from smeltsched.cli.summaries import print_plan
     from smeltsched.inputs.calendar import with_calendar
     from smeltsched.inputs.settings_files import attempt_state
     from smeltsched.pipeline.reporting import save_plan
+    from smeltsched.reactive.disruption import Disruption
     from smeltsched.reactive.ladder import Ladder
-    from smeltsched.reactive.upset import Upset
 
     with faults_together() as faults:
         old = faults.attempt(read_checked_plan, folder)
@@ -74,7 +73,7 @@ def command(
             # then left out, since it has to be of the same time.
             measured = with_calendar(measured, calendar) if measured and not when.failed else None
             repair_at = when.value_or(old.value.horizon.as_of)
-            disruption = Upset(
+            disruption = Disruption(
                 repair_at, delay_minutes, extend_minutes, max_blows, outages, measured
             )
             faults.add(*disruption.faults(old.value))

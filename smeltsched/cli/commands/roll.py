@@ -24,15 +24,15 @@ def command(
     from smeltsched.archive.archive import Archive
     from smeltsched.cli.summaries import follow_periods
     from smeltsched.inputs.settings_files import attempt_state, load_plant
-    from smeltsched.pipeline.job import MOST_PERIODS
-    from smeltsched.pipeline.roll import roll
+    from smeltsched.pipeline.job import MAX_PERIODS
+    from smeltsched.pipeline.rolling import roll
 
     with faults_together() as faults:
         plant = faults.attempt(load_plant, plant_file)
         state = attempt_state(faults, state_file, plant)
         solve = faults.attempt(solve_options, time_limit, method, solver, horizon_hours)
         setup = attempt_setup(faults, plant, solve, calendar)
-        faults.attempt(require_within, "--periods", periods, 1, MOST_PERIODS)
+        faults.attempt(require_within, "--periods", periods, 1, MAX_PERIODS)
         opened = faults.attempt(Archive.open, archive)
     outcomes = roll(opened.value, setup.value, state.value, periods)
     follow_periods(outcomes, periods, plant.value.zone)

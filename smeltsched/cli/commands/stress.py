@@ -47,13 +47,13 @@ def command(
 ) -> None:
     """Replay a plan under random task durations, and say how well it holds."""
     from smeltsched.analysis.overrides import with_spreads
-    from smeltsched.analysis.stress import MOST_RUNS, stress
+    from smeltsched.analysis.stress import MAX_RUNS, stress
 
     with faults_together() as faults:
         plan = faults.attempt(read_checked_plan, folder)
         if spread:
             faults.attempt(lambda: with_spreads(plan.value.plant, spread))
-        faults.attempt(require_within, "--runs", runs, 1, MOST_RUNS)
+        faults.attempt(require_within, "--runs", runs, 1, MAX_RUNS)
         if seed < 0:
             faults.add(f"--seed is {seed}, but should be 0 or more.")
         if historian is not None:

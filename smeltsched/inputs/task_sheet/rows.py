@@ -13,7 +13,7 @@ from typing import NamedTuple
 from smeltsched.aisle.checker import describe
 from smeltsched.aisle.checker.view import unknown_rows
 from smeltsched.aisle.plan import Plan, StageKey, Task
-from smeltsched.aisle.plant import CHARGE, MOST_STEPS, TAP, WASHOUT, Plant
+from smeltsched.aisle.plant import CHARGE, MAX_STEPS, TAP, WASHOUT, Plant
 from smeltsched.errors import BadInputError
 from smeltsched.tabular.cells import Cell, CellError, name_of, text_of
 from smeltsched.tabular.dates import spelling_of
@@ -168,7 +168,7 @@ def _unit(row: InputRow, task_id: TaskId, plant: Plant) -> str | None:
 
 
 def _step(row: InputRow, task_id: TaskId, plant: Plant, numbers: NumberStyle) -> int | None:
-    given = row.optional("step", partial(numbers.whole_number, lowest=1, highest=MOST_STEPS))
+    given = row.optional("step", partial(numbers.whole_number, lowest=1, highest=MAX_STEPS))
     positions = step_positions(plant, task_id)
     if len(positions) == 1:
         return positions[0]

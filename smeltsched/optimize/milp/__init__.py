@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import pyomo.environ as pyo
 
-from smeltsched.optimize.bounds import PRODUCTION_TOLERANCE, round_down
+from smeltsched.optimize.bounds import MILP_TOLERANCE, round_down
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.milp.model import Inequality, MilpModel
 from smeltsched.optimize.milp.rules import RULES
@@ -38,7 +38,7 @@ def solve_milp(problem: Problem, solver: str, budget: Budget, known: SolveResult
         bound = None if result.infeasible else round_down(problem, min(known.bound, result.bound))
         return SolveResult(None, bound)
     production = best.objective.production
-    if result.bound >= production - PRODUCTION_TOLERANCE:
+    if result.bound >= production - MILP_TOLERANCE:
         bound = max(production, round_down(problem, min(known.bound, result.bound)))
     else:
         # The search lets a rounded level pass where the MILP does not, so this bound is void.
@@ -66,7 +66,7 @@ class Milp:
         self._possible = True
         for rule in RULES:
             self._add(rule.__name__, rule(self.model))
-        self._add("known_bound", [self.production <= known_bound + PRODUCTION_TOLERANCE])
+        self._add("known_bound", [self.production <= known_bound + MILP_TOLERANCE])
         # A solver is sent no model without variables, so there is always this one.
         self._nothing = self.model.real(0, 0)
         self.model.pyomo.objective = pyo.Objective(expr=self._nothing, sense=pyo.maximize)
@@ -82,7 +82,7 @@ class Milp:
 
     def require_production(self, production: float) -> None:
         """Keep production at least this high in the solves that follow."""
-        self._add("kept", [self.production >= production - PRODUCTION_TOLERANCE])
+        self._add("kept", [self.production >= production - MILP_TOLERANCE])
 
     def maximise(self, objective: Expression, budget: Budget, warm: bool = False) -> MilpResult:
         """Solve for one objective. With `warm`, start from the last solution."""

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
-from smeltsched.optimize.problem.timeline import EPSILON, Interval
+from smeltsched.optimize.problem.timeline import Interval
 from smeltsched.optimize.solvers import Expression
 
 Inequality = Expression

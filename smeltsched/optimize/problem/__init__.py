@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import ceil, inf
 
-from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Horizon, Task
+from smeltsched.aisle.plan import EPSILON, LEVEL_TOLERANCE_LADLES, Horizon, Task
 from smeltsched.aisle.plant import CAST, CASTER, CRANES, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
@@ -17,13 +17,7 @@ from smeltsched.errors import BadInputError
 from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage, ConverterData
 from smeltsched.optimize.problem.converters import converter_data
 from smeltsched.optimize.problem.furnaces import FurnaceData, furnace_data, merged
-from smeltsched.optimize.problem.timeline import (
-    EPSILON,
-    EmissionLimit,
-    Interval,
-    Timeline,
-    first_gap,
-)
+from smeltsched.optimize.problem.timeline import EmissionLimit, Interval, Timeline, first_gap
 
 MAX_STAGES_PER_CONVERTER = 1_000
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import count, islice
 from math import inf
 
-from smeltsched.aisle.plan import Task
+from smeltsched.aisle.plan import EPSILON, Task
 from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.state import Pin
 from smeltsched.aisle.underway import StageUnderway, name_cycle, open_cycle
@@ -16,7 +16,7 @@ from smeltsched.optimize.problem.candidates import (
     ConverterData,
     StagePins,
 )
-from smeltsched.optimize.problem.timeline import EPSILON, Timeline
+from smeltsched.optimize.problem.timeline import Timeline
 
 # A cycle's pins, by the number of the charge that they belong to.
 CyclePins = dict[int, StagePins]

@@ -3,17 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import pairwise
 from typing import NamedTuple
 
-from smeltsched.aisle.plan import Horizon, Task
+from smeltsched.aisle.plan import EPSILON, Horizon, Task
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
-from smeltsched.aisle.windows import down_windows
-
-# The solvers' tolerance, in minutes. It is far above the rounding error of a sum of floats, and far
-# below the checker's one second.
-EPSILON = 1e-6
+from smeltsched.aisle.windows import down_windows, free_slots
 
 
 class Interval(NamedTuple):
@@ -62,22 +57,13 @@ class Timeline:
         return union(each for each in (*outages, *also) if each.end > 0 and each.start < self.end)
 
     def blow_limits(self, converters: int, taken: Sequence[Task] = ()) -> tuple[EmissionLimit, ...]:
-        """The emission limit over the horizon, less the blows that are already `taken`.
-
-        Where there is no limit, or one too high to matter, the number of converters stands for it.
-        """
-        changes = sorted(at for task in taken for at in (task.start_at, task.end_at))
-        limits: list[EmissionLimit] = []
-        for since, until, limit in self.state.blow_spans(self.horizon.horizon_end):
-            cuts = sorted({since, until, *(at for at in changes if since < at < until)})
-            for start_at, end_at in pairwise(cuts):
-                blows = converters
-                if limit is not None and limit < converters:
-                    blows = max(0, limit - sum(t.start_at <= start_at < t.end_at for t in taken))
-                unchanged = limits and limits[-1].blows == blows
-                start = limits.pop().start if unchanged else self.minute(start_at)
-                limits.append(EmissionLimit(start, self.minute(end_at), blows))
-        return tuple(limits)
+        """The emission limit over the horizon, less the blows that are already `taken`."""
+        spans = self.state.blow_spans(self.horizon.horizon_end)
+        free = free_slots(spans, converters, [(blow.start_at, blow.end_at) for blow in taken])
+        return tuple(
+            EmissionLimit(self.minute(start_at), self.minute(end_at), slots)
+            for start_at, end_at, slots in free
+        )
 
 
 def union(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
@@ -97,7 +83,3 @@ def first_gap(busy: Iterable[Interval], start: float, minutes: float) -> float:
         if interval.start < start + minutes - EPSILON:
             start = max(start, interval.end)
     return start
-
-
-Span = Interval  # forward
-Limit = EmissionLimit  # forward

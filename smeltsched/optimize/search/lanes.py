@@ -12,9 +12,10 @@ from math import inf
 
 import numpy as np
 
+from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
-from smeltsched.optimize.problem.timeline import EPSILON, Interval
+from smeltsched.optimize.problem.timeline import Interval
 from smeltsched.optimize.search.kernel.tables import (
     MOVE_RECORD,
     NOT_IN_QUEUE,

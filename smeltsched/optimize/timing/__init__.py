@@ -19,6 +19,7 @@ from smeltsched.optimize.problem.candidates import CandidateStage
 from smeltsched.optimize.solution import Placement, tasks_of
 from smeltsched.optimize.solvers import Expression
 from smeltsched.optimize.timing.furnaces import furnace_level
+from smeltsched.precedence.rules import RULES as RULES
 from smeltsched.precedence.rules import time_lags
 from smeltsched.precedence.sequence import Event, LagKind, TaskSequence, TimeLag
 

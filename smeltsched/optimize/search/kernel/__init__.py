@@ -22,7 +22,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from smeltsched.optimize.problem.timeline import EPSILON
+from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.search.kernel.tables import PLANT_SETTINGS
 
 Function = TypeVar("Function", bound=Callable[..., Any])

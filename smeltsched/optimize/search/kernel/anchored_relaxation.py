@@ -12,7 +12,7 @@ anchor would delay itself, the sequence fails. Every row is a lower bound, so do
 stay sound.
 """
 
-from smeltsched.optimize.problem.timeline import EPSILON
+from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.search.kernel import inlined, inner
 from smeltsched.optimize.search.kernel.dominance import normalise
 from smeltsched.optimize.search.kernel.extension import extend

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smeltsched.optimize.problem.timeline import EPSILON
+from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.search.kernel import inlined, inner
 from smeltsched.optimize.search.kernel.resources import fed_by, stays_below_limit
 from smeltsched.optimize.search.kernel.tables import (

@@ -8,7 +8,7 @@ goes ahead, and asks in its report for that one to be held back, which `retiming
 label does not remember earlier moves, so it skips those rules.
 """
 
-from smeltsched.optimize.problem.timeline import EPSILON
+from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.search.kernel import inlined, inner
 from smeltsched.optimize.search.kernel.dominance import normalise
 from smeltsched.optimize.search.kernel.resources import (

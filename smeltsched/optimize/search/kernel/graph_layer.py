@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smeltsched.optimize.problem.timeline import EPSILON
+from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.search.kernel import entry, inner
 from smeltsched.optimize.search.kernel.tables import (
     POUR_WASHOUT,

@@ -1,6 +1,6 @@
 """When the calendar, the furnaces and the emission slots allow a task, and what it uses up."""
 
-from smeltsched.optimize.problem.timeline import EPSILON
+from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.search.kernel import inlined, inner
 from smeltsched.optimize.search.kernel.tables import (
     AT,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smeltsched.optimize.problem.timeline import EPSILON
+from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.search.kernel import inlined, inner
 from smeltsched.optimize.search.kernel.extension import extend, stop_plan
 from smeltsched.optimize.search.kernel.tables import (

@@ -1,4 +1,4 @@
-"""Plans that follow one another, checked as one."""
+"""The chain property: consecutive plans join into one plan that passes the checker."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise

@@ -1,1 +1,0 @@
-from smeltsched.aisle.validation import unknown as unknown  # forward

@@ -1,3 +1,0 @@
-from smeltsched.analysis.relaxations import Relaxation  # forward
-
-Easing = Relaxation  # forward

@@ -1,1 +1,0 @@
-from smeltsched.analysis.calibrate import proposed_toml as proposed_toml  # forward

@@ -1,1 +1,0 @@
-from smeltsched.analysis.explain import Use as Use  # forward

@@ -1,1 +1,0 @@
-from smeltsched.archive.archive import Manifest as Manifest  # forward

@@ -1,2 +1,0 @@
-from smeltsched.tabular.cells import CellError as CellError  # forward
-from smeltsched.tabular.cells import quoted as quoted  # forward

@@ -1,1 +1,0 @@
-from smeltsched.tabular.local_times import parse_time as parse_time  # forward

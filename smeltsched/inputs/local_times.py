@@ -1,1 +1,0 @@
-from smeltsched.tabular.local_times import LocalTimes as LocalTimes  # forward

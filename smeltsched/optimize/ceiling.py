@@ -1,1 +1,0 @@
-from smeltsched.optimize.bounds import counted_bound as counted_bound  # forward

@@ -1,1 +1,0 @@
-from smeltsched.pipeline.rolling import run_span as run_span  # forward

@@ -1,1 +1,0 @@
-from smeltsched.pipeline.rolling import roll as roll  # forward

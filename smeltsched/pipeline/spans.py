@@ -1,1 +1,0 @@
-from smeltsched.pipeline.job import chains as chains  # forward

@@ -1,1 +1,0 @@
-from smeltsched.reactive.disruption import Upset as Upset  # forward
