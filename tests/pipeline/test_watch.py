@@ -8,7 +8,7 @@ from threading import Barrier, Lock
 import pytest
 
 from smeltsched.aisle.carry import next_state
-from smeltsched.archive import layout
+from smeltsched.archive.archive import PUBLISHED_PREFIX
 from smeltsched.archive.plan_files import read_summary
 from smeltsched.archive.reader import open_archive
 from smeltsched.archive.verify import verify
@@ -117,7 +117,7 @@ def test_two_watchers_at_once_publish_one_revision(
 def test_a_second_try_finishes_what_a_crash_left(shift_with):
     shift = shift_with(CRANES_HELD)
     look(shift, 75)
-    shift.archive.store.delete(shift.archive.store.keys(layout.PUBLISHED)[0])
+    shift.archive.store.delete(shift.archive.store.keys(PUBLISHED_PREFIX)[0])
     assert (look(shift, 75).result, verify(shift.archive).faults) == ("overtaken", [])
 
 
