@@ -1,8 +1,8 @@
 """The checker, which tests a plan against every rule of the aisle.
 
-It shares no constraint with the solvers. It does share their reading of the inputs: the work under
-way (`underway`), the limits in force (`windows`) and the matte that a tap draws (`levels`). Numbers
-in brackets in the rules' docstrings are the thesis's equations.
+It shares no constraint with the solvers. It does share their reading of the work under way
+(`underway`), the limits in force (`windows`), the matte that a tap draws (`levels`) and the
+grouping of tasks (`cycles`). Numbers in brackets in the rules are the thesis's equations.
 """
 
 from dataclasses import dataclass
