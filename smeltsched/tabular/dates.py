@@ -219,11 +219,13 @@ class DateOrder:
     """The orders of day, month and year that a table's dates may be in.
 
     `orders` is empty if the dates contradict each other. `rare_forms` are the rare readings that
-    the table calls for, each as a separator and an order. The default is that of a lone date.
+    the table calls for, each as a separator and an order. With `dots_are_day_first`, a date between
+    dots has no month-first reading at all. The default is that of a lone date.
     """
 
     orders: frozenset[Order] = ORDERS
     rare_forms: frozenset[tuple[str, Order]] = frozenset()
+    dots_are_day_first: bool = False
 
     @classmethod
     def of_sheet(
@@ -233,7 +235,12 @@ class DateOrder:
 
         If the headings state none, an order that gives one of the `expected` days is preferred.
         """
-        allowed = cls._allowed(dates, stated)
+        # Beside 05.01.2026, the date 06.13.2026 is a slip, and must not turn the other into 1 May.
+        dotted = [each for each in dates if each.separator == "."]
+        day_first = "mdy" not in stated and any("dmy" in each.days for each in dotted)
+        slips = {each for each in dotted if day_first and each.days.keys() == {"mdy"}}
+        dates = [each for each in dates if each not in slips]
+        allowed = replace(cls._allowed(dates, stated), dots_are_day_first=day_first)
         if stated:
             return replace(allowed, orders=allowed.orders & stated)
         ambiguous = [each for each in dates if len(allowed.days(each)) > 1]
@@ -268,7 +275,10 @@ class DateOrder:
         """A date's usual readings, and those of its rare ones that count in this table."""
         rare = written.rare_days.items()
         counted = {o: day for o, day in rare if (written.separator, o) in self.rare_forms}
-        return {**written.days, **counted}
+        readings = {**written.days, **counted}
+        if self.dots_are_day_first and written.separator == ".":
+            readings.pop("mdy", None)
+        return readings
 
     def days(self, written: WrittenDate) -> list[date]:
         """The days that a date can be in the table's orders, earliest first."""

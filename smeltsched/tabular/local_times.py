@@ -10,9 +10,10 @@ from zoneinfo import ZoneInfo
 from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import FIRST_YEAR, LAST_YEAR
 from smeltsched.aisle.plant import Plant
+from smeltsched.aisle.shifts import from_wall_clock
 from smeltsched.errors import BadInputError
-from smeltsched.tabular.cells import Cell, CellError
-from smeltsched.tabular.dates import DateOrder, Order, Spelling, could_be, spelling_of
+from smeltsched.tabular.cells import Cell, CellError, value_text
+from smeltsched.tabular.dates import TABLE_YEARS, DateOrder, Order, Spelling, could_be, spelling_of
 from smeltsched.tabular.headings import stated_orders
 
 # Wider than a table's, so that a flag can open a range with a date long past.
@@ -21,6 +22,7 @@ FLAG_YEARS = range(FIRST_YEAR, LAST_YEAR + 1)
 _OFFSET = re.compile(
     r"(?:z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<hours>0?\d|1[0-4]):?(?P<minutes>[0-5]\d)?)?"
 )
+_DATE_AND_HOUR_DIGITS = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d")
 _HEADING_REMARKS: dict[Order, str] = {
     "dmy": '"(dd/mm/yyyy)"',
     "mdy": '"(mm/dd/yyyy)"',
@@ -31,14 +33,16 @@ _HEADING_REMARKS: dict[Order, str] = {
 def parse_time(text: str, plant: Plant | None, name: str) -> datetime:
     """The instant that a flag or a DAG's parameter gives. `name` is what an error calls it.
 
-    A time with no zone is in the plant's, or with no plant in UTC.
+    A time with no zone is in the plant's, or with no plant in UTC. At a change of the clocks it is
+    read as a shift start is, since a script cannot be asked which hour it meant.
     """
     try:
-        spelling = spelling_of(text, FLAG_YEARS)
+        spelling = _typed_spelling(text, FLAG_YEARS)
         if len(days := DateOrder().days(spelling.day)) > 1:
             raise CellError(_ambiguous(days))
         zone = plant.zone if plant else ZoneInfo("UTC")
-        return _instant(_wall_clock(days[0], spelling), spelling, zone)
+        wall = _wall_clock(days[0], spelling)
+        return _instant(wall, spelling, zone) if spelling.zone else from_wall_clock(wall, zone)
     except CellError as error:
         raise BadInputError(f"{name} is {shown(text)}, {error}.") from None
 
@@ -62,23 +66,25 @@ class LocalTimes:
         dates = []
         for cell in cells:
             with suppress(CellError):
-                dates.append(spelling_of(cell).day)
+                dates.append(_typed_spelling(cell).day)
         return cls(zone, DateOrder.of_sheet(dates, stated_orders(headings), expected))
 
     def start(self, cell: Cell) -> datetime:
         """The instant that a cell gives. A date alone stands for the start of that day."""
-        spelling = spelling_of(cell)
+        spelling = _typed_spelling(cell)
         return _instant(self.wall_clock(spelling), spelling, self.zone)
 
     def instant(self, cell: Cell) -> datetime:
         """Like `start`, but refuses a date alone, which could as well mean the end of that day."""
-        if spelling_of(cell).since_midnight is None:
+        if _typed_spelling(cell).since_midnight is None:
             raise CellError("which has no time of day. Add one, such as 00:00 or 24:00")
         return self.start(cell)
 
     def wall_clock(self, spelling: Spelling) -> datetime:
         """The date and time as written, with no zone."""
         readings = self.order.readings(spelling.day)
+        if not readings:
+            raise CellError("but there is no such date. The sheet's other dates put the day first")
         # Where the sheet's dates contradict each other, each is read on its own.
         days = self.order.days(spelling.day) or sorted(set(readings.values()))
         if len(days) > 1:
@@ -109,8 +115,15 @@ def wall_clock_text(at: datetime, zone: ZoneInfo) -> str:
     return f"{text[:19]} {text[19:]}" if _is_repeated_or_skipped(local) else text[:19]
 
 
+def _typed_spelling(cell: Cell, years: range = TABLE_YEARS) -> Spelling:
+    """`spelling_of` for what a person typed, which is seldom an epoch time."""
+    if isinstance(cell, str | float) and _DATE_AND_HOUR_DIGITS.fullmatch(value_text(cell)):
+        raise CellError("which could be an epoch time. Write it like 2026-01-05 14:00")
+    return spelling_of(cell, years)
+
+
 def _ambiguous(days: list[date]) -> str:
-    return f"{could_be(days)}. Write it like {days[0]}"
+    return f"{could_be(days)}. Write it like {' or '.join(map(str, days))}"
 
 
 def _wall_clock(day: date, spelling: Spelling) -> datetime:

@@ -72,13 +72,13 @@ class NumberStyle:
             return "."
         return self.mark
 
-    def number(self, cell: Cell, highest: float = math.inf) -> float:
-        """The cell's value. A comma is decimal if thousands would take it above `highest`."""
+    def number(self, cell: Cell, *, is_small: bool = False) -> float:
+        """The cell's value. If it `is_small`, as in a planners' sheet, then `2,000` is 2."""
         readings = number_readings(cell)
         written = next((mark for mark in readings if mark in number_text(cell)), None)
         if written and len(readings) > 1:
             mark = self.mark_for(written)
-            if mark is None and readings["."] <= highest:
+            if mark is None and not (is_small and readings[","].is_integer()):
                 both = f"{readings[',']:g} or {readings['.']:g}"
                 raise CellError(f"which could be {both}. Write the one that is meant")
             number = readings[mark or ","]
@@ -90,13 +90,13 @@ class NumberStyle:
 
     def amount(self, cell: Cell, highest: float) -> float:
         """The cell as a number from zero to `highest`."""
-        if not 0 <= (number := self.number(cell, highest)) <= highest:
+        if not 0 <= (number := self.number(cell, is_small=True)) <= highest:
             raise CellError(f"but should be from 0 to {highest:g}")
         return number
 
     def whole_number(self, cell: Cell, lowest: int, highest: int) -> int:
         """The cell as a whole number from `lowest` to `highest`."""
-        number = self.number(cell, highest)
+        number = self.number(cell, is_small=True)
         if not (lowest <= number <= highest and number.is_integer()):
             raise CellError(f"but should be a whole number from {lowest} to {highest}")
         return int(number)

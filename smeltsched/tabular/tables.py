@@ -28,6 +28,9 @@ from smeltsched.tabular.files import (
 )
 from smeltsched.tabular.headings import heading_key, without_remark
 
+# A column headed "value $" or "value %" is not the column "value".
+_MONEY_OR_SHARE = re.compile("[$€£¥%]")
+
 MAX_ROWS, MAX_TITLE_ROWS, MAX_COLUMNS = 50_000, 50, 256
 MAX_UNPACKED_BYTES = 64 * 2**20
 
@@ -234,10 +237,13 @@ def _header(grid: _CellGrid, known: Mapping[str, str]) -> _Header | None:
 def _column_names(cells: Sequence[Cell], known: Mapping[str, str]) -> list[str | None]:
     """The column that each cell would head. `known` gives the column for each `heading_key`."""
     headings = [text_of(cell) for cell in cells]
-    names = [known.get(heading_key(heading)) for heading in headings]
+    names = [
+        None if _MONEY_OR_SHARE.search(without_remark(heading)) else known.get(heading_key(heading))
+        for heading in headings
+    ]
     for name in set(filter(None, names)):
         rivals = [n for n, each in enumerate(names) if each == name]
-        # Beside "value", a heading with a sign of its own, such as "value $", is another column.
+        # Beside "value", a heading with a sign of its own, such as "value +", is another column.
         signed = [
             n for n in rivals if folded(without_remark(headings[n])).strip(":*#") not in known
         ]

@@ -162,6 +162,7 @@ def test_a_file_that_is_no_calendar_is_refused(load, content, cause):
 
 def test_a_heading_with_a_sign_of_its_own_is_another_column(load):
     assert load(CLEAN.replace(",note", ",value $")) == WINDOWS
+    assert load("kind,unit,from,to,Value €\ndown,A,2026-01-05 07:00,2026-01-05 09:00,400\n")
 
 
 def test_a_calendar_may_have_no_rows(load):

@@ -154,7 +154,6 @@ def test_a_date_alone_starts_its_day_but_is_no_time_for_a_task(spelling, reading
     [
         ("02/03/2026", "13/03/2026", "", "2026-03-02"),
         ("02/03/2026", "02/13/2026", "", "2026-02-03"),
-        ("02.03.2026", "02.13.2026", "", "2026-02-03"),
         ("26-01-25", "13-01-25", "", "2025-01-26"),
         ("26-01-05", "26-01-06", "", "2026-01-05"),
         ("26/01/25", "26/02/03", "", "2026-01-25"),
@@ -171,17 +170,39 @@ def test_another_date_or_a_heading_settles_the_order_alike(date, other, remark, 
 
 
 @pytest.mark.parametrize(
-    ("spelling", "as_typed", "in_an_export"),
+    ("spelling", "in_a_sheet", "in_an_export", "in_a_flag"),
     [
-        ("2026-11-01 01:30", REFUSED, "2026-11-01 05:30"),
-        ("2026-03-08 02:30", REFUSED, "2026-03-08 07:00"),
-        ("2026-07-01 14:30 EST", REFUSED, "2026-07-01 19:30"),
-        ("05.01.2026 14:30", "2026-01-05 19:30", REFUSED),
+        ("2026-11-01 01:30", REFUSED, "2026-11-01 05:30", "2026-11-01 05:30"),
+        ("2026-03-08 02:30", REFUSED, "2026-03-08 07:00", "2026-03-08 07:30"),
+        ("2026-07-01 14:30 EST", REFUSED, "2026-07-01 19:30", REFUSED),
+        ("05.01.2026 14:30", "2026-01-05 19:30", REFUSED, "2026-01-05 19:30"),
+        ("2026012514", REFUSED, "2034-03-15 05:15:14", REFUSED),
     ],
 )
-def test_where_the_manual_says_that_exports_differ(spelling, as_typed, in_an_export, readings):
-    expected = [as_typed, as_typed, in_an_export, as_typed]
+def test_where_the_manual_says_that_the_readers_differ(
+    spelling, in_a_sheet, in_an_export, in_a_flag, readings
+):
+    expected = [in_a_sheet, in_a_sheet, in_an_export, in_a_flag]
     assert readings(TIME_READERS, spelling) == [utc(each) for each in expected]
+
+
+@pytest.mark.parametrize("other", ["05.01.2026 07:00", "25.01.2026 07:00"])
+def test_a_slip_between_dots_is_refused_and_moves_no_other_date(other, tmp_path):
+    with pytest.raises(BadInputError, match=r"1 fault:\s+line 3: .* no such date"):
+        time_in_a_calendar(tmp_path / "table", [other, "06.13.2026 09:00"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Time,tag,value\n20260125,143000,L1,1\n20260125,143500,L1,2\n",
+        "Date,Hour,L1\n2026-01-25,14,1\n2026-01-25,15,2\n",
+    ],
+)
+def test_an_exports_unread_time_of_day_is_not_taken_for_midnight(text, tmp_path):
+    (path := tmp_path / "export.csv").write_text(text)
+    with pytest.raises(BadInputError, match="Export them like 14:30:00"):
+        events_of(path)
 
 
 def test_the_planners_sheets_round_to_the_second(readings):
@@ -242,7 +263,7 @@ def test_a_number_has_one_reading_or_none(spelling, result, readings):
     ("cells", "in_a_calendar", "in_an_export"),
     [
         (["1,500", "0,5"], 1.5, 1.5),
-        (["1,000", "2"], REFUSED, REFUSED),
+        (["1,000", "2"], 1, REFUSED),
         (["1,500", "0,5", "0.5"], REFUSED, REFUSED),
         (["1.500", "0.5"], 1.5, 1.5),
         # A planners' sheet is never taken to set off thousands where it could mean decimals.

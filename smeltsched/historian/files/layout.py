@@ -13,12 +13,15 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from smeltsched.aisle.faults import shown
+from smeltsched.errors import BadInputError
 from smeltsched.historian.events import find_tag
 from smeltsched.historian.files.columns import Mask, matches
 from smeltsched.historian.files.sheets import ExportSheet
 from smeltsched.historian.files.values import ERROR_TEXT, NULL
 from smeltsched.historian.files.vectorised import NumberTexts, TimeTexts
-from smeltsched.tabular.dates import DAY_NUMBER, EPOCH_TIME
+from smeltsched.tabular.cells import CellError
+from smeltsched.tabular.dates import DAY_NUMBER, EPOCH_TIME, spelling_of
 from smeltsched.tabular.headings import heading_key, states_utc
 
 TOP_ROWS, MAX_HEADER_ROWS = 120, 6
@@ -41,6 +44,7 @@ _QUALITY_HEADINGS = [
     re.compile("qualitydetail"),
 ]
 _TIME_HEADING = re.compile("time|date|stamp|epoch|fecha|hora|heure|zeit|datum|^ts$|^t$|^data$|utc")
+_CLOCK_HEADING = re.compile("time(ofday)?|hour|hora|heure|(uhr)?zeit|hhmm(ss)?")
 
 _HEADING_WITH_ROLE = re.compile(
     r"(?i)(.*?)(?:^|([ ._:/-]+))"
@@ -107,6 +111,8 @@ def find_layout(sheet: ExportSheet, expected_tags: Sequence[str]) -> SheetLayout
     header = [row for row in top.rows[:first] if any(row)][-MAX_HEADER_ROWS:]
     if not (time_columns := _time_columns(top, first, header)):
         return None
+    for each in time_columns:
+        _require_readable_clock(sheet.name, top, first, header, each)
     times = {n for each in time_columns for n in (each.time, each.clock)}
     others = [n for n in range(len(sheet.columns)) if n not in times]
     if series := _long_series(top, first, header, others, expected_tags):
@@ -179,6 +185,29 @@ def _time_columns(top: _TopRows, first: int, header: list[list[str]]) -> list[Ti
         TimeColumn(n, n + 1 if n + 1 in clocks else None, [row[n] for row in header])
         for n in columns
     ]
+
+
+def _require_readable_clock(
+    source: str, top: _TopRows, first: int, header: list[list[str]], column: TimeColumn
+) -> None:
+    """Refuse dates beside a `Time` such as 143000, since every event would fall at midnight."""
+    beside = column.time + 1
+    if column.clock is not None or beside not in top.columns_mostly(top.number, first):
+        return
+    headed = any(_CLOCK_HEADING.fullmatch(heading_key(row[beside])) for row in header)
+    row = next(row for row in top.rows[first:] if row[beside])
+    if headed and _is_date_alone(row[column.time]):
+        raise BadInputError(
+            f"{source} has dates such as {shown(row[column.time])} beside times of day such as "
+            f"{shown(row[beside])}, which cannot be read. Export them like 14:30:00."
+        )
+
+
+def _is_date_alone(text: str) -> bool:
+    try:
+        return spelling_of(text).since_midnight is None
+    except CellError:
+        return False
 
 
 # Long sheets
