@@ -17,6 +17,7 @@ Class = TypeVar("Class", bound=type)
 
 # Each old module, with the one that holds its code. Both paths are inside `smeltsched`.
 MOVED_MODULES = {
+    "aisle.spread": "aisle.plant",  # A pickled plant or plan names it.
     "analysis.network": "precedence.rules",
     "analysis.network.sequence": "precedence.rules",
     "historian.checks": "historian.survey",
@@ -84,6 +85,10 @@ def former_fields(**new_by_old: str) -> Callable[[Class], Class]:
                 kwargs[new_by_old[old]] = kwargs.pop(old)
             init(self, *args, **kwargs)
 
+        def unpickle(self: Any, fields: dict[str, Any]) -> None:
+            vars(self).update({new_by_old.get(name, name): fields[name] for name in fields})
+
+        cls.__setstate__ = unpickle
         cls.__init__ = init_by_either_name
         cls._new_field_by_old = new_by_old
         for old, new in new_by_old.items():

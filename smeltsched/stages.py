@@ -1,6 +1,7 @@
 """`plan`, and the stages of a solve that it runs: bound, solve, timing, feed and check.
 
-Each stage takes one frozen value and returns the next, so each may run in its own process.
+Each stage takes one frozen value and returns the next, so each may run in its own process. The
+function for the `check` stage is `confirm`, since `check` is the checker itself.
 """
 
 import logging

@@ -1,1 +1,12 @@
-"""The converter aisle as frozen values, with the checker of its rules. No solver and no I/O."""
+"""The converter aisle as frozen values, with the checker of its rules. No solver and no I/O.
+
+In reading order:
+
+- `plant`, `state`, `windows`: the inputs. `historian_settings` is the plant's `[historian]` table.
+- `plan`: the result. `cycles` groups its tasks, and `levels` works out its furnace levels.
+- `underway`: the work that began before a plan.
+- `checker`: the rules.
+- `carry`, `joining`, `revision`, `shifts`: from one plan to the next.
+- `validation`, `fields`, `faults`: how bad inputs are refused.
+- `wording`: times, figures and tasks in words.
+"""

@@ -145,7 +145,7 @@ class Use:
 
 
 def resource_use(plan: Plan) -> tuple[Use, ...]:
-    """The use of each furnace, the cranes, each converter, the stack, the caster and washouts."""
+    """The use of each furnace, the cranes, each converter, emissions, the caster and washouts."""
     casts = ((task.start_at, task.end_at) for task in plan.tasks if task.task == CAST)
     gap = timedelta(minutes=plan.plant.cranes.tap_gap_minutes)
     taps = ((task.start_at, task.end_at + gap) for task in plan.tasks if task.is_tap)

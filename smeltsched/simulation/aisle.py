@@ -64,6 +64,7 @@ class SimulatedAisle:
         self._scenario = scenario
         self._begun: list[SimulatedTask] = []
         self._last_tap: SimulatedTask | None = None
+        self._last_cast: SimulatedTask | None = None
         self._washouts = sorted(start.washouts)
         self._breakdowns_to_come = sorted(scenario.breakdowns, key=_start_of)
         self._outages: list[DownWindow] = []
@@ -120,7 +121,7 @@ class SimulatedAisle:
         if (
             self._is_stopped(step.task, converter.name)
             or (step.emits and not self._has_emission_slot(converter))
-            or (step.task == CAST and any(task.task == CAST for task in self._running()))
+            or (step.task == CAST and self.now < self._caster_free_at())
         ):
             return False
         lasts = self._scenario.step_duration(converter.name, converter.steps_begun + 1, minutes)
@@ -132,7 +133,9 @@ class SimulatedAisle:
             ladles=None,
             emits=step.emits,
         )
-        converter.begin_step(self._begin(task, minutes))
+        converter.begin_step(begun := self._begin(task, minutes))
+        if step.task == CAST:
+            self._last_cast = begun
         return True
 
     # What a crew, a planner or an analyst can see.
@@ -155,6 +158,7 @@ class SimulatedAisle:
     def state(self) -> State:
         """The aisle as a planner would be told of it, with no sensor noise and no foresight."""
         known = (*self.start.windows, *self._outages)
+        cast = self._last_cast.task if self._last_cast else None
         return State(
             format=1,
             as_of=self.now,
@@ -165,6 +169,8 @@ class SimulatedAisle:
             washouts=tuple(self._washouts),
             windows=tuple(window for window in known if window.end_at > self.now),
             last_tap_ended_at=self._last_tap.expected_end_at(self.now) if self._last_tap else None,
+            # A cast that is still running is given as work under way.
+            caster_free_at=cast.end_at if cast and cast.end_at <= self.now else None,
         )
 
     def record(self) -> "Record":
@@ -179,6 +185,9 @@ class SimulatedAisle:
     def _cranes_free_at(self) -> datetime:
         gap = timedelta(minutes=self.plant.cranes.tap_gap_minutes)
         return self._last_tap.task.end_at + gap if self._last_tap else self.now
+
+    def _caster_free_at(self) -> datetime:
+        return self._last_cast.task.end_at if self._last_cast else self.now
 
     def _is_stopped(self, task: str, unit: str) -> bool:
         return any(isinstance(w, DownWindow) and w.stops(task, unit) for w in self._windows_open)
@@ -250,7 +259,7 @@ class SimulatedAisle:
 
     def _event_times(self) -> Iterator[datetime]:
         """The times at which something changes, so that a task may be able to start."""
-        yield self._cranes_free_at()
+        yield from (self._cranes_free_at(), self._caster_free_at())
         yield from (task.end_at for task in self._running())
         yield from (each.ladle.task.end_at for each in self.converters.values() if each.ladle)
         yield from (window.end_at for window in self._windows_open)

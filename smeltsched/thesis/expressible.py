@@ -1,6 +1,6 @@
 """Refuses the inputs that Chapter 3 has no symbol for.
 
-A setting that has no effect on this horizon is accepted.
+A window that has no effect on this horizon is accepted.
 """
 
 from collections.abc import Iterator

@@ -1,5 +1,6 @@
 """Every module and name that the manual at 50ada9a mentions can still be imported."""
 
+import pickle
 import subprocess
 import sys
 from importlib import import_module
@@ -103,3 +104,9 @@ def test_a_path_that_never_existed_is_still_an_error():
 def test_a_renamed_field_is_read_and_given_by_its_old_name():
     breach = Breach("transfer", "A", at(0), 1, "minutes", "It waits.", may_give_way=True)
     assert (breach.is_soft, breach.may_give_way) == (True, True)
+
+
+def test_a_pickle_with_an_old_field_name_loads_into_the_new_field():
+    breach = Breach("transfer", "A", at(0), 1, "minutes", "It waits.", is_soft=True)
+    released = pickle.dumps(breach, protocol=0).replace(b"is_soft", b"may_give_way")
+    assert pickle.loads(released) == breach

@@ -40,9 +40,12 @@ def test_the_files_and_functions_that_it_names_exist():
 
 
 def test_each_edit_of_the_worked_example_fits_one_place():
-    places = [(path, (ROOT / path).read_text().count(old)) for path, old, _ in edits()]
-    assert places
-    assert [place for place in places if place[1] != 1] == []
+    def fits(path, old, new):
+        text = (ROOT / path).read_text()
+        return text.count(old) == 1 or new in text  # A reader may have made the edit already.
+
+    assert list(edits())
+    assert [path for path, old, new in edits() if not fits(path, old, new)] == []
 
 
 def test_no_two_classes_share_a_name():

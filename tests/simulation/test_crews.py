@@ -114,3 +114,9 @@ def test_a_breakdown_suspends_a_blow_which_then_does_what_it_had_left():
     aisle = worked(*case("two-blows"), scenario, RuleOfThumbCrew, 250)
     blows = [(t.start_at, t.end_at) for t in aisle.tasks if (t.unit, t.task) == ("A", "blow")]
     assert blows == [(at(115), at(135)), (at(200), at(240))]
+
+
+def test_the_state_gives_the_end_of_the_last_cast():
+    aisle = worked(*case("base"), EXACT, RuleOfThumbCrew, DAY)
+    ends = [task.end_at for task in aisle.tasks if task.task == "cast" and task.end_at <= aisle.now]
+    assert aisle.state().caster_free_at == max(ends)

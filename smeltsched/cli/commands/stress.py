@@ -18,7 +18,7 @@ SENSITIVITIES_SHOWN = 10
 # What it means on the floor when a replay breaks each rule.
 BREACH_WORDS = {
     "transfer": "a ladle waits too long",
-    "recipe": "a step waits for the caster or the stack",
+    "recipe": "a step waits for the caster or an emission slot",
     "max_cycle": "a cycle lasts too long",
     "furnace_level": "a furnace overfills, at the planned feed",
     "emission": "a blow runs into a lower limit",
@@ -117,7 +117,7 @@ def _print_cast_delays(plan: "Plan", result: "Stress") -> None:
     say("\nMinutes by which each cast ends late", bold=True)
     numbers = ("Median", "1 in 20")
     rows = (
-        (_task_cell(plan, delay.cast), f"{delay.median_minutes:.1f}", f"{delay.p95_minutes:.1f}")
+        (_task_cell(plan, delay.cast), f"{delay.median_minutes:z.1f}", f"{delay.p95_minutes:z.1f}")
         for delay in result.cast_delays
     )
     print_table(("Cast", *numbers), rows, numbers)
@@ -135,8 +135,8 @@ def _print_breaches(plan: "Plan", result: "Stress") -> None:
                 f"{risk.rule}: {BREACH_WORDS.get(risk.rule, 'the rule is broken')}",
                 _percent(risk.chance),
                 _percent(risk.committed_chance),
-                f"{risk.median_minutes:.1f}",
-                f"{risk.p95_minutes:.1f}",
+                f"{risk.median_minutes:z.1f}",
+                f"{risk.p95_minutes:z.1f}",
                 f"{_task_cell(plan, risk.likeliest)} ({_percent(risk.likeliest_chance)})",
             )
             for risk in result.breaches
@@ -156,9 +156,9 @@ def _print_sensitivities(plan: "Plan", result: "Stress") -> None:
     rows = (
         (
             _task_cell(plan, sensitivity.task),
-            f"{sensitivity.cast_delay_minutes:.0f}",
-            f"{sensitivity.casts_lost:.2f}",
-            f"{sensitivity.breach_minutes:.0f}",
+            f"{sensitivity.cast_delay_minutes:z.0f}",
+            f"{sensitivity.casts_lost:z.2f}",
+            f"{sensitivity.breach_minutes:z.0f}",
         )
         for sensitivity in result.sensitivities[:SENSITIVITIES_SHOWN]
     )
