@@ -1,7 +1,8 @@
 """Names from earlier releases, kept working under the names that replaced them.
 
-A module that a released manual mentions, and that has since moved, gets a row in `MOVED_MODULES`.
-A renamed field of a dataclass gets `former_fields`.
+A module that has moved gets a row in `MOVED_MODULES` if a released manual mentions it, or if the
+released DAGs and plugins, which sites copy, import it. A renamed field of a dataclass gets
+`former_fields`.
 """
 
 from collections.abc import Callable
@@ -20,8 +21,11 @@ MOVED_MODULES = {
     "aisle.spread": "aisle.plant",  # A pickled plant or plan names it.
     "analysis.network": "precedence.rules",
     "analysis.network.sequence": "precedence.rules",
+    "archive.layout": "archive.archive",
     "historian.checks": "historian.survey",
     "historian.simulation": "simulation",
+    "inputs.instants": "tabular.local_times",
+    "inputs.text": "tabular.files",
     "optimize.milp.converters": "optimize.milp.rules",
     "optimize.problem.continuation": "optimize.problem",
     "optimize.problem.supply": "optimize.problem.furnaces",
@@ -30,8 +34,11 @@ MOVED_MODULES = {
     "optimize.search.ladder": "optimize.search.portfolio",
     "optimize.tiers": "optimize.lexicographic",
     "optimize.timing.rules": "precedence.rules",
+    "pipeline.backfill": "pipeline.rolling",
+    "pipeline.outcome": "pipeline.publishing",
     "pipeline.readings": "pipeline.period",
     "pipeline.solving": "pipeline.period",
+    "pipeline.spans": "pipeline.job",
     "thesis.bridge": "thesis.model",
     "thesis.equations.binary_cuts": "thesis.tightening",
     "thesis.equations.furnace_cuts": "thesis.tightening",
@@ -50,6 +57,7 @@ RENAMED_MEMBERS = {
     "optimize.problem.supply": {"Supply": "FurnaceData", "supply_of": "furnace_data"},
     "optimize.tiers": {"Tiers": "LexicographicSolver"},
     "pipeline.readings": {"snapshot": "open_on_events"},
+    "pipeline.spans": {"split": "split_range"},
     "thesis.precursor.data": {"Data": "PrecursorData"},
 }
 

@@ -31,6 +31,7 @@ OBJECTIVE_TOLERANCE = 1e-5
 EPSILON = 1e-6
 
 MAX_HORIZON_HOURS = 31 * 24
+MOST_HORIZON_HOURS = MAX_HORIZON_HOURS  # Its former name, which copies of older plugins import.
 
 
 def require_horizon_hours(hours: float) -> None:

@@ -82,12 +82,22 @@ MENTIONED = {
     "thesis.precursor.model": "",
     "thesis.symbols": "Symbols",
 }
+# Sites copy the DAGs and the plugins, so a copy from that release may meet today's package.
+IMPORTED_BY_ITS_DAGS = {
+    "aisle.plan": "MOST_HORIZON_HOURS",
+    "archive.layout": "period_name",
+    "inputs.instants": "parse_time",
+    "inputs.text": "read_text",
+    "pipeline.backfill": "run_span",
+    "pipeline.outcome": "raise_failures",
+    "pipeline.spans": "split",
+}
 
 
-@pytest.mark.parametrize("path", MENTIONED)
-def test_a_mentioned_module_has_its_names(path):
+@pytest.mark.parametrize(("path", "names"), [*MENTIONED.items(), *IMPORTED_BY_ITS_DAGS.items()])
+def test_a_released_module_has_its_names(path, names):
     module = import_module(f"smeltsched.{path}")
-    assert [name for name in MENTIONED[path].split() if not hasattr(module, name)] == []
+    assert [name for name in names.split() if not hasattr(module, name)] == []
 
 
 def test_an_old_path_works_as_a_programs_first_import():
