@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from smeltsched.inputs.settings_files import load_plant as load_plant
     from smeltsched.inputs.settings_files import load_state as load_state
     from smeltsched.reactive.ladder import replan as replan
+    from smeltsched.reactive.policy import revise as revise
     from smeltsched.stages import plan as plan
 
 __version__ = "0.1.0"
@@ -28,8 +29,9 @@ _HOMES = {
     "open_archive": "smeltsched.archive.reader",
     "plan": "smeltsched.stages",
     "replan": "smeltsched.reactive.ladder",
+    "revise": "smeltsched.reactive.policy",
 }
-__all__ = ["check", "load_plant", "load_state", "open_archive", "plan", "replan"]
+__all__ = ["check", "load_plant", "load_state", "open_archive", "plan", "replan", "revise"]
 
 
 def __getattr__(name: str) -> Any:

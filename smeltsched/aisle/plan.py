@@ -78,6 +78,11 @@ class Task:
 
     `unit` is the furnace for a tap, and otherwise the converter. `charge` is the number of the
     recipe's stage, from 1. Only taps and charges have `ladles`. Times are in UTC.
+
+    `start_at` is the expected start, and is what the checker judges. The two cues say when the crew
+    may really start. A tap, a pour or a stage's first step may start from `earliest_at` if the
+    aisle is ready, and a tap also waits until its converter is expected to be free within
+    `lead_minutes`. With no `earliest_at`, a task waits for its `start_at`.
     """
 
     unit: str
@@ -90,6 +95,13 @@ class Task:
     ladles: float | None
     emits: bool
     status: TaskStatus
+    earliest_at: datetime | None = None
+    lead_minutes: float | None = None
+
+    @property
+    def due_at(self) -> datetime:
+        """The time from which the crew may start it."""
+        return self.earliest_at or self.start_at
 
     @property
     def minutes(self) -> float:
@@ -170,13 +182,42 @@ class Breach:
 
 
 @dataclass(frozen=True)
+class Margins:
+    """The room that a plan leaves inside the plant's limits, for durations that stray.
+
+    Attributes
+    ----------
+    transfer_minutes
+        Left under `transfer_max_minutes` by a ladle that waits for a stage to end.
+    cycle_minutes
+        Left under `max_cycle_minutes` by a whole cycle. One that is part done gets less.
+    level_ladles
+        Left inside each limit of a furnace's level.
+    cut_minutes
+        Left before a cut in the emission limit, or an outage, begins.
+    share
+        How much of the room that the spread calls for this is. It is below 1 if the start state
+        allows no more.
+    objective_without
+        The most production that was found with no margins. None if that was not solved for.
+    """
+
+    transfer_minutes: float
+    cycle_minutes: float
+    level_ladles: float
+    cut_minutes: float
+    share: float = 1
+    objective_without: float | None = None
+
+
+@dataclass(frozen=True)
 class Plan:
     """A schedule of tasks and furnace feed, with the plant and state that it was made for.
 
     `objective` is its production. `bound` is proved: no plan whose cycles keep their order makes
     more. `status` is `optimal` if the two are equal, `feasible` if not, and `recovery` if the plan
     has `breaches`, in which case there is no bound. `seconds` is the time that each stage of the
-    solve took.
+    solve took. `margins` are None unless the plant gives a spread. The bound ignores them.
     """
 
     plant: Plant
@@ -189,6 +230,7 @@ class Plan:
     bound: float | None
     breaches: tuple[Breach, ...] = ()
     seconds: Mapping[str, float] = field(default_factory=dict, compare=False)
+    margins: Margins | None = None
 
     @property
     def casts(self) -> int:

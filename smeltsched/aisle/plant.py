@@ -11,6 +11,7 @@ from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import (
     MAX_LADLES,
     Amount,
+    Count,
     Duration,
     Flag,
     Minutes,
@@ -30,6 +31,7 @@ RESERVED_STEP_NAMES = (TAP, CHARGE, WASHOUT, "idle", "down")
 
 MAX_FURNACES, MAX_CONVERTERS, MAX_STAGES, MAX_STEPS = 12, 24, 24, 24
 MAX_SHARE = 2
+MAX_SAFETY_FACTOR = 6
 
 Share = Annotated[float, Field(strict=True, ge=0, le=MAX_SHARE)]
 
@@ -126,16 +128,30 @@ class Emissions(Settings):
 
 
 class Objective(Settings):
-    """The objective's settings: extra weight for later cycles, and the margin on levels."""
+    """What makes one valid plan better than another.
+
+    `safety_factor` is the size of the margins that a spread gives, in standard deviations.
+    """
 
     cycle_growth: Amount = 0
     level_margin_ladles: Amount = 0.5
+    safety_factor: Annotated[float, Field(strict=True, ge=0, le=MAX_SAFETY_FACTOR)] = 2
+
+
+class Repairs(Settings):
+    """How `revise` repairs a plan: by what each repair is worth, or by the thesis's ladder.
+
+    `held_taps` is how many of the next taps keep their order and furnaces, unless a change pays.
+    """
+
+    policy: Literal["worth", "ladder"] = "worth"
+    held_taps: Count = 4
 
 
 class Spread(Settings):
     """How much durations vary: standard deviations, as shares of each task's usual time.
 
-    The stress test draws from them. No plan depends on them.
+    A plan's margins and cues are sized from them, and the stress test draws from them.
     """
 
     default: Share = 0.1
@@ -152,6 +168,14 @@ class Spread(Settings):
             raise ValueError(f"but its tasks are {', '.join(names)}, not {', '.join(unknown)}")
 
 
+class AssumedSpread(Spread):
+    """The spread of a plant that gives none. The stress test uses it, but no plan does."""
+
+
+def _is_assumed(spread: Spread) -> bool:
+    return isinstance(spread, AssumedSpread)
+
+
 class Plant(Settings):
     """A converter aisle: all about it that does not change from shift to shift."""
 
@@ -166,7 +190,8 @@ class Plant(Settings):
     emissions: Emissions = Emissions()
     objective: Objective = Objective()
     historian: HistorianSettings = HistorianSettings()
-    spread: Spread = Spread()
+    spread: Annotated[Spread, Field(exclude_if=_is_assumed)] = AssumedSpread()
+    repairs: Repairs = Repairs()
     calendar: Annotated[str, Field(strict=True, min_length=1)] | None = None
 
     @field_validator("shift_starts")
@@ -188,6 +213,12 @@ class Plant(Settings):
     def zone(self) -> ZoneInfo:
         """The plant's time zone."""
         return ZoneInfo(self.timezone)
+
+    @property
+    def has_spread(self) -> bool:
+        """Whether it gives a spread above zero, and so gets plans with margins and cues."""
+        shares = (self.spread.default, *self.spread.tasks.values())
+        return not _is_assumed(self.spread) and any(shares)
 
     @property
     def furnace_names(self) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from typing import Any
 
 from smeltsched.aisle.faults import nearest, shown, suggestion
 from smeltsched.aisle.fields import Settings
-from smeltsched.aisle.plant import Converters, Cranes, Emissions, Furnace, Objective, Plant
+from smeltsched.aisle.plant import Converters, Cranes, Emissions, Furnace, Objective, Plant, Repairs
 from smeltsched.aisle.state import ConverterState, FurnaceState, State
 from smeltsched.aisle.validation import parse_plant, parse_state
 from smeltsched.errors import BadInputError
@@ -31,6 +31,7 @@ _TABLES: tuple[tuple[str, type[Settings]], ...] = (
     ("cranes.", Cranes),
     ("emissions.", Emissions),
     ("objective.", Objective),
+    ("repairs.", Repairs),
     ("", Plant),
     ("", State),
 )

@@ -94,6 +94,19 @@ PLAN_TASKS = Table(
             "Whether it began before the plan, starts inside the period, or is outlook",
             one_of=get_args(TaskStatus),
         ),
+        Column(
+            "earliest_at",
+            "time",
+            "From when it may start if the aisle is ready. Null means from `start_at`",
+            nullable=True,
+        ),
+        Column(
+            "lead_minutes",
+            "number",
+            "Tap when the converter is expected to be free within this time",
+            nullable=True,
+            minimum=0,
+        ),
     ),
     key=("converter", "cycle_id", "charge", "task", "start_at"),
 )
