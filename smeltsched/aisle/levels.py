@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from smeltsched.aisle.plan import FeedRow, Horizon, Task
+from smeltsched.aisle.plan import FEED_TOLERANCE_LADLES_PER_H, FeedRow, Horizon, Task
 from smeltsched.aisle.plant import Furnace
 from smeltsched.aisle.state import State
 from smeltsched.aisle.windows import edges, feed_range, feed_windows
@@ -81,3 +81,18 @@ def feed_rows(
             )
         )
     return rows
+
+
+def feed_changes(
+    rows: Iterable[FeedRow], furnace: str, present_rate: float | None = None
+) -> list[tuple[datetime, float, float]]:
+    """Each change in a furnace's feed rate: its time, the rate before and the rate after.
+
+    The first row is a change only if it differs from a `present_rate` that is given.
+    """
+    changes, before = [], present_rate
+    for row in sorted((r for r in rows if r.furnace == furnace), key=lambda row: row.start_at):
+        if before is not None and abs(row.feed_ladles_per_h - before) > FEED_TOLERANCE_LADLES_PER_H:
+            changes.append((row.start_at, before, row.feed_ladles_per_h))
+        before = row.feed_ladles_per_h
+    return changes

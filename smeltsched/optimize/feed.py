@@ -6,7 +6,6 @@ It follows the thesis's equations 3.73 to 3.80.
 import logging
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import NamedTuple
 
 import pyomo.environ as pyo
 
@@ -15,6 +14,7 @@ from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, FeedRow, Horizon, Task
 from smeltsched.aisle.plant import Furnace, Plant
 from smeltsched.aisle.state import FurnaceState, State
 from smeltsched.errors import NoPlanError
+from smeltsched.optimize.feed_steps import SpanLimits, stepped_rates
 from smeltsched.optimize.lexicographic import LexicographicSolver
 
 # Times are rounded to the second, which can leave a level over its limit by less than this.
@@ -25,21 +25,13 @@ _QP_NOISE_LADLES = 2e-4
 _LOG = logging.getLogger(__name__)
 
 
-class _SpanLimits(NamedTuple):
-    """The rates that one span of feed may have, and the levels at which it may end."""
-
-    slowest: float
-    fastest: float
-    lowest: float
-    highest: float
-
-
 def steady_feed(
     plant: Plant, state: State, horizon: Horizon, tasks: Sequence[Task]
 ) -> tuple[FeedRow, ...]:
     """Every furnace's feed rows for a plan's tasks, with the steadiest rates that are valid.
 
-    The feed is cut below its range only where the furnace would otherwise overflow.
+    The feed is cut below its range only where the furnace would otherwise overflow. If the plant
+    gives a least change, the QP's rates are then replaced by a few steps of at least that size.
     """
     rows = []
     for furnace in plant.furnaces:
@@ -51,13 +43,18 @@ def steady_feed(
             plant.objective.level_margin_ladles, (furnace.max_ladles - furnace.min_ladles) / 2
         )
         rates = _steadiest_rates(furnace, now, spans, limits, margin)
-        rows += feed_rows(furnace, state, spans, list(map(_without_noise, rates, spans, limits)))
+        rates = list(map(_without_noise, rates, spans, limits))
+        if least := plant.objective.least_feed_change_ladles_per_h:
+            rates = stepped_rates(
+                furnace, now, spans, limits, rates, margin=margin, least_change=least
+            )
+        rows += feed_rows(furnace, state, spans, rates)
     return tuple(rows)
 
 
 def _limits(
     furnace: Furnace, now: FurnaceState, spans: Sequence[FeedSpan], may_cut: bool
-) -> list[_SpanLimits]:
+) -> list[SpanLimits]:
     """Each span's limits, with those on the level widened where no feed could keep them.
 
     The list is empty if the furnace overflows unless the feed is cut, and `may_cut` is false.
@@ -75,7 +72,7 @@ def _limits(
         if low > furnace.max_ladles + _OVERFLOW_TOLERANCE_LADLES and not (overfull or may_cut):
             return []
         lowest, highest = min(furnace.min_ladles, high), max(furnace.max_ladles, low)
-        limits.append(_SpanLimits(slowest, fastest, lowest, highest))
+        limits.append(SpanLimits(slowest, fastest, lowest, highest))
         low, high = max(low, lowest), min(high, highest)
     return limits
 
@@ -84,7 +81,7 @@ def _steadiest_rates(
     furnace: Furnace,
     now: FurnaceState,
     spans: Sequence[FeedSpan],
-    limits: Sequence[_SpanLimits],
+    limits: Sequence[SpanLimits],
     margin: float,
 ) -> list[float]:
     """Minimise the feed cut, then how far levels go into the margin, then the changes in rate."""
@@ -133,7 +130,7 @@ def _steadiest_rates(
     return [rate + max(0, rise) for rate in rates]
 
 
-def _without_noise(rate: float, span: FeedSpan, allowed: _SpanLimits) -> float:
+def _without_noise(rate: float, span: FeedSpan, allowed: SpanLimits) -> float:
     """A rate without the solver's noise, so that one at the end of its range is exactly there."""
     rate = min(max(round(rate, 6), allowed.slowest), allowed.fastest)
     least = span.feed_min_ladles_per_h
