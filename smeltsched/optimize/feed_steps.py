@@ -22,7 +22,7 @@ _GIVE_WAY_HOURS = (0, 1, 3, 9, inf)
 # How many paths that get equally far are tried, when the first has a change under the least.
 _WIDE_SEARCH_PATHS = 8
 # What a change costs: to a rate on the dial, to any other rate, and one that is under the least.
-_ROUND_COST, _ODD_COST, _SMALL_COST = 1.0, 1.75, 1000.0
+_ROUND_COST, _ODD_COST, _SMALL_COST = 1.0, 2.5, 1000.0
 _EPSILON = 1e-9
 _MOST_DECIMALS = 6
 
