@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
+from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.windows import down_windows
 from smeltsched.precedence.furnaces import fed_as_planned
 from smeltsched.precedence.rules import plant_time_lags
@@ -17,22 +19,53 @@ from smeltsched.precedence.sequence import ORIGIN, Event, TaskSequence, TimeLag
 # One row for each node or task, and one column for each run.
 Minutes = NDArray[np.float64]
 
+# While a task runs, the crew expects it to take at least this share of its usual time more.
+OVERRUN_SHARE = 0.1
+
+
+class _Lead(NamedTuple):
+    """The moment at which a tap's converter is first expected to be free within the tap's lead.
+
+    It comes `ahead_minutes` before one task of that converter should end, or when the task does end
+    if that is sooner. With no `ahead_minutes`, it is always the real end. The task starts as late
+    as `node` is, plus the overruns of the `rows` before its own, which is the last. `spare_minutes`
+    is the time that the plan leaves from the task's end to the tap.
+    """
+
+    node: int
+    rows: list[int]
+    ahead_minutes: float | None
+    spare_minutes: float
+
+    def delay(self, late: Minutes, overruns: Minutes) -> Minutes:
+        """How late the tap must start at least, in each run."""
+        *before, own = self.rows
+        started = late[self.node] + overruns[before].sum(axis=0)
+        seen = overruns[own]
+        if self.ahead_minutes is not None:
+            seen = np.minimum(seen, -self.ahead_minutes)
+        return np.asarray(started + seen - self.spare_minutes)
+
 
 class Replay:
     """A plan's precedence network, ready to be run with tasks that take longer or shorter.
 
-    The crew keeps the plan's order and feed, and starts no tap, charge or first step early. A time
-    lag that points forward is waited for. One that points back is a deadline, which cannot be
-    waited for, so it is broken by so many minutes.
+    The crew keeps the plan's order and feed. A time lag that points forward is waited for. One that
+    points back is a deadline, which cannot be waited for, so it is broken by so many minutes.
+
+    With cues, a tap, pour or first step starts from its `due_at`, so a delay may be negative, and a
+    tap waits for its lead. With none, nothing starts early, and the crew holds back the work that
+    it sees would have to wait.
     """
 
     def __init__(self, plan: Plan) -> None:
         self.sequence = sequence = TaskSequence.of(plan)
+        self.has_cues = any(t.earliest_at or t.lead_minutes is not None for t in plan.tasks)
         # For each node, the nodes that it waits for, each with the delay that it can have for free.
         self._waits: dict[int, list[tuple[int, float]]] = defaultdict(list)
         self._deadlines: list[TimeLag] = []
         for lag in plant_time_lags(sequence, fed_as_planned(sequence, plan.feed)):
-            if lag.earlier.node < lag.later.node and not sequence.is_settled(lag.later):
+            if self._is_waited_for(lag):
                 self._waits[lag.later.node].append((lag.earlier.node, lag.spare_minutes))
             else:
                 self._deadlines.append(lag)
@@ -43,8 +76,14 @@ class Replay:
             for before, step in pairwise(stage.steps)
             if step.start_at - before.end_at <= TIME_TOLERANCE and not sequence.has_begun(step)
         }
-        for held, foreseen in list(self._holds()):
-            self._waits[held.node] += foreseen.items()
+        # The least delay of each node, which is negative if a cue lets it come early.
+        self._earliest = np.zeros((len(sequence.events), 1))
+        self._leads: dict[int, _Lead] = {}
+        if self.has_cues:
+            self._follow_cues()
+        else:
+            for held, foreseen in list(self._holds()):
+                self._waits[held.node] += foreseen.items()
 
     def open_minutes(self, task: Task) -> float:
         """The part of a task that is still to run, and so may run long or short."""
@@ -60,10 +99,12 @@ class Replay:
 
         Working in delays, not times, keeps a run with no overrun exactly on the plan.
         """
-        late = np.zeros((len(self.sequence.events), overruns.shape[1]))
+        late = np.repeat(self._earliest, overruns.shape[1], axis=1)
         for (start, end), overrun in zip(self.sequence.intervals.values(), overruns, strict=True):
             if start.node in self._follows:
                 late[start.node] = late[self._follows[start.node]]
+            if lead := self._leads.get(start.node):
+                np.maximum(late[start.node], lead.delay(late, overruns), out=late[start.node])
             self._wait(start.node, late)
             np.add(late[start.node], overrun, out=late[end.node])
             self._wait(end.node, late)
@@ -73,14 +114,71 @@ class Replay:
         """The minutes by which each task misses its deadline under each rule, in each run."""
         missed: dict[tuple[str, Task], Minutes] = {}
         for lag in self._deadlines:
-            if task := self.sequence.task_of(lag.earlier):
+            # A cycle that has no cast is known by its first pour, which a cue may bring forward.
+            event = lag.later if self.has_cues and _is_open_cycle(lag) else lag.earlier
+            if task := self.sequence.task_of(event):
                 minutes = late[lag.earlier.node] - lag.spare_minutes - late[lag.later.node]
                 missed[lag.rule, task] = np.maximum(minutes, missed.get((lag.rule, task), 0))
         return missed
 
+    def _is_waited_for(self, lag: TimeLag) -> bool:
+        if self.has_cues and _is_open_cycle(lag):
+            return False
+        return lag.earlier.node < lag.later.node and not self.sequence.is_settled(lag.later)
+
     def _wait(self, node: int, late: Minutes) -> None:
         for earlier, spare in self._waits.get(node, ()):
             np.maximum(late[node], late[earlier] - spare, out=late[node])
+
+    def _follow_cues(self) -> None:
+        """Let each task start when it is due, and have each tap wait for its matte and its lead."""
+        sequence = self.sequence
+        for task in sequence.to_start:
+            start, end = sequence.intervals[task]
+            self._earliest[start.node] = sequence.minute(task.due_at) - start.minute
+            self._waits[start.node] += self._waits.get(end.node, ())
+        for cycles in sequence.by_converter.values():
+            work: list[Task] = []
+            for stage in (stage for cycle in cycles for stage in cycle.stages):
+                for tap, pour in zip(stage.taps, stage.pours, strict=False):
+                    if not sequence.has_begun(tap):
+                        self._wait_for_lead(tap, pour, work)
+                work += (*stage.pours, *stage.steps)
+
+    def _wait_for_lead(self, tap: Task, pour: Task, work: list[Task]) -> None:
+        """Hold a tap until its converter, after this earlier work, should be free within its lead.
+
+        Whatever the lead, the crew taps no ladle that it expects to freeze.
+        """
+        sequence, plant = self.sequence, self.sequence.plant
+        start, poured = sequence.start(tap), sequence.start(pour)
+        lead = tap.minutes + plant.cranes.transfer_max_minutes
+        lead = lead if tap.lead_minutes is None else min(lead, tap.lead_minutes)
+        # The end of an outage, or of a standby that the state gives, is known beforehand.
+        self._waits[start.node] += [
+            (ORIGIN, start.minute + lead - (poured.minute - spare))
+            for node, spare in self._waits[poured.node]
+            if node == ORIGIN
+        ]
+        # Count back from when the converter is free, to the task in which the lead falls.
+        for n, task in reversed(list(enumerate(work))):
+            lead -= plant.converters.standby_minutes * (task.task == CAST)
+            if lead < task.minutes:
+                self._leads[start.node] = self._lead(start, work[: n + 1], lead)
+                return
+            lead -= task.minutes
+
+    def _lead(self, tapped: Event, work: list[Task], ahead_minutes: float) -> _Lead:
+        """A lead that falls so long before the last of this work ends, or after it if negative."""
+        sequence, task = self.sequence, work[-1]
+        starts = [sequence.start(each).node for each in work]
+        # Work that the plan starts after the tap has not been replayed yet. It is taken to follow
+        # on from the last that has.
+        known = max((node for node in starts if node < tapped.node), default=ORIGIN)
+        rows = [(node - 1) // 2 for node in starts if node >= known]
+        spare = tapped.minute - sequence.end(task).minute + min(0, ahead_minutes)
+        is_foreseen = ahead_minutes >= OVERRUN_SHARE * task.minutes
+        return _Lead(known, rows, ahead_minutes if is_foreseen else None, spare)
 
     def _holds(self) -> Iterator[tuple[Event, dict[int, float]]]:
         """The crew holds back a tap, or a stage's first step, if they see a wait coming.
@@ -110,3 +208,8 @@ class Replay:
                     spares[earlier] = min(spares.get(earlier, inf), spare + more)
         known.pop(ORIGIN, None)
         return known
+
+
+def _is_open_cycle(lag: TimeLag) -> bool:
+    """Whether a time lag limits a cycle that is still open at the end of the horizon."""
+    return lag.rule == "max_cycle" and lag.earlier.node == ORIGIN

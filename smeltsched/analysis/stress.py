@@ -44,7 +44,8 @@ class Risk:
 
     `chance` is for the whole horizon, and `committed_chance` for the tasks of the committed period.
     The minutes are those of a run's worst breach, over the runs that have one. `likeliest` is the
-    task that breaks the rule most often.
+    task that breaks the rule most often. The rule sets a deadline for `tasks_at_risk` tasks, such
+    as one for each ladle or cycle, and `share` of them miss it in an average run.
     """
 
     rule: str
@@ -54,6 +55,9 @@ class Risk:
     p95_minutes: float
     likeliest: Task
     likeliest_chance: float
+    tasks_at_risk: int = 0
+    share: float = 0
+    cure: str = ""
 
 
 @dataclass(frozen=True)
@@ -207,7 +211,11 @@ class _BreachTally:
                 task, count = max(self._by_task[rule].items(), key=lambda item: item[1])
                 median, high = np.percentile(worst, (50, 95)).round(1).tolist()
                 chances = worst.size / runs, self._committed[rule] / runs
-                risks.append(Risk(rule, *chances, median, high, task, count / runs))
+                counts = self._by_task[rule].values()
+                share = round(sum(counts) / len(counts) / runs, 6)
+                risks.append(
+                    Risk(rule, *chances, median, high, task, count / runs, len(counts), share)
+                )
         return tuple(sorted(risks, key=lambda risk: (-risk.chance, risk.rule)))
 
 

@@ -12,8 +12,8 @@ from smeltsched.analysis import stress as stress_module
 from smeltsched.analysis.replay import Replay
 from smeltsched.analysis.stress import draw_overruns, stress
 from smeltsched.errors import BadInputError
-from tests.aisles import at, blows, down, furnace, started, tiny
-from tests.analysis.plans import RANDOM, brief, half_day, random_plan, solved
+from tests.aisles import at, blows, down, furnace, stage, started, step, tiny
+from tests.analysis.plans import RANDOM, brief, cued, half_day, random_plan, solved
 
 NO_SPREAD = Spread(default=0)
 WAITED_FOR = {"crane_gap", "standby", "caster", "washout"}
@@ -53,9 +53,10 @@ def test_no_spread_reproduces_the_plan_exactly(seed, trouble):
     assert found.breaches == ()
 
 
+@pytest.mark.parametrize("with_cues", [False, True])
 @pytest.mark.parametrize(("seed", "trouble"), RANDOM)
-def test_the_checker_finds_no_breach_that_a_replay_misses(seed, trouble):
-    plan = random_plan(seed, trouble)
+def test_the_checker_finds_no_breach_that_a_replay_misses(seed, trouble, with_cues):
+    plan = cued(random_plan(seed, trouble), 16) if with_cues else random_plan(seed, trouble)
     replay = Replay(plan)
     late = replay.delays(next(draw_overruns(replay, Spread(default=0.3), 20, seed)))
     missed = replay.breaches(late)
@@ -145,3 +146,99 @@ def test_the_tasks_that_delay_two_casts_hurt_most():
 def test_bad_runs_or_seed_are_refused(runs, seed):
     with pytest.raises(BadInputError):
         stress(half_day(), runs, seed)
+
+
+# A crew that works from cues
+
+
+def two_stages(skim=10, **aisle):
+    """A blows from 20 to 80 and skims. Its second ladle takes 10 to tap, and may wait 5."""
+    first = stage(step("blow", 60), *[step("skim", skim)] * bool(skim))
+    aisle = tiny(recipe=[first, stage(step("cast", 10))], transfer=(0, 5), standby=999, **aisle)
+    return solved(aisle, 130)
+
+
+def start_of(plan, task, charge, overruns=()):
+    """The minute at which a task starts, when the tasks of some names take so much longer."""
+    replay = Replay(plan)
+    tasks = replay.sequence.tasks
+    late = replay.delays(np.array([[dict(overruns).get(each.task, 0)] for each in tasks], float))
+    found = next(each for each in tasks if (each.task, each.charge) == (task, charge))
+    start = replay.sequence.start(found)
+    return start.minute + late[start.node, 0]
+
+
+@pytest.mark.parametrize(
+    ("lead", "overruns", "tapped_at"),
+    [
+        # The lead falls in the skim, which starts when the blow really ends.
+        (8, {}, 82),
+        (8, {"blow": -20}, 62),
+        (8, {"blow": 20}, 102),
+        (8, {"skim": 20}, 82),
+        (8, {"skim": -9}, 81),
+        # A running blow is always expected to take 6 minutes more, so its end is waited for.
+        (15, {}, 80),
+        (15, {"blow": 20}, 100),
+        # No lead is longer than the 15 minutes after which the ladle would freeze.
+        (40, {"blow": 20}, 100),
+        (None, {"blow": 20}, 100),
+        # The tap was planned for 80, and may be at most 30 minutes early.
+        (15, {"blow": -45}, 50),
+    ],
+)
+def test_a_tap_waits_for_its_lead_and_its_earliest_time(lead, overruns, tapped_at):
+    assert start_of(cued(two_stages(), lead), "tap", 2, overruns) == pytest.approx(tapped_at)
+
+
+def test_a_lead_counts_the_standby():
+    # The cast ends at 50 and 8 late, so A is free at 88.
+    plan = cued(solved(tiny(standby=30, transfer=(0, 5)), 130), 12)
+    moved, missed = overrun(plan, ("cast", "A", 40), 8)
+    assert (moved["tap", "A", 70], missed) == (88 - 12 - 70, {})
+
+
+def test_a_lead_counts_an_outage_that_is_known():
+    plan = cued(solved(tiny(transfer=(0, 5), windows=[down("A", 0, 60)]), 100), 12)
+    assert start_of(plan, "tap", 1) == 48
+
+
+def test_time_that_is_gained_is_kept_only_with_cues():
+    plan = two_stages()
+    assert start_of(plan, "cast", 2, {"blow": -20}) == 100
+    assert start_of(cued(plan, 15), "cast", 2, {"blow": -20}) == 80
+
+
+def test_an_early_tap_waits_for_its_matte():
+    # The furnace has the second ladle at minute 75, less 0.75 for the check's tolerance.
+    plan = cued(two_stages(furnaces=[furnace(least=0.8, most=0.8)], level=1), 15)
+    assert start_of(plan, "tap", 2, {"blow": -40}) == pytest.approx(64.25)
+
+
+def test_a_cycle_that_opens_early_can_be_too_long_at_the_horizon():
+    recipe = [stage(step("blow", 20)), stage(step("cast", 60), ladles=99)]
+    plan = solved(tiny(recipe=recipe, max_cycle=100), 130)
+    _, missed = overrun(cued(plan, early=8), ("blow", "A", 40), 0)
+    assert missed == {("max_cycle", ("charge", "A", 30)): 8}
+
+
+@pytest.mark.parametrize(("lead", "longest_blow"), [(15, 60), (10, 65), (6, 69), (5.9, 1e9)])
+def test_the_chance_of_a_late_ladle_is_that_of_a_blow_that_outlasts_the_lead(lead, longest_blow):
+    # The ladle is tapped `lead` before the blow should end, and has to be poured 15 later. A lead
+    # under a tenth of the blow waits for its real end, and so is never late.
+    spread = Spread(default=0, tasks={"blow": 0.1})
+    found = stress(cued(two_stages(skim=0), lead), 20_000, spread=spread)
+    variance = log1p(0.1**2)
+    late = 1 - NormalDist(-variance / 2, sqrt(variance)).cdf(log(longest_blow / 60))
+    risks = [risk for risk in found.breaches if risk.rule == "transfer"]
+    assert sum(risk.chance for risk in risks) == pytest.approx(late, abs=0.012)
+    # The first of the two ladles never waits.
+    assert all((r.tasks_at_risk, r.share) == (2, pytest.approx(r.chance / 2)) for r in risks)
+
+
+def test_a_recovery_s_own_breach_is_not_new_to_a_crew_with_cues():
+    old = {"A": {"charges_done": 1, "cycle_started_at": at(-995)}}
+    plan = cued(two_stages(converters=old), 15)
+    assert [breach.rule for breach in plan.breaches] == ["max_cycle"]
+    assert stress(plan, 3, spread=NO_SPREAD).breaches == ()
+    assert overrun(plan, ("cast", "A", 20), 4)[1] == {("max_cycle", ("cast", "A", 20)): 4}
