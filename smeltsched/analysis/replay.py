@@ -60,7 +60,7 @@ class Replay:
 
     def __init__(self, plan: Plan) -> None:
         self.sequence = sequence = TaskSequence.of(plan)
-        self.has_cues = any(t.earliest_at or t.lead_minutes is not None for t in plan.tasks)
+        self.has_cues = has_cues(plan)
         # For each node, the nodes that it waits for, each with the delay that it can have for free.
         self._waits: dict[int, list[tuple[int, float]]] = defaultdict(list)
         self._deadlines: list[TimeLag] = []
@@ -208,6 +208,11 @@ class Replay:
                     spares[earlier] = min(spares.get(earlier, inf), spare + more)
         known.pop(ORIGIN, None)
         return known
+
+
+def has_cues(plan: Plan) -> bool:
+    """Whether any task of a plan has a cue."""
+    return any(task.earliest_at or task.lead_minutes is not None for task in plan.tasks)
 
 
 def _is_open_cycle(lag: TimeLag) -> bool:

@@ -57,7 +57,6 @@ class Risk:
     likeliest_chance: float
     tasks_at_risk: int = 0
     share: float = 0
-    cure: str = ""
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,8 @@ def stress(plan: Plan, runs: int = 1000, seed: int = 0, spread: Spread | None = 
     -------
     Stress
         The chances of each number of casts and of each rule's breach, the casts' delays, and the
-        tasks whose overruns cost most. These are the values that `smeltsched stress --json` prints.
+        tasks whose overruns cost most. `smeltsched stress --json` prints these values, and the
+        `cures` that `smeltsched.analysis.cures.cures` finds for them.
 
     Raises
     ------
@@ -145,6 +145,14 @@ def stress(plan: Plan, runs: int = 1000, seed: int = 0, spread: Spread | None = 
         tally.risks(runs),
         _sensitivities(replay, casts, trial_runs),
     )
+
+
+def risks(replay: Replay, spread: Spread, runs: int, seed: int) -> tuple[Risk, ...]:
+    """The `breaches` that `stress` would find, without the cost of its other results."""
+    tally = _BreachTally()
+    for overruns in draw_overruns(replay, spread, runs, seed):
+        tally.add(replay.breaches(replay.delays(overruns)))
+    return tally.risks(runs)
 
 
 def draw_overruns(replay: Replay, spread: Spread, runs: int, seed: int) -> Iterator[Minutes]:
@@ -205,7 +213,7 @@ class _BreachTally:
 
     def risks(self, runs: int) -> tuple[Risk, ...]:
         """The risk of each rule that some run broke, likeliest first."""
-        risks = []
+        found = []
         for rule, batches in self._worst.items():
             if (worst := np.concatenate(batches)).size:
                 task, count = max(self._by_task[rule].items(), key=lambda item: item[1])
@@ -213,10 +221,10 @@ class _BreachTally:
                 chances = worst.size / runs, self._committed[rule] / runs
                 counts = self._by_task[rule].values()
                 share = round(sum(counts) / len(counts) / runs, 6)
-                risks.append(
+                found.append(
                     Risk(rule, *chances, median, high, task, count / runs, len(counts), share)
                 )
-        return tuple(sorted(risks, key=lambda risk: (-risk.chance, risk.rule)))
+        return tuple(sorted(found, key=lambda risk: (-risk.chance, risk.rule)))
 
 
 def _distribution(planned: int, counts: NDArray[np.int64]) -> Casts:

@@ -12,7 +12,10 @@ from smeltsched.analysis import stress as stress_module
 from smeltsched.analysis.replay import Replay
 from smeltsched.analysis.stress import draw_overruns, stress
 from smeltsched.errors import BadInputError
-from tests.aisles import at, blows, down, furnace, stage, started, step, tiny
+from smeltsched.simulation.aisle import SimulatedAisle
+from smeltsched.simulation.crews import PlanCrew
+from smeltsched.simulation.scenario import RandomScenario
+from tests.aisles import at, blows, case, down, furnace, minute, stage, started, step, tiny
 from tests.analysis.plans import RANDOM, brief, cued, half_day, random_plan, solved
 
 NO_SPREAD = Spread(default=0)
@@ -242,3 +245,20 @@ def test_a_recovery_s_own_breach_is_not_new_to_a_crew_with_cues():
     assert [breach.rule for breach in plan.breaches] == ["max_cycle"]
     assert stress(plan, 3, spread=NO_SPREAD).breaches == ()
     assert overrun(plan, ("cast", "A", 20), 4)[1] == {("max_cycle", ("cast", "A", 20)): 4}
+
+
+@pytest.mark.parametrize("lead", [12, 16.5, 23, None])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_replay_agrees_with_the_simulated_crew_where_no_order_can_change(seed, lead):
+    recipe = case("base")[0].model_dump()["recipe"]
+    aisle = tiny(recipe=recipe, standby=120, gap=20, transfer=(5, 15))
+    plan = cued(solved(aisle, 1320), lead)
+    floor = SimulatedAisle(plan.plant, plan.state, RandomScenario(seed, 0.15, 0.15, 0, 0))
+    floor.run_until(at(2000), PlanCrew(plan, floor))
+    replay = Replay(plan)
+    tasks, real = replay.sequence.tasks, sorted(floor.tasks, key=lambda task: task.start_at)
+    planned = sorted(tasks, key=lambda task: (task.stage_key, task.task))
+    real = dict(zip(planned, sorted(real, key=lambda t: (t.stage_key, t.task)), strict=True))
+    late = replay.delays(np.array([[real[task].minutes - task.minutes] for task in tasks]))
+    moved = [minute(real[task].start_at) - minute(task.start_at) for task in tasks]
+    assert late[1::2, 0].tolist() == pytest.approx(moved, abs=0.1)

@@ -1,5 +1,7 @@
 """`smeltsched stress`: a Monte Carlo test of a plan under random task durations."""
 
+from collections.abc import Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -12,6 +14,7 @@ from smeltsched.errors import faults_together
 if TYPE_CHECKING:
     from smeltsched.aisle.plan import Plan, Task
     from smeltsched.aisle.plant import Plant, Spread
+    from smeltsched.analysis.cures import Cure
     from smeltsched.analysis.stress import Casts, Stress
 
 SENSITIVITIES_SHOWN = 10
@@ -44,6 +47,9 @@ def command(
     historian: Annotated[
         str | None, Option(metavar="SRC", help="A history to fit the spread from.")
     ] = None,
+    with_cures: Annotated[
+        bool, Option("--cures/--no-cures", help="Also name a cure for each risk, from new plans.")
+    ] = True,
 ) -> None:
     """Replay a plan under random task durations, and say how well it holds."""
     from smeltsched.analysis.overrides import with_spreads
@@ -68,10 +74,17 @@ def command(
     if spread:
         plant, origin = with_spreads(plant, spread), "with --spread"
     result = stress(plan.value, runs, seed, plant.spread)
+    cures = _cures(plan.value, result) if with_cures and result.breaches else ()
     if as_json:
-        print_json(as_document(result))
+        print_json(as_document(result) | {"cures": [asdict(cure) for cure in cures]})
     else:
-        _print_stress(plan.value, result, origin)
+        _print_stress(plan.value, result, origin, cures)
+
+
+def _cures(plan: "Plan", result: "Stress") -> tuple["Cure", ...]:
+    from smeltsched.analysis.cures import cures  # It loads the solvers.
+
+    return cures(plan, result)
 
 
 def _fitted_spread(historian: str, plant: "Plant") -> "Spread":
@@ -92,18 +105,30 @@ def _fitted_spread(historian: str, plant: "Plant") -> "Spread":
     return calibration.spread
 
 
-def _print_stress(plan: "Plan", result: "Stress", spread_origin: str) -> None:
+def _print_stress(
+    plan: "Plan", result: "Stress", spread_origin: str, cures: Sequence["Cure"]
+) -> None:
     from smeltsched.aisle.wording import count
+    from smeltsched.analysis.replay import has_cues
 
     say(f"{plan.plant.name}: {count(result.runs, 'replay')}, seed {result.seed}", bold=True)
     shares = [f"{task} {share:.1%}" for task, share in result.spread.tasks.items()]
     shares.append(f"{'others' if shares else 'every task'} {result.spread.default:.1%}")
     say(f"Spread of durations, {spread_origin}: {', '.join(shares)}.")
+    say(
+        "The crew works from the plan's cues."
+        if has_cues(plan)
+        else "The crew works by the clock, as the plan has no cues."
+    )
     say(f"\nCasts that start in the period: {_distribution(result.committed_casts)}")
     say(f"Casts that end in the horizon: {_distribution(result.casts)}")
     if result.cast_delays:
         _print_cast_delays(plan, result)
     _print_breaches(plan, result)
+    if cures:
+        say("\nWhat to do", bold=True)
+        for cure in cures:
+            say(f"{cure.rule}: {cure.advice}")
     if result.sensitivities:
         _print_sensitivities(plan, result)
 
@@ -129,12 +154,13 @@ def _print_breaches(plan: "Plan", result: "Stress") -> None:
     new = " new or larger" if plan.breaches else ""
     say(f"\nChance of each{new} breach, and the minutes of a run's worst", bold=True)
     if result.breaches:
-        numbers = ("Chance", "This period", "Median", "1 in 20")
+        numbers = ("Chance", "This period", "Of tasks", "Median", "1 in 20")
         rows = (
             (
                 f"{risk.rule}: {BREACH_WORDS.get(risk.rule, 'the rule is broken')}",
                 _percent(risk.chance),
                 _percent(risk.committed_chance),
+                f"{_percent(risk.share)} of {risk.tasks_at_risk}",
                 f"{risk.median_minutes:z.1f}",
                 f"{risk.p95_minutes:z.1f}",
                 f"{_task_cell(plan, risk.likeliest)} ({_percent(risk.likeliest_chance)})",
