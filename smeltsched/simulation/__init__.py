@@ -1,25 +1,35 @@
-"""A simulated converter aisle, to try plans on and to make up history where there is none.
+"""A simulated converter aisle, to compare policies on and to make up history where there is none.
 
 There is one aisle, `SimulatedAisle`, and the crew that works it is a parameter. A `RandomScenario`
 holds all that is left to chance, so that every crew can meet the same durations and mishaps.
 
-- `operate` runs the aisle with the rule-of-thumb crew, and gives a `Record` of what happened.
-- `observe` reads any record through noisy sensors, and `write_history` saves those events.
-- `closed_loop` runs the aisle with a crew that follows plans, and repairs them as it goes. It
-  loads the solvers, so it is not imported here.
+| Module | Holds |
+|---|---|
+| `aisle`, `units`, `scenario` | The aisle, its converters and furnaces, and its luck. Start here |
+| `crews` | The crew that follows a plan, and the cautious crew that makes up history |
+| `rule_of_thumb` | A good supervisor with no planner, and the search that tunes the rule |
+| `closed_loop` | Plans each shift and revises every five minutes, by one policy |
+| `measures` | What a run achieved, and its mean and confidence interval over seeds |
+| `comparison` | `simulate`, which runs each policy on each seed |
+| `history` | `operate` and `observe`, which make up a historian's events |
+
+`closed_loop` and `comparison` load the solvers, so they are not imported here.
 """
 
 from smeltsched.simulation.aisle import Crew, Record, SimulatedAisle
-from smeltsched.simulation.crews import PlanCrew, RuleOfThumbCrew
+from smeltsched.simulation.crews import CautiousCrew, PlanCrew
 from smeltsched.simulation.history import Noise, observe, operate, write_history
+from smeltsched.simulation.rule_of_thumb import RuleOfThumb, RuleOfThumbCrew
 from smeltsched.simulation.scenario import RandomScenario
 
 __all__ = [
+    "CautiousCrew",
     "Crew",
     "Noise",
     "PlanCrew",
     "RandomScenario",
     "Record",
+    "RuleOfThumb",
     "RuleOfThumbCrew",
     "SimulatedAisle",
     "observe",

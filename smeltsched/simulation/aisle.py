@@ -3,9 +3,10 @@
 At each event the crew tries to start taps, pours and steps. The aisle refuses a start that would
 break the crane gap, the shortest transfer, standby, the emission limit, the caster, a furnace's
 minimum level or an outage. The rest is the crew's to keep: a ladle can wait too long, a cycle can
-last too long, and a cut can catch a blow that is already running.
+last too long, a furnace can overflow, and a cut can catch a blow that is already running.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -16,11 +17,12 @@ from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.checker.view import Hindsight
 from smeltsched.aisle.levels import drawn_ladles
 from smeltsched.aisle.plan import Breach, FeedRow, Horizon, Plan, Task
-from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
+from smeltsched.aisle.plant import CAST, CHARGE, CRANES, TAP, WASHOUT, Plant
 from smeltsched.aisle.state import State
-from smeltsched.aisle.windows import DownWindow, Window, blow_limit, feed_range
+from smeltsched.aisle.underway import stages_underway
+from smeltsched.aisle.windows import DownWindow, Window, blow_limit, down_windows, feed_range
 from smeltsched.simulation.scenario import RandomScenario
-from smeltsched.simulation.units import SimulatedConverter, SimulatedFurnace, SimulatedTask
+from smeltsched.simulation.units import MINUTE, SimulatedConverter, SimulatedFurnace, SimulatedTask
 
 
 class Crew(Protocol):
@@ -45,8 +47,8 @@ class SimulatedAisle:
     plant
         The units, the recipe and their limits.
     start
-        The time, the levels and the emission limit to start from, with the windows and washouts
-        that are known in advance. The converters start empty, whatever it says of them.
+        The state to start from, with its open cycles, its work under way, and the windows and
+        washouts that are known in advance. Its pins are ignored.
     scenario
         The true durations, and the mishaps that come as a surprise.
     """
@@ -58,44 +60,61 @@ class SimulatedAisle:
             for name in plant.converters.names
         }
         self.furnaces = {
-            f.name: SimulatedFurnace(f, start.furnaces[f.name].level_ladles, f.max_ladles)
-            for f in plant.furnaces
+            f.name: SimulatedFurnace(f, start.furnaces[f.name].level_ladles) for f in plant.furnaces
         }
         self._scenario = scenario
-        self._begun: list[SimulatedTask] = []
-        self._last_tap: SimulatedTask | None = None
-        self._last_cast: SimulatedTask | None = None
         self._washouts = sorted(start.washouts)
         self._breakdowns_to_come = sorted(scenario.breakdowns, key=_start_of)
+        self._long_standbys = list(scenario.long_standbys)
         self._outages: list[DownWindow] = []
+        self._known_outages = down_windows(start.windows)
         windows = (*start.windows, *scenario.cuts, *scenario.crane_holds)
         self._windows_to_come: list[Window] = sorted(windows, key=_start_of)
         self._windows_open: list[Window] = []
+
+        self._begun = self._take_over_work()
+        taps = [each for each in self._begun if each.task.is_tap]
+        casts = [each for each in self._begun if each.task.task == CAST]
+        self._taps_running = [each.task for each in taps if each.task.end_at > self.now]
+        self._last_tap = max(taps, key=lambda each: each.task.end_at, default=None)
+        self._last_cast = max(casts, key=lambda each: each.task.end_at, default=None)
+        self._tap_gap = timedelta(minutes=plant.cranes.tap_gap_minutes)
+        self._end_stages()
         self._update_windows()
+        self._cycles_at_start = sum(c.cycles_done(self.now) for c in self.converters.values())
 
     def run_until(self, end_at: datetime, crew: Crew) -> None:
         """Let a crew work the aisle, from one event to the next, up to a time."""
-        while self.now < end_at:
+        while (now := self.now) < end_at:
             self._break_down()
             crew.act(self)
             times = (end_at, *self._event_times(), *crew.look_times(self))
-            self._advance(min(at for at in times if at and at > self.now))
+            self._advance(min([at for at in times if at and at > now]))
 
     # What a crew can do. Each returns whether the aisle allowed it.
 
-    def tap(self, furnace: SimulatedFurnace, converter: SimulatedConverter, cycle_id: str) -> bool:
-        """Start to tap the ladle for a converter's next charge."""
-        source, charge = furnace.settings, converter.next_charge
+    def tap(
+        self,
+        furnace: SimulatedFurnace,
+        converter: SimulatedConverter,
+        cycle_id: str,
+        *,
+        queued: bool = False,
+    ) -> bool:
+        """Start to tap a converter's next ladle. Only if `queued` may another be on its way."""
+        source, charge = furnace.settings, converter.charge_to_tap
         if (
-            converter.ladle
-            or self.now < self._cranes_free_at()
-            or not furnace.can_give(self.plant.stage(charge).ladles)
+            (converter.ladles and not queued)
+            or not self.cranes_can_tap()
+            or furnace.level_ladles < furnace.level_to_tap(self.plant.stage(charge).ladles)
             or self._is_stopped(TAP, source.name)
-            or self._is_stopped(TAP, converter.name)
+            or self._is_down_past(converter, self.now + source.tap_minutes * MINUTE)
         ):
             return False
         task = self._ladle_task(TAP, source.name, converter, cycle_id, source.tap_minutes)
-        converter.ladle = self._last_tap = self._begin(task, source.tap_minutes)
+        self._last_tap = self._begin(task, source.tap_minutes)
+        converter.ladles.append(self._last_tap)
+        self._taps_running.append(task)
         return True
 
     def pour(self, converter: SimulatedConverter) -> bool:
@@ -124,7 +143,8 @@ class SimulatedAisle:
             or (step.task == CAST and self.now < self._caster_free_at())
         ):
             return False
-        lasts = self._scenario.step_duration(converter.name, converter.steps_begun + 1, minutes)
+        nth = converter.steps_begun + 1
+        lasts = self._scenario.step_duration(converter.name, step.task, nth, minutes)
         task = replace(
             latest,
             task=step.task,
@@ -132,6 +152,7 @@ class SimulatedAisle:
             end_at=self.now + lasts,
             ladles=None,
             emits=step.emits,
+            status="committed",
         )
         converter.begin_step(begun := self._begin(task, minutes))
         if step.task == CAST:
@@ -143,12 +164,37 @@ class SimulatedAisle:
     @property
     def max_blows(self) -> int | None:
         """The emission limit in force."""
-        return blow_limit(self._windows_open, self.start.max_blows, self.now)
+        return self._max_blows
 
     @property
     def tasks(self) -> tuple[Task, ...]:
         """Every task that has begun, earliest first, with its true end."""
         return tuple(each.task for each in self._begun)
+
+    @property
+    def cycles_done(self) -> float:
+        """The cycles worked since the start. One open at either end counts by the share done."""
+        done = sum(converter.cycles_done(self.now) for converter in self.converters.values())
+        return done - self._cycles_at_start
+
+    def tasks_since(self, at: datetime) -> list[Task]:
+        """The tasks that began at or after a time."""
+        first = bisect_left(self._begun, at, key=lambda each: each.task.start_at)
+        return [each.task for each in self._begun[first:]]
+
+    def cranes_can_tap(self) -> bool:
+        """Whether the crane gap has run out, and the cranes are not held."""
+        return self.now >= self._cranes_free_at() and not self._is_stopped(TAP, CRANES)
+
+    def free_within_at(self, converter: SimulatedConverter, lead: timedelta) -> datetime | None:
+        """The time from which a crew expects a converter to take a new ladle within `lead`.
+
+        It is past if that is so now, and None if it will not be so until a task starts or ends.
+        """
+        at = self._expected_free_at(converter, self.now, lead) - lead
+        if at <= self.now or self._expected_free_at(converter, at, lead) - lead <= at:
+            return at
+        return None
 
     def has_washout_for(self, converter: SimulatedConverter) -> bool:
         """Whether a washout ladle is on hand, and could be the converter's next charge."""
@@ -158,39 +204,62 @@ class SimulatedAisle:
     def state(self) -> State:
         """The aisle as a planner would be told of it, with no sensor noise and no foresight."""
         known = (*self.start.windows, *self._outages)
-        cast = self._last_cast.task if self._last_cast else None
+        start, tap, cast = self.start, self._last_tap, self._last_cast
+        tap_ends = (start.last_tap_ended_at, tap.expected_end_at(self.now) if tap else None)
+        # A cast that is still running is given as work under way.
+        cast_end_at = cast.task.end_at if cast and cast.task.end_at <= self.now else None
         return State(
             format=1,
             as_of=self.now,
-            furnaces={name: furnace.state() for name, furnace in self.furnaces.items()},
+            furnaces={name: f.state(start.furnaces[name]) for name, f in self.furnaces.items()},
             converters={name: each.state(self.now) for name, each in self.converters.items()},
-            # No one knows when a surprise cut will end, so it passes for the usual limit.
-            max_blows=blow_limit(self._scenario.cuts, self.start.max_blows, self.now),
+            max_blows=self._usual_max_blows,
             washouts=tuple(self._washouts),
             windows=tuple(window for window in known if window.end_at > self.now),
-            last_tap_ended_at=self._last_tap.expected_end_at(self.now) if self._last_tap else None,
-            # A cast that is still running is given as work under way.
-            caster_free_at=cast.end_at if cast and cast.end_at <= self.now else None,
+            last_tap_ended_at=max(filter(None, tap_ends), default=None),
+            caster_free_at=max(filter(None, (start.caster_free_at, cast_end_at)), default=None),
         )
 
     def record(self) -> "Record":
         """All that has truly happened so far."""
         windows = (*self.start.windows, *self._scenario.cuts, *self._outages)
-        start = self.start.model_copy(update={"windows": windows})
-        feed = tuple(row for furnace in self.furnaces.values() for row in furnace.rows)
+        start = self.start.model_copy(update={"windows": windows, "pins": ()})
+        feed = tuple(row for furnace in self.furnaces.values() for row in furnace.rows(self.now))
         return Record(self.plant, start, self.now, self.tasks, feed)
+
+    def _expected_free_at(
+        self, converter: SimulatedConverter, now: datetime, lead: timedelta
+    ) -> datetime:
+        """When it could take a ladle tapped `now`, past any known outage that the pour meets."""
+        at = converter.expected_free_at(now)
+        for outage in self._known_outages:
+            if outage.start_at > max(at, now + lead):
+                break
+            if outage.stops(CHARGE, converter.name):
+                at = max(at, outage.end_at)
+        return at
 
     # The rules.
 
     def _cranes_free_at(self) -> datetime:
-        gap = timedelta(minutes=self.plant.cranes.tap_gap_minutes)
-        return self._last_tap.task.end_at + gap if self._last_tap else self.now
+        ended_at = self._last_tap.task.end_at if self._last_tap else None
+        if given := self.start.last_tap_ended_at:
+            ended_at = max(given, ended_at or given)
+        return ended_at + self._tap_gap if ended_at else self.now
 
     def _caster_free_at(self) -> datetime:
-        return self._last_cast.task.end_at if self._last_cast else self.now
+        ended_at = self._last_cast.task.end_at if self._last_cast else None
+        if given := self.start.caster_free_at:
+            ended_at = max(given, ended_at or given)
+        return ended_at or self.now
 
     def _is_stopped(self, task: str, unit: str) -> bool:
-        return any(isinstance(w, DownWindow) and w.stops(task, unit) for w in self._windows_open)
+        return bool(self._down) and any(window.stops(task, unit) for window in self._down)
+
+    def _is_down_past(self, converter: SimulatedConverter, tapped_at: datetime) -> bool:
+        """Whether a converter is down, and will be until a ladle tapped by then has frozen."""
+        frozen_at = tapped_at + self.plant.cranes.transfer_max_minutes * MINUTE
+        return any(w.unit == converter.name and w.end_at > frozen_at for w in self._down)
 
     def _has_emission_slot(self, converter: SimulatedConverter) -> bool:
         limit = self.max_blows
@@ -206,6 +275,16 @@ class SimulatedAisle:
 
     # Starting tasks.
 
+    def _take_over_work(self) -> list[SimulatedTask]:
+        """Give each converter what the start state says of it, and list the tasks under way."""
+        # Without the windows, since this aisle suspends steps and writes off ladles by itself.
+        start = self.start.model_copy(update={"windows": ()})
+        stages = stages_underway(self.plant, start, Horizon(self.now, self.now, self.now))
+        for name, converter in self.converters.items():
+            converter.take_over(start, [stage for stage in stages if stage.converter == name])
+        begun = (task for c in self.converters.values() for task in (*c.stage, *c.ladles))
+        return sorted(begun, key=lambda each: each.task.start_at)
+
     def _begin_stage(self, pour: str, converter: SimulatedConverter, cycle_id: str) -> bool:
         name = converter.name
         if converter.stage or self.now < converter.ready_at or self._is_stopped(pour, name):
@@ -220,6 +299,8 @@ class SimulatedAisle:
     ) -> Task:
         """The tap or the pour of a converter's next charge, if it starts now."""
         nth, charge = converter.stages_poured + 1, converter.next_charge
+        if task == TAP:
+            nth, charge = nth + len(converter.ladles), converter.charge_to_tap
         return Task(
             unit=unit,
             task=task,
@@ -249,35 +330,67 @@ class SimulatedAisle:
                 end_at = self.now + (due.end_at - due.start_at)
                 outage = DownWindow(unit=due.unit, start_at=self.now, end_at=end_at)
                 self._outages.append(outage)
+                self._known_outages = down_windows([*self._known_outages, outage])
                 self._windows_open.append(outage)
-                converter.suspend(self.now)
+                self._update_windows()
 
     def _update_windows(self) -> None:
-        while self._windows_to_come and self._windows_to_come[0].start_at <= self.now:
-            self._windows_open.append(self._windows_to_come.pop(0))
-        self._windows_open = [window for window in self._windows_open if window.end_at > self.now]
+        """Open and close the windows that are due, and apply the limits that then hold."""
+        now, to_come = self.now, self._windows_to_come
+        while to_come and to_come[0].start_at <= now:
+            self._windows_open.append(to_come.pop(0))
+        self._windows_open = open_now = [w for w in self._windows_open if w.end_at > now]
+        self._known_outages = [w for w in self._known_outages if w.end_at > now]
+        edges = (*(w.end_at for w in open_now), *(w.start_at for w in to_come[:1]))
+        self._windows_change_at = min(edges, default=None)
+        self._down = down_windows(open_now)
+        # No one knows when a surprise cut will end, so it passes for the usual limit.
+        surprises = [w for w in open_now if any(w is cut for cut in self._scenario.cuts)]
+        announced = [w for w in open_now if not any(w is cut for cut in surprises)]
+        self._usual_max_blows = blow_limit(surprises, self.start.max_blows, now)
+        self._max_blows = blow_limit(announced, self._usual_max_blows, now)
+        for furnace in self.furnaces.values():
+            furnace.feed_range = feed_range(open_now, furnace.settings, now)
+        self._stop_work_that_is_down()
 
-    def _event_times(self) -> Iterator[datetime]:
+    def _stop_work_that_is_down(self) -> None:
+        """Suspend the steps that an outage stops, and write off the ladles that it strands."""
+        for converter in self.converters.values():
+            if (task := converter.running(self.now)) and self._is_stopped(task.task, task.unit):
+                converter.suspend(self.now)
+            tapped_at = converter.ladles[0].task.end_at if converter.ladles else None
+            if tapped_at and tapped_at <= self.now and self._is_down_past(converter, tapped_at):
+                converter.write_off_ladles()
+
+    def _event_times(self) -> Iterator[datetime | None]:
         """The times at which something changes, so that a task may be able to start."""
-        yield from (self._cranes_free_at(), self._caster_free_at())
-        yield from (task.end_at for task in self._running())
-        yield from (each.ladle.task.end_at for each in self.converters.values() if each.ladle)
-        yield from (window.end_at for window in self._windows_open)
-        yield from (window.start_at for window in self._windows_to_come[:1])
-        yield from (window.start_at for window in self._breakdowns_to_come)
+        yield from (self._cranes_free_at(), self._caster_free_at(), self._windows_change_at)
+        yield from [each.stage[-1].task.end_at for each in self.converters.values() if each.stage]
+        yield from [tap.end_at for tap in self._taps_running]
+        yield from [window.start_at for window in self._breakdowns_to_come]
         yield from self._washouts[:1]
 
     def _advance(self, until: datetime) -> None:
-        tap = self._last_tap.task if self._last_tap else None
+        now, taps = self.now, self._taps_running
         for name, furnace in self.furnaces.items():
-            slowest, fastest = feed_range(self._windows_open, furnace.settings, self.now)
-            rate = furnace.feed_ladles_per_h * self._scenario.feed_share(name, self.now)
-            drawn = drawn_ladles([tap], self.now, until) if tap and tap.unit == name else 0
-            furnace.advance(self.now, until, min(max(rate, slowest), fastest), drawn)
-        self.now = until
-        self._update_windows()
-        for converter in self.converters.values():
-            converter.end_stage_if_done(until)
+            own = [tap for tap in taps if tap.unit == name]
+            drawn = drawn_ladles(own, now, until) if own else 0
+            furnace.advance(now, until, self._scenario.feed_share(name, now), drawn)
+        self.now, self._taps_running = until, [tap for tap in taps if tap.end_at > until]
+        self._end_stages()
+        if self._windows_change_at and self._windows_change_at <= until:
+            self._update_windows()
+        elif self._down:
+            self._stop_work_that_is_down()
+
+    def _end_stages(self) -> None:
+        """Close the stages that are done. A standby that begins takes in any breakdown due."""
+        for name, converter in self.converters.items():
+            if not converter.steps_left and converter.end_stage_if_done(self.now):
+                due = [w for w in self._long_standbys if w.unit == name and w.start_at <= self.now]
+                for breakdown in due:
+                    self._long_standbys.remove(breakdown)
+                    converter.ready_at += breakdown.end_at - breakdown.start_at
 
 
 def _start_of(window: Window) -> datetime:

@@ -1,70 +1,85 @@
-"""The crews that can work the simulated aisle: one follows a plan, and one needs none.
+"""Two crews for the simulated aisle: one follows a plan, and a cautious one makes up history.
 
 Neither knows how long a task will take, or of a mishap before it comes.
 """
 
+from collections import Counter, deque
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from smeltsched.aisle.plan import Plan, Task
+from smeltsched.aisle.plan import FeedRow, Plan, Task
 from smeltsched.aisle.plant import WASHOUT
 from smeltsched.aisle.windows import blow_windows
+from smeltsched.historian.intervals import expected_end
 from smeltsched.simulation.aisle import SimulatedAisle
-from smeltsched.simulation.units import HOUR, SimulatedConverter, SimulatedFurnace
-
-MINUTE = timedelta(minutes=1)
+from smeltsched.simulation.units import HOUR, MINUTE, SimulatedConverter, SimulatedFurnace
 
 
 class PlanCrew:
-    """A crew that starts each task when its plan says, or as soon after as the aisle allows.
+    """A crew that works from a plan and its cues. Make a new crew for each new plan.
 
-    It taps no ladle that it expects to freeze. So a plan that has gone stale costs time, and now
-    and then a breach. Make a new crew for each new plan.
+    It starts each tap, pour and first step at its `due_at`, or as soon after as the aisle allows.
+    A tap with `lead_minutes` also waits until its converter is expected to be free within that
+    time. Of the next four taps it makes the first that is due, and never one that it expects to
+    freeze. It sets the feed by the clock.
     """
 
+    TAPS_IN_VIEW = 4
+
     def __init__(self, plan: Plan, aisle: SimulatedAisle) -> None:
-        self._feed = plan.feed
-        # Each converter's orders, earliest first. Only a stage's first step needs one, since the
-        # others follow it back to back.
-        self._orders: dict[str, list[Task]] = {name: [] for name in aisle.converters}
-        begun, stages_with_a_step = {task.key for task in aisle.tasks}, set()
-        for task in sorted(plan.tasks, key=lambda task: task.start_at):
-            if task.key not in begun and task.stage_key not in stages_with_a_step:
-                self._orders[task.converter].append(task)
-            if task.is_step:
-                stages_with_a_step.add(task.stage_key)
+        self._feed: dict[str, deque[FeedRow]] = {name: deque() for name in aisle.furnaces}
+        for row in sorted(plan.feed, key=lambda row: row.start_at):
+            self._feed[row.furnace].append(row)
+        self._taps: list[Task] = []
+        # Each converter's pours and first steps. A stage's other steps follow back to back.
+        self._orders: dict[str, deque[Task]] = {name: deque() for name in aisle.converters}
+        for order in _orders_left(plan, aisle):
+            (self._taps if order.is_tap else self._orders[order.converter]).append(order)
+        self._tap_looks: list[datetime | None] = []
+
+    @property
+    def next_taps(self) -> list[Task]:
+        """The plan's next four taps, of those that have not begun."""
+        return self._taps[: self.TAPS_IN_VIEW]
 
     def act(self, aisle: SimulatedAisle) -> None:
-        """Carry out the orders that are due, and set the planned feed."""
-        now, converters = aisle.now, aisle.converters.values()
-        for converter in sorted(converters, key=lambda each: self._priority(each, now)):
+        """Set the planned feed, and carry out the orders that are due."""
+        for name, rows in self._feed.items():
+            while len(rows) > 1 and rows[0].end_at <= aisle.now:
+                rows.popleft()
+            if rows:
+                aisle.furnaces[name].feed_ladles_per_h = rows[0].feed_ladles_per_h
+                aisle.furnaces[name].may_cut_feed = True
+        idle = [each for each in aisle.converters.values() if not each.running(aisle.now)]
+        for converter in sorted(idle, key=lambda each: self._priority(each, aisle.now)):
             self._pour_or_step(aisle, converter)
-        taps = [tap for each in converters if (tap := self._due_tap(each, now))]
-        for tap in sorted(taps, key=lambda tap: tap.start_at):
-            self._tap(aisle, tap)
-        for name, furnace in aisle.furnaces.items():
-            rows = (row for row in self._feed if row.furnace == name and row.end_at > now)
-            furnace.feed_ladles_per_h = next((row.feed_ladles_per_h for row in rows), 0)
+        self._tap_looks = []
+        if aisle.cranes_can_tap():
+            for order in self.next_taps:
+                if self._tap(aisle, order):
+                    self._taps.remove(order)
+                    break
 
-    def look_times(self, aisle: SimulatedAisle) -> Iterator[datetime]:
-        """Each whole minute, the times of the next orders, and what an idle converter awaits."""
-        yield aisle.now.replace(second=0) + MINUTE
+    def look_times(self, aisle: SimulatedAisle) -> Iterator[datetime | None]:
+        """When the feed changes, a tap falls due, or an idle converter's wait ends."""
+        yield from self._tap_looks
+        yield from (rows[0].end_at for rows in self._feed.values() if rows)
         for name, converter in aisle.converters.items():
-            # A stage has three orders: its tap, its pour and its first step.
-            yield from (order.start_at for order in self._orders[name][:3])
-            if not converter.stage:
-                yield converter.ladle_arrives_at or converter.ready_at
+            if self._orders[name] and not converter.running(aisle.now):
+                yield self._orders[name][0].due_at
+                yield from (converter.ladle_arrives_at, converter.ready_at)
 
     def _priority(self, converter: SimulatedConverter, now: datetime) -> tuple[bool, datetime]:
-        """Who gets an emission slot or the caster: running stages, then the longest overdue."""
-        order = self._due_pour_or_step(converter, now)
+        """Who gets an emission slot or the caster: running stages, then the first in the plan."""
+        orders = self._orders[converter.name]
         stage_is_running = bool(converter.latest and converter.latest.is_step)
-        return not stage_is_running, order.start_at if order else now
+        return not stage_is_running, orders[0].start_at if orders else now
 
     def _pour_or_step(self, aisle: SimulatedAisle, converter: SimulatedConverter) -> None:
+        orders = self._orders[converter.name]
         if converter.latest and converter.latest.is_step:
             aisle.start_step(converter)
-        elif order := self._due_pour_or_step(converter, aisle.now):
+        elif orders and (order := orders[0]).due_at <= aisle.now:
             if order.is_step:
                 started = aisle.start_step(converter)
             elif order.task == WASHOUT:
@@ -72,33 +87,49 @@ class PlanCrew:
             else:
                 started = aisle.pour(converter)
             if started:
-                self._orders[converter.name].remove(order)
+                orders.popleft()
 
-    def _tap(self, aisle: SimulatedAisle, order: Task) -> None:
-        converter = aisle.converters[order.converter]
-        frozen_at = aisle.now + (order.minutes + aisle.plant.cranes.transfer_max_minutes) * MINUTE
-        if (
-            order.charge == converter.next_charge
-            and converter.expected_free_at(aisle.now) <= frozen_at
-            and aisle.tap(aisle.furnaces[order.unit], converter, order.cycle_id)
-        ):
-            self._orders[converter.name].remove(order)
+    def _tap(self, aisle: SimulatedAisle, order: Task) -> bool:
+        """Make a tap if it is due, or else note when to look at it again."""
+        converter, furnace = aisle.converters[order.converter], aisle.furnaces[order.unit]
+        own_next = next(tap for tap in self._taps if tap.converter == order.converter)
+        if order is not own_next or order.charge != converter.charge_to_tap:
+            return False
+        lead_minutes = furnace.settings.tap_minutes + aisle.plant.cranes.transfer_max_minutes
+        if order.lead_minutes is not None:
+            lead_minutes = min(lead_minutes, order.lead_minutes)
+        if not (cued_at := aisle.free_within_at(converter, lead_minutes * MINUTE)):
+            return False
+        if (due_at := max(cued_at, order.due_at)) > aisle.now:
+            self._tap_looks.append(due_at)
+            return False
+        level = furnace.level_to_tap(aisle.plant.stage(order.charge).ladles)
+        self._tap_looks.append(furnace.reaches_at(level, aisle.now))
+        return aisle.tap(furnace, converter, order.cycle_id, queued=True)
 
-    def _due_tap(self, converter: SimulatedConverter, now: datetime) -> Task | None:
-        order = next((task for task in self._orders[converter.name] if task.is_tap), None)
-        return order if order and order.start_at <= now else None
 
-    def _due_pour_or_step(self, converter: SimulatedConverter, now: datetime) -> Task | None:
-        order = next((task for task in self._orders[converter.name] if not task.is_tap), None)
-        return order if order and order.start_at <= now else None
+def _orders_left(plan: Plan, aisle: SimulatedAisle) -> Iterator[Task]:
+    """The plan's taps, pours and first steps that the aisle has not begun, earliest first."""
+    as_of, stages_with_a_step = plan.horizon.as_of, set()
+    begun = Counter((task.stage_key, task.task) for task in aisle.tasks_since(as_of))
+    for task in sorted(plan.tasks, key=lambda task: task.start_at):
+        if task.stage_key in stages_with_a_step:
+            continue
+        if task.is_step:
+            stages_with_a_step.add(task.stage_key)
+        if task.start_at >= as_of:
+            begun[task.stage_key, task.task] -= 1
+            if begun[task.stage_key, task.task] < 0:
+                yield task
 
 
-class RuleOfThumbCrew:
-    """A careful crew with no planner, which gives up some casts to stay inside the limits.
+class CautiousCrew:
+    """The crew that makes up history. It has no planner, and gives up casts to keep the limits.
 
     The oldest cycle goes first, and each ladle comes from the fullest furnace. Cycles open at a
     steady pace, and only if an emission slot will be theirs from then until their last blow, so
-    that no blow has to wait. The crew heeds the cuts that the aisle's first state announces.
+    that no blow has to wait. The crew heeds the cuts that the aisle's first state announces, and
+    needs the converters to start empty.
     """
 
     # Cycles open as often as the furnaces could supply them at this point of their feed range.
@@ -155,7 +186,7 @@ class RuleOfThumbCrew:
         for converter in aisle.converters.values():
             yield from (converter.ladle_arrives_at, converter.ready_at)
             if not converter.steps_left:
-                yield converter.expected_free_at(now) - self._tap_time
+                yield _free_at(converter, now) - self._tap_time
             elif not converter.running(now):
                 yield now + 5 * MINUTE
 
@@ -202,12 +233,14 @@ class RuleOfThumbCrew:
             if poured := aisle.pour_washout(converter, cycle_id):
                 self._next_cycle_at -= self._time_to_supply(ladles_saved)
             return poured
-        if converter.expected_free_at(aisle.now) > aisle.now + self._tap_time:
+        if _free_at(converter, aisle.now) > aisle.now + self._tap_time:
             return False
         fullest_first = sorted(
             aisle.furnaces.values(), key=lambda each: each.settings.min_ladles - each.level_ladles
         )
-        return any(aisle.tap(furnace, converter, cycle_id) for furnace in fullest_first)
+        ladles = aisle.plant.stage(converter.next_charge).ladles
+        able = (furnace for furnace in fullest_first if _gives_at_least_feed(furnace, ladles))
+        return any(aisle.tap(furnace, converter, cycle_id) for furnace in able)
 
     def _caster_will_be_free(self, aisle: SimulatedAisle, converter: SimulatedConverter) -> bool:
         """Whether the next step can start without bringing a cast too near the one before it.
@@ -218,9 +251,9 @@ class RuleOfThumbCrew:
         if not (latest and latest.is_pour and converter.next_charge == 1):
             return True
         _, cast_minutes = converter.steps_left[-1]
-        cast_at = converter.expected_stage_end_at(now) - cast_minutes * MINUTE
+        cast_at = _stage_end_at(converter, now) - cast_minutes * MINUTE
         return all(
-            other.expected_stage_end_at(now) + self.CASTER_CLEARANCE <= cast_at
+            _stage_end_at(other, now) + self.CASTER_CLEARANCE <= cast_at
             for other in aisle.converters.values()
             if other.latest and other.latest.is_step and other.next_charge == 1
         )
@@ -236,6 +269,29 @@ class RuleOfThumbCrew:
     def _time_to_supply(self, ladles: float) -> timedelta:
         # The least rate keeps the time finite for furnaces that are not fed.
         return round(60 * ladles / max(self._supply_ladles_per_h, 0.01)) * MINUTE
+
+
+def _stage_end_at(converter: SimulatedConverter, now: datetime) -> datetime:
+    """When the cautious crew expects a stage to end. It adds to a step only once it is overdue."""
+    latest, end_at = converter.stage[-1], now
+    if converter.running(now):
+        end_at = expected_end(latest.task.start_at, latest.usual_minutes, now)
+    return end_at + timedelta(minutes=sum(minutes for _, minutes in converter.steps_left))
+
+
+def _free_at(converter: SimulatedConverter, now: datetime) -> datetime:
+    """When the cautious crew expects a converter to be able to take its next charge."""
+    if not converter.stage:
+        return max(now, converter.ready_at)
+    standby = converter.plant.converters.standby_minutes if converter.next_charge == 1 else 0
+    return _stage_end_at(converter, now) + timedelta(minutes=standby)
+
+
+def _gives_at_least_feed(furnace: SimulatedFurnace, ladles: float) -> bool:
+    """Whether a tap would leave the level at its minimum or above, even at the least feed."""
+    limits = furnace.settings
+    fed = limits.feed_min_ladles_per_h * limits.tap_minutes / 60
+    return furnace.level_ladles + fed - ladles >= limits.min_ladles
 
 
 def _time_to_last_blow(aisle: SimulatedAisle, tap_time: timedelta) -> timedelta:

@@ -1,4 +1,4 @@
-"""Made-up history: the aisle run by rule of thumb, and any run as a historian would store it."""
+"""Made-up history: the aisle run by a cautious crew, and any run as a historian would store it."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from smeltsched.aisle.windows import BlowWindow, blow_windows, down_windows, edg
 from smeltsched.historian.events import Event, event_table
 from smeltsched.historian.signals import DOWN, IDLE
 from smeltsched.simulation.aisle import Record, SimulatedAisle
-from smeltsched.simulation.crews import RuleOfThumbCrew
+from smeltsched.simulation.crews import CautiousCrew
 from smeltsched.simulation.scenario import CUT_MINUTES, RandomScenario, random_intervals
 
 DROPOUT_MINUTES = (5, 40)
@@ -58,7 +58,7 @@ def operate(
     noise: Noise | None = None,
     max_blows: int = 2,
 ) -> Record:
-    """Run the aisle by rule of thumb, from empty converters and half-full furnaces.
+    """Run the aisle with the cautious crew, from empty converters and half-full furnaces.
 
     Parameters
     ----------
@@ -106,7 +106,7 @@ def operate(
         feed_spread=0,
     )
     aisle = SimulatedAisle(plant, start, scenario)
-    aisle.run_until(end_at, RuleOfThumbCrew(aisle))
+    aisle.run_until(end_at, CautiousCrew(aisle))
     return aisle.record()
 
 

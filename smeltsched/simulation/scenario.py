@@ -1,6 +1,7 @@
 """All that is left to chance in one run of the simulated aisle. Every figure here is made up."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from math import log, sqrt
@@ -16,6 +17,8 @@ CUTS_PER_DAY, CUT_MINUTES = 0.4, (120, 240)
 BREAKDOWNS_PER_DAY, BREAKDOWN_MINUTES = 0.3, (60, 360)
 CRANE_HOLDS_PER_DAY, CRANE_HOLD_MINUTES = 1.5, (10, 40)
 OVERRUN_MINUTES = (10, 40)
+
+Span = tuple[datetime, datetime]
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,14 @@ class RandomScenario:
     cuts
         Cuts in the emission limit. No one is told when a cut will end.
     breakdowns
-        Failures of converters. Once a failure has begun, its end is known.
+        Failures that stop a converter where it is. Once a failure has begun, its end is known.
     crane_holds
         Times in which no tap or pour can start.
+    long_standbys
+        Breakdowns that are found after a cast. Each lengthens, by its own length, the first standby
+        that its converter begins from its `start_at` on.
+    task_spreads
+        The spreads of tasks that have their own, by name.
     """
 
     seed: int
@@ -51,48 +59,64 @@ class RandomScenario:
     cuts: tuple[BlowWindow, ...] = ()
     breakdowns: tuple[DownWindow, ...] = ()
     crane_holds: tuple[DownWindow, ...] = ()
+    long_standbys: tuple[DownWindow, ...] = ()
+    task_spreads: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def draw(cls, plant: Plant, start: State, end_at: datetime, seed: int) -> Self:
-        """A scenario with cuts, breakdowns and crane holds at random, at the rates above."""
-        random, names = Random(seed), plant.converters.names
-        span = start.as_of, end_at
-        cuts = random_intervals(CUTS_PER_DAY, CUT_MINUTES, *span, random)
-        breakdowns = random_intervals(BREAKDOWNS_PER_DAY, BREAKDOWN_MINUTES, *span, random)
-        holds = random_intervals(CRANE_HOLDS_PER_DAY, CRANE_HOLD_MINUTES, *span, random)
-        cut_to = max(1, (start.max_blows or len(names)) - 1)
+        """The scenario in which policies are compared.
+
+        Durations have the plant's spread, with no overruns, and the feed is as it was set. Cuts,
+        long standbys and crane holds come at the rates above. A longer run begins as a shorter one.
+        """
+
+        def mishaps(kind: str, per_day: float, minutes: tuple[int, int]) -> list[Span]:
+            return random_intervals(per_day, minutes, start.as_of, end_at, Random(f"{seed} {kind}"))
+
+        names, chooser = plant.converters.names, Random(f"{seed} broken converters")
+        usual_blows = len(names) if start.max_blows is None else start.max_blows
+        cuts = mishaps("cuts", CUTS_PER_DAY, CUT_MINUTES) if usual_blows > 1 else []
+        breakdowns = mishaps("breakdowns", BREAKDOWNS_PER_DAY, BREAKDOWN_MINUTES)
+        holds = mishaps("crane holds", CRANE_HOLDS_PER_DAY, CRANE_HOLD_MINUTES)
         return cls(
             seed,
-            cuts=tuple(BlowWindow(value=cut_to, start_at=a, end_at=b) for a, b in cuts),
-            breakdowns=tuple(
-                DownWindow(unit=random.choice(names), start_at=a, end_at=b) for a, b in breakdowns
+            step_spread=plant.spread.default,
+            ladle_spread=plant.spread.default,
+            task_spreads=plant.spread.tasks,
+            overrun_chance=0,
+            feed_spread=0,
+            cuts=tuple(BlowWindow(value=usual_blows - 1, start_at=a, end_at=b) for a, b in cuts),
+            long_standbys=tuple(
+                DownWindow(unit=chooser.choice(names), start_at=a, end_at=b) for a, b in breakdowns
             ),
             crane_holds=tuple(DownWindow(unit=CRANES, start_at=a, end_at=b) for a, b in holds),
         )
 
-    def step_duration(self, converter: str, nth: int, usual_minutes: float) -> timedelta:
+    def step_duration(self, converter: str, task: str, nth: int, usual_minutes: float) -> timedelta:
         """How long a converter's n-th step truly takes."""
         random = Random(f"{self.seed} {converter} {nth}")
         overrun = random.randint(*OVERRUN_MINUTES) if random.random() < self.overrun_chance else 0
-        return _log_normal(usual_minutes, self.step_spread, random) + timedelta(minutes=overrun)
+        spread = self.task_spreads.get(task, self.step_spread)
+        return _log_normal(usual_minutes, spread, random) + timedelta(minutes=overrun)
 
     def ladle_duration(
         self, converter: str, task: str, nth: int, usual_minutes: float
     ) -> timedelta:
         """How long the tap or the pour of a converter's n-th stage truly takes."""
         random = Random(f"{self.seed} {converter} {task} {nth}")
-        return _log_normal(usual_minutes, self.ladle_spread, random)
+        return _log_normal(usual_minutes, self.task_spreads.get(task, self.ladle_spread), random)
 
     def feed_share(self, furnace: str, at: datetime) -> float:
         """The share of its set feed rate that a furnace truly gets. It changes each day."""
-        return _feed_share(self.seed, furnace, at.date(), self.feed_spread)
+        spread = self.feed_spread
+        return _feed_share(self.seed, furnace, at.date(), spread) if spread else 1
 
 
 def random_intervals(
     per_day: float, minutes: tuple[int, int], start_at: datetime, end_at: datetime, random: Random
-) -> list[tuple[datetime, datetime]]:
+) -> list[Span]:
     """Intervals that begin at random and never overlap, each with a length within `minutes`."""
-    intervals: list[tuple[datetime, datetime]] = []
+    intervals: list[Span] = []
     at = start_at
     while per_day:
         at += timedelta(minutes=1 + round(random.expovariate(per_day) * 24 * 60))
