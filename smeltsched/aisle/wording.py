@@ -110,6 +110,45 @@ def task_details(task: Task, clock: Clock) -> str:
     )
 
 
+def margins_cost(plan: Plan) -> float | None:
+    """The production that a plan's margins cost, or None if it has none or that is not known."""
+    if plan.margins is None or plan.margins.objective_without is None:
+        return None
+    return max(0.0, round(plan.margins.objective_without - plan.objective, 6))
+
+
+def margins_text(plan: Plan) -> str:
+    """A plan's margins and their cost, as sentences. It is empty if the plant gives no spread."""
+    if not (margins := plan.margins):
+        return ""
+    sizes = (
+        (margins.transfer_minutes, "min on a ladle's wait"),
+        (margins.cycle_minutes, "min on a cycle"),
+        (margins.level_ladles, f"ladle{'s' * (round(margins.level_ladles, 1) > 1)} on each level"),
+        (margins.cut_minutes, "min before a cut or outage"),
+    )
+    rooms = [f"{number(size, 1)} {what}" for size, what in sizes if round(size, 1)]
+    if not rooms:
+        return "None: the start state leaves no room for them." if margins.share < 1 else "None."
+    sentences = [f"The plan leaves {', '.join(rooms)}."]
+    if margins.share < 1:
+        percent = min(99, round(100 * margins.share))
+        sentences.append(
+            f"That is {percent}% of what the spread calls for: the start state allows no more."
+        )
+    if (cost := margins_cost(plan)) is None:
+        sentences.append("Their cost was not worked out for this plan.")
+    elif not cost:
+        sentences.append("They cost nothing.")
+    else:
+        without = plan.objective + cost
+        sentences.append(
+            f"They cost {number(100 * cost / without, 1)}% of production: "
+            f"a score of {number(plan.objective)} against {number(without)} without them."
+        )
+    return " ".join(sentences)
+
+
 def table_lines(
     headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: Collection[str] = ()
 ) -> list[str]:

@@ -1,12 +1,14 @@
 """The summaries that several commands print: of one plan, and of a series of periods."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from smeltsched.aisle.checker import describe
+from smeltsched.aisle.cue_wording import Cue, cues_in_words
 from smeltsched.aisle.plan import Plan, Task
-from smeltsched.aisle.wording import Clock, count, local_text, number, stage_name
+from smeltsched.aisle.wording import Clock, count, local_text, margins_text, number, stage_name
 from smeltsched.archive.plan_files import in_order
 from smeltsched.cli.output import log_progress, print_table, say, warn, with_bar
 
@@ -26,6 +28,8 @@ def print_plan(plan: Plan) -> None:
     washouts = f", with {count(plan.washouts_used, 'washout')}" if plan.washouts_used else ""
     casts = count(plan.committed_casts, "cast")
     say(f"{casts} committed in this period, and {plan.casts} in {hours} h{washouts}.")
+    if margins := margins_text(plan):
+        say(f"Margins: {margins}")
     for breach in plan.breaches:
         say(f"Breach of {describe(plan, breach)}")
     say()
@@ -35,8 +39,10 @@ def print_plan(plan: Plan) -> None:
 def _status_line(plan: Plan) -> str:
     if plan.status == "recovery":
         quality = f"with {count(len(plan.breaches), 'breach')}"
+    elif plan.bound is None:
+        quality = "no bound proved"
     else:
-        quality = "no bound proved" if plan.bound is None else f"bound {number(plan.bound)}"
+        quality = f"bound {number(plan.bound)}{' with no margins' if plan.margins else ''}"
     took = f" Solved in {plan.seconds['total']:.1f} s." if "total" in plan.seconds else ""
     return f"Status {plan.status}: objective {number(plan.objective)}, {quality}.{took}"
 
@@ -46,8 +52,13 @@ def _print_next_tasks(plan: Plan) -> None:
     if not to_start:
         say("No task starts inside the horizon.")
         return
-    rows = (_task_row(task, Clock.of(plan)) for task in to_start[:NEXT_TASKS_SHOWN])
-    print_table(("Start", "End", "Unit", "Task", "For"), rows)
+    headings, shown = ("Start", "End", "Unit", "Task", "For"), to_start[:NEXT_TASKS_SHOWN]
+    clock = Clock.of(plan)
+    if cues := cues_in_words(plan):
+        rows = ((*_task_row(task, clock), _cue_cell(cues.get(task))) for task in shown)
+        print_table((*headings, "Cue"), rows)
+    else:
+        print_table(headings, (_task_row(task, clock) for task in shown))
     if later := to_start[NEXT_TASKS_SHOWN:]:
         say(f"And {count(len(later), 'later task')}.")
 
@@ -56,6 +67,10 @@ def _task_row(task: Task, clock: Clock) -> tuple[str, ...]:
     ladles = f", {count(task.ladles, 'ladle')}" if task.ladles else ""
     start, end = clock.time(task.start_at), clock.time(task.end_at)
     return start, end, task.unit, task.task, stage_name(task) + ladles
+
+
+def _cue_cell(cue: Cue | None) -> str:
+    return str(replace(cue, about="")) if cue else ""
 
 
 def follow_periods(outcomes: Iterable["Outcome"], total: int, zone: ZoneInfo) -> list["Outcome"]:

@@ -13,6 +13,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 
 from smeltsched.aisle.checker import describe
+from smeltsched.aisle.cue_wording import cues_in_words
 from smeltsched.aisle.cycles import cycles_by_converter
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CAST, CASTER, CRANES, WASHOUT
@@ -124,9 +125,11 @@ def ladle_trips(plan: Plan) -> list[tuple[Task, Task]]:
 
 def _task_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
     pinned = {(p.converter, p.cycle_id, p.charge, p.task, p.start_at) for p in plan.state.pins}
+    cues = cues_in_words(plan)
     for task in plan.tasks:
         style = _style_of(task)
         tooltip = task_details(task, clock) + ("\nPinned" if task.key in pinned else "")
+        tooltip += f"\nStart {cues[task]}" if task in cues else ""
         pale = task.status == "outlook"
         label = _task_label(task, style)
         bar = Bar(style, task.unit, task.start_at, task.end_at, tooltip, label, pale)

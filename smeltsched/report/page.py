@@ -8,7 +8,7 @@ from smeltsched.aisle.plan import Breach, Plan
 from smeltsched.aisle.plant import CASTER, CRANES
 from smeltsched.aisle.revision import Revision
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window
-from smeltsched.aisle.wording import Clock, count, number
+from smeltsched.aisle.wording import Clock, count, margins_text, number
 from smeltsched.report import charts
 from smeltsched.report.html import Drawing, fill_template
 from smeltsched.report.shift_sheet import shift_sheet
@@ -73,6 +73,7 @@ def render(
             plan=plan,
             clock=Clock.of(plan),
             verdict=_verdict(plan),
+            margins=margins_text(plan),
             breaches=_breaches(plan),
             restrictions=list(_restrictions(plan)),
             warnings=warnings,
@@ -110,7 +111,8 @@ def _verdict(plan: Plan) -> Notice:
     # Rounded up, so that the page never claims more than is proved. The inner `round` drops
     # floating-point noise, which `ceil` would turn into a whole step.
     percent = ceil(round(1000 * max(0, 1 - plan.objective / plan.bound), 6)) / 10
-    text = f"{valid} The best plan may score up to {number(plan.bound)}."
+    rival = "With no margins, a plan" if plan.margins else "The best plan"
+    text = f"{valid} {rival} may score up to {number(plan.bound)}."
     return Notice(f"Within {percent:g}% of the best", text)
 
 

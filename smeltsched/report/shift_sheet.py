@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from smeltsched.aisle.cue_wording import Cue, cues_in_words
 from smeltsched.aisle.plan import Plan, Task
+from smeltsched.aisle.plant import CHARGE
 from smeltsched.aisle.wording import Clock
 
 
@@ -18,11 +20,25 @@ class FeedChange:
 
 @dataclass(frozen=True)
 class ShiftSheet:
-    """A shift's work: the cranes' taps and pours, each converter's tasks, each furnace's feed."""
+    """A shift's work: the cranes' taps and pours, each converter's tasks, each furnace's feed.
+
+    `cues` is empty if the plan has none, and its tasks then start by the clock.
+    """
 
     cranes: list[Task]
     converters: dict[str, list[Task]]
     feed: dict[str, list[FeedChange]]
+    cues: dict[Task, Cue]
+
+    @property
+    def crane_jobs(self) -> list[tuple[Task, Task | None]]:
+        """The cranes' tasks, each tap with its pour. A pour with a cue of its own stands alone."""
+        routine = [t for t in self.cranes if t.is_pour and (c := self.cues.get(t)) and c.is_routine]
+        pours = {pour.stage_key: pour for pour in routine if pour.task == CHARGE}
+        # If a stage is tapped again for a ladle that was lost, the pour is the later tap's.
+        taps = {task.stage_key: task for task in self.cranes if task.is_tap}
+        pour_of = {tap: pours[stage] for stage, tap in taps.items() if stage in pours}
+        return [(task, pour_of.get(task)) for task in self.cranes if task not in pour_of.values()]
 
 
 def shift_sheet(plan: Plan) -> ShiftSheet:
@@ -38,6 +54,7 @@ def shift_sheet(plan: Plan) -> ShiftSheet:
             for name in plan.plant.converters.names
         },
         feed={name: _feed_changes(plan, name) for name in plan.plant.furnace_names},
+        cues=cues_in_words(plan),
     )
 
 

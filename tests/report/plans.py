@@ -17,7 +17,7 @@ from pathlib import Path
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.cycles import production
 from smeltsched.aisle.levels import feed_rows, feed_spans
-from smeltsched.aisle.plan import Horizon, Plan, Task
+from smeltsched.aisle.plan import Horizon, Margins, Plan, Task
 from smeltsched.aisle.underway import stages_underway
 from smeltsched.aisle.validation import parse_plant, parse_state
 from smeltsched.inputs.settings_files import load_plant
@@ -52,6 +52,19 @@ def two_cycles(as_of=MORNING, names=("A", "B"), late_minutes=0, hours=24, **stat
         feed += feed_rows(furnace, state, spans, [rates[s.start_at >= turn] for s in spans])
     made = production(plant, state, horizon, tasks)
     return Plan(plant, state, horizon, tasks, tuple(feed), "feasible", made, None)
+
+
+def cued(plan, lead=16, early=30, **margins):
+    """The plan as a plant with a spread would get it: with cues, and with margins."""
+    tasks, stepped = [], set()
+    for task in sorted(plan.tasks, key=lambda task: task.start_at):
+        earliest_at = max(plan.horizon.as_of, task.start_at - minutes(early))
+        cues = {"earliest_at": earliest_at, "lead_minutes": lead if task.is_tap else None}
+        has_cue = task.status != "underway" and task.stage_key not in stepped
+        tasks.append(replace(task, **cues) if has_cue else task)
+        if task.is_step:
+            stepped.add(task.stage_key)
+    return replace(plan, tasks=tuple(tasks), margins=replace(Margins(4, 40, 0.5, 12), **margins))
 
 
 def resumed(plan, at_minute):

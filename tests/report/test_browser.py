@@ -5,7 +5,7 @@ import pytest
 from smeltsched.aisle.revision import compare
 from smeltsched.report import overview
 from smeltsched.report.page import render
-from tests.report.plans import two_cycles
+from tests.report.plans import cued, two_cycles
 from tests.report.tables import archive_tables
 
 pytestmark = pytest.mark.slow
@@ -80,3 +80,20 @@ def test_the_overview_fits_a_phone_and_has_tooltips(show):
     assert overflow(page) <= 0
     page.hover(".tip >> nth=0")
     assert page.get_by_role("tooltip").inner_text() == "1 cast a shift\nMon 5 Jan 07:00 to 19:00"
+
+
+def test_cues_stay_text_and_fit_a_phone(show):
+    page = show(render(cued(two_cycles(names=HOSTILE))), width=360)
+    assert page.locator("img").count() == 0
+    assert f"6 min before {HOSTILE[0]}'s blow should end" in page.locator(".cue").all_inner_texts()
+    assert overflow(page) <= 0
+
+
+def test_cues_barely_lengthen_the_printed_sheet(show):
+    heights = []
+    for plan in (two_cycles(), cued(two_cycles())):
+        page = show(render(plan), width=720)
+        page.emulate_media(media="print")
+        heights.append(page.locator("#sheet").bounding_box()["height"])
+        assert page.pdf(prefer_css_page_size=True).count(b"/MediaBox") == 2
+    assert heights[1] < 1.15 * heights[0]

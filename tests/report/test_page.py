@@ -7,8 +7,9 @@ import pytest
 
 from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.revision import compare
+from smeltsched.cli.summaries import print_plan
 from smeltsched.report.page import render
-from tests.report.plans import CASES, CLOCKS_BACK, MORNING, minutes, resumed, two_cycles
+from tests.report.plans import CASES, CLOCKS_BACK, MORNING, cued, minutes, resumed, two_cycles
 from tests.report.reading import words
 
 
@@ -103,3 +104,48 @@ def test_another_process_gives_the_same_bytes():
     command = [sys.executable, "-c", script]
     other = subprocess.check_output(command, env=environment, cwd=CASES.parents[1])
     assert other == render(two_cycles()).encode()
+
+
+def test_a_plan_with_no_spread_has_no_cues_or_margins():
+    text = words(render(two_cycles()))
+    assert not [word for word in ("cue", "Margins", "About", "Not before") if word in text]
+
+
+def test_the_sheet_gives_each_ladle_a_row_with_its_cue():
+    html = render(cued(two_cycles()))
+    sheet = words(html).partition("Shift sheet")[2]
+    assert "Go by the cue, not the clock. Leave 20 min between taps." in sheet
+    assert "09:00 08:30 Tap FF1 for A, charge 3 6 min before A's blow should end 2 09:15" in sheet
+    assert "Pour charge" not in sheet
+    assert "Start when the ladle arrives, about 09:15</title>" in html
+
+
+def test_a_pour_or_step_with_a_cue_of_its_own_shows_it():
+    sheet = words(render(cued(two_cycles(), early=0))).partition("Shift sheet")[2]
+    assert "09:15 Pour charge 3 into A at 09:15 2" in sheet
+    assert "09:25 blow at 09:25 10:25 skim" in sheet
+
+
+@pytest.mark.parametrize(
+    ("margins", "said"),
+    [
+        ({}, "4 min on a ladle's wait, 40 min on a cycle, 0.5 ladle on each level, 12 min before"),
+        ({"objective_without": 32}, "They cost 6.2% of production: a score of 30 against 32"),
+        ({"objective_without": 30}, "They cost nothing."),
+        ({"objective_without": 29}, "They cost nothing."),
+        ({"objective_without": None}, "Their cost was not worked out"),
+        ({"share": 0.5}, "That is 50% of what the spread calls for"),
+        ({"cycle_minutes": 0}, "ladle's wait, 0.5 ladle on"),
+    ],
+    ids=str,
+)
+def test_the_margins_and_their_cost_are_on_the_page_and_the_terminal(capsys, margins, said):
+    plan = replace(cued(two_cycles(), **margins), bound=32)
+    text = words(render(plan))
+    assert said in text
+    assert "With no margins, a plan may score up to 32." in text
+    print_plan(plan)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert said in printed
+    assert "bound 32 with no margins" in printed
+    assert "when the ladle arrives" in printed
