@@ -66,6 +66,7 @@ def _joined_tasks(parts: list[PlanInForce]) -> list[Task]:
         if before and before.horizon.period_end > plan.horizon.as_of:
             superseded = _superseded(before, plan)
             tasks = [task for task in tasks if task.key not in superseded]
+            tasks += _finished_early(before, plan)
         tasks += (task for task in plan.tasks if task.start_at < until)
     return tasks
 
@@ -89,6 +90,28 @@ def _superseded(old: Plan, repair: Plan) -> set[TaskKey]:
         return not (now.charges_done or now.underway) and was.charges_done < half_a_cycle
 
     return {t.key for t in old.tasks if (t.stage_key, t.task) in listed or not_begun(t)} - lost
+
+
+def _finished_early(old: Plan, repair: Plan) -> Iterator[Task]:
+    """The tasks that the old plan had still to start at the repair, in stages that are over.
+
+    Cues let a crew run ahead of its plan. A state does not list a finished stage, so these tasks
+    keep their planned times. A plan with no cues has none, since its crew waits for the clock.
+    """
+    if not any(task.earliest_at for task in old.tasks):
+        return
+    at = repair.horizon.as_of
+    expected, going_on = state_at(old, at), {task.cycle_key for task in repair.tasks}
+    for task in (task for task in old.tasks if task.start_at >= at):
+        was, now = expected.converter(task.converter), repair.state.converter(task.converter)
+        if now.cycle_id == task.cycle_id:
+            is_over = task.charge <= now.charges_done
+        else:
+            in_last_stage = was.charges_done == len(old.plant.recipe) - 1 and bool(was.underway)
+            is_cast = now.charges_done == 0 and task.cycle_key not in going_on
+            is_over = was.cycle_id == task.cycle_id and in_last_stage and is_cast
+        if is_over:
+            yield task
 
 
 def _joined_state(parts: list[PlanInForce]) -> State:

@@ -18,7 +18,7 @@ from smeltsched.aisle.fields import Instant
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.state import State
 from smeltsched.archive import plan_files
-from smeltsched.archive.columns import StartState, Table
+from smeltsched.archive.columns import COLUMN_EDITION, StartState, Table
 from smeltsched.archive.formats import Document, StoredValue
 from smeltsched.archive.store import Store, open_store
 from smeltsched.errors import BadInputError
@@ -116,6 +116,12 @@ class Manifest(Entry):
     published: dict[str, str]
 
 
+class Marker(Document):
+    """The content of archive.json. `column_edition` is that of the files in published/."""
+
+    column_edition: int = 1
+
+
 class Archive:
     """The manifests and runs of one aisle, in a store. Analysts use `ArchiveReader` instead."""
 
@@ -142,14 +148,15 @@ class Archive:
 
     def require_existing(self) -> None:
         """Raise `BadInputError` unless the store holds an archive."""
-        if not (self._has_marker() or self.store.keys(MANIFESTS_PREFIX)):
+        if not (self.marker() or self.store.keys(MANIFESTS_PREFIX)):
             raise BadInputError(f"There is no archive at {self.store.uri}.")
 
     def prepare_to_write(self) -> None:
         """Create the archive if need be, and refuse a store that ignores conditional writes."""
         if self._ready_to_write:
             return
-        marker, existed = Document().to_bytes(), self._has_marker()
+        existed = self.marker()
+        marker = (existed or Marker(column_edition=COLUMN_EDITION)).to_bytes()
         if not existed:
             self.store.put_new(MARKER_KEY, marker)
         # The marker is there by now, so a store that honours the condition refuses this write.
@@ -162,11 +169,10 @@ class Archive:
             )
         self._ready_to_write = True
 
-    def _has_marker(self) -> bool:
-        """Whether archive.json is there. One of an unknown format raises `BadInputError`."""
-        if (marker := self.store.get(MARKER_KEY)) is not None:
-            Document.from_bytes(marker, f"{self.store.uri}/{MARKER_KEY}")
-        return marker is not None
+    def marker(self) -> Marker | None:
+        """What archive.json holds, if it is there. An unknown format raises `BadInputError`."""
+        data = self.store.get(MARKER_KEY)
+        return None if data is None else Marker.from_bytes(data, f"{self.store.uri}/{MARKER_KEY}")
 
     def revisions(self, prefix: str = "") -> dict[str, int]:
         """The revision in force of each period whose name starts with `prefix`, earliest first."""

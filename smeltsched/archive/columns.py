@@ -14,6 +14,8 @@ Kind = Literal["text", "integer", "number", "flag", "time"]
 StartState = Literal["measured", "carried", "given"]
 
 TABLE_FORMAT = 1
+# Rises when a release adds columns. They go last in their table, and are null in older rows.
+COLUMN_EDITION = 2
 
 _ARROW_TYPES: dict[Kind, pa.DataType] = {
     "text": pa.string(),
@@ -28,8 +30,8 @@ _ARROW_TYPES: dict[Kind, pa.DataType] = {
 class Column:
     """One column of a table: its type, its meaning, and the values that it may hold.
 
-    `one_of` lists every value that may appear. `not_before` names another time column, which this
-    one may not precede.
+    `one_of` lists every value that may appear. `not_before` and `not_after` name other time
+    columns, which bound this one. A file from before the column's `edition` lacks it.
     """
 
     name: str
@@ -39,6 +41,8 @@ class Column:
     minimum: float | None = None
     one_of: tuple[str, ...] = ()
     not_before: str | None = None
+    not_after: str | None = None
+    edition: int = 1
 
     @property
     def field(self) -> pa.Field:
@@ -64,6 +68,11 @@ class Table:
         fields = [column.field for column in self.columns]
         return pa.schema(fields, metadata={"smeltsched.format": str(TABLE_FORMAT)})
 
+    @property
+    def added_columns(self) -> tuple[Column, ...]:
+        """The columns that an older file may lack."""
+        return tuple(column for column in self.columns if column.edition > 1)
+
 
 _PERIOD = (
     Column("period_start", "time", "The start of the period that the row belongs to"),
@@ -72,6 +81,24 @@ _PERIOD = (
 _INTERVAL = (
     Column("start_at", "time", "When it starts"),
     Column("end_at", "time", "When it ends", not_before="start_at"),
+)
+_CUES = (
+    Column(
+        "earliest_at",
+        "time",
+        "The time from which it may start if the aisle is ready. Null if it has no cue",
+        nullable=True,
+        not_after="start_at",
+        edition=2,
+    ),
+    Column(
+        "lead_minutes",
+        "number",
+        "A tap waits until its converter is expected to be free within this time",
+        nullable=True,
+        minimum=0,
+        edition=2,
+    ),
 )
 
 # The tables of a plan folder.
@@ -94,19 +121,7 @@ PLAN_TASKS = Table(
             "Whether it began before the plan, starts inside the period, or is outlook",
             one_of=get_args(TaskStatus),
         ),
-        Column(
-            "earliest_at",
-            "time",
-            "From when it may start if the aisle is ready. Null means from `start_at`",
-            nullable=True,
-        ),
-        Column(
-            "lead_minutes",
-            "number",
-            "Tap when the converter is expected to be free within this time",
-            nullable=True,
-            minimum=0,
-        ),
+        *_CUES,
     ),
     key=("converter", "cycle_id", "charge", "task", "start_at"),
 )
@@ -130,9 +145,10 @@ TASKS = Table(
     "tasks",
     "One row for each committed task.",
     (
-        *(column for column in PLAN_TASKS.columns if column.name != "status"),
+        *(column for column in PLAN_TASKS.columns[: -len(_CUES)] if column.name != "status"),
         Column("status", "text", "Only committed tasks are published", one_of=("committed",)),
         *_PERIOD,
+        *_CUES,
     ),
     key=("period_start", *PLAN_TASKS.key),
 )
@@ -203,6 +219,23 @@ PERIODS = Table(
             nullable=True,
             minimum=0,
         ),
+        Column(
+            "margins_share",
+            "number",
+            "The plan's margins, as a share of what the spread calls for. Null with no spread",
+            nullable=True,
+            minimum=0,
+            edition=2,
+        ),
+        Column(
+            "margins_cost",
+            "number",
+            "The production that the margins cost, in the units of `objective`. "
+            "Null if that is not known, as after most repairs",
+            nullable=True,
+            minimum=0,
+            edition=2,
+        ),
     ),
     key=("period_start",),
 )
@@ -217,3 +250,5 @@ STALE = Column(
     "Whether it continues a revision that has since been replaced. "
     "Only in `query` and `open_archive`",
 )
+# Its position among the columns of `periods`: after those that were released with it.
+STALE_POSITION = len(PERIODS.columns) - len(PERIODS.added_columns)

@@ -45,6 +45,7 @@ from smeltsched.archive.plan_files import (
     read_summary,
     without_windows,
 )
+from smeltsched.archive.widening import widen_once
 from smeltsched.errors import BadInputError, SmeltschedError
 
 # The libraries whose versions each manifest records.
@@ -97,6 +98,7 @@ def commit(
     is_last_of_month = month != month_of(period_name(winner.period_end))
     if is_last_of_month:
         published.write_packs(archive.store, month, archive.revisions(month.replace("-", "")))
+    widen_once(archive)
     return winner
 
 

@@ -64,6 +64,15 @@ def _column_expectations(column: Column) -> Iterator[Expectation]:
             column_B=column.not_before,
             or_equal=True,
         )
+    if column.not_after:
+        yield _expect(
+            "column_pair_values_a_to_be_greater_than_b",
+            f"{name} is not after {column.not_after}.",
+            column_A=column.not_after,
+            column_B=name,
+            or_equal=True,
+            ignore_row_if="either_value_is_missing",
+        )
 
 
 if __name__ == "__main__":

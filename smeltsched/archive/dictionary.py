@@ -3,7 +3,7 @@
 `python -m smeltsched.archive.dictionary` prints it, for docs/archive.md.
 """
 
-from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, Column
+from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, STALE_POSITION, Column
 
 
 def data_dictionary() -> str:
@@ -12,9 +12,10 @@ def data_dictionary() -> str:
     for table in PUBLISHED:
         lines += [f"### {table.name}", "", table.meaning, ""]
         lines += ["| Column | Type | Meaning |", "|---|---|---|"]
-        lines += map(
-            _dictionary_row, (*table.columns, STALE) if table is PERIODS else table.columns
-        )
+        columns = list(table.columns)
+        if table is PERIODS:
+            columns.insert(STALE_POSITION, STALE)
+        lines += map(_dictionary_row, columns)
         lines.append("")
     return "\n".join(lines)
 

@@ -89,12 +89,20 @@ def from_parquet(data: bytes, source: str) -> pa.Table:
         raise BadInputError(f"{source} cannot be read as Parquet: {error}") from None
 
 
+def widened(table: Table, arrow: pa.Table) -> pa.Table:
+    """A file's rows, with nulls in each column that was added since it was written."""
+    for column in table.added_columns:
+        if column.name not in arrow.column_names:
+            arrow = arrow.append_column(column.field, pa.nulls(len(arrow), column.field.type))
+    return arrow
+
+
 def read_rows(table: Table, data: bytes, source: str) -> list[dict[str, Any]]:
     """The rows of a Parquet file, checked against the columns of `table`.
 
     Another tool may have rewritten the file, so types are converted and extra columns ignored.
     """
-    arrow = from_parquet(data, source)
+    arrow = widened(table, from_parquet(data, source))
     values, faults = {}, list[str]()
     for column in table.columns:
         try:

@@ -19,6 +19,7 @@ from smeltsched.aisle.plan import (
     Breach,
     FeedRow,
     Horizon,
+    Margins,
     Plan,
     PlanStatus,
     Task,
@@ -45,8 +46,8 @@ INPUTS, OUTPUTS = (PLANT, STATE), (TASKS, FEED, SUMMARY, NEXT_STATE, REPORT)
 # Gives the content of one of a plan folder's files, by its name.
 FileReader = Callable[[str], bytes]
 
-# Marks a key that summary.json has only if its plan is a repair.
-_ONLY_FOR_A_REPAIR = Field(exclude_if=lambda value: value is None)
+# Marks a key that summary.json leaves out if it has no value.
+_OPTIONAL_KEY = Field(exclude_if=lambda value: value is None)
 
 
 class Notes(StoredValue):
@@ -60,7 +61,7 @@ class Notes(StoredValue):
     warnings: tuple[str, ...] = ()
     filled: tuple[str, ...] = ()
     calendar_windows: tuple[Window, ...] = ()
-    repair: Annotated[Revision | None, _ONLY_FOR_A_REPAIR] = None
+    repair: Annotated[Revision | None, _OPTIONAL_KEY] = None
 
 
 class ListedBreach(StoredValue):
@@ -97,12 +98,13 @@ class _PlanFigures(Document):
     committed_casts: int
     breaches: tuple[ListedBreach, ...]
     seconds: dict[str, float] = Field(default_factory=dict)
+    margins: Annotated[Margins | None, _OPTIONAL_KEY] = None
 
 
 class Summary(Notes, _PlanFigures):
     """The content of summary.json: a plan's horizon, objective and breaches, and its notes."""
 
-    action: Annotated[Action | None, _ONLY_FOR_A_REPAIR] = None
+    action: Annotated[Action | None, _OPTIONAL_KEY] = None
 
     @classmethod
     def of(cls, plan: Plan, notes: Notes) -> "Summary":
@@ -116,6 +118,7 @@ class Summary(Notes, _PlanFigures):
             committed_casts=plan.committed_casts,
             breaches=tuple(ListedBreach(**vars(breach)) for breach in plan.breaches),
             seconds=dict(plan.seconds),
+            margins=plan.margins,
             action=notes.repair.action if notes.repair else None,
             **dict(notes),
         )
@@ -171,6 +174,7 @@ def read_plan(read: FileReader) -> Plan:
         objective=summary.objective,
         bound=summary.bound,
         seconds=summary.seconds,
+        margins=summary.margins,
     )
     if not summary.breaches:
         return plan

@@ -21,6 +21,7 @@ import pyarrow.dataset as ds
 from smeltsched.aisle.joining import join
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.windows import blow_windows, edges
+from smeltsched.aisle.wording import margins_cost
 from smeltsched.archive.archive import (
     STORED_DECIMALS,
     Archive,
@@ -34,7 +35,7 @@ from smeltsched.archive.archive import (
     published_key,
 )
 from smeltsched.archive.columns import FEED, PERIODS, PUBLISHED, TASKS, Table
-from smeltsched.archive.formats import from_parquet, to_arrow, to_parquet
+from smeltsched.archive.formats import from_parquet, to_arrow, to_parquet, widened
 from smeltsched.archive.plan_files import Notes, in_order, read_summary
 from smeltsched.archive.store import Store
 
@@ -88,6 +89,8 @@ def _plan_columns(plan: Plan, whole: Plan, notes: Notes) -> dict[str, Any]:
         "filled": len(notes.filled),
         "max_blows": plan.state.blow_limit(plan.horizon.as_of),
         "allowed_blow_hours": _allowed_blow_hours(whole),
+        "margins_share": plan.margins.share if plan.margins else None,
+        "margins_cost": margins_cost(plan),
         "action": notes.repair.action if notes.repair else None,
     }
 
@@ -143,18 +146,18 @@ def outdated_keys(archive: Archive, manifest: Manifest) -> list[str]:
         for table, data in found.items()
         if data is None or checksum(data) != manifest.published.get(table.name)
     }
-    # Another version of Arrow writes the same rows as other bytes.
+    # Another version of Arrow writes the same rows as other bytes, and so does a widening.
     expected = rebuilt(archive, manifest) if any(mismatched.values()) else {}
     return [
         keys[table]
         for table, data in mismatched.items()
-        if not (data and _holds(data, expected[table]))
+        if not (data and _holds(table, data, expected[table]))
     ]
 
 
-def _holds(data: bytes, rows: pa.Table) -> bool:
+def _holds(table: Table, data: bytes, rows: pa.Table) -> bool:
     try:
-        return bool(from_parquet(data, "").equals(rows))
+        return bool(widened(table, from_parquet(data, "")).equals(rows))
     except ValueError:
         return False
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from smeltsched.archive import published
 from smeltsched.archive.archive import Archive, period_name
-from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, Table
+from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, STALE_POSITION, Table
 from smeltsched.errors import BadInputError, OutOfReachError
 
 if TYPE_CHECKING:
@@ -203,7 +203,7 @@ class ArchiveReader:
             replaced = self._revisions.get(before) != row["continues_revision"]
             inherited = row["start_state"] == "carried" and stale.get(before, False)
             stale[period_name(row["period_start"])] = replaced or inherited
-        return periods.append_column(STALE.field, pa.array(stale.values(), pa.bool_()))
+        return periods.add_column(STALE_POSITION, STALE.field, pa.array(stale.values(), pa.bool_()))
 
 
 def _to_pandas(rows: pa.Table) -> "pd.DataFrame":

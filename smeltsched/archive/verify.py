@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from smeltsched.archive import published
+from smeltsched.aisle.wording import count
+from smeltsched.archive import published, widening
 from smeltsched.archive.archive import (
     MANIFESTS_PREFIX,
     PUBLISHED_PREFIX,
@@ -68,6 +69,7 @@ def verify(
             chain.add(in_force, revisions)
             _check_published(archive, in_force, audit, repair)
     _check_orphans(archive, published_keys, listed, audit, repair)
+    _check_columns(archive, list(listed), audit, repair)
     _check_packs(
         archive, {period: max(numbers) for period, numbers in listed.items()}, audit, repair
     )
@@ -176,6 +178,23 @@ def _check_orphans(
                 audit.repaired.append(f"Removed {key}, which had no manifest.")
             else:
                 audit.faults.append(f"{key} has no manifest. --repair removes it.")
+
+
+def _check_columns(archive: Archive, periods: list[str], audit: Audit, repair: bool) -> None:
+    """Find, or widen, the published files that lack columns which others have."""
+    narrow = widening.narrow_periods(archive, periods)
+    if not 0 < len(narrow) < len(periods):
+        return
+    if repair:
+        widening.widen(archive, narrow)
+        before, narrow = narrow, widening.narrow_periods(archive, narrow)
+        if done := len(before) - len(narrow):
+            audit.repaired.append(f"Added the new columns to the files of {count(done, 'period')}.")
+    if narrow:
+        audit.remarks.append(
+            f"The published files of {count(len(narrow), 'period')} lack columns that the others "
+            "have, which a wildcard may drop. --repair adds them."
+        )
 
 
 def _check_packs(archive: Archive, in_force: dict[str, int], audit: Audit, repair: bool) -> None:

@@ -10,9 +10,10 @@ from smeltsched.aisle.checker.view import Hindsight
 from smeltsched.aisle.joining import join
 from smeltsched.aisle.levels import feed_rows, feed_spans
 from smeltsched.aisle.validation import parse_state
-from tests.aisle.written import CONVERTERS, ONE, begun, cycle, going_on, rows, written
-from tests.aisles import at, down
+from tests.aisle.written import CONVERTERS, ONE, RECIPE, begun, cycle, going_on, rows, written
+from tests.aisles import at, down, stage
 from tests.chain import check_chain
+from tests.report.plans import cued
 
 PAUSED = rows("tap 0 10, charge 10 20, blow 20 39, blow 60 61, cast 61 71")
 
@@ -112,3 +113,24 @@ def test_steps_need_their_charge_even_so():
 def test_a_step_is_in_two_parts_only_if_an_outage_cut_it_off(tasks, outage, hindsight, said):
     breaches = find_breaches(written(tasks, windows=[outage]), hindsight)
     assert said in next(breach.message for breach in breaches if breach.rule == "recipe")
+
+
+@pytest.mark.parametrize(
+    ("when", "kept"),
+    [
+        (35, ["tap", "charge", "blow", "cast"]),
+        (5, []),
+    ],
+    ids=["cast early", "not begun"],
+)
+def test_work_that_a_crew_finished_early_stays_in_the_period(when, kept):
+    # An empty converter has cast if it was due to be in its last stage, and not begun if not.
+    first = cued(written(cycle("A", 1, 0 if kept else 10)))
+    joined = join([first, then(first, when, [], converters={})])
+    assert [task.task for task in joined.tasks] == kept
+
+
+def test_a_stage_that_is_done_before_its_planned_start_stays_in_the_period():
+    first = cued(written(rows("tap 20 30, charge 30 40"), recipe=[stage(), *RECIPE]))
+    done = {"A": {"cycle_id": "A1", "charges_done": 1, "cycle_started_at": at(8)}}
+    assert join([first, then(first, 19, [], converters=done)]).tasks == first.tasks
