@@ -9,7 +9,15 @@ from smeltsched.aisle.validation import require_match
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.task_sheet import export_tasks, read_edited, read_pins
 from tests.inputs.spreadsheets import SAVES, find, move, rows_of, save
-from tests.report.plans import CLOCKS_BACK, CLOCKS_FORWARD, MORNING, minutes, resumed, two_cycles
+from tests.report.plans import (
+    CLOCKS_BACK,
+    CLOCKS_FORWARD,
+    MORNING,
+    cued,
+    minutes,
+    resumed,
+    two_cycles,
+)
 
 # Every time is 40.2 s past a minute, and both clock changes fall among the tasks.
 OFF_THE_MINUTE = 0.67
@@ -136,3 +144,25 @@ def test_a_pin_that_cannot_be_meant_is_named(sheet):
         read_pins(save(sheet, rows), plan.plant, state_at(plan, MORNING + minutes(100)))
     for cause in ("before the plan starts", "x or empty", "step must be 2 or 4", "no such task"):
         assert cause in str(error.value)
+
+
+def test_cues_are_exported_last_and_only_if_the_plan_has_them():
+    (tap,) = find(rows_of(cued(two_cycles(), lead=16.5)), "A", 3, "tap")
+    assert list(tap) == [*rows_of(two_cycles())[0], "earliest_at", "lead_minutes"]
+    assert (tap["earliest_at"], tap["lead_minutes"]) == ("2026-01-05 08:30:00", "16.5")
+
+
+@pytest.mark.parametrize("how", SAVES)
+@pytest.mark.parametrize("cells", ["kept", "deleted", "spoiled"])
+def test_only_a_moved_task_loses_its_cues(sheet, how, cells):
+    plan = cued(two_cycles(late_minutes=OFF_THE_MINUTE))
+    rows = rows_of(two_cycles(late_minutes=OFF_THE_MINUTE) if cells == "deleted" else plan)
+    if cells == "spoiled":
+        rows = [row | {"earliest_at": "#####", "lead_minutes": "16. Mai"} for row in rows]
+    move(find(rows, "B", 1, "tap"), -45)
+    find(rows, "B", 1, "tap")[0]["pin"] = "x"
+    edited = read_edited(SAVES[how](sheet, rows), plan)
+    (moved,) = set(edited.tasks) - set(plan.tasks)
+    assert (moved.task, moved.earliest_at, moved.lead_minutes) == ("tap", None, None)
+    assert edited.margins is None
+    assert [pin.start_at for pin in read_pins(sheet, plan.plant, plan.state)] == [moved.start_at]

@@ -43,8 +43,8 @@ def read_edited(path: str | Path, plan: Plan) -> Plan:
     Returns
     -------
     Plan
-        A copy of the plan with the sheet's tasks, and with no bound and no pins. It may break
-        rules: pass it to `smeltsched.check`.
+        A copy of the plan with the sheet's tasks, and with no bound, margins or pins. A task keeps
+        its cues only if its start is unchanged. It may break rules: pass it to `smeltsched.check`.
 
     Raises
     ------
@@ -71,6 +71,7 @@ def read_edited(path: str | Path, plan: Plan) -> Plan:
         objective=production(plan.plant, plan.state, plan.horizon, tasks),
         bound=None,
         seconds={},
+        margins=None,
     )
     remaining = check(edited).listed
     return replace(edited, status="recovery" if remaining else "feasible", breaches=remaining)
@@ -102,6 +103,7 @@ def _task(row: TaskRow, plan: Plan, planned: Mapping[TaskKey, Task], washout: bo
     position = row.step or next(iter(step_positions(plan.plant, row.task_id)), None)
     step = stage.steps[position - 1] if position else None
     original = planned.get((*row.task_id, row.exported.start_at)) if row.exported else None
+    unmoved = original if original and original.start_at == row.start_at else None
     if step:
         minutes = step.lasts_minutes(washout)
     else:
@@ -114,6 +116,8 @@ def _task(row: TaskRow, plan: Plan, planned: Mapping[TaskKey, Task], washout: bo
         ladles=stage.ladles if name in {TAP, CHARGE} else None,
         emits=original.emits if original else bool(step and step.emits),
         status=plan.horizon.status_of(row.start_at),
+        earliest_at=unmoved.earliest_at if unmoved else None,
+        lead_minutes=unmoved.lead_minutes if unmoved else None,
     )
 
 

@@ -12,6 +12,9 @@ from smeltsched.tabular.cells import as_text
 from smeltsched.tabular.files import SEPARATORS, write_csv
 from smeltsched.tabular.local_times import wall_clock_text
 
+# They come last, and only for a plan with cues. They are never read back.
+CUE_COLUMNS = ("earliest_at", "lead_minutes")
+
 
 def export_tasks(plan: Plan, separator: str = ",") -> bytes:
     """Write a plan's tasks as a sheet for planners to edit.
@@ -41,7 +44,10 @@ def export_tasks(plan: Plan, separator: str = ",") -> bytes:
     require_separator(separator)
     require_known_rows(plan)
     text = StringIO()
-    write_csv(text, (list(COLUMNS), *_rows(plan)), separator, "\r\n")
+    cues = CUE_COLUMNS if any(task.earliest_at for task in plan.tasks) else ()
+    headings = [*COLUMNS, *cues]
+    rows = (row[: len(headings)] for row in _rows(plan))
+    write_csv(text, (headings, *rows), separator, "\r\n")
     return text.getvalue().encode("utf-8-sig")
 
 
@@ -66,6 +72,8 @@ def _rows(plan: Plan) -> Iterator[list[str]]:
             task.status,
             as_text(task.cycle_id),
             str(ExportedTimes(task.start_at, task.end_at)),
+            wall_clock_text(task.earliest_at, zone) if task.earliest_at else "",
+            "" if task.lead_minutes is None else f"{task.lead_minutes:g}",
         ]
 
 
