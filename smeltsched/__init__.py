@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from smeltsched.inputs.settings_files import load_state as load_state
     from smeltsched.reactive.ladder import replan as replan
     from smeltsched.reactive.policy import revise as revise
+    from smeltsched.simulation.comparison import simulate as simulate
     from smeltsched.stages import plan as plan
 
 __version__ = "0.1.0"
@@ -30,8 +31,18 @@ _HOMES = {
     "plan": "smeltsched.stages",
     "replan": "smeltsched.reactive.ladder",
     "revise": "smeltsched.reactive.policy",
+    "simulate": "smeltsched.simulation.comparison",
 }
-__all__ = ["check", "load_plant", "load_state", "open_archive", "plan", "replan", "revise"]
+__all__ = [
+    "check",
+    "load_plant",
+    "load_state",
+    "open_archive",
+    "plan",
+    "replan",
+    "revise",
+    "simulate",
+]
 
 
 def __getattr__(name: str) -> Any:

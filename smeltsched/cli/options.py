@@ -8,6 +8,7 @@ from typer import Argument, Option
 TIME_HELP = "For example 2026-01-05T07:00. With no offset, it is in the plant's zone."
 FROM_HELP = f"Take the periods that start at or after this time. {TIME_HELP}"
 TO_HELP = "Take the periods that start before this time."
+MAX_JOBS = 256
 
 PlanFolder = Annotated[Path, Argument(metavar="DIR", help="A plan folder.")]
 PlantFile = Annotated[Path, Option("--plant", metavar="FILE", help="The plant.toml.")]
@@ -37,5 +38,14 @@ MethodName = Annotated[
 ]
 SolverName = Annotated[
     str, Option("--solver", metavar="NAME", help="The MILP solver, by its name in Pyomo.")
+]
+Spreads = Annotated[
+    list[str] | None,
+    Option(
+        "--spread",
+        metavar="SHARE",
+        help="The standard deviation of a duration, as a share of its usual time: "
+        "0.1 for every task, or blow=0.2 for one.",
+    ),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]

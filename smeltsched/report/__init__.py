@@ -4,6 +4,7 @@
 |---|---|
 | `page` | report.html, on one plan |
 | `overview` | The page on a range of the archive |
+| `comparison` | The page and the table on what `simulate` found |
 | `charts`, `gantt` | A plan's charts, and the Gantt chart among them |
 | `shift_sheet` | A shift's work as lists, with no drawing |
 | `canvas`, `html` | What all charts are drawn on, and how all pages are filled in |

@@ -167,6 +167,11 @@ class Estimate:
         half_width = student_t(count - 1) * stdev(values) / sqrt(count)
         return cls(mean, mean - half_width, mean + half_width)
 
+    def over(self, whole: float) -> "Estimate":
+        """The estimate as a share of something."""
+        low, high = (None if end is None else end / whole for end in (self.low, self.high))
+        return Estimate(self.mean / whole, low, high)
+
     def text(self, spec: str) -> str:
         """The mean and the interval's half width, in a format such as `.2f`: `8.01 ± 0.07`."""
         if self.high is None:

@@ -20,6 +20,8 @@ from smeltsched.simulation.units import MINUTE, SimulatedConverter, SimulatedFur
 LATE_LADLE_SHARE, LONG_CYCLE_SHARE = 0.03, 0.10
 # A rule is tried on runs as long as the real ones, within these limits.
 TUNING_DAYS, MAX_TUNING_RUN_DAYS, MAX_TUNING_SEEDS = 56, 28, 8
+# Rules race on a quarter of the seeds, and this many go on to the rest.
+FINALISTS = 3
 
 # The built-in `map`, or one that spreads its calls over processes.
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -247,37 +249,47 @@ def net_casts(tallies: Sequence[Tally]) -> float:
 def tune(plant: Plant, start: State, days: float, mapper: Mapper = map) -> RuleOfThumb:
     """The rule with the most `net_casts` on this aisle, by a search that is the same every time.
 
-    A coarse grid is tried on a few seeds. From the best rule that heeds cuts and the best that does
-    not, a pattern search then climbs on all the seeds. Those are negative, so no comparison is
-    ever made on a seed that the rule was tuned on.
+    It tries a coarse grid, and climbs by a pattern search from the best rule that heeds cuts and
+    from the best that does not. Its seeds are negative, so no comparison is ever made on a seed
+    that the rule was tuned on.
     """
     met = [w for w in start.windows if w.start_at < start.as_of + timedelta(days=days)]
     # Heeding comes first, so that it wins a tie, as when the cuts lie beyond the tuning's runs.
     choices = (True, False) if blow_windows(met) or down_windows(met, CASTER) else (False,)
     days = min(days, MAX_TUNING_RUN_DAYS)
     seeds = [-1 - n for n in range(min(MAX_TUNING_SEEDS, ceil(TUNING_DAYS / days)))]
-    search = _RuleSearch(plant, start, days, mapper)
-    few_seeds = seeds[: ceil(len(seeds) / 4)]
-    starts = [search.best(list(search.grid(heeds)), few_seeds) for heeds in choices]
-    return search.best([search.climb(each, seeds) for each in starts], seeds)
+    search = _RuleSearch(plant, start, days, seeds, mapper)
+    starts = [search.best(search.finalists(search.grid(heeds))) for heeds in choices]
+    return search.best([search.climb(each) for each in starts])
 
 
 class _RuleSearch:
     """The rules that the tuning has tried on one aisle, and the ones that it tries next."""
 
-    def __init__(self, plant: Plant, start: State, days: float, mapper: Mapper) -> None:
-        self._plant, self._mapper = plant, mapper
+    def __init__(
+        self, plant: Plant, start: State, days: float, seeds: Sequence[int], mapper: Mapper
+    ) -> None:
+        self._plant, self._seeds, self._mapper = plant, seeds, mapper
         self._work = partial(_try_rule, plant, start, days)
         self._tallies: dict[tuple[RuleOfThumb, int], Tally] = {}
         self._converters = len(plant.converters.names)
         self._turn_minutes = _CycleTimes.of(plant).end + plant.converters.standby_minutes
         self._longest_lead = _tap_minutes(plant) + plant.cranes.transfer_max_minutes
 
-    def best(self, rules: Sequence[RuleOfThumb], seeds: Sequence[int]) -> RuleOfThumb:
-        """The best of some rules on some seeds. The first wins a tie."""
-        new = [run for run in dict.fromkeys(product(rules, seeds)) if run not in self._tallies]
+    def best(self, rules: Iterable[RuleOfThumb]) -> RuleOfThumb:
+        """The best of some rules, on all the seeds."""
+        return self._ranked(rules, self._seeds)[0]
+
+    def finalists(self, rules: Iterable[RuleOfThumb]) -> list[RuleOfThumb]:
+        """The few of some rules that do best on the first seeds."""
+        return self._ranked(rules, self._seeds[: ceil(len(self._seeds) / 4)])[:FINALISTS]
+
+    def _ranked(self, rules: Iterable[RuleOfThumb], seeds: Sequence[int]) -> list[RuleOfThumb]:
+        """The rules, best first. Those that tie keep their order."""
+        rules = list(dict.fromkeys(rules))
+        new = [run for run in product(rules, seeds) if run not in self._tallies]
         self._tallies.update(zip(new, self._mapper(self._work, new), strict=True))
-        return max(rules, key=lambda rule: net_casts([self._tallies[rule, n] for n in seeds]))
+        return sorted(rules, key=lambda rule: -net_casts([self._tallies[rule, n] for n in seeds]))
 
     def grid(self, heeds_cuts: bool) -> Iterator[RuleOfThumb]:
         """For each number of open cycles, gaps around the one that would space them evenly."""
@@ -286,11 +298,13 @@ class _RuleSearch:
         for count, share in product(sorted(counts, reverse=True), (0, 0.4, 0.6, 0.8, 1)):
             yield RuleOfThumb(lead, round(share * self._turn_minutes / count), count, heeds_cuts)
 
-    def climb(self, rule: RuleOfThumb, seeds: Sequence[int]) -> RuleOfThumb:
+    def climb(self, rule: RuleOfThumb) -> RuleOfThumb:
         """Move to the best neighbour until none is better, with long strides and then short."""
         for stride in (3, 1):
-            while (better := self.best([rule, *self._neighbours(rule, stride)], seeds)) != rule:
-                rule = better
+            last = None
+            while rule != last:
+                rivals = self.finalists(self._neighbours(rule, stride))
+                last, rule = rule, self.best([rule, *rivals])
         return rule
 
     def _neighbours(self, rule: RuleOfThumb, stride: int) -> Iterator[RuleOfThumb]:
@@ -299,7 +313,8 @@ class _RuleSearch:
         for sign in (-1, 1):
             if 0 <= (lead := rule.lead_minutes + sign * lead_step) <= self._longest_lead:
                 yield replace(rule, lead_minutes=lead)
-            yield replace(rule, gap_minutes=max(0, rule.gap_minutes + sign * step))
+            if (gap := max(0, rule.gap_minutes + sign * step)) != rule.gap_minutes:
+                yield replace(rule, gap_minutes=gap)
             if 1 <= (count := rule.max_open_cycles + sign) <= self._converters:
                 yield replace(rule, max_open_cycles=count)
             if rule.heeds_cuts:

@@ -46,6 +46,7 @@ GOOD = {
     "replan": {"DIR": "today", "--at": LATER, "--out": "new", "--down": f"{AWKWARD['A']}=5"},
     "roll": PLANT | SHORT | {"--state": "state.json", "--archive": "new", "--periods": "1"},
     "run": PLANT | HISTORY | SHORT | {"--archive": "new", "--at": START},
+    "simulate": PLANT | {"--state": "state.json", "--days": "0.02", "--seeds": "1", "--out": "new"},
     "snapshot": PLANT | HISTORY | {"--at": START},
     "stress": {"DIR": "today", "--runs": "2"},
     "tags": HISTORY | {"--out": "new"},

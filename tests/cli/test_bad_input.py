@@ -46,6 +46,9 @@ BAD = {
     "--jobs": numbers("{flag} is {}", "0 -1 1000000"),
     "--runs": numbers("{flag} is {}", "0 -1 1000000000"),
     "--seed": numbers("{flag} is {}", "-1"),
+    "--seeds": numbers("number of seeds is {}", "0 -1 1000000"),
+    "--days": numbers("number of days is {}", "0 nan -1 inf 1e+30"),
+    "--policy": {"luck": 'policy is "luck"'},
     "--hours": numbers("{flag} is {}"),
     "--tolerance-minutes": numbers("minutes is {}", "nan -1 inf"),
     "--tolerance-ladles": numbers("ladles is {}", "nan -1 inf"),
@@ -69,6 +72,7 @@ BAD_FOR = {
     "init": {"DIR": NOWHERE | {".": "already has plant.toml"}},
     "export": ONE_FILE,
     "tags": ONE_FILE,
+    "simulate": ONE_FILE | {"--seed": numbers("first seed is {}", "-1")},
     "overview": ONE_FILE | {"--from": RANGE_END, "--to": RANGE_END},
 }
 # A wrong choice is a slip of usage, which ends the parsing. The other two need all the data read.
@@ -77,6 +81,7 @@ JUDGED_ALONE = {"--initial-state", "--only", "--format", "SQL", "--match"}
 BASES = ("--plant", "DIR", "--archive")
 NEED_THEIR_BASE = {
     "replan": {"--delay-minutes", "--extend-minutes", "--max-blows", "--down"},
+    "simulate": {"--spread"},
     "stress": {"--spread"},
     "overview": {"--from", "--to"},
 }

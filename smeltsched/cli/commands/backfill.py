@@ -14,8 +14,6 @@ from smeltsched.cli.inputs import (
 )
 from smeltsched.errors import faults_together
 
-MAX_JOBS = 256
-
 
 def command(
     plant_file: options.PlantFile,
@@ -44,7 +42,7 @@ def command(
         solve = faults.attempt(solve_options, time_limit, method, solver, horizon_hours)
         plant = attempt_pipeline_inputs(faults, plant_file, historian, archive, solve, calendar)
         span = faults.attempt(parse_range, start, end, plant)
-        faults.attempt(require_within, "--jobs", jobs, 1, MAX_JOBS)
+        faults.attempt(require_within, "--jobs", jobs, 1, options.MAX_JOBS)
     start_at, end_at = cast(tuple[datetime, datetime], span.value)  # Both flags are required.
     job = Job(str(plant_file), historian, archive, initial_state, solve.value, calendar)
     periods = sum(map(len, chains(job.setup(), start_at, end_at)))

@@ -36,14 +36,7 @@ def command(
     runs: Annotated[int, Option(metavar="N", help="How many times to replay it.")] = 1000,
     seed: Annotated[int, Option(metavar="K", help="The same seed gives the same result.")] = 0,
     as_json: options.AsJson = False,
-    spread: Annotated[
-        list[str] | None,
-        Option(
-            metavar="SHARE",
-            help="The standard deviation of a duration, as a share of its usual time: "
-            "0.1 for every task, or blow=0.2 for one.",
-        ),
-    ] = None,
+    spread: options.Spreads = None,
     historian: Annotated[
         str | None, Option(metavar="SRC", help="A history to fit the spread from.")
     ] = None,

@@ -1,0 +1,101 @@
+"""`smeltsched simulate`: compares policies on a simulated floor, where times stray."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from smeltsched.cli import options
+from smeltsched.cli.inputs import attempt_setup, require_within
+from smeltsched.cli.output import (
+    as_document,
+    print_json,
+    print_table,
+    require_writable_file,
+    say,
+    tell,
+    warn,
+    write_file,
+)
+from smeltsched.errors import faults_together
+
+if TYPE_CHECKING:
+    from smeltsched.simulation.comparison import PolicyComparison
+
+
+def command(
+    plant_file: options.PlantFile,
+    state_file: options.StateFile,
+    days: Annotated[float, Option(metavar="N", help="How many days each run lasts.")] = 7,
+    seeds: Annotated[int, Option(metavar="K", help="How many runs each policy gets.")] = 10,
+    seed: Annotated[int, Option(metavar="K", help="The first seed. The others follow it.")] = 1,
+    spread: options.Spreads = None,
+    calendar: options.CalendarFile = None,
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Run only these: default, ladder or rule-of-thumb."),
+    ] = None,
+    jobs: Annotated[int, Option(metavar="N", help="How many processes share the runs.")] = 1,
+    as_json: options.AsJson = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="An HTML page to write.")] = None,
+) -> None:
+    """Live through simulated days under each policy, and compare them with a rule of thumb."""
+    from smeltsched.analysis.overrides import with_spreads
+    from smeltsched.inputs.calendar import with_calendar
+    from smeltsched.inputs.settings_files import attempt_state, load_plant
+    from smeltsched.optimize.draft import SolveOptions
+    from smeltsched.pipeline.workers import workers
+    from smeltsched.report.comparison import render, warnings
+    from smeltsched.simulation.comparison import POLICIES, simulate, simulation_faults
+
+    policies = [name.strip() for each in policy or POLICIES for name in each.split(",")]
+    with faults_together() as faults:
+        given_plant = faults.attempt(load_plant, plant_file)
+        given_state = attempt_state(faults, state_file, given_plant)
+        setup = attempt_setup(faults, given_plant, faults.attempt(SolveOptions), calendar)
+        state = faults.attempt(lambda: with_calendar(given_state.value, setup.value.calendar))
+        plant = given_plant
+        if spread:
+            plant = faults.attempt(lambda: with_spreads(given_plant.value, spread))
+        faults.add(*simulation_faults(days, seeds, seed, policies))
+        faults.attempt(require_within, "--jobs", jobs, 1, options.MAX_JOBS)
+        if out:
+            faults.attempt(require_writable_file, out)
+    if not spread and "spread" not in plant.value.model_fields_set:
+        warn(
+            f"The plant gives no [spread], so {plant.value.spread.default:.0%} is assumed, both "
+            "for the durations and for the default policy's margins."
+        )
+    if state.value.pins:
+        warn("The state's pins are ignored.")
+    with workers(jobs) if jobs > 1 else nullcontext() as executor:
+        comparison = simulate(
+            plant.value,
+            state.value,
+            days,
+            seeds,
+            first_seed=seed,
+            policies=policies,
+            executor=executor,
+            progress=tell,
+        )
+    warn(*warnings(comparison))
+    if out:
+        write_file(out, render(comparison).encode())
+    if as_json:
+        print_json(as_document(comparison))
+    else:
+        _print_comparison(comparison, out)
+
+
+def _print_comparison(comparison: "PolicyComparison", page: Path | None) -> None:
+    from smeltsched.report.comparison import heading, notes, table_rows
+
+    say(f"{heading(comparison)}\n", bold=True)
+    titles = [result.title for result in comparison.policies]
+    print_table(("Measure", *titles), table_rows(comparison), titles)
+    say("\n" + "\n".join(notes(comparison)))
+    say(f"\n{comparison.verdict}", bold=True)
+    if page:
+        say(f"\nPage: {page}")
