@@ -1,6 +1,6 @@
 """A rolling horizon, the calendar in it, and repairs."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import pytest
 
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("blank_report")
 
 
 def published_tasks(uri):
-    return {Task(*list(row.values())[:-2]) for row in rows(uri)["tasks"]}
+    return {Task(*(row[field.name] for field in fields(Task))) for row in rows(uri)["tasks"]}
 
 
 def test_short_periods_from_mid_shift_chain_into_one_plan(tmp_path):
