@@ -77,9 +77,10 @@ def warnings(comparison: "PolicyComparison") -> Iterator[str]:
 
 def rule_text(rule: "RuleOfThumb") -> str:
     """A tuned rule of thumb, as a supervisor would be told it."""
+    gap = f"at least {number(rule.gap_minutes)} min apart" if rule.gap_minutes else "at once"
     return (
-        f"tap {number(rule.lead_minutes)} min ahead, start cycles at least "
-        f"{number(rule.gap_minutes)} min apart, keep at most {rule.max_open_cycles} open"
+        f"tap {number(rule.lead_minutes)} min ahead, start cycles {gap}, "
+        f"keep at most {rule.max_open_cycles} open"
         f"{', and hold cycles back for announced cuts' if rule.heeds_cuts else ''}"
     )
 

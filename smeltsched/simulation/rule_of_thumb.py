@@ -240,10 +240,13 @@ def work_by_rule(plant: Plant, start: State, days: float, rule: RuleOfThumb, see
 
 
 def net_casts(tallies: Sequence[Tally]) -> float:
-    """What the tuning seeks: casts, less one for each late ladle or long cycle over the limits."""
+    """What the tuning seeks: casts, less a price for going over the limits.
+
+    Each long cycle over its limit costs a cast, and each late ladle over its limit half of one.
+    """
     late = sum(each.late_ladles - LATE_LADLE_SHARE * each.ladles for each in tallies)
     long = sum(each.long_cycles - LONG_CYCLE_SHARE * each.cycles for each in tallies)
-    return sum(each.casts for each in tallies) - max(0, late) - max(0, long)
+    return sum(each.casts for each in tallies) - max(0, late) / 2 - max(0, long)
 
 
 def tune(plant: Plant, start: State, days: float, mapper: Mapper = map) -> RuleOfThumb:
@@ -313,6 +316,10 @@ class _RuleSearch:
         for sign in (-1, 1):
             if 0 <= (lead := rule.lead_minutes + sign * lead_step) <= self._longest_lead:
                 yield replace(rule, lead_minutes=lead)
+                # A longer lead shortens the cycles, which may then allow a shorter gap.
+                yield replace(
+                    rule, lead_minutes=lead, gap_minutes=max(0, rule.gap_minutes - sign * step)
+                )
             if (gap := max(0, rule.gap_minutes + sign * step)) != rule.gap_minutes:
                 yield replace(rule, gap_minutes=gap)
             if 1 <= (count := rule.max_open_cycles + sign) <= self._converters:

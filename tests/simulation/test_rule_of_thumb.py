@@ -68,11 +68,11 @@ def test_it_never_stalls_on_any_stored_aisle(name):
     assert not {breach.rule for breach in aisle.record().breaches()} & ENFORCED
 
 
-def test_a_late_ladle_or_a_long_cycle_costs_a_cast_only_beyond_its_limit():
+def test_a_late_ladle_or_a_long_cycle_has_a_price_only_beyond_its_limit():
     empty = Tally.of(worked(*tiny(), RuleOfThumb(10, 0, 1), 1))
     within = replace(empty, casts=20, ladles=100, late_ladles=3, cycles=20, long_cycles=2)
     assert net_casts([within]) == pytest.approx(20)
-    assert net_casts([replace(within, late_ladles=4, long_cycles=4)]) == pytest.approx(17)
+    assert net_casts([replace(within, late_ladles=4, long_cycles=4)]) == pytest.approx(17.5)
 
 
 def test_the_tuning_uses_only_seeds_that_no_comparison_can():
