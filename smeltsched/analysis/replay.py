@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from smeltsched.aisle.cue_wording import OVERRUN_SHARE
 from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
 from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.windows import down_windows
@@ -18,9 +19,6 @@ from smeltsched.precedence.sequence import ORIGIN, Event, TaskSequence, TimeLag
 
 # One row for each node or task, and one column for each run.
 Minutes = NDArray[np.float64]
-
-# While a task runs, the crew expects it to take at least this share of its usual time more.
-OVERRUN_SHARE = 0.1
 
 
 class _Lead(NamedTuple):

@@ -67,6 +67,16 @@ def test_stress_repeats_itself_and_says_where_its_spread_is_from(smeltsched, fol
     assert "Spread of durations, assumed: every task 10.0%." in first.out
 
 
+def test_stress_names_a_cure_for_each_risk_unless_told_not_to(smeltsched, folder):
+    found = json.loads(smeltsched("stress", folder, "--json").out)
+    assert found["breaches"]
+    assert [cure["rule"] for cure in found["cures"]] == [r["rule"] for r in found["breaches"]]
+    printed = " ".join(smeltsched("stress", folder).out.split())
+    assert all(f"{cure['rule']}: {cure['advice']}" in printed for cure in found["cures"])
+    without = json.loads(smeltsched("stress", folder, "--json", "--no-cures").out)
+    assert without == found | {"cures": []}
+
+
 def test_stress_with_no_spread_is_the_plan(smeltsched, folder):
     found = json.loads(smeltsched("stress", folder, "--spread", 0, "--runs", 5, "--json").out)
     assert found["casts"]["chances"] == {str(read_plan_folder(folder).casts): 1}
