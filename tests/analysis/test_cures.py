@@ -76,3 +76,16 @@ def test_work_that_runs_past_the_horizon_needs_no_cure():
     cure = cure_of(solved(tiny(), 50), "horizon")
     assert cure.settings is None
     assert cure.advice.startswith("Nothing need change")
+
+
+def test_each_setting_that_is_named_lowers_its_risk_on_a_real_plan():
+    plant, state = case("base")
+    plan = solved((plant.model_copy(update={"spread": Spread(default=0.02)}), state), 1440)
+    drawn = Spread(default=0.1)
+    named = [cure for cure in cures(plan, stress(plan, 200, spread=drawn)) if cure.settings]
+    assert named
+    for cure in named:
+        assert "spread.default=0.1" in cure.settings
+        again = planned_again(plan, cure)
+        assert again.objective == cure.objective_after
+        assert breaches(again, cure.rule, drawn) < 0.9 * breaches(plan, cure.rule, drawn)
