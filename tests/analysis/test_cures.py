@@ -7,7 +7,7 @@ from smeltsched.aisle.state import Pin
 from smeltsched.analysis.cures import cures
 from smeltsched.analysis.overrides import apply_settings
 from smeltsched.analysis.stress import stress
-from tests.aisles import stage, started, step, tiny
+from tests.aisles import case, stage, started, step, tiny
 from tests.analysis.plans import solved
 
 TWO_STAGES = [stage(step("blow", 60), step("skim", 10)), stage(step("cast", 10))]
