@@ -24,6 +24,7 @@ from smeltsched.optimize.draft import Draft, Method, SolveOptions
 from smeltsched.optimize.problem import require_plannable_size
 from smeltsched.optimize.solvers import require_solver
 from smeltsched.optimize.warm_up import load_search
+from smeltsched.precedence.cues import with_cues
 from smeltsched.thesis import stages as thesis
 from smeltsched.thesis.expressible import require_expressible
 
@@ -147,22 +148,23 @@ def timing(draft: Draft) -> Draft:
 
 
 def feed(draft: Draft) -> Plan:
-    """Complete the plan: choose steady feed rates, list the soft rules broken, set the status."""
-    began, inputs = perf_counter(), (draft.plant, draft.state, draft.horizon, draft.tasks)
-    made, rows = production(*inputs), FORMULATIONS[draft.options.method].feed(draft)
-    plan = Plan(*inputs, rows, "feasible", made, bound=None)
+    """Choose steady feed rates, and complete the plan."""
+    began = perf_counter()
+    plan = completed(draft, FORMULATIONS[draft.options.method].feed(draft))
+    return replace(plan, seconds=_with_stage_time(draft.seconds, "feed", began))
+
+
+def completed(draft: Draft, rows: tuple[FeedRow, ...]) -> Plan:
+    """The plan of a draft and its feed, with its cues, its status and the soft rules it breaks."""
+    inputs = (draft.plant, draft.state, draft.horizon, draft.tasks)
+    made = production(*inputs)
+    plan = Plan(*inputs, rows, "feasible", made, bound=None, margins=draft.margins)
     breaches = tuple(breach for breach in find_breaches(plan) if breach.is_soft)
     status: PlanStatus = "recovery"
     if not breaches:
         status = "optimal" if draft.bound is not None and made >= draft.bound else "feasible"
-    seconds = _with_stage_time(draft.seconds, "feed", began)
-    return replace(
-        plan,
-        status=status,
-        bound=None if breaches else draft.bound,
-        breaches=breaches,
-        seconds=seconds,
-    )
+    plan = replace(plan, status=status, bound=None if breaches else draft.bound, breaches=breaches)
+    return with_cues(plan, draft.delay_minutes)
 
 
 def confirm(plan: Plan) -> Plan:

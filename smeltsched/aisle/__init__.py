@@ -8,5 +8,6 @@ In reading order:
 - `checker`: the rules.
 - `carry`, `joining`, `revision`, `shifts`: from one plan to the next.
 - `validation`, `fields`, `faults`: how bad inputs are refused.
-- `wording`: times, figures and tasks in words.
+- `variability`: how far times may stray, given the spread.
+- `wording`, `cue_wording`: times, figures, tasks and cues in words.
 """

@@ -12,14 +12,13 @@ from typing import NamedTuple
 
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Plan, Task
 from smeltsched.aisle.plant import CAST, CASTER, CRANES, WASHOUT
+from smeltsched.aisle.variability import OVERRUN_SHARE
 from smeltsched.aisle.windows import down_windows
 from smeltsched.aisle.wording import Clock, number
 
 MINUTE = timedelta(minutes=1)
 # Times this close are the same on a sheet that shows whole minutes.
 SAME_TIME = MINUTE / 2
-# While a step runs, a crew expects it to take at least this share of its usual time more.
-OVERRUN_SHARE = 0.1
 
 
 @dataclass(frozen=True)

@@ -194,10 +194,10 @@ class Margins:
     level_ladles
         Left inside each limit of a furnace's level.
     cut_minutes
-        Left before a cut in the emission limit, or an outage, begins.
+        Left before a cut in the emission limit begins.
     share
-        How much of the room that the spread calls for this is. It is below 1 if the start state
-        allows no more.
+        The share of the four margins that is kept. It is 0.5 if the start state leaves no room for
+        those on ladles and cuts, and 0 if it leaves none at all.
     objective_without
         The most production that was found with no margins. None if that was not solved for.
     """

@@ -136,7 +136,7 @@ class Objective(Settings):
     cycle_growth: Amount = 0
     level_margin_ladles: Amount = 0.5
     least_feed_change_ladles_per_h: Amount = 0
-    safety_factor: Annotated[float, Field(strict=True, ge=0, le=MAX_SAFETY_FACTOR)] = 2
+    safety_factor: Annotated[float, Field(strict=True, ge=0, le=MAX_SAFETY_FACTOR)] = 1.4
 
 
 class Repairs(Settings):

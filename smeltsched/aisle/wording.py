@@ -125,7 +125,7 @@ def margins_text(plan: Plan) -> str:
         (margins.transfer_minutes, "min on a ladle's wait"),
         (margins.cycle_minutes, "min on a cycle"),
         (margins.level_ladles, f"ladle{'s' * (round(margins.level_ladles, 1) > 1)} on each level"),
-        (margins.cut_minutes, "min before a cut or outage"),
+        (margins.cut_minutes, "min before a cut"),
     )
     rooms = [f"{number(size, 1)} {what}" for size, what in sizes if round(size, 1)]
     if not rooms:

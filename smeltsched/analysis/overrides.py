@@ -122,7 +122,7 @@ def _read(setting: str) -> tuple[re.Match[str], list[Part]]:
 def _apply(setting: str, raw_plant: dict[str, Any], raw_state: dict[str, Any]) -> None:
     match, parts = _read(setting)
     key = match["key"]
-    raw = raw_state if _is_of_state(parts, raw_plant) else raw_plant
+    raw = raw_state if _is_of_state(parts) else raw_plant
     if raw is raw_state and parts[0] == "converters":
         # The state need not mention a converter that is empty.
         for name in _converter_names(raw_plant):
@@ -158,13 +158,13 @@ def _hint(word: str) -> str:
     return f" Did you mean {keys[name]}?" if (name := nearest(word, keys)) else ""
 
 
-def _is_of_state(parts: list[Part], raw_plant: dict[str, Any]) -> bool:
+def _is_of_state(parts: list[Part]) -> bool:
     """Both files have `furnaces` and `converters`, so there the rest of the key decides."""
     if parts[0] == "furnaces":
         return parts[-1] in FurnaceState.model_fields
     if parts[0] == "converters":
         return len(parts) > 2 and parts[1] != "names"
-    return parts[0] not in raw_plant
+    return parts[0] not in Plant.model_fields
 
 
 def _converter_names(raw_plant: dict[str, Any]) -> list[str]:

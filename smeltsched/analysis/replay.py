@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smeltsched.aisle.cue_wording import OVERRUN_SHARE
 from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
 from smeltsched.aisle.plant import CAST
+from smeltsched.aisle.variability import OVERRUN_SHARE
 from smeltsched.aisle.windows import down_windows
 from smeltsched.precedence.furnaces import fed_as_planned
 from smeltsched.precedence.rules import plant_time_lags

@@ -11,12 +11,11 @@ from itertools import groupby, pairwise, takewhile, zip_longest
 
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Furnace, Plant
 from smeltsched.aisle.state import StartedTask
+from smeltsched.aisle.variability import OVERRUN_SHARE
 from smeltsched.historian.signals import DOWN, FOR_ANY, IDLE, NOT_TAPPING, Reading
 
 POURS = (CHARGE, WASHOUT)
 AT_REST = (IDLE, DOWN)
-# A task that has overrun is given this share of its usual time to finish.
-OVERRUN_SHARE = 0.1
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Budget:
         progress: Progress | None = None,
         work_limit: float | None = None,
     ) -> None:
-        self._max_work = inf if work_limit is None else work_limit * 1_000_000
+        self.max_work = inf if work_limit is None else work_limit * 1_000_000
         self._deadline, self._progress = monotonic() + seconds, progress
         self.work, self.insists = 0, False
 
@@ -42,9 +42,13 @@ class Budget:
         """The time until the deadline, which is negative once that has passed."""
         return self._deadline - monotonic()
 
+    def renewed(self) -> "Budget":
+        """A budget with the same deadline, and the whole of the work limit to spend again."""
+        return Budget(self.seconds_left, work_limit=self.max_work / 1_000_000)
+
     def tick(self) -> None:
         """Raise `OutOfTimeError` if the time or the work is used up."""
-        if (self.seconds_left < 0 or self.work > self._max_work) and not self.insists:
+        if (self.seconds_left < 0 or self.work > self.max_work) and not self.insists:
             raise OutOfTimeError
 
     def spend(self, work: int) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from math import isfinite
 from typing import Literal, get_args
 
-from smeltsched.aisle.plan import Horizon, Task
+from smeltsched.aisle.plan import Horizon, Margins, Task
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.errors import BadInputError
@@ -46,7 +46,7 @@ class Draft:
 
     `bound` is None until one is proved, and stays so where no plan keeps every rule. `seconds` has
     the time that each finished stage took. A repair sets `delay_minutes`, before which no new work
-    starts.
+    starts. `margins` are those that the tasks leave.
     """
 
     plant: Plant
@@ -57,6 +57,7 @@ class Draft:
     tasks: tuple[Task, ...] = ()
     seconds: dict[str, float] = field(default_factory=dict)
     delay_minutes: float = 0
+    margins: Margins | None = None
 
     @property
     def seconds_left(self) -> float:

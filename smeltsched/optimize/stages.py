@@ -7,7 +7,9 @@ every pin.
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import timedelta
 
+from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import FeedRow, Horizon, Task
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import Pin, State
@@ -18,10 +20,14 @@ from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget, Progress
 from smeltsched.optimize.draft import Draft, SolveOptions
 from smeltsched.optimize.feed import steady_feed
+from smeltsched.optimize.margins import margins_to_try, with_level_margin
 from smeltsched.optimize.milp import milp_bound, solve_milp
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.robust import Schedule, solve_with_margins
 from smeltsched.optimize.solution import SolveResult, placements_of, tasks_of
 from smeltsched.optimize.timing import retime
+from smeltsched.optimize.warm_up import load_search
+from smeltsched.optimize.worth import best_sequence
 
 # Shares of the time limit: the most for `bound`, and what `solve` leaves to `timing` and `feed`.
 BOUND_SHARE = 0.25
@@ -32,6 +38,11 @@ MAX_MILP_STAGES = 100
 MIN_MILP_SECONDS = 2
 # With no plan in hand a recovery may still be needed, and operators are waiting.
 MAX_MILP_SECONDS_WITHOUT_A_PLAN = 5
+
+# Under a spread, the exact solve only shows what the margins cost, so it gets a work limit. So does
+# each search for a sequence with margins. Both are in millions of steps for a day of the horizon.
+YARDSTICK_WORK_PER_DAY = 3
+MARGINS_WORK_PER_DAY = 1
 
 MAX_PINS_NAMED = 12
 
@@ -53,6 +64,8 @@ def solve(draft: Draft, progress: Progress | None = None) -> Draft:
     """
     problem, options = _problem(draft), draft.options
     seconds = draft.seconds_left - REFINING_SHARE * options.time_limit
+    if _wants_margins(draft) and not options.work_limit and options.method == "auto":
+        options = replace(options, work_limit=YARDSTICK_WORK_PER_DAY * _days(draft))
     budget = Budget(seconds, progress, options.work_limit)
     result = _best_valid(problem, options, budget, draft.bound)
     if not result.incumbent:
@@ -64,15 +77,47 @@ def solve(draft: Draft, progress: Progress | None = None) -> Draft:
 
 
 def timing(draft: Draft) -> Draft:
-    """Set the start times with the timing LP, keeping the order that `solve` chose."""
+    """Set the start times with the timing LP, keeping the order that `solve` chose.
+
+    Under a spread, the times must also leave margins, and that may take another order.
+    """
     problem = _problem(draft)
     placements = retime(problem, placements_of(problem, draft.tasks))
-    return replace(draft, tasks=tasks_of(problem, placements))
+    timed = replace(draft, tasks=tasks_of(problem, placements))
+    return _with_margins(timed, problem) if draft.plant.has_spread else timed
+
+
+def _with_margins(exact: Draft, problem: Problem) -> Draft:
+    """The draft with a schedule that leaves margins, unless only the exact one avoids a breach."""
+    inputs = exact.plant, exact.state, exact.horizon
+    *_, none = margins_to_try(exact.plant, exact.state)
+    best = Schedule.of(problem, exact.tasks, none)
+    if _wants_margins(exact):
+        load_search()
+        budget = Budget(exact.seconds_left, work_limit=MARGINS_WORK_PER_DAY * _days(exact))
+        robust = solve_with_margins(problem, lambda tight: best_sequence(tight, (), budget))
+        if robust and robust.margins.share and len(robust.breaches) <= len(best.breaches):
+            best = robust
+    # The exact solve may have been cut short, and it alone keeps the queue that the bound assumes.
+    made, made_without = (production(*inputs, tasks) for tasks in (best.tasks, exact.tasks))
+    margins = replace(best.margins, objective_without=max(made, made_without))
+    bound = None if exact.bound is None else max(exact.bound, made)
+    return replace(exact, tasks=best.tasks, margins=margins, bound=bound)
+
+
+def _wants_margins(draft: Draft) -> bool:
+    return draft.plant.has_spread and draft.plant.objective.safety_factor > 0
+
+
+def _days(draft: Draft) -> float:
+    """The horizon's length in days, but at least 1."""
+    return max(1, (draft.horizon.horizon_end - draft.horizon.as_of) / timedelta(days=1))
 
 
 def feed(draft: Draft) -> tuple[FeedRow, ...]:
     """Choose the steadiest feed rates for the tasks, with the feed QP."""
-    return steady_feed(draft.plant, draft.state, draft.horizon, draft.tasks)
+    plant = with_level_margin(draft.plant, draft.margins)
+    return steady_feed(plant, draft.state, draft.horizon, draft.tasks)
 
 
 def _problem(draft: Draft) -> Problem:

@@ -4,6 +4,7 @@
 the same inputs is in force already.
 """
 
+import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -138,7 +139,11 @@ class Run:
     def result(self, stage: str, kind: type[Value]) -> Value:
         """The result of an earlier stage, from memory or else from the archive."""
         if stage not in self._results:
-            self._results[stage] = TypeAdapter(kind).validate_json(self.file(_result_file(stage)))
+            stored = json.loads(self.file(_result_file(stage)))
+            if "spread" not in self.plant.model_dump():
+                # Older versions wrote a spread into results, even if plant.toml gave none.
+                stored.get("draft", stored).get("plant", {}).pop("spread", None)
+            self._results[stage] = TypeAdapter(kind).validate_json(json.dumps(stored))
         return cast(Value, self._results[stage])
 
     def save_result(self, stage: str) -> None:

@@ -21,7 +21,8 @@ from smeltsched.historian.validation import require_valid
 from smeltsched.inputs.calendar import apply_calendar
 from smeltsched.pipeline.job import Job, Setup
 from smeltsched.pipeline.publishing import Outcome, finish_publishing, publish_repair
-from smeltsched.reactive.ladder import Ladder
+from smeltsched.reactive import policy
+from smeltsched.reactive.ladder import Repair
 from smeltsched.reactive.triggers import Deviation, Tolerances, find_deviation
 
 
@@ -53,6 +54,7 @@ def watch(
 ) -> WatchResult:
     """Compare the historian at `at` with the plan in force, and publish a repair if need be.
 
+    It takes the two steps of `revise` itself, so as to validate the readings between them.
     While the plant is within `tolerances` of the plan, nothing is written.
     """
     setup, archive, at = job.setup(), Archive.open(job.archive), at.replace(microsecond=0)
@@ -75,8 +77,8 @@ def watch(
     # The data contracts are slow to load, so only a repair waits for them.
     warnings = dict.fromkeys((*require_valid(survey), *found.warnings))
     notes = Notes(warnings=tuple(warnings), filled=found.filled, calendar_windows=from_calendar)
-    return _repair(
-        archive, in_force, Ladder(plan, deviation.disruption, setup.options), deviation, notes
+    return _publish(
+        archive, in_force, policy.repair(plan, deviation, setup.options), deviation, notes
     )
 
 
@@ -95,11 +97,10 @@ def _plan_and_state(
     return replace(plan, plant=plant), without_windows(state_at(plan, at), from_calendar)
 
 
-def _repair(
-    archive: Archive, in_force: Manifest, ladder: Ladder, deviation: Deviation, notes: Notes
+def _publish(
+    archive: Archive, in_force: Manifest, repair: Repair, deviation: Deviation, notes: Notes
 ) -> WatchResult:
-    """Repair the plan and publish the result, unless another writer revises the period first."""
-    repair = ladder.climb(reason=" ".join(deviation.reasons))
+    """Publish a repair, unless another writer revises the period first."""
     noted = {"repair": repair.revision, "warnings": (*notes.warnings, *repair.warnings)}
     try:
         outcome = publish_repair(archive, in_force, repair, notes.model_copy(update=noted))

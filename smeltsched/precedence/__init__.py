@@ -8,4 +8,5 @@ critical path through them, and `stress` replays them. So a rule written here re
 - `rules`: one function for each rule, and `RULES`, which lists them.
 - `equipment`: how tasks take turns on what they share.
 - `furnaces`: the furnaces' limits as time lags, for `explain` and `stress`.
+- `cues`: how early each task may start, and when to tap.
 """

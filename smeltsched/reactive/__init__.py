@@ -1,5 +1,6 @@
 """Repairs: keeps a plan alive during its shift, with the least change that works.
 
+- `policy`: `revise`, which chooses a repair by its worth. `watch` uses it.
 - `triggers`: whether the plant has left its plan by enough to call for a repair.
 - `disruption`: what has gone wrong.
 - `ladder`: tries the steps keep, shift, retime and replan in turn. `replan` is the entry point.

@@ -20,6 +20,7 @@ from smeltsched.errors import BadInputError, NoPlanError
 from smeltsched.optimize.budget import Progress
 from smeltsched.optimize.draft import Method, SolveOptions
 from smeltsched.optimize.solvers import require_solver
+from smeltsched.precedence.cues import with_cues
 from smeltsched.reactive.disruption import Disruption, changed_limits
 from smeltsched.reactive.situation import Situation, StepFailedError
 from smeltsched.reactive.steps import Retiming, keep, plan_afresh, shift
@@ -136,7 +137,9 @@ class Ladder:
         require_solver(self.options.solver)
         action, plan = self._only(only) if only else self._first_that_works()
         reason = reason or " ".join(self.disruption.reasons()) or "A repair was asked for."
-        return self._repair(action, confirm(replace(plan, seconds=self._seconds)), reason)
+        delay_minutes = 0 if self.disruption.already_lost else self.disruption.delay_minutes
+        plan = with_cues(replace(plan, seconds=self._seconds), delay_minutes)
+        return self._repair(action, confirm(plan), reason)
 
     def _faults(self, only: Action | None) -> Iterator[str]:
         yield from self.disruption.faults(self.old)

@@ -62,6 +62,8 @@ def find_deviation(plan: Plan, measured: State, tolerances: Tolerances) -> Devia
     reasons = (
         *(change.text for change in changed_limits(plan, measured)),
         *_worst_slips(slips, tolerances.minutes),
+        *comparison.not_ready(tolerances.minutes),
+        *comparison.new_pins(),
         *comparison.out_of_order(),
         *comparison.drifts(tolerances.ladles),
     )
@@ -118,6 +120,23 @@ class _Comparison:
         for task in self.plan.tasks:
             if task.end_at > self.at and task.stage_key not in unfinished:
                 yield _Slip(minutes_between(task.end_at, self.at), task)
+
+    def not_ready(self, tolerance: float) -> Iterator[str]:
+        """A sentence for each converter whose standby will outlast its next planned pour."""
+        for name, converter in self.state.converters.items():
+            pours = [task for task in self.to_start if task.unit == name and task.is_pour]
+            if pours and converter.ready_at and converter.ready_at > self.at:
+                late = minutes_between(pours[0].start_at, converter.ready_at)
+                if late > tolerance:
+                    yield f"{name} will be ready {ceil(late)} min late for its next charge."
+
+    def new_pins(self) -> Iterator[str]:
+        """A sentence for each pin that the plan was not made with, and does not keep."""
+        for pin in self.state.pins:
+            is_ahead = self.at <= pin.start_at < self.plan.horizon.horizon_end
+            is_new = is_ahead and pin not in self.plan.state.pins
+            if is_new and not any(task.keeps(pin) for task in self.plan.tasks):
+                yield f"There is a new pin on {task_name(pin)}."
 
     def out_of_order(self) -> Iterator[str]:
         """A sentence for each task under way that is unplanned, misplaced or out of turn."""

@@ -10,7 +10,7 @@ from smeltsched.aisle.plant import WASHOUT, Furnace, Plant, Step
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import ConverterState, FurnaceState, StartedStage, StartedTask, State
 from smeltsched.aisle.underway import StageUnderway, open_cycle
-from smeltsched.historian.intervals import OVERRUN_SHARE
+from smeltsched.aisle.variability import OVERRUN_SHARE
 
 SECOND, MINUTE, HOUR = timedelta(seconds=1), timedelta(minutes=1), timedelta(hours=1)
 

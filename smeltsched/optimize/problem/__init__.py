@@ -45,6 +45,7 @@ class Problem:
     caster_busy: tuple[Interval, ...]
     max_blows: tuple[EmissionLimit, ...]
     spare_blows: tuple[EmissionLimit, ...]
+    delay_minutes: float = 0
 
     @classmethod
     def of(cls, plant: Plant, state: State, horizon: Horizon) -> "Problem":
@@ -152,9 +153,8 @@ class Problem:
     def delayed(self, minutes: float) -> "Problem":
         """A copy in which nothing starts before `minutes`, apart from the fixed tasks."""
         converters = tuple(replace(c, free_at=max(c.free_at, minutes)) for c in self.converters)
-        return replace(
-            self, converters=converters, cranes_free_at=max(self.cranes_free_at, minutes)
-        )
+        cranes_at = max(self.cranes_free_at, minutes)
+        return replace(self, converters=converters, cranes_free_at=cranes_at, delay_minutes=minutes)
 
     def unqueued(self) -> "Problem":
         """A copy in which carried cycles may overtake one another, and new cycles may pass them."""

@@ -32,7 +32,7 @@ class CandidateStage:
 
     `weight` is the production that it earns. `washouts` lists the ways in which it can be charged:
     False with matte, True with a washout. A stage under way is either `poured`, or has a ladle
-    whose tap ends at `tapped_at`.
+    whose tap ends at `tapped_at`. If its tap is held, `tap_turn` taps come before it.
     """
 
     converter: str
@@ -45,6 +45,7 @@ class CandidateStage:
     poured: bool = False
     pinned: StagePins = StagePins()
     required: bool = False
+    tap_turn: int | None = None
 
     @property
     def begun(self) -> bool:

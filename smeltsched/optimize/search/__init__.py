@@ -11,6 +11,7 @@ docs/search.md explains the method, and why its bound is valid. In reading order
 """
 
 from contextlib import suppress
+from math import inf
 
 from smeltsched.optimize.budget import Budget, OutOfTimeError, TooWideError
 from smeltsched.optimize.problem import Problem
@@ -70,6 +71,18 @@ def least_breaking(problem: Problem, budget: Budget) -> Incumbent | None:
                     best = found
     budget.insists = False
     return best
+
+
+def good_plan(problem: Problem, budget: Budget) -> Incumbent | None:
+    """Search for a plan within a work limit, with no proof. It is a recovery if none is valid.
+
+    Returns None only if it cannot keep the pins or the held taps.
+    """
+    if found := Portfolio(problem, budget, inf).solve(budget.max_work).incumbent:
+        return found
+    with suppress(TooWideError):
+        return _recover(problem, Budget(), fine=False, width=RECOVERY_WIDTH)
+    return None
 
 
 def any_plan(problem: Problem, budget: Budget) -> Incumbent | None:

@@ -187,6 +187,7 @@ class _StageSplitter:
     def __init__(self, problem: Problem, fine: bool, recovering: bool) -> None:
         self.problem, self.fine, self.recovering = problem, fine, recovering
         self.stage_indexes = {stage: index for index, stage in enumerate(problem.stages)}
+        self.held_taps = sum(stage.tap_turn is not None for stage in problem.stages)
         # Casts follow the order of the pours only while no cycle can overtake another.
         self.casts_overtake = any(
             not cycle.queued or cycle.stages[-1].tapped_at is not None for cycle in problem.cycles
@@ -252,8 +253,11 @@ class _StageSplitter:
             pour_from = max(pour_from, stage.tapped_at + cranes.transfer_min_minutes)
             pour_until = pour_until if self.recovering else min(pour_until, frozen_at)
         names = [furnace.name for furnace in problem.furnaces]
+        turn = self.held_taps if stage.tap_turn is None else stage.tap_turn
         return move._replace(
             pour=kind,
+            held_taps_before=turn if kind == TAP_AND_POUR else -1,
+            is_held=stage.tap_turn is not None,
             ladles=stage.recipe.ladles if kind == TAP_AND_POUR else 0,
             pour_minutes=stage.recipe.charge_minutes,
             pour_from=pour_from,
@@ -309,7 +313,7 @@ def _due_at(problem: Problem, cycle: CandidateCycle) -> float:
 
 def _count_queued_moves(cycle: CandidateCycle, stage: CandidateStage, moves: int) -> int:
     """Count the moves at the head of a stage's chain that must wait for the cycles ahead."""
-    if stage.begun or not cycle.queued:
+    if stage.begun or stage.tap_turn is not None or not cycle.queued:
         return 0
     # The queue orders two moves: the pour and the first block. Later blocks then keep that order
     # by themselves, unless a washout gives one cycle shorter steps than another.
@@ -352,7 +356,7 @@ def _exits(moves: list[LaneMove], points: int) -> Ints:
 def _complete_points(
     problem: Problem, moves: list[LaneMove], points: Records, starts: list[int]
 ) -> None:
-    """Fill in each point's `earliest`, `last_chance` and `taps_next`, from its lane alone."""
+    """Fill in the fields of each point that follow from the moves of its own lane."""
     earliest, last_chance, taps_next = (points[n] for n in ("earliest", "last_chance", "taps_next"))
     standby = problem.plant.converters.standby_minutes
     earliest[starts] = [converter.free_at for converter in problem.converters]
@@ -361,6 +365,7 @@ def _complete_points(
         end = max(poured_at, move.block_from) + move.block_minutes
         free_at = end + standby if move.casts else end
         earliest[move.target] = min(earliest[move.target], free_at)
+        points["held_taps"][move.target] = points["held_taps"][move.source] + move.is_held
     taps_next[[move.source for move in moves]] = True
     for move in reversed(moves):
         free_by = inf if points["may_stop"][move.target] else last_chance[move.target]

@@ -73,12 +73,12 @@ class Portfolio:
         self.open: list[ObjectiveValue] | None = None
         self.strategies: list[Strategy] = []
         self._aimed: dict[Diagram, Strategy] = {}
-        # The lanes name the furnace of a pinned tap, which a merged problem does not have.
+        # The lanes name the furnace of a pinned or held tap, which a merged problem does not have.
         self._can_merge = len(problem.furnaces) > 1 and all(
-            stage.pinned.tap_at is None for stage in problem.stages
+            stage.pinned.tap_at is None and not stage.pinned.furnace for stage in problem.stages
         )
 
-    def solve(self) -> SolveResult:
+    def solve(self, max_work_without_a_plan: float = MAX_WORK_WITHOUT_A_PLAN) -> SolveResult:
         """Give each turn to the cheapest strategy, until the gap is closed or the budget spent."""
         budget, work_before = self.budget, self.budget.work
         budget.insists = True
@@ -92,7 +92,7 @@ class Portfolio:
             while self.strategies and self.open != []:
                 strategy = min(self.strategies, key=self._priority)
                 is_late = budget.seconds_left < 0
-                max_work = MAX_LATE_WORK_WITHOUT_A_PLAN if is_late else MAX_WORK_WITHOUT_A_PLAN
+                max_work = MAX_LATE_WORK_WITHOUT_A_PLAN if is_late else max_work_without_a_plan
                 if not self.incumbent and budget.work + strategy.cost > work_before + max_work:
                     break
                 self._run(strategy)

@@ -75,8 +75,14 @@ def next_layer(rules: GraphRules, keys: Ints, used: Floats) -> tuple[Ints, Float
 
 @inner
 def _is_allowed(rules: GraphRules, key: Ints, move: Record) -> bool:
-    """Whether the queue, the rotation and the washouts on hand allow the move."""
-    converters = len(rules.in_rotation)
+    """Whether the held taps, the queue, the rotation and the washouts on hand allow the move."""
+    converters, held_taps = len(rules.in_rotation), 0
+    for converter in range(converters):
+        held_taps += rules.points[key[converter]].held_taps
+    if move.held_taps_before >= 0 and move.held_taps_before != held_taps:
+        return False
+    if move.is_held:
+        return True
     ranks = key[converters:]
     takes_turn = move.joins_queue and not move.carried and rules.in_rotation[move.converter]
     for other in range(converters):

@@ -62,6 +62,9 @@ class LaneMove(NamedTuple):
     waits_for: int = -1
     opens_cycle: bool = False
     joins_queue: bool = False
+    # How many held taps come before its tap, or -1 if it has no tap. See `problem/holding.py`.
+    held_taps_before: int = -1
+    is_held: bool = False
     # Whether its cycle began before the plan.
     carried: bool = False
 
@@ -113,8 +116,10 @@ class LanePoint(NamedTuple):
     unfinished: bool = False
     frozen_minutes: float = 0.0
     cycle_left_minutes: float = 0.0
-    # Filled in once the moves are known: whether every move from here begins with a tap, the
-    # earliest that the point is reached, and the latest that it can be left.
+    # Filled in once the moves are known: the held taps made on the way here, whether every move
+    # from here begins with a tap, the earliest that the point is reached, and the latest that it
+    # can be left.
+    held_taps: int = 0
     taps_next: bool = False
     earliest: float = inf
     last_chance: float = -inf

@@ -1,0 +1,88 @@
+"""What one sequence is worth beside another, and the choice of a sequence by its worth.
+
+Production within the horizon moves in steps of a whole stage, and so turns on what just fits in
+tomorrow. On the floor, it matters more how soon all the work is done.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from smeltsched.aisle.variability import cycle_deviation_minutes
+from smeltsched.optimize import search
+from smeltsched.optimize.budget import Budget
+from smeltsched.optimize.dispatch import oldest_first
+from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.holding import HeldTap, holding
+from smeltsched.optimize.solution import Incumbent
+
+# What a breach costs, in minutes by which all production comes later: for each minute that a ladle
+# waits too long, each ladle of feed that is cut, and each minute by which an open cycle is late.
+BREACH_COSTS_MINUTES = (2, 15, 1)
+# The priority rule orders the taps in this share of the horizon, and the search orders the rest.
+DISPATCHED_SHARE = 0.5
+
+
+class Candidate(NamedTuple):
+    """A sequence with its times, and the problem whose stages it places."""
+
+    problem: Problem
+    incumbent: Incumbent
+
+    @property
+    def weighted_minutes(self) -> float:
+        """The area under the curve of production so far, from now to the horizon's end.
+
+        A stage under way counts too, since its steps may still be held up.
+        """
+        return sum(
+            each.candidate.recipe.weight * (self.problem.end - (each.steps_at or each.pour_at or 0))
+            for each in self.incumbent.placements
+        )
+
+    @property
+    def weight(self) -> float:
+        """The weight of all its stages."""
+        return sum(each.candidate.recipe.weight for each in self.incumbent.placements)
+
+    @property
+    def breach_minutes(self) -> float:
+        """What its breaches cost."""
+        sizes = zip(BREACH_COSTS_MINUTES, self.incumbent.breaches, strict=True)
+        return sum(cost * size for cost, size in sizes)
+
+    def gain_minutes(self, other: "Candidate") -> float:
+        """How much sooner production comes than in `other`, on average, and net of breaches."""
+        weight = max(self.weight, other.weight) or 1
+        sooner = (self.weighted_minutes - other.weighted_minutes) / weight
+        return sooner + other.breach_minutes - self.breach_minutes
+
+
+def searched(problem: Problem, held: Sequence[HeldTap], budget: Budget) -> Candidate | None:
+    """The search's sequence that begins with the held taps. None if it finds none."""
+    restricted = holding(problem, held)
+    found = restricted and search.good_plan(restricted, budget.renewed())
+    return Candidate(restricted, found) if restricted and found else None
+
+
+def best_sequence(problem: Problem, held: Sequence[HeldTap], budget: Budget) -> Candidate | None:
+    """The sequence worth most that begins with the held taps. Each search gets the whole `budget`.
+
+    The search fits its order to the usual times. So under a spread it must beat the priority rule
+    by more than a cycle's standard deviation, or its gain is taken for chance.
+    """
+    found, chance_minutes = searched(problem, held, budget), cycle_deviation_minutes(problem.plant)
+    if not chance_minutes or problem.timeline.state.pins:
+        return found
+    by_rule = searched(problem, oldest_first(problem, held, DISPATCHED_SHARE * problem.end), budget)
+    return first_unless_beaten([(by_rule, 0), (found, chance_minutes)])
+
+
+def first_unless_beaten(
+    candidates: Iterable[tuple[Candidate | None, float]],
+) -> Candidate | None:
+    """Choose a candidate. Each comes with the minutes that it must gain on those before it."""
+    chosen = None
+    for candidate, least_gain_minutes in candidates:
+        if candidate and (not chosen or candidate.gain_minutes(chosen) > least_gain_minutes):
+            chosen = candidate
+    return chosen
