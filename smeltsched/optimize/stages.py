@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from smeltsched.aisle.cycles import production
-from smeltsched.aisle.plan import FeedRow, Horizon, Task
+from smeltsched.aisle.plan import FeedRow, Horizon
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import Pin, State
 from smeltsched.aisle.wording import local_text, task_name
@@ -25,6 +25,7 @@ from smeltsched.optimize.milp import milp_bound, solve_milp
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.robust import Schedule, solve_with_margins
 from smeltsched.optimize.solution import SolveResult, placements_of, tasks_of
+from smeltsched.optimize.stability import around_pins, keeps_pins
 from smeltsched.optimize.timing import retime
 from smeltsched.optimize.warm_up import load_search
 from smeltsched.optimize.worth import best_sequence
@@ -43,6 +44,8 @@ MAX_MILP_SECONDS_WITHOUT_A_PLAN = 5
 # each search for a sequence with margins. Both are in millions of steps for a day of the horizon.
 YARDSTICK_WORK_PER_DAY = 3
 MARGINS_WORK_PER_DAY = 1
+# So does the solve without the pins, which finds again the plan that the planner saw.
+UNPINNED_WORK_PER_DAY = 5
 
 MAX_PINS_NAMED = 12
 
@@ -60,8 +63,15 @@ def solve(draft: Draft, progress: Progress | None = None) -> Draft:
     """Choose the stages, their furnaces and their order.
 
     If no plan keeps every rule, the result is a recovery. If none keeps the pins, `NoPlanError`
-    names those that conflict.
+    names those that conflict. With pins, it stays close to the plan that there is without them.
     """
+    budget, solved = Budget(draft.seconds_left), solve_freely(draft, progress)
+    # Under a spread, it is `timing` that has the last word on the sequence.
+    return solved if draft.plant.has_spread else _close_to_unpinned(solved, budget)
+
+
+def solve_freely(draft: Draft, progress: Progress | None = None) -> Draft:
+    """`solve`, with no regard for any other plan."""
     problem, options = _problem(draft), draft.options
     seconds = draft.seconds_left - REFINING_SHARE * options.time_limit
     if _wants_margins(draft) and not options.work_limit and options.method == "auto":
@@ -71,7 +81,7 @@ def solve(draft: Draft, progress: Progress | None = None) -> Draft:
     if not result.incumbent:
         result = _recover(problem, budget, result.bound)
     tasks = tasks_of(problem, result.incumbent.placements if result.incumbent else ())
-    if not _keeps_pins(draft.state, draft.horizon, tasks):
+    if not keeps_pins(draft.state, draft.horizon, tasks):
         raise _pin_conflict(draft.plant, draft.state, draft.horizon, Budget(options.time_limit))
     return replace(draft, tasks=tasks, bound=result.bound)
 
@@ -81,10 +91,39 @@ def timing(draft: Draft) -> Draft:
 
     Under a spread, the times must also leave margins, and that may take another order.
     """
+    if draft.plant.has_spread:
+        budget = Budget(draft.seconds_left)
+        return _close_to_unpinned(time_freely(draft), budget)
+    try:
+        return time_freely(draft)
+    except NoPlanError:
+        # A task that is pinned where a plan had it may be a fraction of a second too early for the
+        # LP, since plans are rounded. That plan's own times then stand, for the checker to judge.
+        if not draft.state.pins:
+            raise
+        return draft
+
+
+def time_freely(draft: Draft) -> Draft:
+    """`timing`, with no regard for any other plan."""
     problem = _problem(draft)
     placements = retime(problem, placements_of(problem, draft.tasks))
     timed = replace(draft, tasks=tasks_of(problem, placements))
     return _with_margins(timed, problem) if draft.plant.has_spread else timed
+
+
+def _close_to_unpinned(pinned: Draft, budget: Budget) -> Draft:
+    """An equally good draft that is close to the plan without pins, which the planner has seen."""
+    state, options = pinned.state, pinned.options
+    has_pins = any(pin.start_at < pinned.horizon.horizon_end for pin in state.pins)
+    if not has_pins or options.method != "auto" or (seconds := budget.seconds_left) <= 0:
+        return pinned
+    options = replace(options, time_limit=seconds)
+    if not _wants_margins(pinned):
+        work_limit = options.work_limit or UNPINNED_WORK_PER_DAY * _days(pinned)
+        options = replace(options, work_limit=work_limit)
+    unpinned = Draft(pinned.plant, state.model_copy(update={"pins": ()}), pinned.horizon, options)
+    return around_pins(pinned, time_freely(solve_freely(bound(unpinned))), budget)
 
 
 def _with_margins(exact: Draft, problem: Problem) -> Draft:
@@ -164,14 +203,6 @@ def _recover(problem: Problem, budget: Budget, bound: float | None) -> SolveResu
     return SolveResult(search.least_breaking(problem, budget), counted_bound(problem))
 
 
-def _keeps_pins(state: State, horizon: Horizon, tasks: Sequence[Task]) -> bool:
-    return all(
-        any(task.keeps(pin) for task in tasks)
-        for pin in state.pins
-        if pin.start_at < horizon.horizon_end
-    )
-
-
 def _pin_conflict(plant: Plant, state: State, horizon: Horizon, budget: Budget) -> NoPlanError:
     """An error that names pins which conflict, and which would not if any one were left out."""
 
@@ -184,7 +215,7 @@ def _pin_conflict(plant: Plant, state: State, horizon: Horizon, budget: Budget) 
         incumbent = search.any_plan(problem, budget)
         if incumbent is None:
             return False
-        return _keeps_pins(pinned, horizon, tasks_of(problem, incumbent.placements))
+        return keeps_pins(pinned, horizon, tasks_of(problem, incumbent.placements))
 
     pins = _minimal_conflict([], sorted(state.pins, key=lambda pin: pin.start_at), has_plan)
     subject = "this pin" if len(pins) == 1 else "these pins together"

@@ -13,6 +13,7 @@ from smeltsched.aisle.plan import (
     Breach,
     FeedRow,
     Horizon,
+    Margins,
     Plan,
     Task,
 )
@@ -21,6 +22,8 @@ from smeltsched.aisle.state import ConverterState, State
 from smeltsched.aisle.underway import StageUnderway, open_cycle, stages_underway
 from smeltsched.aisle.windows import feed_range
 from smeltsched.optimize.bounds import counted_bound
+from smeltsched.optimize.feed import steady_feed
+from smeltsched.optimize.margins import margins_to_try, tightened, with_level_margin
 from smeltsched.optimize.problem import Problem
 from smeltsched.reactive.disruption import Disruption
 
@@ -74,7 +77,25 @@ class Situation:
         plan = Plan(*inputs, tuple(feed), "feasible", production(*inputs), bound=None)
         if breaches := find_breaches(plan):
             return replace(plan, status="recovery", breaches=breaches)
-        return replace(plan, bound=counted_bound(self.problem))
+        return replace(plan, bound=counted_bound(self.problem), margins=self._margins_left(plan))
+
+    def fed(self, tasks: tuple[Task, ...]) -> Plan:
+        """The plan of these tasks with a new feed, which leaves the level margin where it can."""
+        plant = with_level_margin(self.plant, next(margins_to_try(self.plant, self.state)))
+        return self.plan_of(tasks, steady_feed(plant, self.state, self.horizon, tasks))
+
+    def _margins_left(self, plan: Plan) -> Margins | None:
+        """The old plan's margins, if this plan keeps the limits that they draw in."""
+        if not ((margins := self.old.margins) and margins.share):
+            return None
+        tight = tightened(self.problem, margins)
+        # As in a new plan, a ladle that is tapped already is excused.
+        wait = timedelta(minutes=tight.plant.cranes.transfer_max_minutes)
+        excused = {(t.converter, t.end_at + wait) for t in self.problem.fixed if t.is_tap}
+        breaches = find_breaches(replace(plan, plant=tight.plant, state=tight.timeline.state))
+        if all(each.rule == "transfer" and (each.unit, each.at) in excused for each in breaches):
+            return replace(margins, objective_without=None)
+        return None
 
     def require_none(self, breaches: Sequence[Breach]) -> None:
         """Fail the step if there are any breaches, and name the first."""

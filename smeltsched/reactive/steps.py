@@ -3,8 +3,8 @@
 Each makes a plan from a `Situation`, or raises an error that says why it cannot.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
@@ -13,16 +13,19 @@ from math import floor
 from smeltsched import stages
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.levels import feed_rows, feed_spans
-from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, CycleKey, FeedRow, Plan, Task
+from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, FeedRow, Plan, Task
 from smeltsched.aisle.wording import count, number
 from smeltsched.errors import NoPlanError
+from smeltsched.optimize.baseline import Baseline
 from smeltsched.optimize.bounds import counted_bound
-from smeltsched.optimize.budget import Progress
+from smeltsched.optimize.budget import Budget, Progress
 from smeltsched.optimize.draft import Draft, SolveOptions
-from smeltsched.optimize.feed import steady_feed
+from smeltsched.optimize.margins import tightened
 from smeltsched.optimize.solution import Placement, placements_of, tasks_of
 from smeltsched.optimize.solvers import Expression
-from smeltsched.optimize.timing import TimingModel, stage_key
+from smeltsched.optimize.stability import least_disturbing, problem_within_margins
+from smeltsched.optimize.stages import solve_freely, time_freely
+from smeltsched.optimize.timing import TimingModel, retime
 from smeltsched.reactive.situation import WAIT_RULES, Situation, StepFailedError
 
 # Enough to put a task that is due now behind the work that is running.
@@ -53,9 +56,7 @@ def shift(situation: Situation) -> Plan:
 
     The plan may break `WAIT_RULES` beyond the allowance. The ladder then prefers a retiming.
     """
-    tasks = _shifted(situation)
-    feed = steady_feed(situation.plant, situation.state, situation.horizon, tasks)
-    plan = situation.plan_of(tasks, feed)
+    plan = situation.fed(_shifted(situation))
     beyond = situation.allowance.beyond(plan.breaches)
     situation.require_none([b for b in beyond if not (b.is_soft and b.rule in WAIT_RULES)])
     return plan
@@ -97,7 +98,10 @@ class Retiming:
         self.longest_delay_minutes: float | None = None
 
     def plan(self, *, latest_starts: bool = False) -> Plan:
-        """Move the tasks least, or else start them as late as they can, as the thesis does."""
+        """Move the tasks least, or else start them as late as they can, as the thesis does.
+
+        The old plan's margins are kept if the sequence has room for them.
+        """
         situation, delay = self.situation, self.situation.disruption.delay_minutes
         self._require_same_work()
         most = self._longest_delay()
@@ -105,13 +109,24 @@ class Retiming:
         if delay > self.longest_delay_minutes:
             longest = number(self.longest_delay_minutes)
             raise StepFailedError(f"it can absorb a delay of {longest} min, not {number(delay)}.")
-        self._timing.require(start >= min(delay, most) for start in self._first_starts())
-        goal = self._earliness() if latest_starts else self.targets.minutes_moved(self._timing)
-        if (placements := self._timing.solve(goal)) is None:
+        delay = min(delay, most)
+        if (margins := situation.old.margins) and margins.share:
+            tight = tightened(situation.problem, margins)
+            baseline = Baseline(tight, situation.backlog)
+            timing = TimingModel(tight, _none_overdue(baseline.placements))
+            with suppress(StepFailedError):
+                return self._timed(timing, baseline, delay, latest_starts)
+        return self._timed(self._timing, self.targets, delay, latest_starts)
+
+    def _timed(
+        self, timing: TimingModel, baseline: Baseline, delay: float, latest_starts: bool
+    ) -> Plan:
+        timing.require(start >= delay for start in _first_starts(timing))
+        goal = _earliness(timing) if latest_starts else baseline.minutes_moved(timing)
+        if (placements := timing.solve(goal)) is None:
             raise StepFailedError("no times keep this sequence within the rules.")
-        tasks = self.targets.with_old_ids(tasks_of(situation.problem, placements))
-        feed = steady_feed(situation.plant, situation.state, situation.horizon, tasks)
-        return situation.accepted(situation.plan_of(tasks, feed))
+        tasks = baseline.with_old_ids(tasks_of(timing.problem, placements))
+        return self.situation.accepted(self.situation.fed(tasks))
 
     def _require_same_work(self) -> None:
         problem, placements = self.situation.problem, self.targets.placements
@@ -140,17 +155,19 @@ class Retiming:
         if not timing.stages:
             return max(timing.problem.end, self.situation.disruption.delay_minutes)
         delay = timing.add_amount()
-        timing.require(start >= delay for start in self._first_starts())
+        timing.require(start >= delay for start in _first_starts(timing))
         if not timing.solver.minimise(-delay, last=True):
             raise StepFailedError("no times keep this sequence within the rules.")
         return max(0.0, float(delay.value))
 
-    def _first_starts(self) -> list[Expression]:
-        """The start of the first task that each stage has still to do."""
-        return [start for stage in self._timing.stages for start in stage.starts[:1]]
 
-    def _earliness(self) -> Expression:
-        return -sum(start for stage in self._timing.stages for start in stage.starts)
+def _first_starts(timing: TimingModel) -> list[Expression]:
+    """The start of the first task that each stage has still to do."""
+    return [start for stage in timing.stages for start in stage.starts[:1]]
+
+
+def _earliness(timing: TimingModel) -> Expression:
+    return -sum(start for stage in timing.stages for start in stage.starts)
 
 
 def _is_whole(placement: Placement) -> bool:
@@ -181,7 +198,7 @@ def _none_overdue(placements: Sequence[Placement]) -> list[Placement]:
 
 
 def plan_afresh(situation: Situation, options: SolveOptions, progress: Progress | None) -> Plan:
-    """Solve in full from the current state, and time it to move the old tasks least (5.2.4).
+    """Solve in full from the current state, and disturb the old plan least (5.2.4).
 
     Pins are let go if no plan keeps them, since the aisle needs a plan in any case.
     """
@@ -197,10 +214,13 @@ def plan_afresh(situation: Situation, options: SolveOptions, progress: Progress 
 
 
 def _solved(situation: Situation, options: SolveOptions, progress: Progress | None) -> Plan:
-    disruption = situation.disruption
+    disruption, budget = situation.disruption, Budget(options.time_limit)
     delay = 0 if disruption.already_lost else min(disruption.delay_minutes, situation.problem.end)
     bounded = stages.bound(Draft(situation.plant, situation.state, situation.horizon, options))
-    solved = stages.solve(replace(bounded, delay_minutes=delay), progress)
+    solved = solve_freely(replace(bounded, delay_minutes=delay), progress)
+    if situation.plant.has_spread:
+        solved = time_freely(solved)
+    solved = least_disturbing(solved, situation.backlog, budget)
     bound = _undelayed_bound(situation, bounded, solved) if delay else solved.bound
     return stages.feed(replace(solved, tasks=_least_moved(situation, solved), bound=bound))
 
@@ -214,74 +234,18 @@ def _undelayed_bound(situation: Situation, bounded: Draft, solved: Draft) -> flo
 
 def _least_moved(situation: Situation, solved: Draft) -> tuple[Task, ...]:
     """Work that the old plan did not have starts early, and is tapped just in time."""
-    problem, targets = situation.problem.delayed(solved.delay_minutes), Targets(situation)
-    timing = TimingModel(problem, placements_of(problem, solved.tasks))
-    if (timed := timing.solve(targets.minutes_moved(timing), *timing.promptness())) is None:
-        return targets.with_old_ids(stages.timing(solved).tasks)
-    return targets.with_old_ids(tasks_of(problem, timed))
+    problem = problem_within_margins(solved)
+    baseline, placements = (
+        Baseline(problem, situation.backlog),
+        placements_of(problem, solved.tasks),
+    )
+    timing = TimingModel(problem, placements)
+    timed = timing.solve(baseline.minutes_moved(timing), *timing.promptness())
+    return baseline.with_old_ids(tasks_of(problem, timed or retime(problem, placements)))
 
 
-class Targets:
-    """The old plan's times for the work still to start, as targets for the timing LP.
-
-    A problem gives its new cycles fresh ids. They are paired with the old plan's cycles in order,
-    and `placements` holds the old times under the fresh ids.
-    """
+class Targets(Baseline):
+    """The baseline of a repair: the old plan's work that is still to start."""
 
     def __init__(self, situation: Situation) -> None:
-        self._old_ids = dict(_paired_cycles(situation))
-        new_ids = {(name, old): new for (name, new), old in self._old_ids.items()}
-        self.placements = placements_of(situation.problem, _renamed(situation.backlog, new_ids))
-
-    def with_old_ids(self, tasks: Iterable[Task]) -> tuple[Task, ...]:
-        """The tasks, with each paired cycle under the id that the old plan gave it."""
-        return tuple(_renamed(tasks, self._old_ids))
-
-    def minutes_moved(self, timing: TimingModel) -> Expression:
-        """The sum over the old plan's tasks of how far each one's start moves, either way."""
-        old = {stage_key(placement.candidate): placement for placement in self.placements}
-        moves = []
-        for stage in timing.stages:
-            candidate = stage.placement.candidate
-            if not (was := old.get(stage_key(candidate))):
-                continue
-            for start, target, tasks in (
-                (stage.tap, was.tap_at, 1),
-                (stage.pour, was.pour_at, 1),
-                (stage.steps, was.steps_at, len(candidate.recipe.steps)),
-            ):
-                if start is not None and target is not None:
-                    later, sooner = timing.add_amount(), timing.add_amount()
-                    timing.require([start == target + later - sooner])
-                    moves.append(tasks * (later + sooner))
-        return sum(moves)
-
-
-def _paired_cycles(situation: Situation) -> Iterator[tuple[CycleKey, str]]:
-    """Each of the problem's new cycles, with the id of the old cycle that it stands for.
-
-    Carried and pinned cycles have their ids already, and keep their positions in the order.
-    """
-    old_ids: dict[str, dict[str, None]] = defaultdict(dict)
-    for task in situation.backlog:
-        old_ids[task.converter][task.cycle_id] = None
-    pinned = {(pin.converter, pin.cycle_id) for pin in situation.state.pins}
-    for converter in situation.problem.converters:
-        ids = [cycle.cycle_id for cycle in converter.cycles]
-        named = {
-            cycle.cycle_id
-            for cycle in converter.cycles
-            if cycle.carried or (converter.name, cycle.cycle_id) in pinned
-        }
-        for old in old_ids[converter.name]:
-            if old in named:
-                if old in ids:
-                    del ids[: ids.index(old) + 1]
-            elif new := next((each for each in ids if each not in named), None):
-                del ids[: ids.index(new) + 1]
-                yield (converter.name, new), old
-
-
-def _renamed(tasks: Iterable[Task], ids: Mapping[CycleKey, str]) -> Iterator[Task]:
-    for task in tasks:
-        yield replace(task, cycle_id=ids.get(task.cycle_key, task.cycle_id))
+        super().__init__(situation.problem, situation.backlog)

@@ -1,9 +1,11 @@
 """Plans to repair, each solved once for the whole run."""
 
 from functools import cache
+from importlib.resources import files
 
-from smeltsched import plan
+from smeltsched import load_plant, load_state, plan
 from smeltsched.aisle.carry import state_at
+from smeltsched.aisle.revision import compare
 from smeltsched.aisle.validation import parse_state
 from tests.aisles import at, case, minute, tiny
 from tests.chain import check_chain
@@ -12,6 +14,31 @@ from tests.chain import check_chain
 @cache
 def solved(name="half-day", hours=12):
     return plan(*case(name), hours)
+
+
+@cache
+def example(spread):
+    """The day's plan for the aisle that `init` writes, with this spread."""
+    folder = files("smeltsched.example")
+    plant = load_plant(folder / "plant.toml")
+    plant = plant.model_copy(update={"spread": plant.spread.model_copy(update={"default": spread})})
+    return plan(plant, load_state(folder / "state.json", plant))
+
+
+def disturbed(old, new, status="committed"):
+    """How many of the old taps with this status go to another furnace, and how many out of turn."""
+    revision = compare(old, new, "replan", "")
+    after = {move.before: move.after for move in revision.moved}
+    taps = [
+        (tap, after.get(tap, tap))
+        for tap in old.tasks
+        if tap.is_tap and tap.status == status and tap not in revision.dropped
+    ]
+    in_new_order = sorted(taps, key=lambda pair: pair[1].start_at)
+    return (
+        sum(before.unit != now.unit for before, now in taps),
+        sum(one != other for one, other in zip(taps, in_new_order, strict=True)),
+    )
 
 
 def one_cycle(hours=1.25, **settings):
