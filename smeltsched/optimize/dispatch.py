@@ -21,7 +21,7 @@ YIELD_SHARE = 0.25
 
 def oldest_first(problem: Problem, first: Sequence[HeldTap], until: float) -> list[HeldTap]:
     """The taps that start by the minute `until`: those given `first`, and then by the rule."""
-    aisle, taps = _Aisle(problem), list(first)
+    aisle, taps = _AisleForecast(problem), list(first)
     for tap in first:
         aisle.tap(aisle.converters[tap.converter])
     while (converter := aisle.next_to_tap()) and aisle.tap_at(converter) <= until:
@@ -46,7 +46,7 @@ class _Converter:
         return cls(stages, converter.next_pour_at, inf if opened_at is None else opened_at)
 
 
-class _Aisle:
+class _AisleForecast:
     """A rough forecast of when the cranes, the emission slots and the converters come free."""
 
     def __init__(self, problem: Problem) -> None:

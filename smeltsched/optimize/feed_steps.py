@@ -36,7 +36,7 @@ class SpanLimits(NamedTuple):
     highest: float
 
 
-class _Link(NamedTuple):
+class _HeldRate(NamedTuple):
     """A rate that is set as span `first` starts, and can be held until span `until` starts.
 
     `fed` is the matte fed before it is set, and `cost` is that of all the changes so far.
@@ -47,7 +47,7 @@ class _Link(NamedTuple):
     until: int
     fed: float
     rate: float
-    before: "_Link | None"
+    before: "_HeldRate | None"
 
 
 def stepped_rates(
@@ -137,7 +137,7 @@ class _Corridor:
                 for after in self._next_links(link):
                     heappush(queue, (after.cost, -after.until, next(order), after))
         rates: list[float] = []
-        last: _Link | None = link
+        last: _HeldRate | None = link
         while last:
             rates += [last.rate] * (len(self.ranges) - last.first - len(rates))
             last = last.before
@@ -168,7 +168,8 @@ class _Corridor:
 
     def _holdable(self, first: int, fed: float) -> list[tuple[float, float]]:
         """The range of rates that can be held from an edge for one span, for two, and so on."""
-        slowest, fastest, found = 0.0, inf, []
+        slowest, fastest = 0.0, inf
+        found: list[tuple[float, float]] = []
         for n in range(first, len(self.ranges)):
             hours, (least, most) = self.hours[n + 1] - self.hours[first], self.ranges[n]
             slowest = max(slowest, least, (self.low[n + 1] - fed - _EPSILON) / hours)
@@ -179,17 +180,17 @@ class _Corridor:
             found.append((slowest, fastest))
         return found
 
-    def _first_links(self) -> Iterator[_Link]:
+    def _first_links(self) -> Iterator[_HeldRate]:
         """The present rate for as long as it can be held, or else the rates to start with."""
         holdable = self._holdable(0, 0)
         if (rate := self.present_rate) is not None:
-            yield _Link(0, 0, sum(low <= rate <= high for low, high in holdable), 0, rate, None)
+            yield _HeldRate(0, 0, sum(low <= rate <= high for low, high in holdable), 0, rate, None)
             return
         for cost in (_ROUND_COST, _ODD_COST):
             if found := self._longest(0, 0, holdable, (0, inf), cost, beyond=0):
-                yield _Link(cost, 0, found[0], 0, found[1], None)
+                yield _HeldRate(cost, 0, found[0], 0, found[1], None)
 
-    def _next_links(self, link: _Link) -> list[_Link]:
+    def _next_links(self, link: _HeldRate) -> list[_HeldRate]:
         """For each kind of change from a link, the latest of those that last longest."""
         lower, higher = link.rate - self.least_change, link.rate + self.least_change
         ways = (0.0, lower + _EPSILON / 2), (higher - _EPSILON / 2, inf)
@@ -202,7 +203,7 @@ class _Corridor:
             holdable = self._holdable(first, fed)
             for n, (way, cost) in enumerate(kinds):
                 if found := self._longest(first, fed, holdable, way, cost, beyond=best[n].until):
-                    best[n] = _Link(link.cost + cost, first, found[0], fed, found[1], link)
+                    best[n] = _HeldRate(link.cost + cost, first, found[0], fed, found[1], link)
         return [after for after in best if after.until]
 
     def _longest(
