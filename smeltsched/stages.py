@@ -89,8 +89,9 @@ def plan(
     -------
     Plan
         The tasks and the feed rates. Its `status` is "optimal" if no plan that keeps the queue
-        makes more, and "feasible" if that is not proved. If no valid plan is found, it is
-        "recovery", and `breaches` lists the soft rules that the plan breaks.
+        makes more, and "feasible" if that is not proved or the plan's `margins` cost production.
+        If no valid plan is found, it is "recovery", and `breaches` lists the soft rules that the
+        plan breaks.
 
     Raises
     ------
@@ -107,8 +108,9 @@ def plan(
     >>> import smeltsched
     >>> plant = smeltsched.load_plant("north/plant.toml")
     >>> state = smeltsched.load_state("north/state.json", plant)
-    >>> smeltsched.plan(plant, state, horizon_hours=24, time_limit=60).status
-    'optimal'
+    >>> plan = smeltsched.plan(plant, state, horizon_hours=24, time_limit=60)
+    >>> plan.casts
+    8
     """
     draft = start(plant, state, SolveOptions(horizon_hours, time_limit, method, solver, work_limit))
     return confirm(feed(timing(solve(bound(draft), progress))))

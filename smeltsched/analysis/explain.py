@@ -11,6 +11,7 @@ from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.plant import CAST, CASTER, CRANES
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.windows import down_windows
+from smeltsched.aisle.wording import margins_cost
 from smeltsched.analysis.critical_path import ChainStep, Slack, critical_path, slacks
 from smeltsched.analysis.relaxations import (
     Limit,
@@ -39,6 +40,9 @@ class Explanation:
     `limit` is the bottleneck, or None if no one relaxation gains. `what_ifs` are the relaxations'
     gains over `usual`, best first, and `left_out` says which could not be solved, and why. `use`
     is how busy each resource is. `chain` is the critical path, and `slack` is that of each task.
+
+    `usual` and the relaxations are solved with no margins. `margins_cost` is the production that
+    the plan's own margins cost, or None if it has none or that is not known.
     """
 
     limit: Limit | None
@@ -48,6 +52,7 @@ class Explanation:
     use: tuple["Use", ...]
     chain: tuple[ChainStep, ...]
     slack: tuple[Slack, ...]
+    margins_cost: float | None = None
 
 
 def explain(
@@ -106,6 +111,7 @@ def explain(
         resource_use(plan),
         critical_path(sequence),
         slacks(sequence),
+        margins_cost(plan),
     )
 
 

@@ -26,6 +26,9 @@ LONG_RUN_DAYS, LONG_ENOUGH_HOURS = 2, 72
 LONG_RUN_WORK_SHARE = 0.5
 # Far more than the work limit needs. It is only a backstop.
 TIME_LIMIT_SECONDS = 600
+# Margins are sized from the limits, and a plan that leaves them is no optimum. Either would blur a
+# relaxation's gain, so every solve goes without.
+NO_MARGINS_SETTING = "objective.safety_factor=0"
 
 Limit = Literal[
     "emissions", "feed", "cranes", "converters", "caster", "max_cycle", "outage", "washouts"
@@ -207,6 +210,7 @@ class Resolver:
     """Solves a plan's plant and state again, as they are or with a relaxation.
 
     Each solve is limited by work and not by the clock, so that it gives the same plan every time.
+    None leaves margins, so exact optima are compared.
     """
 
     plan: Plan
@@ -219,15 +223,22 @@ class Resolver:
         horizon = self.plan.horizon
         return round((horizon.horizon_end - horizon.as_of) / timedelta(hours=1), 6)
 
+    @property
+    def drops_margins(self) -> bool:
+        """Whether the plant's plans get margins, which these solves must go without."""
+        return self.plan.plant.has_spread and self.plan.plant.objective.safety_factor > 0
+
     def as_it_is(self) -> Scenario:
         """The scenario that gains are measured from: the better of the plan and a fresh solve.
 
-        Otherwise what a repair gave up would count as every relaxation's gain.
+        Otherwise what a repair or the margins gave up would count as every relaxation's gain.
         """
         solved = _summary(self.plan, self.hours, (), self.work_limit)
-        if self.plan.status != "optimal":
+        if self.drops_margins or self.plan.status != "optimal":
             fresh = self._solve((), self.hours, self.work_limit)
-            solved = max(solved, fresh, key=lambda each: (not each.breaches, each.objective))
+            # The first wins a tie.
+            rivals = (fresh, solved) if self.drops_margins else (solved, fresh)
+            solved = max(rivals, key=lambda each: (not each.breaches, each.objective))
         return self._with_long_run(solved, ())
 
     def what_if(self, relaxation: Relaxation, usual: Scenario) -> WhatIf:
@@ -265,6 +276,8 @@ class Resolver:
         return Scenario(solved, longer, round(per_day, 2))
 
     def _solve(self, settings: tuple[str, ...], hours: float, work_limit: float) -> Solved:
+        if self.drops_margins:
+            settings = (NO_MARGINS_SETTING, *settings)
         plant, state = apply_settings(self.plan.plant, self.plan.state, settings)
         made = stages.plan(plant, state, hours, TIME_LIMIT_SECONDS, work_limit=work_limit)
         return _summary(made, hours, settings, work_limit)

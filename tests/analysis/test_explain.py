@@ -47,6 +47,19 @@ def test_the_long_run_shows_a_gain_that_a_short_plan_cannot():
     assert best.relaxed.casts_per_day == pytest.approx(3.75, abs=0.35)
 
 
+@pytest.mark.slow
+def test_margins_count_as_no_gain():
+    plant, state = case("one-blow")
+    spread, _ = apply_settings(plant, state, ["spread.default=0.2"])
+    exact, robust = (plan(each, state, 12) for each in (plant, spread))
+    without, found = (explain(made, long_run=False) for made in (exact, robust))
+    assert found.margins_cost == exact.objective - robust.objective > 0
+    assert without.margins_cost is None
+    gains = [[(w.change, w.gain, w.proved) for w in each.what_ifs] for each in (found, without)]
+    assert gains[0] == gains[1]
+    assert all("objective.safety_factor=0" in w.relaxed.solved.flags for w in found.what_ifs)
+
+
 def test_keeping_every_rule_comes_before_any_gain():
     # The open cycle needs 40 minutes more and has 20 left. A second converter only makes more.
     recipe = [stage(), stage(step("cast", 20))]

@@ -76,11 +76,13 @@ def _with_progress(relaxations: Sequence["Relaxation"]) -> Iterator["Relaxation"
 
 
 def _print_explanation(folder: Path, plan: "Plan", explanation: "Explanation") -> None:
-    from smeltsched.aisle.wording import Clock, count, number
+    from smeltsched.aisle.wording import Clock, count, margins_text, number
 
     clock = Clock.of(plan)
     say(f"{plan.plant.name}: {clock.span(plan.horizon.as_of, plan.horizon.horizon_end)}", bold=True)
     say(f"Status {plan.status}: objective {number(plan.objective)}, {count(plan.casts, 'cast')}.")
+    if margins := margins_text(plan):
+        say(f"Margins: {margins}")
     say(_bottleneck(explanation), bold=True)
     _print_gains(plan, explanation)
     _print_commands(folder, explanation)
@@ -113,10 +115,13 @@ def _bottleneck(explanation: "Explanation") -> str:
 def _print_gains(plan: "Plan", explanation: "Explanation") -> None:
     """Print a row for the plant as it is, and then one for each relaxation."""
     from smeltsched.aisle.wording import number
+    from smeltsched.analysis.relaxations import NO_MARGINS_SETTING
 
     usual = explanation.usual
+    is_without_margins = NO_MARGINS_SETTING in usual.solved.flags
+    as_it_is = "as it is, with no margins" if is_without_margins else "as it is"
     headings = ["#", "Limit", "Change", "Objective", "Status", "Casts", "Gain", "Proved"]
-    rows = [["", "", "as it is", *_solve_cells(usual.solved), "", ""]]
+    rows = [["", "", as_it_is, *_solve_cells(usual.solved), "", ""]]
     rows += (_gain_row(rank, each) for rank, each in enumerate(explanation.what_ifs, start=1))
     if usual.longer:
         headings.append("Casts a day")
@@ -126,7 +131,9 @@ def _print_gains(plan: "Plan", explanation: "Explanation") -> None:
 
     say("\nWhat relaxing each limit would gain", bold=True)
     print_table(headings, rows, numbers=("#", "Objective", "Casts", "Gain"))
-    if (usual.solved.objective, usual.solved.breaches) != (plan.objective, len(plan.breaches)):
+    if is_without_margins:
+        say("Every row is solved with no margins, so that a gain is the change's alone.")
+    elif (usual.solved.objective, usual.solved.breaches) != (plan.objective, len(plan.breaches)):
         say("Gains are over a fresh solve, which does better than this plan.")
     if usual.longer:
         longer, own = (number(each.horizon_hours) for each in (usual.longer, usual.solved))
