@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import tomlkit
 from numpy.typing import NDArray
+from tomlkit.items import Table
 
 from smeltsched.aisle.plant import CHARGE, MAX_SHARE, WASHOUT, Plant, Spread
 from smeltsched.aisle.wording import local_text, table_lines
@@ -151,11 +152,20 @@ def proposed_toml(text: str, calibration: Calibration) -> str:
             *path, name = fit.key
             whole = fit.minutes.is_integer()
             reduce(getitem, path, document)[name] = int(fit.minutes) if whole else fit.minutes
-    document.pop("spread", None)
-    spread = tomlkit.dumps({"spread": calibration.spread.model_dump()})
-    body = f"{tomlkit.dumps(document).rstrip()}\n\n{spread}"
+    body = _with_spread(document, calibration.spread)
     heading = _heading(plant_from_toml(body, "The calibrated plant"), calibration)
     return "".join(f"# {line}".rstrip() + "\n" for line in heading) + f"\n{body}"
+
+
+def _with_spread(document: Any, spread: Spread) -> str:
+    """The document's text with the spread, which stays under its comments if it has a table."""
+    if isinstance(table := document.get("spread"), Table) and not table.is_super_table():
+        table["default"] = spread.default
+        for task, share in spread.tasks.items():
+            table.setdefault("tasks", tomlkit.inline_table())[task] = share
+        return f"{tomlkit.dumps(document).rstrip()}\n"
+    document.pop("spread", None)
+    return f"{tomlkit.dumps(document).rstrip()}\n\n{tomlkit.dumps({'spread': spread.model_dump()})}"
 
 
 def _heading(plant: Plant, calibration: Calibration) -> Iterator[str]:
@@ -163,6 +173,8 @@ def _heading(plant: Plant, calibration: Calibration) -> Iterator[str]:
     yield f"{_OPENING.removeprefix('# ')} {first} to {last}."
     yield "Times are means in minutes, each with its standard error. A spread is a standard"
     yield f"deviation over the mean. A time with under {MIN_SAMPLES} samples is kept as it was."
+    if plant.has_spread:
+        yield "Plans made from this file get margins and cues, sized from its [spread]."
     yield ""
     numbers = ("Was", "Now", "Error", "Spread", "Samples", "Outliers")
     yield from table_lines(("Setting", "Task", *numbers), map(_row, calibration.durations), numbers)

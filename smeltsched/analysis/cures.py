@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from smeltsched import stages
 from smeltsched.aisle.plan import Plan
-from smeltsched.aisle.plant import MAX_SAFETY_FACTOR, Spread
+from smeltsched.aisle.plant import CAST, MAX_SAFETY_FACTOR, Spread
+from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.wording import Clock, number, task_name
 from smeltsched.analysis.explain import WORK_LIMIT
 from smeltsched.analysis.overrides import apply_settings, key_part
@@ -102,11 +103,11 @@ class _Trials:
         for change in self._changes(risk):
             if not (tried := self._tried(change.settings)):
                 continue
-            objective, breaches = tried
+            new, breaches = tried
             if (after := breaches.get(risk.rule, 0)) < most:
-                gain = f"{_fall(before, after)}, {_cost(self.plan.objective, objective)}"
+                gain = f"{_fall(before, after)}, {_cost(self.plan, new)}"
                 advice, most = f"{change.words}: {gain}.", after
-                best = Cure(risk.rule, advice, change.settings, before, after, objective)
+                best = Cure(risk.rule, advice, change.settings, before, after, new.objective)
                 if after <= CURED_SHARE * before:
                     break
         return best
@@ -139,7 +140,7 @@ class _Trials:
         names = dict.fromkeys(task.task for task in self.plan.tasks)
         if plant.has_spread and all(drawn.of(name) <= plant.spread.of(name) for name in names):
             words = "Plan again with --method auto, which gives cues and margins"
-            return None if self.replay.has_cues else _Change(words, ())
+            return None if self.replay.has_cues and self.plan.margins else _Change(words, ())
         settings = (
             f"spread.default={number(drawn.default, 4)}",
             *(
@@ -158,8 +159,8 @@ class _Trials:
                 words = f"Drop the pin on {task_name(task)} at {clock.time(pin.start_at)}"
                 yield _Change(f"{words}, and plan again", (f"pins[{n}]=none",))
 
-    def _try(self, settings: tuple[str, ...]) -> tuple[float, dict[str, float]] | None:
-        """The production and the breaches of a new plan. None if it is no fair replacement."""
+    def _try(self, settings: tuple[str, ...]) -> tuple[Plan, dict[str, float]] | None:
+        """A new plan, and its breaches a run. None if it is no fair replacement."""
         old = self.plan
         hours = (old.horizon.horizon_end - old.horizon.as_of) / timedelta(hours=1)
         # A spread of zero plans as no spread does, and is a table that settings can change.
@@ -171,7 +172,7 @@ class _Trials:
             new = stages.plan(plant, state, hours, TIME_LIMIT_SECONDS, work_limit=WORK_LIMIT)
             # A breach that a plan lists is not counted in a replay, and is no cure.
             if _listed(new) <= _listed(old) and new.objective >= CURED_SHARE * old.objective:
-                return new.objective, self._breaches(Replay(new), self.spread)
+                return new, self._breaches(Replay(new), self.spread)
         return None
 
     def _on_the_floor(self, risk: Risk) -> Cure:
@@ -230,7 +231,12 @@ def _fall(before: float, after: float) -> str:
     return f"breaches a run fall from {number(before)} to {number(after)}"
 
 
-def _cost(before: float, after: float) -> str:
-    if after >= before:
-        return "at no cost in production"
-    return f"for {number(100 * (1 - after / before), 1)}% less production"
+def _cost(old: Plan, new: Plan) -> str:
+    """What a new plan gives up. Production moves in whole stages, so it can hide a delay."""
+    if new.objective < old.objective:
+        return f"for {number(100 * (1 - new.objective / old.objective), 1)}% less production"
+    casts = (sorted(t.start_at for t in plan.tasks if t.task == CAST) for plan in (old, new))
+    delays = [minutes_between(was, now) for was, now in zip(*casts, strict=False)]
+    if delays and (minutes := round(delays[-1])) > 0:
+        return f"for the same production, but with the last cast {minutes} min later"
+    return "at no cost in production"

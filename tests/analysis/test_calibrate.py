@@ -15,6 +15,7 @@ from smeltsched.simulation import Noise, observe, operate
 from tests.aisles import AS_OF, at, case, tiny
 from tests.historian.pi_server import FakePi, items_from, serving
 
+NO_SPREAD = PLANT.read_text().replace("[spread]\ndefault = 0.1\n", "")
 TRUE_SPREAD = 0.12
 TRUTH = (
     "furnaces.FF2.tap_minutes=7",
@@ -53,11 +54,14 @@ def test_calibration_recovers_the_simulators_durations(true_plant, calibration):
     [
         PLANT.read_text(),
         PLANT.read_text().replace("\n", "\r\n").rstrip(),
-        "spread.default = 0.3\nspread.tasks.blow = 1\n" + PLANT.read_text(),
-        "spread = { default = 0.3 }\n" + PLANT.read_text(),
+        NO_SPREAD,
+        NO_SPREAD + "[spread]\n[spread.tasks]\nblow = 1\n",
+        NO_SPREAD + "[spread.tasks]\nblow = 1\n",
+        "spread.default = 0.3\nspread.tasks.blow = 1\n" + NO_SPREAD,
+        "spread = { default = 0.3 }\n" + NO_SPREAD,
         plant_to_toml(load_plant(PLANT)),
     ],
-    ids=["commented", "windows", "dotted", "inline", "from a plan folder"],
+    ids=["commented", "windows", "none", "tables", "tasks", "dotted", "inline", "plan folder"],
 )
 def test_the_proposal_loads_with_only_its_durations_and_spread_changed(calibration, text):
     proposed = proposed_toml(text, calibration)
@@ -66,6 +70,12 @@ def test_the_proposal_loads_with_only_its_durations_and_spread_changed(calibrati
     assert plant_from_toml(proposed) == expected.model_copy(update={"spread": calibration.spread})
     assert ("# The level stays between" in proposed) == ("#" in text)
     assert proposed_toml(proposed, calibration) == proposed
+
+
+def test_the_spread_stays_under_its_comment_and_is_said_to_give_margins(calibration):
+    proposed = proposed_toml(PLANT.read_text(), calibration)
+    assert f"runs at its limits.\n[spread]\ndefault = {calibration.spread.default}\n" in proposed
+    assert "# Plans made from this file get margins and cues" in proposed
 
 
 def history(*cycles):

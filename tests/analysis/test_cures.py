@@ -4,10 +4,10 @@ import pytest
 
 from smeltsched.aisle.plant import Spread
 from smeltsched.aisle.state import Pin
-from smeltsched.analysis.cures import cures
+from smeltsched.analysis.cures import _cost, cures
 from smeltsched.analysis.overrides import apply_settings
 from smeltsched.analysis.stress import stress
-from tests.aisles import case, stage, started, step, tiny
+from tests.aisles import case, down, stage, started, step, tiny
 from tests.analysis.plans import solved
 
 TWO_STAGES = [stage(step("blow", 60), step("skim", 10)), stage(step("cast", 10))]
@@ -67,9 +67,16 @@ def test_where_nothing_helps_the_cure_says_how_late_to_expect_the_task():
     aisle = tiny(
         recipe=TWO_STAGES, transfer=(0, 60), standby=999, max_cycle=100, converters=blowing()
     )
-    cure = cure_of(solved(aisle, 200), "max_cycle")
+    cure = cure_of(solved(apply_settings(*aisle, ["spread.default=0.1"]), 200), "max_cycle")
     assert (cure.settings, cure.breaches_after) == (None, None)
     assert "be ready for the cast of A's charge 2 to be up to" in cure.advice
+
+
+def test_the_cost_of_a_cure_counts_a_delay_that_production_hides():
+    prompt = solved(tiny(standby=999), 200)
+    held_up = solved(tiny(standby=999, windows=[down("cranes", 0, 25)]), 200)
+    assert _cost(prompt, held_up) == "for the same production, but with the last cast 25 min later"
+    assert _cost(held_up, prompt) == "at no cost in production"
 
 
 def test_work_that_runs_past_the_horizon_needs_no_cure():

@@ -27,7 +27,10 @@ def command(
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Print plant.toml with the task durations and the spread that its history shows."""
+    """Print plant.toml with the task durations and the spread that its history shows.
+
+    Plans made from that file get margins and cues, sized from the spread.
+    """
     from smeltsched.analysis.calibrate import calibrate, cautions, proposed_toml
     from smeltsched.analysis.samples import read_task_events
     from smeltsched.historian.history import require_source
