@@ -143,7 +143,7 @@ class _ConverterCues:
         rest = self.plan.plant.converters.standby_minutes * MINUTE
         return before[-1].end_at + rest if before[-1].task == CAST and rest else None
 
-    def _lead(self, tap: Task, before: list[Task]) -> "_Lead | None":
+    def _lead(self, tap: Task, before: list[Task]) -> "_LeadCue | None":
         """A tap's lead, as a moment in what its converter is doing. None if that is idle."""
         if tap.lead_minutes is None:
             return None
@@ -153,26 +153,26 @@ class _ConverterCues:
         ends = [window.end_at for window in outages if window.start_at < tap.end_at]
         if ends and (back_at := max(ends)) > (free_at or tap.due_at):
             at = back_at - tap.lead_minutes * MINUTE
-            return _Lead(at, _ahead_of(back_at - at, f"{self.name} is back"), back_at)
+            return _LeadCue(at, _ahead_of(back_at - at, f"{self.name} is back"), back_at)
         if not free_at:
             return None
         at = free_at - tap.lead_minutes * MINUTE
         if standby_end and not (before and at < before[-1].end_at):
-            return _Lead(at, _ahead_of(standby_end - at, f"{self.name}'s standby ends"), free_at)
+            return _LeadCue(at, _ahead_of(standby_end - at, f"{self.name}'s standby ends"), free_at)
         left = tap.lead_minutes * MINUTE - (free_at - before[-1].end_at)
         for step in reversed(before):
             if not step.is_step:
                 break
             lasts = step.end_at - step.start_at
             if left < max(lasts * OVERRUN_SHARE, MINUTE) and left < lasts:
-                return _Lead(step.end_at, f"when {self._name_of(step)} ends", free_at)
+                return _LeadCue(step.end_at, f"when {self._name_of(step)} ends", free_at)
             if left < lasts:
                 words = _ahead_of(left, f"{self._name_of(step)} should end")
-                return _Lead(step.end_at - left, words, free_at)
+                return _LeadCue(step.end_at - left, words, free_at)
             left -= lasts
         words = f"when {self.name} should be free in {number(tap.lead_minutes, 0)} min"
         # No step marks this moment, so any later wait is the better cue.
-        return _Lead(at, words, at)
+        return _LeadCue(at, words, at)
 
     def _name_of(self, task: Task) -> str:
         """A pour or a step as the crew would call it: `A's blow`, `A's last skim`."""
@@ -204,8 +204,8 @@ class _ConverterCues:
             ends = [tap.end_at for tap in self.all_taps if tap.start_at < task.start_at]
             if ended_at := max(filter(None, (*ends, state.last_tap_ended_at)), default=None):
                 gap = plant.cranes.tap_gap_minutes
-                words = f"{number(gap)} min after the last tap" if gap else "when the last tap ends"
-                yield _Wait(ended_at + gap * MINUTE, words, is_routine=True)
+                when = f"{number(gap)} min after" if gap else "when"
+                yield _Wait(ended_at + gap * MINUTE, f"{when} the last tap ends", is_routine=True)
             return
         if task.is_pour and (tap := self._tap_of(task)):
             arrives_at = tap.end_at + plant.cranes.transfer_min_minutes * MINUTE
@@ -264,7 +264,7 @@ class _ConverterCues:
         return {blow.converter for blow in blows if blow.end_at > at and blow.cycle_key in blown}
 
 
-class _Lead(NamedTuple):
+class _LeadCue(NamedTuple):
     """The moment at which a tap's lead is reached. It is the tap's cue up to `free_at`."""
 
     until: datetime

@@ -120,12 +120,13 @@ def margins_cost(plan: Plan) -> float | None:
 def margins_text(plan: Plan) -> str:
     """A plan's margins and their cost, as sentences. It is empty if the plant gives no spread."""
     if not (margins := plan.margins):
-        return ""
+        unsolved = "This plan was not solved for them, so it may run at its limits."
+        return unsolved if plan.plant.has_spread else ""
     sizes = (
         (margins.transfer_minutes, "min on a ladle's wait"),
         (margins.cycle_minutes, "min on a cycle"),
         (margins.level_ladles, f"ladle{'s' * (round(margins.level_ladles, 1) > 1)} on each level"),
-        (margins.cut_minutes, "min before a cut"),
+        (margins.cut_minutes, "min before any cut"),
     )
     rooms = [f"{number(size, 1)} {what}" for size, what in sizes if round(size, 1)]
     if not rooms:
@@ -139,7 +140,10 @@ def margins_text(plan: Plan) -> str:
     if (cost := margins_cost(plan)) is None:
         sentences.append("Their cost was not worked out for this plan.")
     elif not cost:
-        sentences.append("They cost nothing.")
+        is_proved = plan.status == "optimal"
+        sentences.append(
+            "They cost nothing." if is_proved else "No plan without them was found that makes more."
+        )
     else:
         without = plan.objective + cost
         sentences.append(

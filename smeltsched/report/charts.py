@@ -6,7 +6,8 @@ feed rate, and the number of converters blowing.
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
-from itertools import pairwise
+from itertools import groupby, pairwise
+from math import inf
 from typing import Literal, get_args
 
 from matplotlib.artist import Artist
@@ -52,6 +53,9 @@ MIN_MARGIN_LETTERS = 9
 
 # A value that holds from one time until another: one piece of a stepped curve.
 Stair = tuple[datetime, datetime, float]
+
+# The share of the time axis that the label of a feed rate needs.
+LABEL_SHARE = 0.04
 
 
 def figure(
@@ -162,7 +166,7 @@ def _feed_panel(plan: Plan, furnace: Furnace, time_axis: TimeAxis) -> Panel:
         high = _corners([(start, end, maximum) for start, end, (_, maximum) in ranges], time_axis)
         rates = [(row.start_at, row.end_at, row.feed_ladles_per_h) for row in rows]
         _draw_in_band(axes, _corners(rates, time_axis), low, high)
-        _label_start(axes, rows[0].feed_ladles_per_h)
+        _label_rates(axes, rates, time_axis)
 
     return Panel(f"{shortened(furnace.name, TITLE_NAME_LETTERS)}\nfeed,\nladles/h", 50, draw)
 
@@ -238,13 +242,24 @@ def _draw_in_band(axes: Axes, curve: list[Point], low: list[Point], high: list[P
     set_y_scale(axes, lowest, highest, {value: number(value) for value in labelled})
 
 
-def _label_start(axes: Axes, value: float) -> None:
-    """Write the value at the start, on whichever side of its line has more room."""
+def _label_rates(axes: Axes, rates: Sequence[Stair], time_axis: TimeAxis) -> None:
+    """Write the first rate, and each later one that is held long enough to have room."""
+    labelled_x = -inf
+    for _, stairs in groupby(rates, key=lambda stair: number(stair[2])):
+        held = list(stairs)
+        start, end = time_axis.x(held[0][0]), time_axis.x(held[-1][1])
+        room = min(start - labelled_x, min(end, time_axis.hours) - start)
+        if labelled_x < 0 or room >= LABEL_SHARE * time_axis.hours:
+            _label_value(axes, labelled_x := start, held[0][2])
+
+
+def _label_value(axes: Axes, x: float, value: float) -> None:
+    """Write a value where it starts, on whichever side of its line has more room."""
     below = value > sum(axes.get_ylim()) / 2
     chart = axes.get_figure(root=True)
     beside = offset_copy(axes.transData, chart, 4, -4 if below else 2, units="points")
     side = "top" if below else "bottom"
-    axes.text(0, value, number(value), transform=beside, va=side, color=BLUE, weight="bold")
+    axes.text(x, value, number(value), transform=beside, va=side, color=BLUE, weight="bold")
 
 
 def _fill(axes: Axes, outline: list[Point], colour: str) -> None:

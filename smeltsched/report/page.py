@@ -108,6 +108,9 @@ def _verdict(plan: Plan) -> Notice:
         return Notice("Optimal", text)
     if not plan.bound:
         return Notice("Valid", f"{valid} A better plan may exist.")
+    if plan.margins and plan.margins.objective_without == plan.bound:
+        # The whole gap is the margins' cost, which has a notice of its own.
+        return Notice("Valid, with margins", valid)
     # Rounded up, so that the page never claims more than is proved. The inner `round` drops
     # floating-point noise, which `ceil` would turn into a whole step.
     percent = ceil(round(1000 * max(0, 1 - plan.objective / plan.bound), 6)) / 10

@@ -36,7 +36,7 @@ def test_a_lead_is_told_by_the_step_in_which_it_falls(lead, when):
     ("task", "words"),
     [
         (("A", 1, "tap"), "at 07:00"),
-        (("A", 2, "tap"), "20 min after the last tap, about 07:30"),
+        (("A", 2, "tap"), "20 min after the last tap ends, about 07:30"),
         (("A", 3, "charge"), "when the ladle arrives, about 09:15"),
         (("A", 3, "blow"), "when A's pour ends, about 09:25"),
         (("B", 1, "tap"), "from 14:05, about 14:35"),

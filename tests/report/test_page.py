@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from smeltsched.aisle.checker import find_breaches
+from smeltsched.aisle.plant import Spread
 from smeltsched.aisle.revision import compare
 from smeltsched.cli.summaries import print_plan
 from smeltsched.report.page import render
@@ -131,8 +132,8 @@ def test_a_pour_or_step_with_a_cue_of_its_own_shows_it():
     [
         ({}, "4 min on a ladle's wait, 40 min on a cycle, 0.5 ladle on each level, 12 min before"),
         ({"objective_without": 32}, "They cost 6.2% of production: a score of 30 against 32"),
-        ({"objective_without": 30}, "They cost nothing."),
-        ({"objective_without": 29}, "They cost nothing."),
+        ({"objective_without": 30}, "No plan without them was found that makes more."),
+        ({"objective_without": 29}, "No plan without them was found that makes more."),
         ({"objective_without": None}, "Their cost was not worked out"),
         ({"share": 0.5}, "That is 50% of what the spread calls for"),
         ({"cycle_minutes": 0}, "ladle's wait, 0.5 ladle on"),
@@ -143,9 +144,23 @@ def test_the_margins_and_their_cost_are_on_the_page_and_the_terminal(capsys, mar
     plan = replace(cued(two_cycles(), **margins), bound=32)
     text = words(render(plan))
     assert said in text
-    assert "With no margins, a plan may score up to 32." in text
+    gap_is_explained = margins.get("objective_without") == 32
+    assert ("Valid, with margins." in text) == gap_is_explained
+    assert ("With no margins, a plan may score up to 32." in text) != gap_is_explained
     print_plan(plan)
     printed = " ".join(capsys.readouterr().out.split())
     assert said in printed
     assert "bound 32 with no margins" in printed
     assert "when the ladle arrives" in printed
+
+
+def test_margins_are_said_to_cost_nothing_only_if_that_is_proved():
+    plan = replace(cued(two_cycles(), objective_without=30), bound=30, status="optimal")
+    assert "They cost nothing." in words(render(plan))
+
+
+def test_a_plan_with_no_margins_says_so_if_its_plant_has_a_spread():
+    plan = two_cycles()
+    assert "Margins." not in words(render(plan))
+    plant = plan.plant.model_copy(update={"spread": Spread(default=0.1)})
+    assert "Margins. This plan was not solved for them" in words(render(replace(plan, plant=plant)))
