@@ -2,7 +2,8 @@
 
 Every few minutes it compares the historian with the plan in force: task times, furnace levels, the
 order of work, the emission limit and units down. Inside the tolerances it writes nothing.
-Otherwise it publishes the smallest repair that works, as the period's next revision.
+Otherwise it publishes a repair, as the period's next revision. `[repairs]` in plant.toml says how
+that is chosen: by default, the next four taps are held unless changing them clearly pays.
 
 `look` does the work. `announce` is skipped unless there is a new revision.
 

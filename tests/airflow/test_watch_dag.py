@@ -17,5 +17,5 @@ def test_it_announces_a_revision_and_otherwise_nothing(site):
 
     run = dag.test(run_conf={"at": "2026-01-05 08:15", "tolerance_minutes": 10})
     ((asset, event),) = asset_events(run)
-    assert (asset, event["revision"], event["action"]) == ("smeltsched_north_plans", 2, "shift")
+    assert (asset, event["revision"], event["action"]) == ("smeltsched_north_plans", 2, "retime")
     assert (list(site.periods().values()), site.alerts()) == ([2], [])

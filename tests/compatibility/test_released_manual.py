@@ -9,6 +9,8 @@ from tests.docs.conftest import newcomer, reader  # noqa: F401
 from tests.docs.pages import examples, section
 
 MANUAL = Path(__file__).with_name("manual-50ada9a.md").read_text("utf-8")
+FROZEN = Path(__file__).parents[1] / "archive/format-1"
+ROLL = "--plant north/plant.toml --state north/state.json --archive north/archive --periods 1"
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("reader")]
 
@@ -26,10 +28,19 @@ def run(request):
     return run
 
 
+def test_python_on_the_example_with_a_spread(run, smeltsched):
+    smeltsched("init", "north")
+    smeltsched("roll", *ROLL.split())
+    printed = run("python.md").printed
+    assert " 117.0\nA casts at 08:05\n" in printed
+    assert "The horizon is -1 h" in printed
+
+
 def test_python(run, smeltsched):
     smeltsched("init", "north")
-    given = "--plant north/plant.toml --state north/state.json --archive north/archive --periods 1"
-    smeltsched("roll", *given.split())
+    # The example's plant as it was released, which the frozen archive keeps.
+    shutil.copy(next(FROZEN.glob("runs/20260106T120000Z/*/plant.toml")), "north")
+    smeltsched("roll", *ROLL.split())
     printed = run("python.md").printed
     assert printed.startswith("optimal 117.0 117.0\nA casts at 08:05\n")
     assert "shift 158 ()" in printed
@@ -38,7 +49,7 @@ def test_python(run, smeltsched):
 
 def test_archive(run):
     shutil.copytree("archive", "usual")
-    shutil.copytree(Path(__file__).parents[1] / "archive/format-1", "curtailed")
+    shutil.copytree(FROZEN, "curtailed")
     names = run("archive.md").names
     assert names["casts"]["usual"].sum() == names["archive"].periods["committed_casts"].sum() > 0
 

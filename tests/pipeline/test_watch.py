@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from threading import Barrier, Lock
 
 import pytest
@@ -25,7 +26,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture
 def shift_with(tmp_path):
-    return lambda scenario: Shift(tmp_path, str(tmp_path / "archive"), scenario)
+    return partial(Shift, tmp_path, str(tmp_path / "archive"))
 
 
 def look(shift, when):
@@ -46,16 +47,17 @@ def test_an_archive_that_awaits_its_first_plan_is_left_alone(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.parametrize("policy", ["worth", "ladder"])
 @pytest.mark.parametrize(
-    ("scenario", "when", "reason", "action"),
+    ("scenario", "when", "reason", "actions"),
     [
-        (CRANES_HELD, 75, "The tap of B's charge 1 is 15 min late.", "shift"),
-        (CUT, 125, "max_blows is 1 now.", "replan"),
-        (BREAKDOWN, 125, "B is down now.", "replan"),
+        (CRANES_HELD, 75, "The tap of B's charge 1 is 15 min late.", ("retime", "shift")),
+        (CUT, 125, "max_blows is 1 now.", ("replan", "replan")),
+        (BREAKDOWN, 125, "B is down now.", ("replan", "replan")),
     ],
 )
-def test_a_deviation_is_repaired_once(shift_with, scenario, when, reason, action):
-    shift = shift_with(scenario)
+def test_a_deviation_is_repaired_once(shift_with, scenario, when, reason, actions, policy):
+    shift, action = shift_with(scenario, policy), actions[policy == "ladder"]
     seen = look(shift, when)
     assert (seen.reasons, seen.action, seen.outcome.revision) == ((reason,), action, 2)
     in_force = shift.archive.in_force(AS_OF)
@@ -66,7 +68,7 @@ def test_a_deviation_is_repaired_once(shift_with, scenario, when, reason, action
 
 
 def test_published_shows_the_old_plan_and_then_the_new_with_no_task_twice(shift_with):
-    shift = shift_with(CRANES_HELD)
+    shift = shift_with(CRANES_HELD, "ladder")
     look(shift, 75)
     old, new = shift.plans
     query = "select start_at from tasks where task = 'tap' order by 1"
@@ -129,4 +131,4 @@ def test_the_command_says_what_it_found(shift_with, smeltsched):
     lenient = smeltsched(*flags, "--archive", job.archive, "--tolerance-minutes", 20)
     assert (lenient.code, "Nothing was written" in lenient.out) == (0, True)
     ran = smeltsched(*flags, "--archive", job.archive)
-    assert "15 min late.\nPublished revision 2: shift" in ran.out
+    assert "15 min late.\nPublished revision 2: retime" in ran.out

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from smeltsched.aisle.windows import BlowWindow, DownWindow
+from smeltsched.analysis.overrides import apply_settings
 from smeltsched.archive.archive import Archive
+from smeltsched.inputs.settings_files import plant_to_toml
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.pipeline.job import Job, Setup
 from smeltsched.pipeline.rolling import roll
@@ -35,14 +37,16 @@ class Shift:
     folder: Path
     archive_uri: str
     scenario: RandomScenario
+    policy: str = "worth"
 
     def __post_init__(self):
-        plant, state = case("half-day")
+        plant, state = apply_settings(*case("half-day"), [f"repairs.policy={self.policy}"])
+        (plant_file := self.folder / "plant.toml").write_text(plant_to_toml(plant), "utf-8")
         self.archive = Archive.open(self.archive_uri)
         list(roll(self.archive, Setup.of(plant, OPTIONS), state, 1))
         self.aisle = SimulatedAisle(plant, state, self.scenario)
         self.job = Job(
-            str(PLANT), str(self.folder / "history.csv"), self.archive_uri, options=OPTIONS
+            str(plant_file), str(self.folder / "history.csv"), self.archive_uri, options=OPTIONS
         )
 
     @property
