@@ -35,7 +35,7 @@ def state_at(plan: Plan, at: datetime) -> State:
     return State(
         format=1,
         as_of=at,
-        furnaces={name: _furnace(plan, name, at) for name in plan.plant.furnace_names},
+        furnaces={name: furnace_at(plan, name, at) for name in plan.plant.furnace_names},
         converters={name: _converter(plan, name, cycles[name], left, at) for name in cycles},
         max_blows=state.max_blows,
         washouts=tuple(sorted(state.washouts)[washouts_used:]),
@@ -50,7 +50,10 @@ def _latest(*times: datetime | None) -> datetime | None:
     return max((at for at in times if at), default=None)
 
 
-def _furnace(plan: Plan, name: str, at: datetime) -> FurnaceState:
+def furnace_at(plan: Plan, name: str, at: datetime) -> FurnaceState:
+    """The level and the feed rate that the plan expects of a furnace at a time."""
+    if at <= plan.state.as_of:
+        return plan.state.furnaces[name]
     row = next(r for r in plan.feed if r.furnace == name and r.start_at < at <= r.end_at)
     level = max(0.0, round(row.level_at(at), 9))
     return FurnaceState(level_ladles=level, feed_ladles_per_h=row.feed_ladles_per_h)

@@ -222,7 +222,7 @@ PERIODS = Table(
         Column(
             "margins_share",
             "number",
-            "The plan's margins, as a share of what the spread calls for. Null with no spread",
+            "The plan's margins, as a share of what the spread calls for. Null if it has none",
             nullable=True,
             minimum=0,
             edition=2,

@@ -4,5 +4,6 @@
 the work and its order, `timing` sets the start times, and `feed` the feed rates.
 
 Under a spread, `robust` solves again inside the `margins`. It chooses by `worth` between the
-search's order and that of the priority rule in `dispatch`.
+search's order and that of the priority rule in `dispatch`. `stability` keeps a new plan close to an
+earlier one, its `baseline`.
 """

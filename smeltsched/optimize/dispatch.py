@@ -1,8 +1,8 @@
 """A priority rule for the order of the taps: of the cycles that are ready, the oldest goes first.
 
 Where the cranes are the bottleneck, this order loses less to straying times than one that is
-fitted to the usual times. The rule gives only an order. It looks at no window, furnace or caster,
-and leaves those to the search.
+fitted to the usual times. The rule gives only an order. It allows for bans on blowing, and leaves
+the other windows, the furnaces and the caster to the search.
 """
 
 from collections import deque
@@ -14,6 +14,7 @@ from math import inf
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import CandidateStage, ConverterData
 from smeltsched.optimize.problem.holding import HeldTap
+from smeltsched.optimize.problem.timeline import Interval, first_gap
 
 # A new cycle lets an open one go first, if that is ready within this share of a crane's turn.
 YIELD_SHARE = 0.25
@@ -56,13 +57,17 @@ class _AisleForecast:
         slots = max(1, *(limit.blows for limit in problem.max_blows))
         self._slots_free_at = sorted(each.blown_until for each in problem.converters)[-slots:]
         heapify(self._slots_free_at)
+        self._bans = [Interval(at, until) for at, until, blows in problem.max_blows if not blows]
+        self._cycle_blows = _cycle_blows(problem)
         for converter in self.converters.values():
             self._do_untapped_stages(converter)
 
     def tap_at(self, converter: _Converter) -> float:
         """The first minute at which the converter's next ladle can be tapped."""
         lead = self.problem.shortest_tap_minutes + self.problem.plant.cranes.transfer_max_minutes
-        return max(self.cranes_free_at, converter.free_at - lead)
+        tap_at = max(self.cranes_free_at, converter.free_at - lead)
+        opens_cycle = converter.stages[0].charge == 1
+        return self._clear_of_bans(tap_at, self._cycle_blows) if opens_cycle else tap_at
 
     def next_to_tap(self) -> _Converter | None:
         """The converter that is ready first, or the oldest of those that the cranes hold up."""
@@ -82,6 +87,13 @@ class _AisleForecast:
             tapped_at = tap_at + problem.shortest_tap_minutes
             self._do_stage(converter, tapped_at + problem.plant.cranes.transfer_min_minutes, False)
             self._do_untapped_stages(converter)
+
+    def _clear_of_bans(self, at: float, blows: Sequence[Interval]) -> float:
+        """The first minute from `at` at which no ban parts some blows, which are timed from it."""
+        if not (blows and self._bans):
+            return at
+        first, last = blows[0].start, blows[-1].end
+        return first_gap(self._bans, at + first, last - first) - first
 
     def _do_untapped_stages(self, converter: _Converter) -> None:
         """Do the next stages for as long as they are under way, or a washout is on hand."""
@@ -103,8 +115,23 @@ class _AisleForecast:
         at += 0 if stage.poured else stage.recipe.charge_minutes
         if blows := stage.bursts(washout):
             at = max(at, self._slots_free_at[0] - blows[0].start)
+            at = self._clear_of_bans(at, blows)
             heapreplace(self._slots_free_at, at + blows[-1].end)
         converter.free_at = at + stage.recipe.steps_minutes(washout)
         if stage.charge == len(plant.recipe):
             converter.free_at += plant.converters.standby_minutes
             converter.opened_at = inf
+
+
+def _cycle_blows(problem: Problem) -> list[Interval]:
+    """When a cycle that never waits for another blows, in minutes from its first tap."""
+    to_pour = problem.shortest_tap_minutes + problem.plant.cranes.transfer_min_minutes
+    at, pour_from, blows = 0.0, to_pour, []
+    for stage in problem.plant.recipe:
+        at = max(at, pour_from)
+        at, pour_from = at + stage.charge_minutes, at + problem.tap_turn_minutes
+        for step in stage.steps:
+            if step.emits:
+                blows.append(Interval(at, at + step.minutes))
+            at += step.minutes
+    return blows

@@ -64,17 +64,24 @@ def searched(problem: Problem, held: Sequence[HeldTap], budget: Budget) -> Candi
     return Candidate(restricted, found) if restricted and found else None
 
 
+def dispatched(problem: Problem, held: Sequence[HeldTap], budget: Budget) -> Candidate | None:
+    """The priority rule's sequence that begins with the held taps.
+
+    None with no spread, when the search's is better, and with pins, which the rule ignores.
+    """
+    if not problem.plant.has_spread or problem.timeline.state.pins:
+        return None
+    return searched(problem, oldest_first(problem, held, DISPATCHED_SHARE * problem.end), budget)
+
+
 def best_sequence(problem: Problem, held: Sequence[HeldTap], budget: Budget) -> Candidate | None:
     """The sequence worth most that begins with the held taps. Each search gets the whole `budget`.
 
     The search fits its order to the usual times. So under a spread it must beat the priority rule
     by more than a cycle's standard deviation, or its gain is taken for chance.
     """
-    found, chance_minutes = searched(problem, held, budget), cycle_deviation_minutes(problem.plant)
-    if not chance_minutes or problem.timeline.state.pins:
-        return found
-    by_rule = searched(problem, oldest_first(problem, held, DISPATCHED_SHARE * problem.end), budget)
-    return first_unless_beaten([(by_rule, 0), (found, chance_minutes)])
+    by_rule, found = dispatched(problem, held, budget), searched(problem, held, budget)
+    return first_unless_beaten([(by_rule, 0), (found, cycle_deviation_minutes(problem.plant))])
 
 
 def first_unless_beaten(

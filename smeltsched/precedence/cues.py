@@ -11,7 +11,7 @@ from datetime import timedelta
 from math import ceil, inf
 
 from smeltsched.aisle.cycles import StageTasks
-from smeltsched.aisle.plan import EPSILON, Plan, Task
+from smeltsched.aisle.plan import EPSILON, TIME_TOLERANCE, Plan, Task
 from smeltsched.aisle.variability import cycle_deviation_minutes, lead_minutes
 from smeltsched.precedence.furnaces import fed_as_planned
 from smeltsched.precedence.rules import time_lags
@@ -66,7 +66,7 @@ class _Cues:
                 for task, minute in self._earliest_starts(stage):
                     if not sequence.has_begun(task):
                         at = self.plan.horizon.as_of + timedelta(minutes=ceil(minute - EPSILON))
-                        lead = self._lead(task, after_washout) if task.is_tap else None
+                        lead = self._lead(task, stage, after_washout) if task.is_tap else None
                         earliest_at = min(at, task.start_at)
                         yield task, replace(task, earliest_at=earliest_at, lead_minutes=lead)
                 after_washout = stage.washout
@@ -120,12 +120,23 @@ class _Cues:
         )
         return is_only_slot and follows_a_step and not self.sequence.has_begun(blow)
 
-    def _lead(self, tap: Task, after_washout: bool) -> float | None:
-        """The tap's lead. Risk is spent on the taps that the cranes' next tap waits for."""
+    def _lead(self, tap: Task, stage: StageTasks, after_washout: bool) -> float | None:
+        """The tap's lead. Risk is spent only on the taps that hold the aisle up."""
         plant = self.plan.plant
         if any(lag.rule == "pin" for lag in self.lags_into[tap]):
             return None
         deviations = plant.objective.safety_factor
-        if self.crane_spare_minutes[tap] > IDLE_CRANE_DEVIATIONS * self.deviation_minutes:
+        if not self._holds_up(tap, stage):
             deviations *= UNHURRIED_FACTOR
         return float(lead_minutes(plant, tap.charge, tap.minutes, deviations, after_washout))
+
+    def _holds_up(self, tap: Task, stage: StageTasks) -> bool:
+        """Whether the cranes' next tap waits for this one, or the only emission slot does."""
+        if self.crane_spare_minutes[tap] <= IDLE_CRANE_DEVIATIONS * self.deviation_minutes:
+            return True
+        return any(
+            step.emits
+            and step.start_at - pour.end_at <= TIME_TOLERANCE
+            and self.plan.state.blow_limit(step.start_at) == 1
+            for pour, step in zip(stage.pours, stage.steps, strict=False)
+        )

@@ -4,27 +4,35 @@ Where the ladder takes the first repair that is valid, this weighs several by th
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import inf
 from time import perf_counter
 
 from smeltsched import stages
-from smeltsched.aisle.plan import Plan
+from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.revision import Action, compare
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import require_match
 from smeltsched.aisle.wording import count, local_text
 from smeltsched.errors import BadInputError
+from smeltsched.optimize.baseline import Baseline
 from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.draft import Draft, SolveOptions
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.problem.holding import HeldTap
+from smeltsched.optimize.problem.holding import HeldTap, holding
 from smeltsched.optimize.robust import solve_with_margins
 from smeltsched.optimize.warm_up import load_search
-from smeltsched.optimize.worth import Candidate, best_sequence, first_unless_beaten, searched
-from smeltsched.reactive.disruption import Disruption
+from smeltsched.optimize.worth import (
+    Candidate,
+    best_sequence,
+    dispatched,
+    first_unless_beaten,
+    searched,
+)
+from smeltsched.reactive.disruption import Disruption, changed_limits
 from smeltsched.reactive.ladder import Ladder, Repair
 from smeltsched.reactive.situation import Situation
-from smeltsched.reactive.steps import Targets
 from smeltsched.reactive.triggers import Deviation, Tolerances, find_deviation
 
 # By how many minutes production must come sooner, for the shift's later taps to change their order
@@ -121,7 +129,7 @@ class _ByWorth:
             now.horizon,
             self.options,
             bound=counted_bound(now.problem),
-            tasks=Targets(now).with_old_ids(schedule.tasks),
+            tasks=Baseline(now.problem, now.backlog).with_old_ids(schedule.tasks),
             margins=schedule.margins if now.plant.has_spread else None,
         )
         plan = stages.completed(draft, schedule.feed)
@@ -132,8 +140,13 @@ class _ByWorth:
     def _choose(self, problem: Problem) -> Candidate | None:
         budget = Budget(self.options.time_limit, work_limit=self.options.work_limit or WORK_LIMIT)
         of_shift, next_few = self._taps_to_hold()
-        kept, held = searched(problem, of_shift, budget), best_sequence(problem, next_few, budget)
-        free = best_sequence(problem, (), budget) if next_few else None
+        on_old_furnaces = holding(problem, list(map(HeldTap.of, self._taps)), in_order=False)
+        kept = searched(on_old_furnaces or problem, of_shift, budget)
+        if kept and self._is_routine(kept):
+            held, free = dispatched(problem, next_few, budget), None
+        else:
+            held = best_sequence(problem, next_few, budget)
+            free = best_sequence(problem, (), budget) if next_few else None
         chosen = first_unless_beaten(
             [(kept, 0), (held, REORDER_GAIN_MINUTES), (free, UNHOLD_GAIN_MINUTES)]
         )
@@ -144,10 +157,26 @@ class _ByWorth:
             self._rejected.append(_why_not(f"the next {count(len(next_few), 'tap')}", held, chosen))
         return chosen
 
+    @cached_property
+    def _taps(self) -> list[Task]:
+        """The old plan's taps that are still to come."""
+        return [task for task in self.situation.backlog if task.is_tap]
+
+    def _is_routine(self, kept: Candidate) -> bool:
+        """Whether so little has happened that a wider search is not worth its time."""
+        now = self.situation
+        starts = sorted(p.tap_at for p in kept.incumbent.placements if p.tap_at is not None)
+        planned = (now.problem.timeline.minute(tap.start_at) for tap in self._taps)
+        moves = [abs(new - old) for new, old in zip(starts, planned, strict=False)]
+        return not (
+            changed_limits(now.old, now.state)
+            or any(kept.incumbent.breaches)
+            or max(moves[: len(self._taps_to_hold()[0])], default=inf) > UNHOLD_GAIN_MINUTES
+        )
+
     def _taps_to_hold(self) -> tuple[list[HeldTap], list[HeldTap]]:
         """The old plan's taps to come: all those of this shift, and the next few."""
-        taps = [task for task in self.situation.backlog if task.is_tap]
-        few = self.situation.plant.repairs.held_taps
+        taps, few = self._taps, self.situation.plant.repairs.held_taps
         committed = sum(tap.status == "committed" for tap in taps)
         held = list(map(HeldTap.of, taps))
         return held[: max(few, committed)], held[:few]

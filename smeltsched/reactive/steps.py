@@ -94,7 +94,7 @@ class Retiming:
     """
 
     def __init__(self, situation: Situation) -> None:
-        self.situation, self.targets = situation, Targets(situation)
+        self.situation, self.targets = situation, Baseline(situation.problem, situation.backlog)
         self.longest_delay_minutes: float | None = None
 
     def plan(self, *, latest_starts: bool = False) -> Plan:
@@ -242,10 +242,3 @@ def _least_moved(situation: Situation, solved: Draft) -> tuple[Task, ...]:
     timing = TimingModel(problem, placements)
     timed = timing.solve(baseline.minutes_moved(timing), *timing.promptness())
     return baseline.with_old_ids(tasks_of(problem, timed or retime(problem, placements)))
-
-
-class Targets(Baseline):
-    """The baseline of a repair: the old plan's work that is still to start."""
-
-    def __init__(self, situation: Situation) -> None:
-        super().__init__(situation.problem, situation.backlog)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import ceil, isfinite
 from typing import NamedTuple
 
-from smeltsched.aisle.carry import state_at
+from smeltsched.aisle.carry import furnace_at
 from smeltsched.aisle.levels import drawn_ladles, taps_of
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CAST
@@ -161,14 +161,14 @@ class _Comparison:
 
         Levels are compared net of the taps to come, so that a late tap is no drift.
         """
-        expected, end = state_at(self.plan, self.at), self.plan.horizon.horizon_end
+        end = self.plan.horizon.horizon_end
         for furnace in self.plan.plant.furnaces:
             running = taps_of(furnace, (fact for stage in self.stages for fact in stage.facts))
             to_draw = drawn_ladles(running, self.at, end)
             to_draw += sum(tap.ladles or 0 for tap in taps_of(furnace, self.to_start))
             was_to_draw = drawn_ladles(taps_of(furnace, self.plan.tasks), self.at, end)
             drift = (self.state.furnaces[furnace.name].level_ladles - to_draw) - (
-                expected.furnaces[furnace.name].level_ladles - was_to_draw
+                furnace_at(self.plan, furnace.name, self.at).level_ladles - was_to_draw
             )
             if abs(drift) > tolerance:
                 side = "above" if drift > 0 else "below"

@@ -43,7 +43,7 @@ class RuleOfThumb:
         Whether a cycle is held back if it would find no emission slot in an announced cut, or
         would cast in an outage of the caster.
     clear_minutes
-        How long before such a cut a cycle should have done blowing. Below 0, it may run into it.
+        How long before such a cut a cycle should have done blowing.
     early_minutes
         How long before the cut's end a new cycle may be ready for its first blow.
     """
@@ -95,7 +95,7 @@ class RuleOfThumbCrew:
     The oldest cycle goes first. A ladle is tapped, from the fullest furnace, so that it arrives as
     its converter should come free, and a washout is used if there is one. The feed is full below
     two thirds of the level's range, and least above. No cycle opens on a converter that is due to
-    go down before the cycle would end.
+    go down before the cycle would end, and no blow starts that would break an announced cut.
     """
 
     FULL_FEED_SHARE = 2 / 3
@@ -105,7 +105,8 @@ class RuleOfThumbCrew:
     def __init__(self, aisle: SimulatedAisle, rule: RuleOfThumb) -> None:
         self._rule, self._lead = rule, rule.lead_minutes * MINUTE
         self._times = _CycleTimes.of(aisle.plant)
-        self._cuts = blow_windows(aisle.start.windows) if rule.heeds_cuts else []
+        self._announced_cuts = blow_windows(aisle.start.windows)
+        self._cuts = self._announced_cuts if rule.heeds_cuts else []
         self._outages = down_windows(aisle.start.windows)
         self._next_cycle_at, self._cycles_opened = aisle.now, 0
         # Every converter, in the order in which its latest cycle opened.
@@ -142,13 +143,27 @@ class RuleOfThumbCrew:
 
     def _pour_or_step(self, aisle: SimulatedAisle, converter: SimulatedConverter) -> None:
         if converter.stage:
-            aisle.start_step(converter)
+            if not self._would_blow_into_cut(aisle, converter):
+                aisle.start_step(converter)
         elif converter.ladles:
             aisle.pour(converter)
             self._looks += [converter.ladle_arrives_at, converter.ready_at]
         elif converter.cycle_id:
             aisle.pour_washout(converter, converter.cycle_id)
             self._looks.append(converter.ready_at)
+
+    def _would_blow_into_cut(self, aisle: SimulatedAisle, converter: SimulatedConverter) -> bool:
+        """Whether its next step, at the usual times, would pass the limit of an announced cut."""
+        if not (converter.steps_left and converter.steps_left[0][0].emits):
+            return False
+        now, (_, minutes) = aisle.now, converter.steps_left[0]
+        blowing = (each for each in self._queue if (task := each.running(now)) and task.emits)
+        ends = [each.stage[-1].expected_end_at(now) for each in blowing]
+        return any(
+            sum(end_at > cut.start_at for end_at in ends) >= cut.value
+            for cut in self._announced_cuts
+            if now < cut.start_at < now + minutes * MINUTE
+        )
 
     def _tap(self, aisle: SimulatedAisle, converter: SimulatedConverter, cycle_id: str) -> bool:
         """Tap a converter's next ladle if it is due, or else note when to look at it again."""
