@@ -109,3 +109,11 @@ def tiny(
     )
     levels = {name: {"level_ladles": level} for name in plant.furnace_names}
     return plant, parse_state({"format": 1, "as_of": AS_OF, "furnaces": levels} | state, plant)
+
+
+def with_spread(plant, share=0.1, **objective):
+    """The plant with a spread for every task, and perhaps other settings of `[objective]`."""
+    raw = plant.model_dump()
+    return parse_plant(
+        raw | {"spread": {"default": share}, "objective": raw["objective"] | objective}
+    )

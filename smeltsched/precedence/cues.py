@@ -109,8 +109,7 @@ class _Cues:
         return inf
 
     def _would_be_shut_out(self, blow: Task) -> bool:
-        """Whether an early blow could take the only slot, in the pause before this one."""
-        is_only_slot = self.plan.state.blow_limit(blow.start_at) == 1
+        """Whether an early blow could take this one's slot, in the pause before it."""
         follows_a_step = any(
             lag.rule == "recipe"
             and (before := self.sequence.task_of(lag.earlier))
@@ -118,7 +117,7 @@ class _Cues:
             for lag in self.lags_into[blow]
             if lag.later == self.sequence.start(blow)
         )
-        return is_only_slot and follows_a_step and not self.sequence.has_begun(blow)
+        return follows_a_step and not self.sequence.has_begun(blow)
 
     def _lead(self, tap: Task, stage: StageTasks, after_washout: bool) -> float | None:
         """The tap's lead. Risk is spent only on the taps that hold the aisle up."""
