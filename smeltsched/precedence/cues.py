@@ -7,7 +7,8 @@ early, as far as the time lags that the crew cannot see allow.
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
+from functools import cached_property
 from math import ceil, inf
 
 from smeltsched.aisle.cycles import StageTasks
@@ -15,7 +16,7 @@ from smeltsched.aisle.plan import EPSILON, TIME_TOLERANCE, Plan, Task
 from smeltsched.aisle.variability import cycle_deviation_minutes, lead_minutes
 from smeltsched.precedence.furnaces import fed_as_planned
 from smeltsched.precedence.rules import time_lags
-from smeltsched.precedence.sequence import LagKind, TaskSequence, TimeLag
+from smeltsched.precedence.sequence import ORIGIN, LagKind, TaskSequence, TimeLag
 
 # In standard deviations of a cycle: the most that a task may start early, and the time to spare
 # before the next tap beyond which a tap is taken to hold nothing up.
@@ -25,8 +26,8 @@ IDLE_CRANE_DEVIATIONS = 1.5
 UNHURRIED_FACTOR = 2
 # The crew sees for itself when these rules are met.
 _RULES_IN_SIGHT = ("standby", "crane_gap")
-# A blow that must let another go first may start within this share of that one's end.
-SLOT_SHARE = 0.25
+# A blow that must let another resume first waits for this share of it, in case that one is late.
+RESUMED_SHARE = 0.75
 
 
 def with_cues(plan: Plan, delay_minutes: float = 0) -> Plan:
@@ -83,7 +84,8 @@ class _Cues:
                 pour_from = max([tap_from, *(start - self._allowed(lag) for lag in lags)])
             yield pour, pour_from
         if stage.steps:
-            yield stage.steps[0], self._earliest(stage.steps)
+            first = stage.steps[0]
+            yield first, max([self._earliest(stage.steps), *self._after_resumed_blows(first)])
 
     def _earliest(self, tasks: list[Task]) -> float:
         """When the first of some tasks may start, if the others are to follow it as planned."""
@@ -95,29 +97,34 @@ class _Cues:
 
     def _allowed(self, lag: TimeLag) -> float:
         """The minutes by which a time lag lets its later task start early."""
-        ahead = self.sequence.task_of(lag.earlier)
         if lag.rule == "max_cycle":
             margin = self.plan.margins.cycle_minutes if self.plan.margins else 0
             return max(0, lag.spare_minutes - margin)
         if lag.rule == "caster":
             # A stage cannot pause for the caster, though the cast ahead may be early too.
             return lag.spare_minutes + self.deviation_minutes
-        if lag.rule == "emission" and ahead and self._would_be_shut_out(ahead):
-            return lag.spare_minutes + ahead.minutes * SLOT_SHARE
-        if ahead is None and lag.rule not in _RULES_IN_SIGHT:
+        if lag.earlier.node == ORIGIN and lag.rule not in _RULES_IN_SIGHT:
             return lag.spare_minutes
         return inf
 
-    def _would_be_shut_out(self, blow: Task) -> bool:
-        """Whether an early blow could take this one's slot, in the pause before it."""
-        follows_a_step = any(
-            lag.rule == "recipe"
-            and (before := self.sequence.task_of(lag.earlier))
-            and before.is_step
-            for lag in self.lags_into[blow]
-            if lag.later == self.sequence.start(blow)
-        )
-        return follows_a_step and not self.sequence.has_begun(blow)
+    def _after_resumed_blows(self, first_step: Task) -> Iterator[float]:
+        """The minutes before which a stage's blow could take the slot of one that is to resume."""
+        for blow in self._resumed_in_last_slot:
+            if first_step.emits and blow.start_at <= first_step.start_at:
+                yield self.sequence.start(blow).minute + RESUMED_SHARE * blow.minutes
+
+    @cached_property
+    def _resumed_in_last_slot(self) -> list[Task]:
+        """The blows that follow another step, and so cannot wait, and that fill the limit."""
+        blows = [task for task in self.plan.tasks if task.emits]
+
+        def is_full(at: datetime) -> bool:
+            blowing = sum(blow.start_at <= at < blow.end_at for blow in blows)
+            return blowing >= (self.plan.state.blow_limit(at) or inf)
+
+        later_steps = (step for stage in self.sequence.stages for step in stage.steps[1:])
+        to_start = (step for step in later_steps if not self.sequence.has_begun(step))
+        return [step for step in to_start if step.emits and is_full(step.start_at)]
 
     def _lead(self, tap: Task, stage: StageTasks, after_washout: bool) -> float | None:
         """The tap's lead. Risk is spent only on the taps that hold the aisle up."""

@@ -1,6 +1,7 @@
 """Cues: how early each task may start, and the lead of each tap."""
 
 from functools import cache
+from itertools import pairwise
 
 import pytest
 
@@ -37,7 +38,7 @@ def test_a_tap_may_be_three_deviations_of_a_cycle_early():
 def test_risk_is_spent_on_the_taps_that_the_next_tap_waits_for():
     taps = [task for task in planned("base").tasks if task.is_tap]
     leads = {True: set(), False: set()}
-    for tap, following in zip(taps, taps[1:], strict=False):
+    for tap, following in pairwise(taps):
         if tap.charge > 2:
             idle_minutes = minute(following.start_at) - minute(tap.end_at) - 20
             leads[idle_minutes <= 25].add(tap.lead_minutes)
