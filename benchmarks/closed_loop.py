@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import asdict
 from datetime import timedelta
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from math import ceil
 from pathlib import Path
@@ -49,7 +49,7 @@ MEANS_ONLY = (
     "feed_changes_per_furnace_shift",
     "revisions_per_shift",
 )
-PLAIN_SOLVES = 5
+PLAIN_SOLVES, PLAIN_WORK_LIMIT = 5, 3
 
 Line = dict[str, Any]
 
@@ -88,13 +88,22 @@ def measure(rule: RuleOfThumb | None, trial: Trial) -> Line:
     assert trial.seed is not None
     line: Line = {}
     if trial.policy == DEFAULT:
-        solve = partial(plan, *load_aisle(trial.aisle, trial.days))
-        solve()  # The first loads the search.
-        line["plain_solve_seconds"] = median(_timed(solve)[1] for _ in range(PLAIN_SOLVES))
+        line["plain_solve_seconds"] = _plain_solve_seconds(trial.aisle, trial.days)
     aisle = load_aisle(trial.aisle, trial.days, trial.spread)
     run = partial(run_policy, *aisle, trial.days, rule, (trial.policy, trial.seed))
     tally, seconds = _timed(run)
     return line | {"tally": asdict(tally), "cpu_seconds": seconds}
+
+
+@cache
+def _plain_solve_seconds(aisle: str, days: float) -> float:
+    """The processor time of a day's plan with no spread.
+
+    It has a work limit, so that a day which is slow to prove does not flatter the ratio.
+    """
+    solve = partial(plan, *load_aisle(aisle, days), work_limit=PLAIN_WORK_LIMIT)
+    solve()  # The first loads the search.
+    return median(_timed(solve)[1] for _ in range(PLAIN_SOLVES))
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:

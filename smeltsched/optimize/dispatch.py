@@ -11,13 +11,15 @@ from dataclasses import dataclass
 from heapq import heapify, heapreplace
 from math import inf
 
+from smeltsched.aisle.variability import cycle_deviation_minutes
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import CandidateStage, ConverterData
 from smeltsched.optimize.problem.holding import HeldTap
 from smeltsched.optimize.problem.timeline import Interval, first_gap
 
-# A new cycle lets an open one go first, if that is ready within this share of a crane's turn.
-YIELD_SHARE = 0.25
+# A cycle goes ahead of a younger one that is ready sooner by up to this many standard deviations of
+# a cycle, since on the floor both may well be ready. If not, the cues let the younger go first.
+PRECEDENCE_DEVIATIONS = 0.75
 
 
 def oldest_first(problem: Problem, first: Sequence[HeldTap], until: float) -> list[HeldTap]:
@@ -59,6 +61,7 @@ class _AisleForecast:
         heapify(self._slots_free_at)
         self._bans = [Interval(at, until) for at, until, blows in problem.max_blows if not blows]
         self._cycle_blows = _cycle_blows(problem)
+        self._precedence_minutes = PRECEDENCE_DEVIATIONS * cycle_deviation_minutes(problem.plant)
         for converter in self.converters.values():
             self._do_untapped_stages(converter)
 
@@ -70,14 +73,11 @@ class _AisleForecast:
         return self._clear_of_bans(tap_at, self._cycle_blows) if opens_cycle else tap_at
 
     def next_to_tap(self) -> _Converter | None:
-        """The converter that is ready first, or the oldest of those that the cranes hold up."""
-
-        def priority(converter: _Converter) -> tuple[float, float, float]:
-            is_new = converter.stages[0].charge == 1
-            yields = is_new * YIELD_SHARE * self.problem.tap_turn_minutes
-            return self.tap_at(converter) + yields, converter.opened_at, converter.free_at
-
-        return min((c for c in self.converters.values() if c.stages), key=priority, default=None)
+        """The converter with the oldest cycle, of those that are ready about as soon as any."""
+        waiting = [(self.tap_at(each), each) for each in self.converters.values() if each.stages]
+        by = min((at for at, _ in waiting), default=0) + self._precedence_minutes
+        ready = (each for at, each in waiting if at <= by)
+        return min(ready, key=lambda each: (each.opened_at, each.free_at), default=None)
 
     def tap(self, converter: _Converter) -> None:
         """Tap for the converter's next stage, and do that stage."""
