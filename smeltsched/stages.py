@@ -61,6 +61,7 @@ def plan(
 ) -> Plan:
     """Plan the aisle: find the best plan within the time limit, and check it against every rule.
 
+    A plant that gives a spread gets margins and cues, which may cost a little production.
     No file is read, so the plant's `calendar` is not applied. Add its windows to the state first.
 
     Parameters
