@@ -22,6 +22,7 @@ class Schedule(NamedTuple):
     feed: tuple[FeedRow, ...]
     margins: Margins
     breaches: tuple[Breach, ...]
+    rejected: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, tasks: tuple[Task, ...], margins: Margins) -> "Schedule":
@@ -48,7 +49,7 @@ def solve_with_margins(
             tried = Schedule.of(problem, tasks_of(chosen.problem, timed), margins)
             is_allowed = all(breach.is_soft for breach in tried.breaches)
             if is_allowed and (not best or len(tried.breaches) < len(best.breaches)):
-                best = tried
+                best = tried._replace(rejected=chosen.rejected)
         # Breaches that the search did not choose come from the start state, at any margins.
         if best and not (best.breaches and any(chosen.incumbent.breaches)):
             break

@@ -5,6 +5,7 @@ tomorrow. On the floor, it matters more how soon all the work is done.
 """
 
 from collections.abc import Iterable, Sequence
+from math import inf
 from typing import NamedTuple
 
 from smeltsched.aisle.variability import cycle_deviation_minutes
@@ -13,7 +14,7 @@ from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.dispatch import oldest_first
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.holding import HeldTap, holding
-from smeltsched.optimize.solution import Incumbent
+from smeltsched.optimize.solution import Incumbent, Placement
 
 # What a breach costs, in minutes by which all production comes later: for each minute that a ladle
 # waits too long, each ladle of feed that is cut, and each minute by which an open cycle is late.
@@ -23,38 +24,45 @@ DISPATCHED_SHARE = 0.5
 
 
 class Candidate(NamedTuple):
-    """A sequence with its times, and the problem whose stages it places."""
+    """A sequence with its times, and the problem whose stages it places.
+
+    `rejected` says why sequences that change less were not chosen.
+    """
 
     problem: Problem
     incumbent: Incumbent
+    rejected: tuple[str, ...] = ()
 
     @property
-    def weighted_minutes(self) -> float:
-        """The area under the curve of production so far, from now to the horizon's end.
+    def held_until(self) -> float:
+        """The minute by which the stages of all its held taps are under way."""
+        held = (each for each in self.incumbent.placements if each.candidate.tap_turn is not None)
+        return max(map(_working_at, held), default=0)
 
-        A stage under way counts too, since its steps may still be held up.
+    def gain_minutes(self, other: "Candidate", until: float = inf) -> float:
+        """How much sooner production comes than in `other`, on average, and net of breaches.
+
+        It compares the areas under their curves of production so far, up to the minute `until`.
         """
-        return sum(
-            each.candidate.recipe.weight * (self.problem.end - (each.steps_at or each.pour_at or 0))
-            for each in self.incumbent.placements
-        )
+        until = min(until, self.problem.end)
+        own, others = self._stages_by(until), other._stages_by(until)
+        weight = max(sum(weight for weight, _ in stages) for stages in (own, others)) or 1
+        areas = [sum(weight * (until - at) for weight, at in stages) for stages in (own, others)]
+        return (areas[0] - areas[1]) / weight + other._breach_minutes() - self._breach_minutes()
 
-    @property
-    def weight(self) -> float:
-        """The weight of all its stages."""
-        return sum(each.candidate.recipe.weight for each in self.incumbent.placements)
+    def _stages_by(self, until: float) -> list[tuple[float, float]]:
+        """Each stage's weight and time. One under way counts too, as its steps may be held up."""
+        stages = ((p.candidate.recipe.weight, _working_at(p)) for p in self.incumbent.placements)
+        return [(weight, at) for weight, at in stages if at <= until]
 
-    @property
-    def breach_minutes(self) -> float:
-        """What its breaches cost."""
+    def _breach_minutes(self) -> float:
         sizes = zip(BREACH_COSTS_MINUTES, self.incumbent.breaches, strict=True)
         return sum(cost * size for cost, size in sizes)
 
-    def gain_minutes(self, other: "Candidate") -> float:
-        """How much sooner production comes than in `other`, on average, and net of breaches."""
-        weight = max(self.weight, other.weight) or 1
-        sooner = (self.weighted_minutes - other.weighted_minutes) / weight
-        return sooner + other.breach_minutes - self.breach_minutes
+
+def _working_at(placement: Placement) -> float:
+    """When a stage's steps begin, or its pour if it has none."""
+    return placement.steps_at or placement.pour_at or 0
 
 
 def searched(problem: Problem, held: Sequence[HeldTap], budget: Budget) -> Candidate | None:

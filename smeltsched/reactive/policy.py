@@ -3,7 +3,7 @@
 Where the ladder takes the first repair that is valid, this weighs several by their worth.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
 from time import perf_counter
@@ -115,7 +115,6 @@ class _ByWorth:
 
     situation: Situation
     options: SolveOptions
-    _rejected: list[str] = field(default_factory=list, init=False)
 
     def repair(self, reason: str) -> Repair | None:
         """The checked repair, or None if no sequence keeps the pins."""
@@ -135,7 +134,8 @@ class _ByWorth:
         plan = stages.completed(draft, schedule.feed)
         action: Action = "retime" if self._keeps_the_shift(plan) else "replan"
         plan = stages.confirm(replace(plan, seconds={action: round(perf_counter() - began, 4)}))
-        return Repair(**vars(plan), revision=compare(now.old, plan, action, reason, self._rejected))
+        revision = compare(now.old, plan, action, reason, schedule.rejected)
+        return Repair(**vars(plan), revision=revision)
 
     def _choose(self, problem: Problem) -> Candidate | None:
         budget = Budget(self.options.time_limit, work_limit=self.options.work_limit or WORK_LIMIT)
@@ -143,19 +143,34 @@ class _ByWorth:
         on_old_furnaces = holding(problem, list(map(HeldTap.of, self._taps)), in_order=False)
         kept = searched(on_old_furnaces or problem, of_shift, budget)
         if kept and self._is_routine(kept):
-            held, free = dispatched(problem, next_few, budget), None
+            held, free = dispatched(on_old_furnaces or problem, next_few, budget), None
         else:
+            outlook_freed = searched(problem, of_shift, budget)
+            kept = first_unless_beaten([(kept, 0), (outlook_freed, UNHOLD_GAIN_MINUTES)])
             held = best_sequence(problem, next_few, budget)
             free = best_sequence(problem, (), budget) if next_few else None
         chosen = first_unless_beaten(
-            [(kept, 0), (held, REORDER_GAIN_MINUTES), (free, UNHOLD_GAIN_MINUTES)]
+            [
+                (kept, 0),
+                (self._if_it_helps_this_shift(held, kept), REORDER_GAIN_MINUTES),
+                (self._if_it_helps_this_shift(free, kept), UNHOLD_GAIN_MINUTES),
+            ]
         )
-        self._rejected = []
-        if chosen and chosen is not kept:
-            self._rejected.append(_why_not("this shift's taps", kept, chosen))
-        if chosen and chosen is free:
-            self._rejected.append(_why_not(f"the next {count(len(next_few), 'tap')}", held, chosen))
-        return chosen
+        if chosen is None or chosen is kept:
+            return chosen
+        rejected = [_why_not("this shift's taps", kept, chosen)]
+        if chosen is free:
+            rejected.append(_why_not(f"the next {count(len(next_few), 'tap')}", held, chosen))
+        return chosen._replace(rejected=tuple(rejected))
+
+    def _if_it_helps_this_shift(
+        self, rival: Candidate | None, kept: Candidate | None
+    ) -> Candidate | None:
+        """The rival, unless its only gain is in the outlook, which must not reshuffle the shift."""
+        if not (rival and kept):
+            return rival
+        period_end = kept.problem.timeline.minute(self.situation.horizon.period_end)
+        return rival if rival.gain_minutes(kept, max(period_end, kept.held_until)) > 0 else None
 
     @cached_property
     def _taps(self) -> list[Task]:

@@ -58,6 +58,13 @@ def test_a_short_delay_moves_no_tap_to_another_furnace_or_turn(spread):
     assert revise(repair, state) is repair
 
 
+@pytest.mark.parametrize("window", [down("caster", 1350, 1440), down("FF1", 1000, 1200)])
+def test_trouble_in_the_outlook_does_not_reshuffle_this_shift(window):
+    repair = revise(planned(), state_of(planned(), 100, windows=[window]))
+    assert (repair.action, repair.breaches, disturbed(planned(), repair)) == ("retime", (), (0, 0))
+    assert repair.revision.moved
+
+
 def test_cycles_keep_their_ids():
     old = planned()
     repair = revise(old, cranes_held(old))
