@@ -13,6 +13,7 @@ from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.revision import Action, compare
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import require_match
+from smeltsched.aisle.windows import edges
 from smeltsched.aisle.wording import count, local_text
 from smeltsched.errors import BadInputError
 from smeltsched.optimize.baseline import Baseline
@@ -178,13 +179,17 @@ class _ByWorth:
         return [task for task in self.situation.backlog if task.is_tap]
 
     def _is_routine(self, kept: Candidate) -> bool:
-        """Whether so little has happened that a wider search is not worth its time."""
+        """Whether so little has happened that a wider search is not worth its time.
+
+        That is never so ahead of a window, where a few minutes decide whether a cycle fits.
+        """
         now = self.situation
         starts = sorted(p.tap_at for p in kept.incumbent.placements if p.tap_at is not None)
         planned = (now.problem.timeline.minute(tap.start_at) for tap in self._taps)
         moves = [abs(new - old) for new, old in zip(starts, planned, strict=False)]
         return not (
             changed_limits(now.old, now.state)
+            or len(edges(now.state.windows, now.horizon.as_of, now.horizon.horizon_end)) > 2
             or any(kept.incumbent.breaches)
             or max(moves[: len(self._taps_to_hold()[0])], default=inf) > UNHOLD_GAIN_MINUTES
         )
