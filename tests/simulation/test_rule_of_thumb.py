@@ -7,7 +7,7 @@ import pytest
 from smeltsched.simulation import RandomScenario, RuleOfThumb, RuleOfThumbCrew, SimulatedAisle
 from smeltsched.simulation.measures import Tally
 from smeltsched.simulation.rule_of_thumb import net_casts, tune, work_by_rule
-from tests.aisles import EXPECTED, at, blows, case, down, minute, stage, step, tiny
+from tests.aisles import EXPECTED, at, blows, case, down, minute, stage, started, step, tiny
 
 DAY = 1440
 EXACT = RandomScenario(seed=0, step_spread=0, overrun_chance=0, feed_spread=0)
@@ -38,12 +38,23 @@ def test_it_keeps_its_lead_its_gap_and_its_most_open_cycles(rule, expected):
     assert taps(worked(*tiny("ABC", standby=100, transfer=(0, 10)), rule, 141)) == expected
 
 
-@pytest.mark.parametrize(("heeds", "tapped_at", "minutes_over"), [(False, 0, 10), (True, 80, 0)])
-def test_heeding_a_ban_holds_a_cycle_back_until_it_can_blow(heeds, tapped_at, minutes_over):
+@pytest.mark.parametrize(("heeds", "tapped_at"), [(False, 0), (True, 80)])
+def test_heeding_a_ban_holds_a_cycle_back_until_it_can_blow(heeds, tapped_at):
     # The blow comes 20 to 40 minutes after the tap.
     aisle = worked(*tiny(windows=[blows(0, 30, 100)]), RuleOfThumb(10, 0, 1, heeds), 120)
     assert taps(aisle)[0] == ("A", tapped_at)
-    assert Tally.of(aisle).minutes_over_cuts == minutes_over
+    # Either way, no blow is started that the ban would catch.
+    assert [task.start_at for task in aisle.tasks if task.emits] == [at(100)]
+    assert Tally.of(aisle).minutes_over_cuts == 0
+
+
+def test_a_blow_that_runs_into_a_ban_is_counted():
+    begun = [started("charge", -10, 0), started("blow", 0, 20)]
+    converters = {"A": {"underway": [{"charge": 1, "tasks": begun}]}}
+    aisle = worked(
+        *tiny(converters=converters, windows=[blows(0, 10, 100)]), RuleOfThumb(10, 0, 1), 60
+    )
+    assert Tally.of(aisle).minutes_over_cuts == 10
 
 
 def test_it_opens_no_cycle_that_would_meet_its_converters_outage():
