@@ -12,6 +12,8 @@ EXPECTED = {
     row["case"]: row for row in csv.DictReader((CASES / "expected.csv").read_text().split())
 }
 AS_OF = datetime(2026, 1, 5, 12, tzinfo=UTC)
+# Levels for the stored cases at which neither furnace holds the first taps up.
+HALF_FULL = {"FF1": {"level_ladles": 7}, "FF2": {"level_ladles": 7}}
 
 
 def at(minutes):

@@ -36,6 +36,11 @@ class Disruption:
     state: State | None = None
     already_lost: bool = False
 
+    @property
+    def wait_minutes(self) -> float:
+        """The part of the delay that has still to pass before work may resume."""
+        return 0 if self.already_lost else self.delay_minutes
+
     def faults(self, plan: Plan) -> Iterator[str]:
         """A sentence for each value that is out of range, or does not fit the plan."""
         yield from self._time_faults(plan)

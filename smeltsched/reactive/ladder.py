@@ -137,8 +137,7 @@ class Ladder:
         require_solver(self.options.solver)
         action, plan = self._only(only) if only else self._first_that_works()
         reason = reason or " ".join(self.disruption.reasons()) or "A repair was asked for."
-        delay_minutes = 0 if self.disruption.already_lost else self.disruption.delay_minutes
-        plan = with_cues(replace(plan, seconds=self._seconds), delay_minutes)
+        plan = with_cues(replace(plan, seconds=self._seconds), self.disruption.wait_minutes)
         return self._repair(action, confirm(plan), reason)
 
     def _faults(self, only: Action | None) -> Iterator[str]:

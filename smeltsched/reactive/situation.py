@@ -111,8 +111,7 @@ class Situation:
 
 def _without_pins_in_delay(state: State, disruption: Disruption) -> State:
     """No plan can keep a pin at a time when nothing may start."""
-    delay_minutes = 0 if disruption.already_lost else disruption.delay_minutes
-    resumes_at = disruption.at + timedelta(minutes=delay_minutes)
+    resumes_at = disruption.at + timedelta(minutes=disruption.wait_minutes)
     pins = tuple(pin for pin in state.pins if pin.start_at >= resumes_at)
     return state.model_copy(update={"pins": pins})
 

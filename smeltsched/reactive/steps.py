@@ -215,7 +215,7 @@ def plan_afresh(situation: Situation, options: SolveOptions, progress: Progress 
 
 def _solved(situation: Situation, options: SolveOptions, progress: Progress | None) -> Plan:
     disruption, budget = situation.disruption, Budget(options.time_limit)
-    delay = 0 if disruption.already_lost else min(disruption.delay_minutes, situation.problem.end)
+    delay = min(disruption.wait_minutes, situation.problem.end)
     bounded = stages.bound(Draft(situation.plant, situation.state, situation.horizon, options))
     solved = solve_freely(replace(bounded, delay_minutes=delay), progress)
     if situation.plant.has_spread:

@@ -9,7 +9,7 @@ from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.holding import HeldTap, holding
 from smeltsched.optimize.solution import tasks_of
 from smeltsched.optimize.worth import searched
-from tests.aisles import at, blows, case
+from tests.aisles import HALF_FULL, at, blows, case
 
 
 def problem_of(hours=24, **changes):
@@ -22,7 +22,6 @@ def taps_of(candidate):
     return [task for task in tasks if task.is_tap]
 
 
-HALF_FULL = {"FF1": {"level_ladles": 7}, "FF2": {"level_ladles": 7}}
 TWO_OPEN = {
     "A": {"charges_done": 3, "cycle_id": "a", "cycle_started_at": at(-140)},
     "B": {"charges_done": 2, "cycle_id": "b", "cycle_started_at": at(-120)},

@@ -7,10 +7,20 @@ import pytest
 from smeltsched import check, plan
 from smeltsched.aisle.cycles import cycles_by_converter
 from smeltsched.aisle.plan import Margins
-from tests.aisles import at, blows, case, down, minute, stage, started, step, tiny, with_spread
+from tests.aisles import (
+    HALF_FULL,
+    at,
+    blows,
+    case,
+    down,
+    minute,
+    stage,
+    started,
+    step,
+    tiny,
+    with_spread,
+)
 from tests.optimize.random_aisles import random_aisle
-
-HALF_FULL = {"FF1": {"level_ladles": 7}, "FF2": {"level_ladles": 7}}
 
 
 @cache

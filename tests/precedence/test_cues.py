@@ -6,9 +6,7 @@ from itertools import pairwise
 import pytest
 
 from smeltsched import plan, replan
-from tests.aisles import at, blows, case, down, furnace, minute, tiny, with_spread
-
-HALF_FULL = {"FF1": {"level_ladles": 7}, "FF2": {"level_ladles": 7}}
+from tests.aisles import HALF_FULL, at, blows, case, down, furnace, minute, tiny, with_spread
 
 
 @cache

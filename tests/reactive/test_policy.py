@@ -13,11 +13,9 @@ from smeltsched.errors import BadInputError
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.simulation import RandomScenario, SimulatedAisle
 from smeltsched.simulation.closed_loop import ClosedLoop
-from tests.aisles import at, case, down, minute, with_spread
+from tests.aisles import HALF_FULL, at, case, down, minute, with_spread
 from tests.optimize.random_aisles import random_aisle
 from tests.reactive.plans import disturbed, state_of
-
-HALF_FULL = {"FF1": {"level_ladles": 7}, "FF2": {"level_ladles": 7}}
 
 
 @cache
