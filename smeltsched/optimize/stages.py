@@ -1,30 +1,23 @@
-"""The methods `auto` and `milp`, as the four stages of a solve.
+"""The methods `auto` and `milp`, as the four stages of a solve."""
 
-This module decides which solver is tried when, and what happens if no plan keeps every rule or
-every pin.
-"""
-
-import logging
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import timedelta
 
 from smeltsched.aisle.cycles import production
-from smeltsched.aisle.plan import FeedRow, Horizon
-from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.state import Pin, State
-from smeltsched.aisle.wording import local_text, task_name
+from smeltsched.aisle.plan import FeedRow
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize import search
 from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget, Progress
-from smeltsched.optimize.draft import Draft, SolveOptions
+from smeltsched.optimize.draft import Draft
+from smeltsched.optimize.engines import best_valid, recover
 from smeltsched.optimize.feed import steady_feed
 from smeltsched.optimize.margins import margins_to_try, with_level_margin
-from smeltsched.optimize.milp import milp_bound, solve_milp
+from smeltsched.optimize.milp import milp_bound
+from smeltsched.optimize.pin_conflicts import pin_conflict
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.robust import Schedule, solve_with_margins
-from smeltsched.optimize.solution import SolveResult, placements_of, tasks_of
+from smeltsched.optimize.solution import placements_of, tasks_of
 from smeltsched.optimize.stability import around_pins, keeps_pins
 from smeltsched.optimize.timing import retime
 from smeltsched.optimize.warm_up import load_search
@@ -34,20 +27,12 @@ from smeltsched.optimize.worth import best_sequence
 BOUND_SHARE = 0.25
 REFINING_SHARE = 0.05
 
-# With more candidate stages or less time than this, the MILP cannot pay back its building.
-MAX_MILP_STAGES = 100
-MIN_MILP_SECONDS = 2
-# With no plan in hand a recovery may still be needed, and operators are waiting.
-MAX_MILP_SECONDS_WITHOUT_A_PLAN = 5
-
 # Under a spread, the exact solve only shows what the margins cost, so it gets a work limit. So does
 # each search for a sequence with margins. Both are in millions of steps for a day of the horizon.
 YARDSTICK_WORK_PER_DAY = 3
 MARGINS_WORK_PER_DAY = 1
 # So does the solve without the pins, which finds again the plan that the planner saw.
 UNPINNED_WORK_PER_DAY = 5
-
-MAX_PINS_NAMED = 12
 
 
 def bound(draft: Draft) -> Draft:
@@ -77,12 +62,12 @@ def solve_freely(draft: Draft, progress: Progress | None = None) -> Draft:
     if _wants_margins(draft) and not options.work_limit and options.method == "auto":
         options = replace(options, work_limit=YARDSTICK_WORK_PER_DAY * _days(draft))
     budget = Budget(seconds, progress, options.work_limit)
-    result = _best_valid(problem, options, budget, draft.bound)
+    result = best_valid(problem, options, budget, draft.bound)
     if not result.incumbent:
-        result = _recover(problem, budget, result.bound)
+        result = recover(problem, budget, result.bound)
     tasks = tasks_of(problem, result.incumbent.placements if result.incumbent else ())
     if not keeps_pins(draft.state, draft.horizon, tasks):
-        raise _pin_conflict(draft.plant, draft.state, draft.horizon, Budget(options.time_limit))
+        raise pin_conflict(draft.plant, draft.state, draft.horizon, Budget(options.time_limit))
     return replace(draft, tasks=tasks, bound=result.bound)
 
 
@@ -161,84 +146,3 @@ def feed(draft: Draft) -> tuple[FeedRow, ...]:
 
 def _problem(draft: Draft) -> Problem:
     return Problem.of(draft.plant, draft.state, draft.horizon).delayed(draft.delay_minutes)
-
-
-def _best_valid(
-    problem: Problem, options: SolveOptions, budget: Budget, bound: float | None
-) -> SolveResult:
-    """The best plan that keeps every rule and the queue, from the search, the MILP or both.
-
-    `bound` is that of the merged furnace, or None if even that has no valid plan.
-    """
-    result = SolveResult(None, bound)
-    if result.bound is not None and options.method == "milp":
-        budget.report(None, result.bound)
-        result = solve_milp(problem, options.solver, budget, result)
-        if not result.incumbent:
-            logging.getLogger(__name__).warning("The MILP found no plan, so the search takes over.")
-    if result.bound is not None and not result.incumbent:
-        result = search.best_valid(problem, budget, result.bound)
-        if options.method == "auto" and _milp_may_help(problem, options, budget, result):
-            if not result.incumbent:
-                budget = Budget(min(budget.seconds_left / 2, MAX_MILP_SECONDS_WITHOUT_A_PLAN))
-            result = solve_milp(problem, options.solver, budget, result)
-    return result
-
-
-def _milp_may_help(
-    problem: Problem, options: SolveOptions, budget: Budget, known: SolveResult
-) -> bool:
-    # Only the clock can stop a MILP, so it is left out under a work limit.
-    affordable = len(problem.stages) <= MAX_MILP_STAGES and not options.work_limit
-    unsettled = known.bound is not None and not known.proved
-    return unsettled and affordable and budget.seconds_left > MIN_MILP_SECONDS
-
-
-def _recover(problem: Problem, budget: Budget, bound: float | None) -> SolveResult:
-    """Free the carried cycles from the queue and, if that is not enough, break soft rules."""
-    if problem.queues_carried:
-        free = search.best_valid(problem.unqueued(), budget, counted_bound(problem))
-        if free.incumbent:
-            return SolveResult(free.incumbent, max(bound or 0, free.bound or 0))
-    return SolveResult(search.least_breaking(problem, budget), counted_bound(problem))
-
-
-def _pin_conflict(plant: Plant, state: State, horizon: Horizon, budget: Budget) -> NoPlanError:
-    """An error that names pins which conflict, and which would not if any one were left out."""
-
-    def has_plan(pins: Sequence[Pin]) -> bool:
-        # Out of time, no more pins are ruled out, so the set may be larger than it need be.
-        if budget.seconds_left < 0:
-            return True
-        pinned = state.model_copy(update={"pins": tuple(pins)})
-        problem = Problem.of(plant, pinned, horizon)
-        incumbent = search.any_plan(problem, budget)
-        if incumbent is None:
-            return False
-        return keeps_pins(pinned, horizon, tasks_of(problem, incumbent.placements))
-
-    pins = _minimal_conflict([], sorted(state.pins, key=lambda pin: pin.start_at), has_plan)
-    subject = "this pin" if len(pins) == 1 else "these pins together"
-    lines = [f"No plan was found that keeps {subject}, given the start state and its windows:"]
-    lines += [
-        f"{task_name(pin)} (cycle {pin.cycle_id}), pinned at {local_text(pin.start_at, plant.zone)}"
-        for pin in pins[:MAX_PINS_NAMED]
-    ]
-    if len(pins) > MAX_PINS_NAMED:
-        lines.append(f"and {len(pins) - MAX_PINS_NAMED} more")
-    return NoPlanError("\n  ".join(lines))
-
-
-def _minimal_conflict(
-    kept: list[Pin], suspects: list[Pin], has_plan: Callable[[Sequence[Pin]], bool]
-) -> list[Pin]:
-    """A minimal set of suspects that conflict given `kept`, by halving (Junker's QuickXplain)."""
-    if len(suspects) == 1:
-        return suspects
-    early, late = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
-    if not has_plan(kept + early):
-        return _minimal_conflict(kept, early, has_plan)
-    from_late = _minimal_conflict(kept + early, late, has_plan)
-    if not has_plan(kept + from_late):
-        return from_late
-    return _minimal_conflict(kept + from_late, early, has_plan) + from_late
