@@ -17,8 +17,9 @@ $(UV):
 	$(UV) pip install --quiet --python $(BIN)/python --no-deps --no-build-isolation --editable .
 	touch $@
 
-# The search's machine code is compiled here, so that no run pays for it.
-.venv/compiled: .venv/installed $(shell find smeltsched/optimize/search -name '*.py')
+# The bytecode and the search's machine code are compiled here, so that no run pays for them.
+.venv/compiled: .venv/installed $(shell find smeltsched -name '*.py')
+	$(BIN)/python -m compileall -q smeltsched
 	$(BIN)/python -m smeltsched.optimize.warm_up
 	touch $@
 

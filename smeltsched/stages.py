@@ -18,14 +18,11 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import doubts, require_match
 from smeltsched.errors import NoPlanError
-from smeltsched.optimize import stages as compact
 from smeltsched.optimize.budget import Progress
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
 from smeltsched.optimize.problem import require_plannable_size
 from smeltsched.optimize.solvers import require_solver
-from smeltsched.optimize.warm_up import load_search
 from smeltsched.precedence.cues import with_cues
-from smeltsched.thesis import stages as thesis
 from smeltsched.thesis.expressible import require_expressible
 
 
@@ -45,7 +42,23 @@ class Formulation(Protocol):
         """The feed rates that go with the draft's tasks."""
 
 
-FORMULATIONS: dict[Method, Formulation] = {"auto": compact, "milp": compact, "thesis": thesis}
+def _formulation(method: Method) -> Formulation:
+    """A method's stages. Its solvers load only now, so that bad input is refused without them."""
+    if method == "thesis":
+        from smeltsched.thesis import stages as thesis
+
+        return thesis
+    from smeltsched.optimize import stages as compact
+
+    return compact
+
+
+def _load_search_for(method: Method) -> None:
+    """Load the compiled search before a stage's clock starts, if the method begins with it."""
+    if method == "auto":
+        from smeltsched.optimize.warm_up import load_search
+
+        load_search()
 
 
 def plan(
@@ -132,28 +145,27 @@ def start(plant: Plant, state: State, options: SolveOptions) -> Draft:
 
 def bound(draft: Draft) -> Draft:
     """Bound production by solving with the furnaces merged into one (the thesis's 3.3.2)."""
-    if draft.options.method == "auto":
-        load_search()
-    return _timed("bound", FORMULATIONS[draft.options.method].bound, draft)
+    _load_search_for(draft.options.method)
+    return _timed("bound", _formulation(draft.options.method).bound, draft)
 
 
 def solve(draft: Draft, progress: Progress | None = None) -> Draft:
     """Choose the recipe stages to do, their furnaces and their order."""
-    if draft.options.method == "auto":
-        load_search()
-    formulation = FORMULATIONS[draft.options.method]
+    _load_search_for(draft.options.method)
+    formulation = _formulation(draft.options.method)
     return _timed("solve", partial(formulation.solve, progress=progress), draft)
 
 
 def timing(draft: Draft) -> Draft:
     """Set the start times, keeping the choices that `solve` made."""
-    return _timed("timing", FORMULATIONS[draft.options.method].timing, draft)
+    return _timed("timing", _formulation(draft.options.method).timing, draft)
 
 
 def feed(draft: Draft) -> Plan:
     """Choose steady feed rates, and complete the plan."""
+    formulation = _formulation(draft.options.method)
     began = perf_counter()
-    plan = completed(draft, FORMULATIONS[draft.options.method].feed(draft))
+    plan = completed(draft, formulation.feed(draft))
     return replace(plan, seconds=_with_stage_time(draft.seconds, "feed", began))
 
 

@@ -24,10 +24,12 @@ import typer
 from smeltsched import __version__
 from smeltsched.cli import commands
 from smeltsched.cli.exit_codes import answering_ctrl_c, with_exit_codes
+from smeltsched.collector import collect_rarely
 
 
 def main() -> None:
     """Run the command that the process's arguments name, and exit with its code."""
+    collect_rarely()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):
             # A name that the terminal's encoding lacks is no reason to fail.

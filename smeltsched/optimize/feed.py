@@ -7,7 +7,7 @@ import logging
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from smeltsched.aisle.levels import FeedSpan, feed_rows, feed_spans
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, FeedRow, Horizon, Task

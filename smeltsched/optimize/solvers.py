@@ -1,4 +1,7 @@
-"""Solves a Pyomo MILP on HiGHS, or on another solver that Pyomo has a link to."""
+"""Solves a Pyomo MILP on HiGHS, or on another solver that Pyomo has a link to.
+
+The links take long to load and most plans need no MILP, so each function imports what it uses.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -6,12 +9,6 @@ from math import inf, isfinite
 from subprocess import TimeoutExpired
 from time import monotonic
 from typing import Any
-
-import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
-from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.results import TerminationCondition
-from pyomo.opt import SolutionStatus
 
 from smeltsched.errors import BadInputError
 
@@ -25,8 +22,8 @@ MILP_SOLVERS = ("highs", "scip", "gurobi", "cplex", "xpress", "mosek", "cbc", "g
 # A solver's time limit has to be positive and finite.
 _MIN_SECONDS, _MAX_SECONDS = 0.01, 10_000_000
 
-_NO_PLAN = {TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded}
-_HAS_A_PLAN = {SolutionStatus.optimal, SolutionStatus.feasible, SolutionStatus.stoppedByLimit}
+_NO_PLAN = {"provenInfeasible", "infeasibleOrUnbounded"}
+_HAS_A_PLAN = ("optimal", "feasible", "stoppedByLimit")
 _QUIET = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
 
 
@@ -48,13 +45,18 @@ class MilpResult:
         return self.bound == -inf
 
 
-@cache
-def require_solver(name: str) -> str:
-    """Check that a solver can be used here, and return Pyomo's name for the link to it.
+def require_solver(name: str) -> None:
+    """Raise `BadInputError` if a solver is unknown or not installed."""
+    if name != "highs":  # HiGHS is installed with smeltsched.
+        _link_to(name)
 
-    A link uses the solver's Python package or its program. If the solver is unknown or not
-    installed, this raises `BadInputError`.
-    """
+
+@cache
+def _link_to(name: str) -> str:
+    """Pyomo's name for the link to a solver, which uses its Python package or its program."""
+    import pyomo.environ as pyo
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
     newer = [f"{name}_persistent"] if f"{name}_persistent" in SolverFactory else []
     links = [each for each in (*newer, name, f"{name}_direct") if each in pyo.SolverFactory]
     if not links or name.removeprefix("appsi_").partition("_")[0] not in MILP_SOLVERS:
@@ -73,7 +75,10 @@ def require_solver(name: str) -> str:
 
 def maximise(model: Model, solver: str, seconds: float, *, warm: bool = False) -> MilpResult:
     """Solve a MILP to a zero gap. With `warm`, start from the variables' values."""
-    link, seconds = require_solver(solver), min(max(seconds, _MIN_SECONDS), _MAX_SECONDS)
+    import pyomo.environ as pyo
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    link, seconds = _link_to(solver), min(max(seconds, _MIN_SECONDS), _MAX_SECONDS)
     try:
         if link in SolverFactory:
             return _maximise(model, SolverFactory(link), seconds, warm)
@@ -88,7 +93,7 @@ def maximise(model: Model, solver: str, seconds: float, *, warm: bool = False) -
 def _maximise(model: Model, link: Any, seconds: float, warm: bool) -> MilpResult:
     options = {"warmstart_discrete_vars": warm} if "warmstart_discrete_vars" in link.config else {}
     results = link.solve(model, time_limit=seconds, rel_gap=0, **options, **_QUIET)
-    if results.termination_condition in _NO_PLAN:
+    if results.termination_condition.name in _NO_PLAN:
         return MilpResult(False, -inf)
     if solved := results.incumbent_objective is not None:
         results.solution_loader.load_vars()
@@ -101,18 +106,21 @@ def _maximise_by_older_link(model: Model, link: Any, seconds: int) -> MilpResult
 
     It misreports a solve that was cut short, so only a finished one proves anything.
     """
+    from pyomo.common.log import LoggingIntercept
+    from pyomo.opt import TerminationCondition
+
     began = monotonic()
     try:
         results = link.solve(model, timelimit=seconds, load_solutions=False)
     except TimeoutExpired:
         return MilpResult(False, inf)
     ending = results.solver.termination_condition if monotonic() - began < seconds else None
-    if ending == pyo.TerminationCondition.infeasible:
+    if ending == TerminationCondition.infeasible:
         return MilpResult(False, -inf)
     if solved := len(results.solution) > 0 and results.solution(0).status in _HAS_A_PLAN:
         with LoggingIntercept(module="pyomo.core"):
             model.solutions.load_from(results)
     # Links differ in which of the two they call the upper bound of a maximisation.
     bounds = [results.problem.lower_bound, results.problem.upper_bound]
-    proved = solved and ending == pyo.TerminationCondition.optimal and None not in bounds
+    proved = solved and ending == TerminationCondition.optimal and None not in bounds
     return MilpResult(solved, max(map(float, bounds)) if proved else inf)

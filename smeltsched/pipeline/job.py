@@ -18,6 +18,7 @@ from smeltsched.errors import BadInputError
 from smeltsched.inputs.calendar import load_calendar
 from smeltsched.inputs.settings_files import load_plant
 from smeltsched.optimize.draft import SolveOptions
+from smeltsched.optimize.solvers import require_solver
 
 InitialState = Literal["measured", "carried"]
 
@@ -45,8 +46,6 @@ class Setup:
 
         A solver that is not installed is refused here, before any period fails for want of it.
         """
-        from smeltsched.optimize.solvers import require_solver  # A DAG file loads no solver.
-
         require_solver(options.solver)
         if calendar:
             plant = plant.model_copy(update={"calendar": str(Path(calendar).absolute())})

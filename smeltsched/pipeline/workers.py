@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from smeltsched.collector import collect_rarely
 from smeltsched.errors import NoPlanError
 
 
@@ -26,7 +27,7 @@ def workers(count: int) -> Iterator[Executor]:
     # A forked child would inherit the locks of Arrow's and HiGHS's threads, but not the threads.
     context = multiprocessing.get_context("spawn")
     worker_end, parent_end = context.Pipe(duplex=False)
-    pool = _WorkerPool(count, context, initializer=_exit_with_parent, initargs=(worker_end,))
+    pool = _WorkerPool(count, context, initializer=_start_worker, initargs=(worker_end,))
     try:
         yield pool
         pool.shutdown()
@@ -51,6 +52,11 @@ class _WorkerPool(ProcessPoolExecutor):
             return super().submit(work, *args, **kwargs)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)
+
+
+def _start_worker(worker_end: "Connection[None, None]") -> None:
+    _exit_with_parent(worker_end)
+    collect_rarely()
 
 
 def _exit_with_parent(worker_end: "Connection[None, None]") -> None:

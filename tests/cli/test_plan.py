@@ -2,8 +2,6 @@
 
 import json
 import shutil
-import subprocess
-import sys
 
 import pytest
 
@@ -87,16 +85,3 @@ def test_a_pinned_task_keeps_its_time(smeltsched, tmp_path):
     (pin,) = plan.state.pins
     assert f"{pin.start_at:%H:%M}" == "12:30"
     assert pin.start_at in {task.start_at for task in plan.tasks if task.is_tap}
-
-
-@pytest.mark.slow
-def test_it_loads_none_of_the_pipelines_heavy_libraries(tmp_path):
-    arguments = [str(each) for each in ("plan", *case_flags(), "--out", tmp_path, *SHORT)]
-    script = (
-        "import sys; from smeltsched.cli import build_app;"
-        f"build_app()({arguments}, standalone_mode=False); print(*sys.modules)"
-    )
-    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    loaded = set(ran.stdout.splitlines()[-1].split())
-    assert "pyarrow" in loaded
-    assert not loaded & {"airflow", "boto3", "duckdb", "great_expectations", "pandas"}

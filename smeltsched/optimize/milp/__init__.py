@@ -5,7 +5,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from smeltsched.optimize.bounds import MILP_TOLERANCE, round_down
 from smeltsched.optimize.budget import Budget

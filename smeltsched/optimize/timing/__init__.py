@@ -9,7 +9,7 @@ from dataclasses import replace
 from math import floor, inf
 from typing import NamedTuple
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from smeltsched.aisle.plan import StageKey
 from smeltsched.errors import NoPlanError
