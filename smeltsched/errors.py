@@ -39,6 +39,10 @@ class NoPlanError(SmeltschedError):
     """No plan could be found, or the one found failed the check."""
 
 
+class PinConflictError(NoPlanError):
+    """No plan keeps all the pins. The message names those that conflict."""
+
+
 class OutOfReachError(SmeltschedError):
     """A source or a store did not answer. Trying again may help."""
 

@@ -5,13 +5,13 @@ function for the `check` stage is `confirm`, since `check` is the checker itself
 """
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import Protocol
 
-from smeltsched.aisle.checker import check, find_breaches
+from smeltsched.aisle.checker import check, describe, find_breaches
 from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import FeedRow, Horizon, Plan, PlanStatus
 from smeltsched.aisle.plant import Plant
@@ -20,6 +20,7 @@ from smeltsched.aisle.validation import doubts, require_match
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize.budget import Progress
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
+from smeltsched.optimize.fallback import can_fall_back, or_next_engine
 from smeltsched.optimize.problem import require_plannable_size
 from smeltsched.optimize.solvers import require_solver
 from smeltsched.precedence.cues import with_cues
@@ -86,16 +87,17 @@ def plan(
     horizon_hours
         How far to look ahead of `state.as_of`, from a minute to 31 days.
     time_limit
-        Seconds for the whole solve. It can be overrun, since the search always waits for a first
-        plan, and that plan's timing and feed are never cut short.
+        Seconds for the whole solve. A very short one can be overrun, since a first plan is always
+        made, and its timing and its feed get a second each.
     method
-        "auto" runs the search, and then the MILP if a gap is left. "milp" starts with the MILP.
+        "auto" runs the search, and CP-SAT too if a gap is left. "cp-sat" is far slower, but does not
+        assume the queue. "milp" starts with the MILP.
         "thesis" solves the thesis's model as printed, which can take hours.
     solver
         Pyomo's name for the MILP solver, such as "highs", "scip" or "gurobi".
     work_limit
-        Stops the search after this many million steps, and so at the same plan on any machine.
-        The method "auto" then leaves the MILP out.
+        Stops the search and CP-SAT after this many million steps, and so at the same plan on any
+        machine.
     progress
         Called now and then with the best production so far and the bound. Either may be None.
 
@@ -113,7 +115,7 @@ def plan(
         If the state does not fit the plant, an option is out of range, the horizon holds too many
         stages, the solver is unknown or unusable, or the method "thesis" cannot express the inputs.
     NoPlanError
-        If the pins conflict, the method "thesis" finds no plan, or the plan fails its check.
+        If the pins conflict, or the method "thesis" finds no plan that passes the check.
 
     Examples
     --------
@@ -152,33 +154,45 @@ def bound(draft: Draft) -> Draft:
 def solve(draft: Draft, progress: Progress | None = None) -> Draft:
     """Choose the recipe stages to do, their furnaces and their order."""
     _load_search_for(draft.options.method)
-    formulation = _formulation(draft.options.method)
-    return _timed("solve", partial(formulation.solve, progress=progress), draft)
+    solving = partial(_formulation(draft.options.method).solve, progress=progress)
+    return _timed("solve", partial(or_next_engine, solving, ()), draft)
 
 
 def timing(draft: Draft) -> Draft:
     """Set the start times, keeping the choices that `solve` made."""
-    return _timed("timing", _formulation(draft.options.method).timing, draft)
+    formulation = _formulation(draft.options.method)
+    return _timed("timing", partial(or_next_engine, formulation.timing, (formulation.solve,)), draft)
 
 
 def feed(draft: Draft) -> Plan:
     """Choose steady feed rates, and complete the plan."""
-    formulation = _formulation(draft.options.method)
-    began = perf_counter()
-    plan = completed(draft, formulation.feed(draft))
+    formulation, began = _formulation(draft.options.method), perf_counter()
+
+    def with_feed(timed: Draft) -> Plan:
+        return completed(timed, formulation.feed(timed), must_pass=can_fall_back(timed))
+
+    plan = or_next_engine(with_feed, (formulation.solve, formulation.timing), draft)
     return replace(plan, seconds=_with_stage_time(draft.seconds, "feed", began))
 
 
-def completed(draft: Draft, rows: tuple[FeedRow, ...]) -> Plan:
-    """The plan of a draft and its feed, with its cues, its status and the soft rules it breaks."""
+def completed(draft: Draft, rows: tuple[FeedRow, ...], *, must_pass: bool = False) -> Plan:
+    """The plan of a draft and its feed, with its cues, its status and the soft rules it breaks.
+
+    If it `must_pass`, breaking any other rule raises `NoPlanError` now, and not only in `confirm`.
+    """
     inputs = (draft.plant, draft.state, draft.horizon, draft.tasks)
     made = production(*inputs)
     plan = Plan(*inputs, rows, "feasible", made, bound=None, margins=draft.margins)
-    breaches = tuple(breach for breach in find_breaches(plan) if breach.is_soft)
+    found = find_breaches(plan)
+    if must_pass and (faults := [describe(plan, each) for each in found if not each.is_soft]):
+        raise _failed_check(faults)
+    breaches = tuple(breach for breach in found if breach.is_soft)
     status: PlanStatus = "recovery"
     if not breaches:
         status = "optimal" if draft.bound is not None and made >= draft.bound else "feasible"
     plan = replace(plan, status=status, bound=None if breaches else draft.bound, breaches=breaches)
+    if draft.engine:
+        plan = replace(plan, provenance=draft.options.provenance(draft.engine, draft.failed_engines))
     return with_cues(plan, draft.delay_minutes)
 
 
@@ -186,10 +200,14 @@ def confirm(plan: Plan) -> Plan:
     """The `check` stage: return the plan if it passes the checker, or raise `NoPlanError`."""
     began, verdict = perf_counter(), check(plan)
     if not verdict.passed:
-        raise NoPlanError("\n  ".join(["The plan failed its check:", *verdict.faults]))
+        raise _failed_check(verdict.faults)
     seconds = _with_stage_time(plan.seconds, "check", began)
     seconds.pop("total", None)
     return replace(plan, seconds={**seconds, "total": round(sum(seconds.values()), 4)})
+
+
+def _failed_check(faults: Sequence[str]) -> NoPlanError:
+    return NoPlanError("\n  ".join(["The plan failed its check:", *faults]))
 
 
 def _timed(name: str, stage: Callable[[Draft], Draft], draft: Draft) -> Draft:

@@ -7,6 +7,7 @@ from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
 from smeltsched.aisle.plant import CAST, WASHOUT
 from smeltsched.aisle.state import ConverterState, FurnaceState, StartedStage, StartedTask, State
 from smeltsched.aisle.underway import StageUnderway, stages_underway, written_off_taps
+from smeltsched.aisle.windows import down_windows
 
 
 def next_state(plan: Plan) -> State:
@@ -111,7 +112,19 @@ def _converter(
             for stage in cycle.stages
             if not finished(stage)
         ),
+        cast_before=_outage_ahead(plan, unfinished[-1]),
     )
+
+
+def _outage_ahead(plan: Plan, cycle: Cycle) -> datetime | None:
+    """The start of the outage that a cycle was opened to end before, unless it is due sooner."""
+    name, state = cycle.converter, plan.state
+    casts = [t.end_at for t in plan.tasks if (t.cycle_key, t.task) == (cycle.key, CAST)]
+    foreseen = state.foreseen_outages(name) if cycle.carried else down_windows(state.windows, name)
+    ends_at = max(casts, default=plan.horizon.horizon_end) - TIME_TOLERANCE
+    longest = timedelta(minutes=plan.plant.converters.max_cycle_minutes)
+    due_at = (cycle.started_at or ends_at) + longest
+    return min((w.start_at for w in foreseen if ends_at <= w.start_at < due_at), default=None)
 
 
 def _started(task: Task, left_minutes: float) -> StartedTask:

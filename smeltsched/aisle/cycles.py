@@ -9,6 +9,7 @@ from smeltsched.aisle.plan import CycleKey, Horizon, Task, TaskKey
 from smeltsched.aisle.plant import CAST, WASHOUT, Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import open_cycle, stages_underway, written_off_taps
+from smeltsched.aisle.weights import Weights
 
 
 @dataclass(frozen=True)
@@ -116,11 +117,12 @@ def cycles_by_converter(
 
 def production(plant: Plant, state: State, horizon: Horizon, tasks: Iterable[Task]) -> float:
     """The objective: the weights of the planned stages, not counting those under way (3.71)."""
+    weights = Weights(plant)
     total = sum(
-        plant.weight(stage.charge, nth)
+        weights.of(stage.charge, nth)
         for cycles in cycles_by_converter(plant, state, horizon, tasks).values()
         for nth, cycle in enumerate(cycles, start=1)
         for stage in cycle.stages
         if not stage.begun
     )
-    return round(float(total), 6)
+    return weights.rounded(total)

@@ -1,6 +1,6 @@
 """A plan: its horizon, tasks and feed, and what is proved of its objective."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Literal
@@ -14,6 +14,8 @@ from smeltsched.renamed import former_fields
 
 TaskStatus = Literal["underway", "committed", "outlook"]
 PlanStatus = Literal["optimal", "feasible", "recovery"]
+# What chose a plan's sequence. A `repair` keeps an earlier plan's, and `idle` starts no new work.
+Engine = Literal["search", "cp-sat", "milp", "thesis", "repair", "idle"]
 # A cycle is a converter and an id. A stage adds its charge, and a task its name and start.
 CycleKey = tuple[str, str]
 StageKey = tuple[str, str, int]
@@ -147,6 +149,15 @@ class Task:
         )
 
 
+def first_casts(tasks: Iterable[Task]) -> list[Task]:
+    """Each cycle's cast, once. Of one that an outage split, it is the part that came first."""
+    casts = sorted((task for task in tasks if task.task == CAST), key=lambda task: task.start_at)
+    first: dict[CycleKey, Task] = {}
+    for cast in casts:
+        first.setdefault(cast.cycle_key, cast)
+    return list(first.values())
+
+
 @dataclass(frozen=True)
 class FeedRow:
     """One furnace's feed rate over an interval, with its level at each end."""
@@ -211,6 +222,39 @@ class Margins:
 
 
 @dataclass(frozen=True)
+class Limits:
+    """The limits of a solve: its horizon in hours, its seconds, and its millions of steps."""
+
+    horizon_hours: float
+    time_limit: float
+    work_limit: float | None = None
+
+
+@dataclass(frozen=True)
+class EngineFailure:
+    """An engine whose plan could not be used, and why. Each is a fault in smeltsched."""
+
+    engine: Engine
+    reason: str
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How a plan was made. With its plant and state, this is all that it takes to make it again.
+
+    `version` is that of smeltsched. `method` and `solver` are as they were asked for, and `engine`
+    is the one that found the plan. `failed_engines` were tried before it.
+    """
+
+    version: str
+    engine: Engine
+    method: str
+    solver: str
+    limits: Limits
+    failed_engines: tuple[EngineFailure, ...] = ()
+
+
+@dataclass(frozen=True)
 class Plan:
     """A schedule of tasks and furnace feed, with the plant and state that it was made for.
 
@@ -218,6 +262,7 @@ class Plan:
     more. `status` is `optimal` if the two are equal, `feasible` if not, and `recovery` if the plan
     has `breaches`, in which case there is no bound. `seconds` is the time that each stage of the
     solve took. `margins` are None unless the plant gives a spread. The bound ignores them.
+    `provenance` is None for a plan that an earlier release or another tool wrote.
     """
 
     plant: Plant
@@ -231,16 +276,17 @@ class Plan:
     breaches: tuple[Breach, ...] = ()
     seconds: Mapping[str, float] = field(default_factory=dict, compare=False)
     margins: Margins | None = None
+    provenance: Provenance | None = field(default=None, compare=False)
 
     @property
     def casts(self) -> int:
         """The number of casts that start inside the horizon."""
-        return sum(task.task == CAST and task.status != "underway" for task in self.tasks)
+        return sum(task.status != "underway" for task in first_casts(self.tasks))
 
     @property
     def committed_casts(self) -> int:
         """The number of casts that start inside the period."""
-        return sum(task.task == CAST and task.status == "committed" for task in self.tasks)
+        return sum(task.status == "committed" for task in first_casts(self.tasks))
 
     @property
     def washouts_used(self) -> int:

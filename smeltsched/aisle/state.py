@@ -16,7 +16,7 @@ from smeltsched.aisle.fields import (
     Ordinal,
     Settings,
 )
-from smeltsched.aisle.windows import BlowSpan, Window, blow_limit, blow_spans
+from smeltsched.aisle.windows import BlowSpan, DownWindow, Window, blow_limit, blow_spans, down_windows
 
 MAX_WINDOWS, MAX_WASHOUTS, MAX_PINS = 10_000, 1_000, 10_000
 
@@ -66,7 +66,7 @@ class ConverterState(Settings):
     """How far a converter is through its cycle. The defaults mean empty and ready.
 
     `underway` holds the stages that have begun after those done, in order. Any but the first has
-    only its tap.
+    only its tap. `cast_before` is the start of an outage that was known when the cycle was opened.
     """
 
     charges_done: Count = 0
@@ -74,6 +74,7 @@ class ConverterState(Settings):
     cycle_id: CycleId | None = None
     ready_at: Instant | None = None
     underway: tuple[StartedStage, ...] = ()
+    cast_before: Annotated[Instant | None, Field(exclude_if=lambda at: at is None)] = None
 
 
 class Pin(Settings):
@@ -113,6 +114,12 @@ class State(Settings):
     def converter(self, name: str) -> ConverterState:
         """A converter's state. One that the file leaves out is empty and ready."""
         return self.converters.get(name) or ConverterState()
+
+    def foreseen_outages(self, converter: str) -> list[DownWindow]:
+        """The outage that a converter's carried work has to end before, if that is still to come."""
+        before = self.converter(converter).cast_before
+        outages = down_windows(self.windows, converter)
+        return [each for each in outages if each.start_at == before and before >= self.as_of]
 
     def blow_limit(self, at: datetime) -> int | None:
         """How many converters may blow at that time, or None for no limit."""

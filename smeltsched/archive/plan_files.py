@@ -5,6 +5,7 @@ It does no I/O, so it serves both a folder on a disk and a run in an archive.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from operator import not_
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -17,11 +18,15 @@ from smeltsched.aisle.plan import (
     TIME_TOLERANCE,
     TOLERANCE_MINUTES,
     Breach,
+    Engine,
+    EngineFailure,
     FeedRow,
     Horizon,
+    Limits,
     Margins,
     Plan,
     PlanStatus,
+    Provenance,
     Task,
 )
 from smeltsched.aisle.plant import Plant
@@ -99,6 +104,13 @@ class _PlanFigures(Document):
     breaches: tuple[ListedBreach, ...]
     seconds: dict[str, float] = Field(default_factory=dict)
     margins: Annotated[Margins | None, _OPTIONAL_KEY] = None
+    # The fields of `Provenance`.
+    version: Annotated[str | None, _OPTIONAL_KEY] = None
+    engine: Annotated[Engine | None, _OPTIONAL_KEY] = None
+    method: Annotated[str | None, _OPTIONAL_KEY] = None
+    solver: Annotated[str | None, _OPTIONAL_KEY] = None
+    limits: Annotated[Limits | None, _OPTIONAL_KEY] = None
+    failed_engines: Annotated[tuple[EngineFailure, ...], Field(exclude_if=not_)] = ()
 
 
 class Summary(Notes, _PlanFigures):
@@ -119,6 +131,7 @@ class Summary(Notes, _PlanFigures):
             breaches=tuple(ListedBreach(**vars(breach)) for breach in plan.breaches),
             seconds=dict(plan.seconds),
             margins=plan.margins,
+            **(vars(plan.provenance) if plan.provenance else {}),
             action=notes.repair.action if notes.repair else None,
             **dict(notes),
         )
@@ -127,6 +140,14 @@ class Summary(Notes, _PlanFigures):
     def horizon(self) -> Horizon:
         """The plan's start, the end of its period and the end of its horizon."""
         return Horizon(self.as_of, self.period_end, self.horizon_end)
+
+    @property
+    def provenance(self) -> Provenance | None:
+        """How the plan was made, if the summary says."""
+        if not (self.version and self.engine and self.method and self.solver and self.limits):
+            return None
+        made_by = self.version, self.engine, self.method, self.solver
+        return Provenance(*made_by, self.limits, self.failed_engines)
 
     def breaches_among(self, found: Sequence[Breach]) -> Iterator[Breach]:
         """The listed breaches, each in full if it is among those that the checker `found`.
@@ -175,6 +196,7 @@ def read_plan(read: FileReader) -> Plan:
         bound=summary.bound,
         seconds=summary.seconds,
         margins=summary.margins,
+        provenance=summary.provenance,
     )
     if not summary.breaches:
         return plan

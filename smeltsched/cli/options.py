@@ -34,7 +34,7 @@ InitialState = Annotated[
 HorizonHours = Annotated[float, Option("--horizon-hours", help="How many hours ahead to plan.")]
 TimeLimit = Annotated[float, Option("--time-limit", help="The seconds allowed for each plan.")]
 MethodName = Annotated[
-    str, Option("--method", metavar="NAME", help="How to solve: auto, milp or thesis.")
+    str, Option("--method", metavar="NAME", help="How to solve: auto, cp-sat, milp or thesis.")
 ]
 SolverName = Annotated[
     str, Option("--solver", metavar="NAME", help="The MILP solver, by its name in Pyomo.")

@@ -8,6 +8,8 @@ from smeltsched.optimize.problem.candidates import CandidateStage
 # In units of weight. A MILP solver's binaries are only nearly whole, so its production and its
 # bound may be out by a little. Two figures that are this close count as equal.
 MILP_TOLERANCE = 1e-4
+# The share by which the floating-point arithmetic of a knapsack may fall short.
+KNAPSACK_ERROR = 1e-13
 
 
 class _KnapsackItem(NamedTuple):
@@ -33,13 +35,13 @@ def counted_bound(problem: Problem) -> float:
         _knapsack_bound(problem, ladles, problem.most_ladles + biggest_charge * washouts),
         _knapsack_bound(problem, blown_minutes, problem.most_blown_minutes),
     )
-    return round_down(problem, bound)
+    return round_down(problem, bound * (1 + KNAPSACK_ERROR))
 
 
 def round_down(problem: Problem, bound: float) -> float:
     """Round a bound down to a whole number if all weights are whole, since production then is."""
-    whole = all(float(stage.weight).is_integer() for stage in problem.stages)
-    return float(int(bound + MILP_TOLERANCE)) if whole else round(bound, 6)
+    whole = all(not (stage.weight % 1 or stage.growth % 1) for stage in problem.stages)
+    return float(int(bound + MILP_TOLERANCE)) if whole else problem.weights.rounded(bound)
 
 
 def _knapsack_bound(problem: Problem, uses: dict[CandidateStage, float], available: float) -> float:

@@ -1,6 +1,7 @@
 """The limits on a solve: its time, its work and the search's memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from math import inf
 from time import monotonic
 
@@ -42,13 +43,38 @@ class Budget:
         """The time until the deadline, which is negative once that has passed."""
         return self._deadline - monotonic()
 
+    @property
+    def is_spent(self) -> bool:
+        """Whether the time or the work is used up."""
+        return self.seconds_left < 0 or self.work > self.max_work
+
+    @contextmanager
+    def limited_to(self, work_limit: float = inf, share: float = 1) -> Iterator[None]:
+        """Allow for a while only so many million more steps, and a share of all that is left."""
+        limits = self.max_work, self._deadline
+        work = min(work_limit * 1_000_000, share * (self.max_work - self.work))
+        self.max_work, self._deadline = self.work + work, monotonic() + share * self.seconds_left
+        try:
+            yield
+        finally:
+            self.max_work, self._deadline = limits
+
+    @contextmanager
+    def silenced(self) -> Iterator[None]:
+        """Report no progress for a while, since the bounds are those of another problem."""
+        progress, self._progress = self._progress, None
+        try:
+            yield
+        finally:
+            self._progress = progress
+
     def renewed(self) -> "Budget":
         """A budget with the same deadline, and the whole of the work limit to spend again."""
         return Budget(self.seconds_left, work_limit=self.max_work / 1_000_000)
 
     def tick(self) -> None:
         """Raise `OutOfTimeError` if the time or the work is used up."""
-        if (self.seconds_left < 0 or self.work > self.max_work) and not self.insists:
+        if self.is_spent and not self.insists:
             raise OutOfTimeError
 
     def spend(self, work: int) -> None:

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from math import isfinite
 from typing import Literal, get_args
 
-from smeltsched.aisle.plan import Horizon, Margins, Task
+from smeltsched import __version__
+from smeltsched.aisle.plan import Engine, EngineFailure, Horizon, Limits, Margins, Provenance, Task
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.errors import BadInputError
 
-Method = Literal["auto", "milp", "thesis"]
+Method = Literal["auto", "cp-sat", "milp", "thesis"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class SolveOptions:
             known = ", ".join(get_args(Method))
             raise BadInputError(f"The method is {self.method!r}, not one of {known}.")
 
+    def provenance(self, engine: Engine, failed: tuple[EngineFailure, ...] = ()) -> Provenance:
+        """The record of a plan that an engine has made with these options."""
+        work_limit = self.work_limit if self.work_limit and isfinite(self.work_limit) else None
+        limits = Limits(self.horizon_hours, self.time_limit, work_limit)
+        return Provenance(__version__, engine, self.method, self.solver, limits, failed)
+
 
 @dataclass(frozen=True)
 class Draft:
@@ -46,7 +53,8 @@ class Draft:
 
     `bound` is None until one is proved, and stays so where no plan keeps every rule. `seconds` has
     the time that each finished stage took. A repair sets `delay_minutes`, before which no new work
-    starts. `margins` are those that the tasks leave.
+    starts. `margins` are those that the tasks leave. `engine` chose the tasks, after any
+    `failed_engines`.
     """
 
     plant: Plant
@@ -58,6 +66,8 @@ class Draft:
     seconds: dict[str, float] = field(default_factory=dict)
     delay_minutes: float = 0
     margins: Margins | None = None
+    engine: Engine | None = None
+    failed_engines: tuple[EngineFailure, ...] = ()
 
     @property
     def seconds_left(self) -> float:

@@ -1,57 +1,149 @@
-"""Which engine is tried when, and what is done if no plan keeps every rule."""
+"""Which engine is tried when, and what is done if no plan keeps every rule.
+
+There are three engines: the search, CP-SAT and the MILP. A method names the one that starts.
+"""
 
 import logging
+from collections.abc import Collection
+from dataclasses import replace
+from math import inf
 
+from smeltsched.aisle.plan import Engine
 from smeltsched.optimize import search
 from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.draft import SolveOptions
+from smeltsched.optimize.fallback import ENGINES, NAMES
 from smeltsched.optimize.milp import solve_milp
+from smeltsched.optimize.overtaking import with_overtaking
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.solution import SolveResult
+from smeltsched.optimize.search.portfolio import Portfolio
+from smeltsched.optimize.solution import Incumbent, SolveResult
+from smeltsched.optimize.warm_up import load_search
 
-# With more candidate stages or less time than this, the MILP cannot pay back its building.
-MAX_MILP_STAGES = 100
-MIN_MILP_SECONDS = 2
-# With no plan in hand a recovery may still be needed, and operators are waiting.
-MAX_MILP_SECONDS_WITHOUT_A_PLAN = 5
+# The search and CP-SAT take turns at a gap, with this many million steps each. Most days are
+# proved within the search's first turn, so OR-Tools is never loaded.
+TURNS_WORK = ((8, 8), (24, 40), (inf, inf))
+# With more candidate stages or less time than this, CP-SAT cannot pay back its building.
+MAX_CP_SAT_STAGES = 400
+MIN_CP_SAT_SECONDS = 1
+# With no plan in hand a recovery may still be needed, and operators are waiting. So each further
+# try for a valid plan gets only this many million steps.
+WORK_WITHOUT_A_PLAN = 4
+# Pins may leave no plan at all. Before that is said, CP-SAT gets this long, whatever the limits.
+PINS_SECONDS = 60
+
+_LOG = logging.getLogger(__name__)
 
 
-def best_valid(
-    problem: Problem, options: SolveOptions, budget: Budget, bound: float | None
+def best_plan(
+    problem: Problem,
+    options: SolveOptions,
+    budget: Budget,
+    known: SolveResult,
+    failed: Collection[Engine] = (),
 ) -> SolveResult:
-    """The best plan that keeps every rule and the queue, from the search, the MILP or both.
+    """The best valid plan that the engines find, or else a recovery.
 
-    `bound` is that of the merged furnace, or None if even that has no valid plan.
+    `known` has the bound of the merged furnace, or None if even that has no valid plan, and
+    perhaps a plan to start from. The engines that have `failed` are left out. The result has no
+    incumbent only if no engine can keep the pins, or all have failed.
     """
-    result = SolveResult(None, bound)
-    if result.bound is not None and options.method == "milp":
-        budget.report(None, result.bound)
-        result = solve_milp(problem, options.solver, budget, result)
-        if not result.incumbent:
-            logging.getLogger(__name__).warning("The MILP found no plan, so the search takes over.")
-    if result.bound is not None and not result.incumbent:
-        result = search.best_valid(problem, budget, result.bound)
-        if options.method == "auto" and _milp_may_help(problem, options, budget, result):
-            if not result.incumbent:
-                budget = Budget(min(budget.seconds_left / 2, MAX_MILP_SECONDS_WITHOUT_A_PLAN))
-            result = solve_milp(problem, options.solver, budget, result)
-    return result
+    engines = [engine for engine in ENGINES[options.method] if engine not in failed]
+    result = known
+    if engines[:1] == ["cp-sat"]:
+        result = _by_cp_sat(problem, budget)
+    elif engines[:1] == ["milp"] and known.bound is not None:
+        budget.report(None, known.bound)
+        result = solve_milp(problem, options.solver, budget, known)
+        if result.incumbent and "search" in engines:
+            result = with_overtaking(problem, budget, result)
+    if result.incumbent and engines[:1] != ["search"]:
+        return result
+    if "search" in engines:
+        if engines[0] != "search" and result.bound is not None:
+            _LOG.warning("%s found no plan, so the search takes over.", NAMES[engines[0]])
+        result = _by_search(problem, budget, result, "cp-sat" in engines[1:])
+    if result.incumbent:
+        return result
+    recovery = _recovery(problem, budget, engines)
+    return SolveResult(recovery, counted_bound(problem))
 
 
-def _milp_may_help(
-    problem: Problem, options: SolveOptions, budget: Budget, known: SolveResult
-) -> bool:
-    # Only the clock can stop a MILP, so it is left out under a work limit.
-    affordable = len(problem.stages) <= MAX_MILP_STAGES and not options.work_limit
-    unsettled = known.bound is not None and not known.proved
-    return unsettled and affordable and budget.seconds_left > MIN_MILP_SECONDS
-
-
-def recover(problem: Problem, budget: Budget, bound: float | None) -> SolveResult:
-    """Free the carried cycles from the queue and, if that is not enough, break soft rules."""
+def _by_search(
+    problem: Problem, budget: Budget, known: SolveResult, with_cp_sat: bool
+) -> SolveResult:
+    """The search's plan under the queue, or a better one in which carried cycles overtake."""
+    load_search()
+    result = known
+    if known.bound is not None:
+        result = _in_turns(problem, budget, known, with_cp_sat)
+    if result.incumbent:
+        return with_overtaking(problem, budget, result)
     if problem.queues_carried:
         free = search.best_valid(problem.unqueued(), budget, counted_bound(problem))
         if free.incumbent:
-            return SolveResult(free.incumbent, max(bound or 0, free.bound or 0))
-    return SolveResult(search.least_breaking(problem, budget), counted_bound(problem))
+            return SolveResult(free.incumbent, max(result.bound or 0, free.bound or 0))
+    if with_cp_sat and _cp_sat_may_help(problem, budget):
+        from smeltsched.optimize import cp_sat
+
+        with budget.limited_to(WORK_WITHOUT_A_PLAN, share=0.5):
+            loose = SolveResult(None, counted_bound(problem))
+            found = cp_sat.best_valid(problem.without_queue(), budget, loose)
+        if found.incumbent:
+            # What was proved under the queue still holds.
+            bound = min(result.bound or 0, found.bound or 0)
+            return SolveResult(found.incumbent, max(bound, found.incumbent.objective.production))
+    return result
+
+
+def _in_turns(
+    problem: Problem, budget: Budget, known: SolveResult, with_cp_sat: bool
+) -> SolveResult:
+    """Let the search and CP-SAT take turns, each from the best plan and bound of the two."""
+    portfolio = Portfolio(problem, budget, inf)
+    portfolio.learn(known)
+    for search_work, cp_sat_work in TURNS_WORK:
+        result = portfolio.solve(search_work if with_cp_sat else inf)
+        if portfolio.is_settled or result.proved or not _cp_sat_may_help(problem, budget):
+            break
+        if not result.incumbent:
+            cp_sat_work = WORK_WITHOUT_A_PLAN
+        if with_cp_sat:
+            from smeltsched.optimize import cp_sat
+
+            with budget.limited_to(cp_sat_work, share=1 if result.incumbent else 0.5):
+                portfolio.learn(cp_sat.best_valid(problem, budget, result))
+        if not portfolio.incumbent:
+            break
+    return portfolio.solve()
+
+
+def _cp_sat_may_help(problem: Problem, budget: Budget) -> bool:
+    has_budget = budget.seconds_left > MIN_CP_SAT_SECONDS and budget.work < budget.max_work
+    return has_budget and len(problem.stages) <= MAX_CP_SAT_STAGES
+
+
+def _by_cp_sat(problem: Problem, budget: Budget) -> SolveResult:
+    """CP-SAT's plan and bound with no queue. It starts under the queue, where plans come sooner."""
+    from smeltsched.optimize import cp_sat
+
+    result = SolveResult(None, counted_bound(problem))
+    with budget.limited_to(share=0.5), budget.silenced():
+        result = replace(result, incumbent=cp_sat.best_valid(problem, budget, result).incumbent)
+    with budget.limited_to(share=1 if result.incumbent else 0.5):
+        result = cp_sat.best_valid(problem.without_queue(), budget, result)
+    if result.bound is None:
+        recovery = cp_sat.least_breaking(problem.without_queue(), budget)
+        return SolveResult(recovery, counted_bound(problem) if recovery else None)
+    return result
+
+
+def _recovery(problem: Problem, budget: Budget, engines: Collection[Engine]) -> Incumbent | None:
+    """A plan that breaks soft rules. Only CP-SAT is sure to find one that keeps the pins."""
+    found = search.least_breaking(problem, budget) if "search" in engines else None
+    if found or "cp-sat" not in engines:
+        return found
+    from smeltsched.optimize import cp_sat
+
+    return cp_sat.least_breaking(problem.without_queue(), budget, insist_seconds=PINS_SECONDS)

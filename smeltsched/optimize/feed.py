@@ -6,6 +6,7 @@ It follows the thesis's equations 3.73 to 3.80.
 import logging
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from math import inf
 
 import pyomo.core as pyo
 
@@ -13,7 +14,7 @@ from smeltsched.aisle.levels import FeedSpan, feed_rows, feed_spans
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, FeedRow, Horizon, Task
 from smeltsched.aisle.plant import Furnace, Plant
 from smeltsched.aisle.state import FurnaceState, State
-from smeltsched.errors import NoPlanError
+from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.feed_steps import SpanLimits, stepped_rates
 from smeltsched.optimize.lexicographic import LexicographicSolver
 
@@ -26,14 +27,15 @@ _LOG = logging.getLogger(__name__)
 
 
 def steady_feed(
-    plant: Plant, state: State, horizon: Horizon, tasks: Sequence[Task]
+    plant: Plant, state: State, horizon: Horizon, tasks: Sequence[Task], seconds: float = inf
 ) -> tuple[FeedRow, ...]:
     """Every furnace's feed rows for a plan's tasks, with the steadiest rates that are valid.
 
     The feed is cut below its range only where the furnace would otherwise overflow. If the plant
     gives a least change, the QP's rates are then replaced by a few steps of at least that size.
+    After `seconds`, the rates are still valid, but may be less steady.
     """
-    rows = []
+    rows, budget = [], Budget(seconds)
     for furnace in plant.furnaces:
         spans, now = feed_spans(furnace, state, horizon, tasks), state.furnaces[furnace.name]
         limits = _limits(furnace, now, spans, may_cut=False)
@@ -42,9 +44,12 @@ def steady_feed(
         margin = min(
             plant.objective.level_margin_ladles, (furnace.max_ladles - furnace.min_ladles) / 2
         )
-        rates = _steadiest_rates(furnace, now, spans, limits, margin)
+        rates = _steadiest_rates(furnace, now, spans, limits, margin, budget)
+        if rates is None:
+            _LOG.warning("The feed of %s keeps the rules, but is not the steadiest.", furnace.name)
+            rates = _held_rates(now, spans, limits)
         rates = list(map(_without_noise, rates, spans, limits))
-        if least := plant.objective.least_feed_change_ladles_per_h:
+        if (least := plant.objective.least_feed_change_ladles_per_h) and not budget.is_spent:
             rates = stepped_rates(
                 furnace, now, spans, limits, rates, margin=margin, least_change=least
             )
@@ -83,10 +88,16 @@ def _steadiest_rates(
     spans: Sequence[FeedSpan],
     limits: Sequence[SpanLimits],
     margin: float,
-) -> list[float]:
-    """Minimise the feed cut, then how far levels go into the margin, then the changes in rate."""
+    budget: Budget,
+) -> list[float] | None:
+    """Minimise the feed cut, then how far levels go into the margin, then the changes in rate.
+
+    None if HiGHS finds no rates in time.
+    """
     if all(allowed.slowest == allowed.fastest for allowed in limits):
         return [allowed.slowest for allowed in limits]
+    if budget.is_spent:
+        return None
     model, index = pyo.ConcreteModel(), range(len(spans))
     model.rate = pyo.Var(index, bounds=lambda _, n: (limits[n].slowest, limits[n].fastest))
     model.level = pyo.Var(index, bounds=lambda _, n: (limits[n].lowest, limits[n].highest))
@@ -102,9 +113,9 @@ def _steadiest_rates(
         model.rules.add(level - model.into_margin[n] <= furnace.max_ladles - margin)
         if limits[n].slowest < span.feed_min_ladles_per_h:
             model.rules.add(fed + model.cut.add() >= span.feed_min_ladles_per_h * span.hours)
-    solver = LexicographicSolver(model)
+    solver = LexicographicSolver(model, budget)
     if not all(solver.minimise(sum(each.values())) for each in (model.cut, model.into_margin)):
-        raise NoPlanError(f"The feed LP found no rates for {furnace.name}.")
+        return None
     current = [] if now.feed_ladles_per_h is None else [now.feed_ladles_per_h]
     changes = pairwise([*current, *model.rate.values()])
     squared_changes = sum((after - before) ** 2 for before, after in changes)
@@ -128,6 +139,27 @@ def _steadiest_rates(
         *(allowed.fastest - rate for allowed, rate in zip(limits, rates, strict=True)),
     )
     return [rate + max(0, rise) for rate in rates]
+
+
+def _held_rates(
+    now: FurnaceState, spans: Sequence[FeedSpan], limits: Sequence[SpanLimits]
+) -> list[float]:
+    """Valid rates that need no solver: each is held until the limits force it to change."""
+    # Backward: the levels at each span's end from which all the later limits can be kept.
+    ranges, low, high = [], -inf, inf
+    for span, allowed in zip(reversed(spans), reversed(limits), strict=True):
+        low, high = max(low, allowed.lowest), min(high, allowed.highest)
+        ranges.append((low, high))
+        low += span.drawn_ladles - allowed.fastest * span.hours
+        high += span.drawn_ladles - allowed.slowest * span.hours
+    rates, level, rate = [], now.level_ladles, now.feed_ladles_per_h or 0
+    for span, allowed, (low, high) in zip(spans, limits, reversed(ranges), strict=True):
+        unfed = level - span.drawn_ladles
+        rate = max(rate, span.feed_min_ladles_per_h, (low - unfed) / span.hours)
+        rate = max(min(rate, (high - unfed) / span.hours, allowed.fastest), allowed.slowest)
+        rates.append(rate)
+        level = unfed + rate * span.hours
+    return rates
 
 
 def _without_noise(rate: float, span: FeedSpan, allowed: SpanLimits) -> float:

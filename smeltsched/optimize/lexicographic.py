@@ -15,6 +15,7 @@ from pyomo.common.collections import ComponentMap
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.repn import generate_standard_repn
 
+from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.solvers import Expression, Model
 
 # HiGHS pulls a QP's variables toward zero, by default enough to show in a steady rate.
@@ -27,10 +28,12 @@ _OBJECTIVE_SLACKS = (1e-7, 1e-5, 1e-4)
 class LexicographicSolver:
     """Minimises one objective after another, holding each at its optimum for those that follow.
 
-    Between two objectives the model may gain constraints, and its variables new bounds.
+    Between two objectives the model may gain constraints, and its variables new bounds. Once the
+    `budget`'s time is up, no more optima are found.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, budget: Budget | None = None) -> None:
+        self._budget = budget or Budget()
         self.model, self._highs, self._slacks = model, highspy.Highs(), list(_OBJECTIVE_SLACKS)
         self._columns = ComponentMap()
         self._sent: set[Expression] = set()
@@ -46,6 +49,8 @@ class LexicographicSolver:
         """
         if not is_potentially_variable(objective):
             return True
+        if self._budget.is_spent:
+            return False
         terms = generate_standard_repn(objective, quadratic=True)
         self._send_constraints()
         self._send_objective(terms)
@@ -69,6 +74,9 @@ class LexicographicSolver:
         while True:
             for row, optimum in self._optimum_by_row.items():
                 self._highs.changeRowBounds(row, -inf, optimum + self._slacks[0])
+            # HiGHS counts its time over all runs.
+            seconds = self._highs.getRunTime() + max(0, self._budget.seconds_left)
+            self._highs.setOptionValue("time_limit", seconds)
             self._highs.run()
             solved = bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
             if solved or len(self._slacks) == 1 or not self._optimum_by_row:

@@ -6,8 +6,7 @@ from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import Pin, State
 from smeltsched.aisle.wording import local_text, task_name
-from smeltsched.errors import NoPlanError
-from smeltsched.optimize import search
+from smeltsched.errors import PinConflictError
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.solution import tasks_of
@@ -16,21 +15,15 @@ from smeltsched.optimize.stability import keeps_pins
 MAX_PINS_NAMED = 12
 
 
-def pin_conflict(plant: Plant, state: State, horizon: Horizon, budget: Budget) -> NoPlanError:
+def pin_conflict(plant: Plant, state: State, horizon: Horizon, budget: Budget) -> PinConflictError:
     """An error that names pins which conflict, and which would not if any one were left out."""
 
     def has_plan(pins: Sequence[Pin]) -> bool:
-        # Out of time, no more pins are ruled out, so the set may be larger than it need be.
-        if budget.seconds_left < 0:
-            return True
         pinned = state.model_copy(update={"pins": tuple(pins)})
-        problem = Problem.of(plant, pinned, horizon)
-        incumbent = search.any_plan(problem, budget)
-        if incumbent is None:
-            return False
-        return keeps_pins(pinned, horizon, tasks_of(problem, incumbent.placements))
+        return _has_plan(Problem.of(plant, pinned, horizon), budget)
 
-    pins = _minimal_conflict([], sorted(state.pins, key=lambda pin: pin.start_at), has_plan)
+    inside = (pin for pin in state.pins if pin.start_at < horizon.horizon_end)
+    pins = _minimal_conflict([], sorted(inside, key=lambda pin: pin.start_at), has_plan)
     subject = "this pin" if len(pins) == 1 else "these pins together"
     lines = [f"No plan was found that keeps {subject}, given the start state and its windows:"]
     lines += [
@@ -39,7 +32,25 @@ def pin_conflict(plant: Plant, state: State, horizon: Horizon, budget: Budget) -
     ]
     if len(pins) > MAX_PINS_NAMED:
         lines.append(f"and {len(pins) - MAX_PINS_NAMED} more")
-    return NoPlanError("\n  ".join(lines))
+    return PinConflictError("\n  ".join(lines))
+
+
+def _has_plan(problem: Problem, budget: Budget) -> bool:
+    """Whether some plan keeps a problem's pins. It is taken to, unless it is proved that none does.
+
+    So when the time is up no more pins are cleared, and more may be named than need be.
+    """
+    from smeltsched.optimize import cp_sat
+
+    state, horizon = problem.timeline.state, problem.timeline.horizon
+    if budget.is_spent:
+        return True
+    with budget.limited_to(share=0.25):
+        found, is_proved = cp_sat.any_plan(problem, budget)
+    if not found:
+        return not is_proved
+    # Two pins on one task look like one to a solver.
+    return keeps_pins(state, horizon, tasks_of(problem, found.placements))
 
 
 def _minimal_conflict(

@@ -1,11 +1,11 @@
 """What a solver returns, and how that converts to a plan's tasks and back."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from smeltsched.aisle.plan import Task
+from smeltsched.aisle.plan import Engine, Task
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import CandidateStage
@@ -36,7 +36,7 @@ class ObjectiveValue(NamedTuple):
 
 @dataclass(frozen=True)
 class Incumbent:
-    """The best plan that a solver has found so far.
+    """The best plan that has been found so far, and the engine that found it.
 
     `breaches` are zero unless it is a recovery. They are the minutes for which ladles wait past
     their limit, the ladles of feed that are cut, and the minutes by which open cycles and stages
@@ -46,6 +46,7 @@ class Incumbent:
     placements: tuple[Placement, ...]
     objective: ObjectiveValue
     breaches: tuple[float, ...] = (0, 0, 0)
+    engine: Engine = "search"
 
     @property
     def rank(self) -> tuple[float, ...]:
@@ -71,6 +72,12 @@ class SolveResult:
             and self.bound is not None
             and self.incumbent.objective.production >= self.bound
         )
+
+
+def objective_of(problem: Problem, placements: Sequence[Placement]) -> ObjectiveValue:
+    """The production of these placements, and the washout ladles that they use."""
+    washouts = sum(each.washout and not each.candidate.begun for each in placements)
+    return ObjectiveValue(problem.production([each.candidate for each in placements]), washouts)
 
 
 def tasks_of(problem: Problem, placements: Iterable[Placement]) -> tuple[Task, ...]:

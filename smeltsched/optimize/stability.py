@@ -19,7 +19,7 @@ from smeltsched.optimize.margins import NO_MARGINS, tightened
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.holding import HeldTap, holding
 from smeltsched.optimize.robust import Schedule
-from smeltsched.optimize.solution import ObjectiveValue, Placement, placements_of, tasks_of
+from smeltsched.optimize.solution import ObjectiveValue, Placement, objective_of, placements_of, tasks_of
 from smeltsched.optimize.timing import BREACH_ORDER, TimingModel, stage_key
 from smeltsched.optimize.warm_up import load_search
 from smeltsched.optimize.worth import searched
@@ -47,7 +47,7 @@ def around_pins(pinned: Draft, seen: Draft, budget: Budget) -> Draft:
     standard = _Standard.of(pinned)
     fixed = {task.key for task in standard.problem.fixed}
     baseline = Baseline(standard.problem, [task for task in seen.tasks if task.key not in fixed])
-    as_seen = _objective(baseline.placements)
+    as_seen = objective_of(standard.problem, baseline.placements)
     if pinned.margins and pinned.margins.share and pinned.plant.objective.safety_factor:
         # With margins a sequence is chosen by its worth, so the one seen may make less on purpose.
         standard = replace(standard, objective=min(standard.objective, as_seen))
@@ -90,7 +90,7 @@ class _Standard:
     def of(cls, solved: Draft) -> "_Standard":
         problem = problem_within_margins(solved)
         placements = placements_of(problem, solved.tasks)
-        return cls(solved, problem, placements, _objective(placements))
+        return cls(solved, problem, placements, objective_of(problem, placements))
 
     @cached_property
     def breaches(self) -> Sequence[float]:
@@ -140,7 +140,7 @@ class _Holds:
             self._keep_order(self.shift, SHIFT_SEARCHES)
         self._is_good_enough = self._makes_as_much
         if self.best is not self.standard.placements:
-            objective = min(_objective(self.best), self.standard.objective)
+            objective = min(objective_of(self.problem, self.best), self.standard.objective)
             self.standard = replace(self.standard, objective=objective)
         # The outlook may not undo what the shift has kept by chance.
         best, outlook = _taps(self.best), list(self.taps)[len(self.shift) :]
@@ -212,7 +212,7 @@ class _Holds:
         return placements if self._is_good_enough(placements) else []
 
     def _makes_as_much(self, placements: Sequence[Placement]) -> bool:
-        return _objective(placements) >= self.standard.objective
+        return objective_of(self.problem, placements) >= self.standard.objective
 
     def _does_as_much_this_shift(self, placements: Sequence[Placement]) -> bool:
         """Whether it falls short only in the outlook, if at all.
@@ -224,7 +224,7 @@ class _Holds:
             [self.period_end, *(taps[key].tap_at or 0 for key in self.shift if key in taps)]
         )
         made, rival = (
-            _objective([each for each in plan if (each.pour_at or 0) <= until + EPSILON])
+            objective_of(self.problem, [each for each in plan if (each.pour_at or 0) <= until + EPSILON])
             for plan in (placements, self.standard.placements)
         )
         return made >= rival or self._makes_as_much(placements)
@@ -240,11 +240,6 @@ def _taps(placements: Sequence[Placement]) -> dict[StageKey, Placement]:
 def _after_last(order: Sequence[StageKey], taps: Sequence[StageKey]) -> int:
     """How many taps of the order it takes to reach the last of `taps`."""
     return max((turn for turn, key in enumerate(order, start=1) if key in taps), default=0)
-
-
-def _objective(placements: Sequence[Placement]) -> ObjectiveValue:
-    made = round(sum(each.candidate.weight for each in placements), 6)
-    return ObjectiveValue(made, sum(each.washout for each in placements))
 
 
 def _breaches(timing: TimingModel) -> list[float]:

@@ -1,4 +1,4 @@
-"""The methods `auto` and `milp`, as the four stages of a solve."""
+"""The methods `auto`, `cp-sat` and `milp`, as the four stages of a solve."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -7,17 +7,18 @@ from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import FeedRow
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize import search
+from smeltsched.optimize.baseline import Baseline
 from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget, Progress
 from smeltsched.optimize.draft import Draft
-from smeltsched.optimize.engines import best_valid, recover
+from smeltsched.optimize.engines import best_plan
 from smeltsched.optimize.feed import steady_feed
-from smeltsched.optimize.margins import margins_to_try, with_level_margin
+from smeltsched.optimize.margins import NO_MARGINS, margins_to_try, with_level_margin
 from smeltsched.optimize.milp import milp_bound
 from smeltsched.optimize.pin_conflicts import pin_conflict
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.robust import Schedule, solve_with_margins
-from smeltsched.optimize.solution import placements_of, tasks_of
+from smeltsched.optimize.solution import Incumbent, SolveResult, objective_of, placements_of, tasks_of
 from smeltsched.optimize.stability import around_pins, keeps_pins
 from smeltsched.optimize.timing import retime
 from smeltsched.optimize.warm_up import load_search
@@ -26,13 +27,15 @@ from smeltsched.optimize.worth import best_sequence
 # Shares of the time limit: the most for `bound`, and what `solve` leaves to `timing` and `feed`.
 BOUND_SHARE = 0.25
 REFINING_SHARE = 0.05
+# Each of those two gets this long even if the time is up, which is enough for any ordinary plan.
+MIN_REFINING_SECONDS = 1
 
 # Under a spread, the exact solve only shows what the margins cost, so it gets a work limit. So does
 # each search for a sequence with margins. Both are in millions of steps for a day of the horizon.
 YARDSTICK_WORK_PER_DAY = 3
 MARGINS_WORK_PER_DAY = 1
 # So does the solve without the pins, which finds again the plan that the planner saw.
-UNPINNED_WORK_PER_DAY = 5
+UNPINNED_WORK_PER_DAY = 20
 
 
 def bound(draft: Draft) -> Draft:
@@ -41,6 +44,9 @@ def bound(draft: Draft) -> Draft:
     budget, counted = Budget(BOUND_SHARE * options.time_limit), counted_bound(problem)
     if options.method == "milp":
         return replace(draft, bound=milp_bound(problem, options.solver, budget, counted))
+    if options.method == "cp-sat":
+        # The merged furnace's bound rests on the queue, which this method does without.
+        return replace(draft, bound=counted)
     return replace(draft, bound=search.aggregated_bound(problem, budget, counted))
 
 
@@ -50,25 +56,47 @@ def solve(draft: Draft, progress: Progress | None = None) -> Draft:
     If no plan keeps every rule, the result is a recovery. If none keeps the pins, `NoPlanError`
     names those that conflict. With pins, it stays close to the plan that there is without them.
     """
-    budget, solved = Budget(draft.seconds_left), solve_freely(draft, progress)
+    budget = Budget(draft.seconds_left)
     # Under a spread, it is `timing` that has the last word on the sequence.
-    return solved if draft.plant.has_spread else _close_to_unpinned(solved, budget)
+    if draft.plant.has_spread or not (seen := _unpinned(draft, budget.seconds_left / 2)):
+        return solve_freely(draft, progress)
+    is_kept = keeps_pins(draft.state, draft.horizon, seen.tasks)
+    if is_kept and seen.bound == production(seen.plant, seen.state, seen.horizon, seen.tasks):
+        # Pins that ask for nothing new change nothing.
+        return replace(draft, tasks=seen.tasks, bound=seen.bound, engine=seen.engine)
+    pinned = solve_freely(draft, progress, budget.seconds_left, seen if is_kept else None)
+    return around_pins(pinned, seen, budget)
 
 
-def solve_freely(draft: Draft, progress: Progress | None = None) -> Draft:
-    """`solve`, with no regard for any other plan."""
+def solve_freely(
+    draft: Draft,
+    progress: Progress | None = None,
+    seconds: float | None = None,
+    start: Draft | None = None,
+) -> Draft:
+    """`solve`, with no regard for any other plan than one to `start` from, if that is given."""
     problem, options = _problem(draft), draft.options
-    seconds = draft.seconds_left - REFINING_SHARE * options.time_limit
+    seconds = draft.seconds_left if seconds is None else seconds
     if _wants_margins(draft) and not options.work_limit and options.method == "auto":
         options = replace(options, work_limit=YARDSTICK_WORK_PER_DAY * _days(draft))
-    budget = Budget(seconds, progress, options.work_limit)
-    result = best_valid(problem, options, budget, draft.bound)
-    if not result.incumbent:
-        result = recover(problem, budget, result.bound)
-    tasks = tasks_of(problem, result.incumbent.placements if result.incumbent else ())
+    budget = Budget(seconds - REFINING_SHARE * options.time_limit, progress, options.work_limit)
+    known = SolveResult(_incumbent(problem, start) if start else None, draft.bound)
+    failed = [failure.engine for failure in draft.failed_engines]
+    result = best_plan(problem, options, budget, known, failed)
+    best = result.incumbent
+    tasks = tasks_of(problem, best.placements if best else ())
     if not keeps_pins(draft.state, draft.horizon, tasks):
         raise pin_conflict(draft.plant, draft.state, draft.horizon, Budget(options.time_limit))
-    return replace(draft, tasks=tasks, bound=result.bound)
+    return replace(draft, tasks=tasks, bound=result.bound, engine=best.engine if best else "idle")
+
+
+def _incumbent(problem: Problem, solved: Draft) -> Incumbent | None:
+    """Another draft's tasks as a plan for this problem, if they are valid."""
+    if Schedule.of(problem, solved.tasks, NO_MARGINS).breaches:
+        return None
+    placements = Baseline(problem, [t for t in solved.tasks if t not in problem.fixed]).placements
+    objective = objective_of(problem, placements)
+    return Incumbent(tuple(placements), objective, engine=solved.engine or "search")
 
 
 def timing(draft: Draft) -> Draft:
@@ -76,39 +104,39 @@ def timing(draft: Draft) -> Draft:
 
     Under a spread, the times must also leave margins, and that may take another order.
     """
-    if draft.plant.has_spread:
-        budget = Budget(draft.seconds_left)
-        return _close_to_unpinned(time_freely(draft), budget)
-    try:
-        return time_freely(draft)
-    except NoPlanError:
-        # A task that is pinned where a plan had it may be a fraction of a second too early for the
-        # LP, since plans are rounded. That plan's own times then stand, for the checker to judge.
-        if not draft.state.pins:
-            raise
-        return draft
+    budget, timed = Budget(draft.seconds_left), time_freely(draft)
+    if draft.plant.has_spread and (seen := _unpinned(timed, budget.seconds_left)):
+        return around_pins(timed, seen, budget)
+    return timed
 
 
 def time_freely(draft: Draft) -> Draft:
     """`timing`, with no regard for any other plan."""
     problem = _problem(draft)
-    placements = retime(problem, placements_of(problem, draft.tasks))
-    timed = replace(draft, tasks=tasks_of(problem, placements))
+    placements = placements_of(problem, draft.tasks)
+    try:
+        timed = replace(draft, tasks=tasks_of(problem, retime(problem, placements, _seconds(draft))))
+    except NoPlanError:
+        # The LP is exact, so it may miss a plan that is within the checker's tolerance. And it may
+        # run out of time. The engine's own times then stand, if they pass.
+        if not all(each.is_soft for each in Schedule.of(problem, draft.tasks, NO_MARGINS).breaches):
+            raise
+        timed = draft
     return _with_margins(timed, problem) if draft.plant.has_spread else timed
 
 
-def _close_to_unpinned(pinned: Draft, budget: Budget) -> Draft:
-    """An equally good draft that is close to the plan without pins, which the planner has seen."""
+def _unpinned(pinned: Draft, seconds: float) -> Draft | None:
+    """The plan without the pins, which the planner has seen. None if there is no call for it."""
     state, options = pinned.state, pinned.options
     has_pins = any(pin.start_at < pinned.horizon.horizon_end for pin in state.pins)
-    if not has_pins or options.method != "auto" or (seconds := budget.seconds_left) <= 0:
-        return pinned
+    if not has_pins or options.method != "auto" or pinned.failed_engines or seconds <= 0:
+        return None
     options = replace(options, time_limit=seconds)
     if not _wants_margins(pinned):
         work_limit = options.work_limit or UNPINNED_WORK_PER_DAY * _days(pinned)
         options = replace(options, work_limit=work_limit)
     unpinned = Draft(pinned.plant, state.model_copy(update={"pins": ()}), pinned.horizon, options)
-    return around_pins(pinned, time_freely(solve_freely(bound(unpinned))), budget)
+    return time_freely(solve_freely(bound(unpinned)))
 
 
 def _with_margins(exact: Draft, problem: Problem) -> Draft:
@@ -125,8 +153,9 @@ def _with_margins(exact: Draft, problem: Problem) -> Draft:
     # The exact solve may have been cut short, and it alone keeps the queue that the bound assumes.
     made, made_without = (production(*inputs, tasks) for tasks in (best.tasks, exact.tasks))
     margins = replace(best.margins, objective_without=max(made, made_without))
+    engine = exact.engine if best.tasks is exact.tasks else "search"
     bound = None if exact.bound is None else max(exact.bound, made)
-    return replace(exact, tasks=best.tasks, margins=margins, bound=bound)
+    return replace(exact, tasks=best.tasks, margins=margins, bound=bound, engine=engine)
 
 
 def _wants_margins(draft: Draft) -> bool:
@@ -141,7 +170,12 @@ def _days(draft: Draft) -> float:
 def feed(draft: Draft) -> tuple[FeedRow, ...]:
     """Choose the steadiest feed rates for the tasks, with the feed QP."""
     plant = with_level_margin(draft.plant, draft.margins)
-    return steady_feed(plant, draft.state, draft.horizon, draft.tasks)
+    return steady_feed(plant, draft.state, draft.horizon, draft.tasks, _seconds(draft))
+
+
+def _seconds(draft: Draft) -> float:
+    """The time that the timing LP or the feed QP may take."""
+    return max(MIN_REFINING_SECONDS, draft.seconds_left)
 
 
 def _problem(draft: Draft) -> Problem:

@@ -25,6 +25,7 @@ from smeltsched.archive.plan_files import (
 )
 from smeltsched.errors import BadInputError, NoPlanError, SmeltschedError
 from smeltsched.historian.suites import validate_table
+from smeltsched.optimize.fallback import failure_warnings
 from smeltsched.pipeline.reporting import report_of
 from smeltsched.pipeline.run import Run, SolveStart
 from smeltsched.stages import confirm
@@ -74,7 +75,7 @@ class Outcome:
             casts=summary.casts,
             committed_casts=summary.committed_casts,
             start_state=manifest.start_state,
-            warnings=(*summary.warnings, *summary.filled),
+            warnings=(*summary.warnings, *summary.filled, *failure_warnings(summary.failed_engines)),
             breaches=summary.breaches,
         )
 

@@ -140,6 +140,10 @@ def down(sequence: TaskSequence) -> Iterator[TimeLag]:
                 yield from (TimeLag("down", part.end, outage.start) for part in parts)
             else:
                 yield from (TimeLag("down", outage.end, part.start) for part in parts)
+    for cycle in (cycle for cycle in sequence.cycles if cycle.carried):
+        for window in sequence.state.foreseen_outages(cycle.converter):
+            if interval := sequence.cycle_interval(cycle):
+                yield TimeLag("down", interval.end, sequence.at(window.start_at), kind=LagKind.SOFT)
 
 
 def pin(sequence: TaskSequence) -> Iterator[TimeLag]:

@@ -138,6 +138,8 @@ class Ladder:
         action, plan = self._only(only) if only else self._first_that_works()
         reason = reason or " ".join(self.disruption.reasons()) or "A repair was asked for."
         plan = with_cues(replace(plan, seconds=self._seconds), self.disruption.wait_minutes)
+        if action != "replan":
+            plan = replace(plan, provenance=self.options.provenance("repair"))
         return self._repair(action, confirm(plan), reason)
 
     def _faults(self, only: Action | None) -> Iterator[str]:

@@ -131,6 +131,7 @@ class _ByWorth:
             bound=counted_bound(now.problem),
             tasks=Baseline(now.problem, now.backlog).with_old_ids(schedule.tasks),
             margins=schedule.margins if now.plant.has_spread else None,
+            engine="search",
         )
         plan = stages.completed(draft, schedule.feed)
         action: Action = "retime" if self._keeps_the_shift(plan) else "replan"

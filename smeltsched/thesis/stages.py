@@ -79,7 +79,7 @@ def solve(draft: Draft, progress: Progress | None = None) -> Draft:
     if proved is not None and abs(proved - made) <= MAX_OPTIMAL_GAP:
         proved = made
     budget.report(made, proved)
-    return replace(draft, tasks=tasks, bound=proved)
+    return replace(draft, tasks=tasks, bound=proved, engine="thesis")
 
 
 def timing(draft: Draft) -> Draft:

@@ -111,7 +111,7 @@ def _over_limit(view: View, claims: list[_SlotClaim]) -> Iterator[Breach]:
 
 
 def down(view: View) -> Iterator[Breach]:
-    """No task overlaps a `down` window of its unit, and no new cycle spans one."""
+    """No task overlaps a `down` window of its unit, and no cycle spans one that was foreseen."""
     for window in down_windows(view.state.windows):
         for task in (task for task in view.tasks if window.stops(task.task, task.unit)):
             at, minutes = _overlap(view, window, task.start_at, task.end_at)
@@ -124,7 +124,7 @@ def down(view: View) -> Iterator[Breach]:
             at, minutes = _overlap(view, window, cycle.started_at or view.end, view.ended_at(cycle))
             if minutes > TOLERANCE_MINUTES:
                 message = f"cycle {cycle.cycle_id} is open for {number(minutes)} min of the outage."
-                yield Breach("down", window.unit, at, minutes, "minutes", message)
+                yield Breach("down", window.unit, at, minutes, "minutes", message, cycle.carried)
 
 
 def _overlap(

@@ -59,7 +59,9 @@ class View:
         """The outages of its converter that were known when the cycle was opened."""
         if self._hindsight:
             return self._hindsight.foreseen.get(cycle.key, ())
-        return () if cycle.carried else down_windows(self.state.windows, cycle.converter)
+        if cycle.carried:
+            return self.state.foreseen_outages(cycle.converter)
+        return down_windows(self.state.windows, cycle.converter)
 
     def ended_at(self, cycle: Cycle) -> datetime:
         """The end of the cycle's cast, or of the horizon if it is still open then."""

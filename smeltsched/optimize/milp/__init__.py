@@ -4,23 +4,25 @@
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import pyomo.core as pyo
 
 from smeltsched.optimize.bounds import MILP_TOLERANCE, round_down
 from smeltsched.optimize.budget import Budget
-from smeltsched.optimize.milp.model import Inequality, MilpModel
+from smeltsched.optimize.milp.model import Inequality, MilpModel, no_later
 from smeltsched.optimize.milp.rules import RULES
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.solution import Incumbent, ObjectiveValue, Placement, SolveResult
+from smeltsched.optimize.solution import Incumbent, Placement, SolveResult, objective_of
 from smeltsched.optimize.solvers import Expression, MilpResult, maximise
 
 
 def milp_bound(problem: Problem, solver: str, budget: Budget, known_bound: float) -> float | None:
     """Bound production by solving with the furnaces merged. None if even that is infeasible."""
     milp = Milp(problem.aggregated(), solver, known_bound)
-    result = milp.maximise(milp.production, budget)
-    return None if result.infeasible else round_down(problem, min(known_bound, result.bound))
+    result = milp.maximise_production(budget)
+    bound = result.bound + MILP_TOLERANCE * milp.unit
+    return None if result.infeasible else round_down(problem, min(known_bound, bound))
 
 
 def solve_milp(problem: Problem, solver: str, budget: Budget, known: SolveResult) -> SolveResult:
@@ -31,14 +33,17 @@ def solve_milp(problem: Problem, solver: str, budget: Budget, known: SolveResult
     assert known.bound is not None
     milp, best = Milp(problem, solver, known.bound), known.incumbent
     warm = best is not None and milp.accepts(best.placements, budget)
-    result = milp.maximise(milp.production, budget, warm)
+    result = milp.maximise_production(budget, warm)
     if result.solved and (best is None or milp.solution().objective > best.objective):
         best = milp.solution()
     if best is None:
         bound = None if result.infeasible else round_down(problem, min(known.bound, result.bound))
         return SolveResult(None, bound)
     production = best.objective.production
-    if result.bound >= production - MILP_TOLERANCE:
+    tolerance = MILP_TOLERANCE * milp.unit
+    if abs(result.bound - production) <= tolerance:
+        bound = production
+    elif result.bound > production:
         bound = max(production, round_down(problem, min(known.bound, result.bound)))
     else:
         # The search lets a rounded level pass where the MILP does not, so this bound is void.
@@ -55,18 +60,22 @@ def solve_milp(problem: Problem, solver: str, budget: Budget, known: SolveResult
 class Milp:
     """A problem's MILP with all its rules, ready to be solved for one objective after another.
 
-    `production` and `washouts` are the two objectives. `known_bound` caps the first.
+    `production`, counted in `unit`, and `washouts` are the two objectives. `known_bound` caps the
+    first.
     """
 
     def __init__(self, problem: Problem, solver: str, known_bound: float) -> None:
         self.model, self.solver = MilpModel(problem), solver
         stages = self.model.stages.values()
-        self.production = sum(stage.candidate.weight * stage.done for stage in stages)
         self.washouts = sum(stage.washout for stage in stages if not stage.candidate.begun)
         self._possible = True
         for rule in RULES:
             self._add(rule.__name__, rule(self.model))
-        self._add("known_bound", [self.production <= known_bound + MILP_TOLERANCE])
+        # A solver's tolerances are absolute, so small weights are scaled up.
+        self.unit = min(1, problem.weights.least)
+        earned = sum(stage.candidate.weight * stage.done for stage in stages)
+        self.production = (earned - self._growth_lost()) / self.unit
+        self._add("known_bound", [self.production <= known_bound / self.unit + MILP_TOLERANCE])
         # A solver is sent no model without variables, so there is always this one.
         self._nothing = self.model.real(0, 0)
         self.model.pyomo.objective = pyo.Objective(expr=self._nothing, sense=pyo.maximize)
@@ -80,9 +89,26 @@ class Milp:
             else:
                 constraints.add(inequality)
 
+    def _growth_lost(self) -> Expression:
+        """The weight that stages lose under `cycle_growth`, where cycles before are left out."""
+        model, rows, lost = self.model, list[Inequality](), 0
+        for cycle in model.problem.cycles:
+            optional = len(model.problem.optional_before(cycle))
+            for stage in (s for s in model.stages_of(cycle) if optional and s.candidate.growth):
+                left_out = model.real(0, optional)
+                rows += no_later(model.left_out_before(cycle), left_out, stage.done)
+                lost += stage.candidate.growth * left_out
+        self._add("left_out", rows)
+        return lost
+
     def require_production(self, production: float) -> None:
         """Keep production at least this high in the solves that follow."""
-        self._add("kept", [self.production >= production - MILP_TOLERANCE])
+        self._add("kept", [self.production >= production / self.unit - MILP_TOLERANCE])
+
+    def maximise_production(self, budget: Budget, warm: bool = False) -> MilpResult:
+        """Solve for production, and give the bound in the plant's own weights."""
+        result = self.maximise(self.production, budget, warm)
+        return replace(result, bound=result.bound * self.unit)
 
     def maximise(self, objective: Expression, budget: Budget, warm: bool = False) -> MilpResult:
         """Solve for one objective. With `warm`, start from the last solution."""
@@ -114,8 +140,7 @@ class Milp:
     def solution(self) -> Incumbent:
         """The plan that the last successful solve found."""
         placements = tuple(self._placements())
-        made = round(sum(placement.candidate.weight for placement in placements), 6)
-        return Incumbent(placements, ObjectiveValue(made, round(pyo.value(self.washouts))))
+        return Incumbent(placements, objective_of(self.model.problem, placements), engine="milp")
 
     def _placements(self) -> Iterator[Placement]:
         model = self.model

@@ -7,6 +7,7 @@ model infeasible. Numbers in brackets are the thesis's equations. docs/model.md 
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from itertools import combinations, pairwise
+from math import inf
 from typing import NamedTuple
 
 from smeltsched.optimize.milp.model import (
@@ -17,7 +18,7 @@ from smeltsched.optimize.milp.model import (
     may_overlap,
     no_later,
 )
-from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
+from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage, allowed_starts
 from smeltsched.optimize.problem.furnaces import FurnaceData
 from smeltsched.optimize.problem.timeline import Interval
 from smeltsched.optimize.solvers import Expression
@@ -120,6 +121,17 @@ def max_cycle(model: MilpModel) -> Iterator[Inequality]:
     for cycle in model.problem.cycles:
         for opened, conditions in _open_intervals(model, cycle):
             yield from no_later(opened.end, opened.start + longest, *conditions)
+            yield from no_later(opened.end, min(cycle.cast_by, model.problem.end), *conditions)
+
+
+def max_cycles(model: MilpModel) -> Iterator[Inequality]:
+    """A converter opens no more cycles than the plant allows. Only pins give it more to choose."""
+    most = model.plant.converters.max_cycles or inf
+    for converter in model.problem.converters:
+        for cycle in converter.cycles:
+            if cycle.nth > most and not cycle.carried:
+                left_out = model.left_out_before(cycle)
+                yield from no_later(cycle.nth - left_out, most, model.opens(cycle))
 
 
 def _open_intervals(
@@ -222,7 +234,7 @@ def _cycle_holds(model: MilpModel) -> Generator[Inequality, None, list[_Emission
     holds = []
     for converter in model.problem.converters:
         if converter.blown_until:
-            holds.append(_EmissionHold(converter.name, 0, converter.blown_until))
+            holds.append(_EmissionHold(converter.name, converter.blown_from, converter.blown_until))
         for cycle in converter.cycles:
             if not (stages := [stage for stage in model.stages_of(cycle) if stage.blows]):
                 continue
@@ -339,9 +351,12 @@ def tap_outages(model: MilpModel) -> Iterator[Inequality]:
 def pin(model: MilpModel) -> Iterator[Inequality]:
     """Pinned pours and steps start where the planner put them."""
     for candidate, stage in model.stages.items():
+        pins = [(stage.step_at(index), at) for index, at in candidate.pinned.steps_at]
         if candidate.pinned.pour_at is not None:
-            yield stage.pour_at == candidate.pinned.pour_at
-        yield from (stage.step_at(index) == at for index, at in candidate.pinned.steps_at)
+            pins.append((stage.pour_at, candidate.pinned.pour_at))
+        for start, at in pins:
+            earliest, latest = allowed_starts(at)
+            yield from (start >= earliest, start <= latest)
 
 
 def tap_pins(model: MilpModel) -> Iterator[Inequality]:
@@ -350,10 +365,11 @@ def tap_pins(model: MilpModel) -> Iterator[Inequality]:
     for candidate in model.tapped_by:
         if (at := candidate.pinned.tap_at) is None:
             continue
+        earliest, latest = allowed_starts(at)
         for n, slot in enumerate(model.slots):
             here = _in_slot(model, candidate, n)
-            yield from no_later(at, slot.start_at, here)
-            yield from no_later(slot.start_at, at + model.problem.tap_leeway_minutes, here)
+            yield from no_later(earliest, slot.start_at, here)
+            yield from no_later(slot.start_at, latest + model.problem.tap_leeway_minutes, here)
             if candidate.pinned.furnace in names:
                 yield here <= slot.on(candidate.pinned.furnace)
 
@@ -397,6 +413,7 @@ RULES = (
     crane_gap,
     standby,
     max_cycle,
+    max_cycles,
     caster,
     emission,
     washout,

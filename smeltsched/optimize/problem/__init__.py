@@ -4,7 +4,7 @@
 minutes from `as_of`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from math import ceil, inf
 
@@ -13,6 +13,7 @@ from smeltsched.aisle.plant import CAST, CASTER, CRANES, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import StageUnderway, StepLeft, stages_underway
+from smeltsched.aisle.weights import Weights
 from smeltsched.errors import BadInputError
 from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage, ConverterData
 from smeltsched.optimize.problem.converters import converter_data
@@ -137,6 +138,11 @@ class Problem:
         return any(cycle.carried and cycle.queued for cycle in self.cycles)
 
     @property
+    def casts_overtake(self) -> bool:
+        """Whether casts may leave the order of their pours, as some cycle can overtake another."""
+        return any(not cycle.queued or cycle.stages[-1].tapped_at is not None for cycle in self.cycles)
+
+    @property
     def casts_follow_steps(self) -> bool:
         """Whether casts come in the order of their stages' first steps.
 
@@ -145,6 +151,27 @@ class Problem:
         last_stages = (cycle.stages[-1] for cycle in self.cycles)
         cast_offsets = {stage.offsets(way)[-2] for stage in last_stages for way in stage.washouts}
         return len(cast_offsets) <= 1
+
+    @property
+    def weights(self) -> Weights:
+        """The objective's weights."""
+        return Weights(self.plant)
+
+    def optional_before(self, cycle: CandidateCycle) -> list[CandidateCycle]:
+        """The cycles before this one on its converter that a plan may leave out."""
+        own = next(each.cycles for each in self.converters if cycle in each.cycles)
+        return [each for each in own[: own.index(cycle)] if each.makes_way]
+
+    def production(self, stages: Collection[CandidateStage]) -> float:
+        """What a plan of these stages produces."""
+        total, done = 0.0, set(stages)
+        for converter in self.converters:
+            left_out = 0
+            for cycle in converter.cycles:
+                own = [stage for stage in cycle.stages if stage in done]
+                total += sum(stage.weight - left_out * stage.growth for stage in own)
+                left_out += not own
+        return self.weights.rounded(total)
 
     def aggregated(self) -> "Problem":
         """The relaxation in which the furnaces are merged into one (the thesis's section 3.3.2)."""
@@ -158,9 +185,20 @@ class Problem:
 
     def unqueued(self) -> "Problem":
         """A copy in which carried cycles may overtake one another, and new cycles may pass them."""
-        return replace(
-            self, converters=tuple(converter.unqueued() for converter in self.converters)
-        )
+        return self.exempting([cycle for cycle in self.cycles if cycle.carried], in_turn=False)
+
+    def without_queue(self) -> "Problem":
+        """A copy in which any cycle may overtake any other."""
+        return self.exempting(self.cycles, in_turn=bool(self.plant.objective.cycle_growth))
+
+    def exempting(self, cycles: Collection[CandidateCycle], *, in_turn: bool) -> "Problem":
+        """A copy in which these cycles are exempt from the queue.
+
+        Their converters leave the rotation, unless they must still take new cycles `in_turn`, as
+        `cycle_growth` demands.
+        """
+        converters = (each.exempting(set(cycles), in_turn) for each in self.converters)
+        return replace(self, converters=tuple(converters))
 
 
 def require_plannable_size(plant: Plant, horizon: Horizon) -> None:

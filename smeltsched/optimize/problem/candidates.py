@@ -11,6 +11,17 @@ from math import inf
 from smeltsched.aisle.plant import Stage
 from smeltsched.optimize.problem.timeline import Interval
 
+# A plan's times are rounded to the second, so a pin may miss the exact time that it stands for by
+# half of one. The solvers allow for that, and the timing LP then comes as close to it as it can.
+PIN_SLACK_MINUTES = 0.52 / 60
+
+
+def allowed_starts(*pinned_at: float | None) -> Interval:
+    """The first and the last time at which a task may start, as far as these pins on it go."""
+    if not (pins := [at for at in pinned_at if at is not None]):
+        return Interval(0, inf)
+    return Interval(max(pins) - PIN_SLACK_MINUTES, min(pins) + PIN_SLACK_MINUTES)
+
 
 @dataclass(frozen=True)
 class StagePins:
@@ -30,9 +41,10 @@ class StagePins:
 class CandidateStage:
     """One stage that the plan may do, or must do if a pin makes it `required`.
 
-    `weight` is the production that it earns. `washouts` lists the ways in which it can be charged:
-    False with matte, True with a washout. A stage under way is either `poured`, or has a ladle
-    whose tap ends at `tapped_at`. If its tap is held, `tap_turn` taps come before it.
+    `weight` is the production that it earns, less `growth` for each of its converter's earlier
+    cycles that is left out. `washouts` lists the ways in which it can be charged: False with matte,
+    True with a washout. A stage under way is either `poured`, or has a ladle whose tap ends at
+    `tapped_at`. If its tap is held, `tap_turn` taps come before it.
     """
 
     converter: str
@@ -40,6 +52,7 @@ class CandidateStage:
     charge: int
     recipe: Stage
     weight: float
+    growth: float = 0
     washouts: tuple[bool, ...] = (False,)
     tapped_at: float | None = None
     poured: bool = False
@@ -75,10 +88,10 @@ class CandidateStage:
         """The least time for which the stage emits, with matte or with a washout."""
         return min(map(self.blown_minutes, self.washouts))
 
-    def steps_pinned_at(self, washout: bool) -> list[float]:
-        """When the first step has to start, according to each pinned step."""
+    def first_step_starts(self, washout: bool) -> Interval:
+        """The first and the last time at which its steps may start, as far as their pins go."""
         offsets = self.offsets(washout)
-        return [at - offsets[index] for index, at in self.pinned.steps_at]
+        return allowed_starts(*(at - offsets[index] for index, at in self.pinned.steps_at))
 
     @cached_property
     def shortest_minutes(self) -> float:
@@ -93,7 +106,9 @@ class CandidateCycle:
 
     A `carried` cycle began before the plan, if only with a tap, and has a `started_at` once it
     holds matte. A `queued` cycle has to keep its turn in the queue. One that `makes_way` is an
-    optional cycle ahead of a pinned one, which can run whether or not this one does.
+    optional cycle ahead of a pinned one, which can run whether or not this one does. It is its
+    converter's `nth` cycle of the plan if none before it is left out. A carried cycle that was
+    opened to end before an outage has to cast by `cast_by`.
     """
 
     cycle_id: str
@@ -102,6 +117,8 @@ class CandidateCycle:
     carried: bool = False
     queued: bool = True
     makes_way: bool = False
+    nth: int = 1
+    cast_by: float = inf
 
     @property
     def shortest_minutes(self) -> float:
@@ -121,7 +138,8 @@ class ConverterData:
     since they come free in that order. The others take one whenever they are empty.
 
     Where emissions are counted by the cycle, a converter that `has_blown` keeps its emission slot
-    at least until `blown_until`, the end of its fixed blows.
+    at least until `blown_until`, the end of its fixed blows. It has the slot from `blown_from`,
+    which is 0 unless its cycle's first blow is a fixed one that has yet to start.
     """
 
     name: str
@@ -130,6 +148,7 @@ class ConverterData:
     ready_at: float
     down: tuple[Interval, ...]
     has_blown: bool
+    blown_from: float
     blown_until: float
     rank: int = 0
     in_rotation: bool = True
@@ -144,7 +163,8 @@ class ConverterData:
         """The earliest that the converter can take a ladle. Infinite if it has no work."""
         return max(self.free_at, self.ready_at) if self.cycles else inf
 
-    def unqueued(self) -> "ConverterData":
-        """A copy whose carried cycles are exempt from the queue."""
-        cycles = tuple(replace(c, queued=c.queued and not c.carried) for c in self.cycles)
-        return replace(self, cycles=cycles, in_rotation=self.in_rotation and not self.carried)
+    def exempting(self, exempt: set[CandidateCycle], in_turn: bool) -> "ConverterData":
+        """A copy in which these cycles are exempt from the queue. See `Problem.exempting`."""
+        cycles = tuple(replace(c, queued=False) if c in exempt else c for c in self.cycles)
+        in_rotation = self.in_rotation and (in_turn or exempt.isdisjoint(self.cycles))
+        return replace(self, cycles=cycles, in_rotation=in_rotation)

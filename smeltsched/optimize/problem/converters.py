@@ -6,10 +6,11 @@ from dataclasses import replace
 from itertools import count, islice
 from math import inf
 
-from smeltsched.aisle.plan import EPSILON, Task
+from smeltsched.aisle.plan import EPSILON, TOLERANCE_MINUTES, Task
 from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.state import Pin
 from smeltsched.aisle.underway import StageUnderway, name_cycle, open_cycle
+from smeltsched.aisle.weights import Weights
 from smeltsched.optimize.problem.candidates import (
     CandidateCycle,
     CandidateStage,
@@ -61,17 +62,24 @@ def _in_rotation(plant: Plant, converter: ConverterData, queue: list[ConverterDa
         return False
     if plant.objective.cycle_growth:
         return True
-    if plant.converters.max_cycles and converter.free_at and not converter.carried:
+    if len(set(map(plant.recipe[-1].steps_minutes, _ways(converter)))) > 1:
+        # A washout changes the time to the cast, so casts may leave the queue's order.
+        return False
+    if plant.converters.max_cycles and converter.cycles and converter.cycles[0].nth > 1:
         # The cycle that it is finishing counts, so it has fewer turns left than the others.
         return False
     if converter.carried:
         # A last stage that is under way is exempt from the queue, so it may cast out of turn.
-        ahead = any(other.carried for other in queue[: queue.index(converter)])
-        return not (ahead and converter.carried.stages[-1].begun)
+        return not any(cycle.stages[-1].begun for cycle in converter.cycles)
     first_cast = min(
         (c.free_at + c.cycles[0].shortest_minutes for c in queue if c.cycles), default=0
     )
     return converter.next_pour_at <= first_cast + plant.converters.standby_minutes
+
+
+def _ways(converter: ConverterData) -> set[bool]:
+    """The ways in which the converter's last stages can be charged."""
+    return {way for cycle in converter.cycles for way in cycle.stages[-1].washouts}
 
 
 class _ConverterBuilder:
@@ -91,7 +99,9 @@ class _ConverterBuilder:
         self.open = open_cycle(timeline.state, name)
         self.pins = _pins_by_cycle(plant, timeline, name)
         self.down = timeline.down(name)
-        self.cycles_so_far = 0
+        self.weights = Weights(plant)
+        # The cycles laid out so far: all of them, and those that no plan can leave out.
+        self.cycles_so_far = self.sure_cycles = 0
 
     def build(self) -> ConverterData:
         """The converter with its cycles, but not yet with its rank in the queue."""
@@ -103,16 +113,17 @@ class _ConverterBuilder:
             if not task.is_tap
         ]
         free_at, ready_at = max([0, *ends]), minute(now.ready_at) if now.ready_at else 0
-        blows = [minute(task.end_at) for task in self.fixed if task.emits]
-        done = self.plant.recipe[: now.charges_done]
+        blows = [self.timeline.interval_of(task) for task in self.fixed if task.emits]
+        blew_before = any(stage.emits for stage in self.plant.recipe[: now.charges_done])
         return ConverterData(
             name=self.name,
             cycles=() if self._is_stuck() else tuple(self._cycles(free_at)),
             free_at=free_at,
             ready_at=ready_at,
             down=self.down,
-            has_blown=bool(blows) or any(stage.emits for stage in done),
-            blown_until=max([0, *blows]),
+            has_blown=bool(blows) or blew_before,
+            blown_from=0 if blew_before or not blows else max(0, min(blows).start),
+            blown_until=max([0, *(blow.end for blow in blows)]),
         )
 
     def _is_stuck(self) -> bool:
@@ -136,18 +147,25 @@ class _ConverterBuilder:
             if cycle.stages:
                 yield cycle
                 free_at += cycle.shortest_minutes + standby
-        turn_minutes = self._cycle("", 0, counted=False).shortest_minutes + standby
+        turn_minutes = self._shortest_cycle_minutes() + standby
+        max_cycles = self.plant.converters.max_cycles or inf
+        spare_cycles = max(0, max_cycles - self.sure_cycles - len(self.pins))
         for cycle_id, pins in list(self.pins.items()):
             # As many optional cycles as could fit go ahead of a pinned one.
             free_minutes = max(0, _first_pinned_at(pins) + self._longest_wait() - free_at)
-            for optional_id in islice(new_ids, int(free_minutes // turn_minutes)):
-                yield replace(self._cycle(optional_id, 0, counted=False), makes_way=True)
+            optional = int(min((free_minutes + TOLERANCE_MINUTES) // turn_minutes, spare_cycles))
+            for optional_id in islice(new_ids, optional):
+                yield self._cycle(optional_id, 0, makes_way=True)
             yield self._cycle(cycle_id, 0)
             free_at = max(free_at + turn_minutes, _first_pinned_at(pins))
-        max_cycles = self.plant.converters.max_cycles or inf
-        while free_at < self.timeline.end and self.cycles_so_far < max_cycles:
+        while free_at < self.timeline.end and self.sure_cycles < max_cycles:
             yield self._cycle(next(new_ids), 0)
             free_at += turn_minutes
+
+    def _shortest_cycle_minutes(self) -> float:
+        """The least time that a new cycle can take, with the washouts on hand."""
+        stages = (self._stage("", n + 1, StagePins(), False) for n in range(len(self.plant.recipe)))
+        return sum(stage.shortest_minutes for stage in stages)
 
     def _longest_wait(self) -> float:
         """The longest time from the start of a tap to the start of its pour."""
@@ -161,6 +179,7 @@ class _ConverterBuilder:
             done.setdefault(stage.cycle_id, 0)
             if stage.pour and (stage.facts[-1].is_step or not stage.steps_left):
                 done[stage.cycle_id] = stage.charge
+        foreseen = self.timeline.state.foreseen_outages(self.name)
         for cycle_id, charges_done in done.items():
             cycle = replace(self._cycle(cycle_id, charges_done), carried=True)
             if self.open and self.open.cycle_id == cycle_id:
@@ -168,24 +187,26 @@ class _ConverterBuilder:
             due_at = (cycle.started_at or 0) + self.plant.converters.max_cycle_minutes
             # A cycle that an outage stops before it is due is exempt from the queue.
             stopped = any(outage.start < max(due_at, EPSILON) for outage in self.down)
-            yield replace(cycle, queued=cycle.queued and not stopped)
+            cast_by = min((self.timeline.minute(each.start_at) for each in foreseen), default=inf)
+            yield replace(cycle, queued=cycle.queued and not stopped, cast_by=cast_by)
 
-    def _cycle(self, cycle_id: str, charges_done: int, counted: bool = True) -> CandidateCycle:
-        """A cycle with its stages left. One that is `counted` uses up one of `max_cycles`."""
-        nth = self.cycles_so_far + 1
-        if counted:
-            self.cycles_so_far += 1
+    def _cycle(self, cycle_id: str, charges_done: int, makes_way: bool = False) -> CandidateCycle:
+        """The converter's next cycle, with its stages left."""
+        self.cycles_so_far += 1
+        self.sure_cycles += not makes_way
         pins: CyclePins = self.pins.pop(cycle_id, {})
         # A pinned stage needs all those before it.
         last_pinned = max(pins, default=0)
         stages = tuple(
-            self._stage(cycle_id, charge, nth, pins.get(charge, StagePins()), charge <= last_pinned)
+            self._stage(cycle_id, charge, pins.get(charge, StagePins()), charge <= last_pinned)
             for charge in range(charges_done + 1, len(self.plant.recipe) + 1)
         )
-        return CandidateCycle(cycle_id, stages, queued=not pins)
+        return CandidateCycle(
+            cycle_id, stages, queued=not pins, makes_way=makes_way, nth=self.cycles_so_far
+        )
 
     def _stage(
-        self, cycle_id: str, charge: int, nth: int, pinned: StagePins, required: bool
+        self, cycle_id: str, charge: int, pinned: StagePins, required: bool
     ) -> CandidateStage:
         stage = self.plant.stage(charge)
         candidate = CandidateStage(
@@ -199,7 +220,8 @@ class _ConverterBuilder:
                 return replace(candidate, tapped_at=self.timeline.minute(begun.facts[0].end_at))
         ways = (False, True) if stage.washout and self.timeline.state.washouts else (False,)
         washouts = ways if pinned.washout is None else (pinned.washout,)
-        return replace(candidate, weight=self.plant.weight(charge, nth), washouts=washouts)
+        weight, growth = self.weights.of(charge, self.cycles_so_far), self.weights.growth(charge)
+        return replace(candidate, weight=weight, growth=growth, washouts=washouts)
 
 
 def _pins_by_cycle(plant: Plant, timeline: Timeline, converter: str) -> dict[str, CyclePins]:

@@ -19,9 +19,11 @@ from smeltsched.optimize.search.diagram import Diagram, holds_every_plan
 from smeltsched.optimize.search.portfolio import Portfolio
 from smeltsched.optimize.solution import Incumbent, SolveResult
 
-# The labels that a node keeps: in a sweep that has to be quick, and in a recovery.
+# The labels that a node keeps: in a sweep that has to be quick, in a recovery, and in a recovery
+# that is made after the budget is spent.
 QUICK_WIDTH = 8
 RECOVERY_WIDTH = 16
+LATE_RECOVERY_WIDTH = 2
 # A recovery needs no proof, so its graphs may be thinned to this many nodes a layer.
 RECOVERY_LAYER_NODES = 400
 
@@ -66,7 +68,8 @@ def least_breaking(problem: Problem, budget: Budget) -> Incumbent | None:
         for variant in variants:
             budget.insists = best is None
             with suppress(OutOfTimeError, TooWideError):
-                found = _recover(variant, budget, fine, RECOVERY_WIDTH)
+                width = LATE_RECOVERY_WIDTH if budget.is_spent else RECOVERY_WIDTH
+                found = _recover(variant, budget, fine, width)
                 if found and (best is None or found.rank > best.rank):
                     best = found
     budget.insists = False
@@ -78,19 +81,10 @@ def good_plan(problem: Problem, budget: Budget) -> Incumbent | None:
 
     Returns None only if it cannot keep the pins or the held taps.
     """
-    if found := Portfolio(problem, budget, inf).solve(budget.max_work).incumbent:
+    if found := Portfolio(problem, budget, inf).solve().incumbent:
         return found
     with suppress(TooWideError):
         return _recover(problem, Budget(), fine=False, width=RECOVERY_WIDTH)
-    return None
-
-
-def any_plan(problem: Problem, budget: Budget) -> Incumbent | None:
-    """Quickly find some plan that keeps the pins, whichever soft rules it breaks."""
-    budget.insists = True
-    for fine in _fine_choices(problem):
-        if found := _recover(problem.unqueued(), budget, fine, QUICK_WIDTH):
-            return found
     return None
 
 

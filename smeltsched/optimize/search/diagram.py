@@ -14,7 +14,6 @@ from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.search.kernel.backward_pass import summary_size
 from smeltsched.optimize.search.kernel.graph_layer import (
     PRODUCTION,
-    PRODUCTION_SCALE,
     RESOURCES,
     SOURCE,
     TARGET,
@@ -164,25 +163,26 @@ class Diagram:
 
 
 def holds_every_plan(problem: Problem, fine: bool) -> bool:
-    """Whether every plan under the queue is a path in the graph, as a bound requires."""
+    """Whether every plan under the queue is a path in the graph, as a bound requires.
+
+    Moves are made in the order of the taps, and also in that of the casts, of the washouts and, in
+    the fine graph, of the blows. These orders can disagree only if a ladle can wait while a later
+    one is tapped and something more is done.
+    """
     if not problem.casts_follow_steps:
         return False
-    if not fine:
-        return True
-    # Moves are made in the order of the taps and of the blows. The two can disagree only if a
-    # ladle can wait while a later one is tapped and poured, and a whole blow is run.
     cranes, recipe = problem.plant.cranes, problem.plant.recipe
-    overtaking_minutes = (
-        problem.tap_turn_minutes
-        + min(stage.charge_minutes for stage in recipe)
-        + min(
-            step.lasts_minutes(washout)
-            for stage in recipe
-            for step in stage.steps
-            for washout in (False, True)
-        )
-    )
-    return cranes.transfer_max_minutes - cranes.transfer_min_minutes < overtaking_minutes
+    waits_minutes = cranes.transfer_max_minutes - cranes.transfer_min_minutes
+    spare_minutes = waits_minutes - problem.tap_turn_minutes
+    if not fine:
+        can_cross = problem.casts_overtake or len(set(problem.washouts_at)) > 1
+        return not can_cross or spare_minutes <= min(stage.charge_minutes for stage in recipe)
+    if problem.counts_cycles and any(converter.blown_from for converter in problem.converters):
+        # A label has such a converter hold its slot from the start.
+        return False
+    steps = [step for stage in recipe for step in stage.steps]
+    shortest = min(step.lasts_minutes(washout) for step in steps for washout in (False, True))
+    return spare_minutes <= shortest and holds_every_plan(problem, fine=False)
 
 
 def _build_graph(
@@ -217,13 +217,19 @@ def _build_graph(
     graph = LayeredGraph(
         points=keys[:, :converters].copy(),
         washouts=keys[:, WASHOUTS].copy(),
-        production=keys[:, PRODUCTION] / PRODUCTION_SCALE,
+        production=_production(problem, keys[:, PRODUCTION]),
         first_node=np.array(first_node),
         first_edge=np.searchsorted(target, np.arange(len(keys) + 1)),
         edge_source=source,
         edge_move=move,
     )
     return graph, is_complete
+
+
+def _production(problem: Problem, units: Ints) -> Floats:
+    """Turn each node's sum of weights into production as a plan reports it."""
+    weights, (distinct, index) = problem.weights, np.unique(units, return_inverse=True)
+    return np.array([weights.rounded(each * weights.unit) for each in distinct.tolist()])[index]
 
 
 def _graph_rules(problem: Problem, lanes: Lanes, max_open_cycles: int | None) -> GraphRules:

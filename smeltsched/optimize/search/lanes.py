@@ -5,16 +5,18 @@ make: a washout or matte, keeping an emission slot or giving it up, and leaving 
 way for a pinned one.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
+from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage, allowed_starts
 from smeltsched.optimize.problem.timeline import Interval
 from smeltsched.optimize.search.kernel.tables import (
     MOVE_RECORD,
@@ -31,7 +33,15 @@ from smeltsched.optimize.search.kernel.tables import (
 )
 
 # Counting by the cycle, a converter has yet to blow, holds its slot, or has given it up for good.
-_NOT_BLOWN, _HOLDING, _GIVEN_UP = _SLOT_STATES = range(3)
+_NOT_BLOWN, _HOLDING, _GIVEN_UP = range(3)
+
+
+class _Branch(NamedTuple):
+    """What tells a lane's points before one stage apart: the slot, and the cycles left out."""
+
+    slot_state: int
+    left_out: int = 0
+
 
 # Some of a converter's stages in order, each with its cycle.
 _Stages = list[tuple[CandidateCycle, CandidateStage]]
@@ -74,6 +84,7 @@ class _LaneBuilder:
 
     def __init__(self, problem: Problem, fine: bool, recovering: bool) -> None:
         self.problem, self.recovering = problem, recovering
+        self.weight_unit = problem.weights.unit
         self.splitter = _StageSplitter(problem, fine, recovering)
         self.moves: list[LaneMove] = []
         self.points: list[LanePoint] = []
@@ -84,45 +95,63 @@ class _LaneBuilder:
         """Add one converter's points and moves."""
         own = self.problem.converters[converter]
         stages = [(cycle, stage) for cycle in own.cycles for stage in cycle.stages]
-        points: dict[tuple[int, int], int] = {}
+        points: dict[int, dict[_Branch, int]] = defaultdict(dict)
 
-        def point_before(index: int, slot_state: int) -> int:
-            if (index, slot_state) not in points:
-                point = self._between_stages(stages[index:], slot_state)
-                points[index, slot_state] = self._add_point(point)
-            return points[index, slot_state]
+        def point_before(index: int, branch: _Branch) -> int:
+            if branch not in points[index]:
+                point = self._between_stages(stages[index:], branch.slot_state)
+                points[index][branch] = self._add_point(point)
+            return points[index][branch]
 
         holding = self.problem.counts_cycles and own.has_blown and _blows_again(stages)
-        start = point_before(0, _HOLDING if holding else _NOT_BLOWN)
+        start = point_before(0, _Branch(_HOLDING if holding else _NOT_BLOWN))
         self.starts.append(start)
         self.starts_holding.append(holding)
         if holding:
-            gives_up = LaneMove(converter, start, point_before(0, _GIVEN_UP), leaves_slot=True)
+            given_up = point_before(0, _Branch(_GIVEN_UP))
+            gives_up = LaneMove(converter, start, given_up, leaves_slot=True)
             self.moves.append(gives_up._replace(block_from=own.blown_until))
         for index, (cycle, stage) in enumerate(stages):
             left = stages[index:]
-            for slot_state in _SLOT_STATES:
-                if (source := points.get((index, slot_state))) is None:
-                    continue
-                for after, takes, leaves in self._slot_choices(left, slot_state):
+            for (slot_state, left_out), source in sorted(points[index].items()):
+                for after, takes, leaves in self._slot_choices(left, slot_state, left_out):
+                    target = point_before(index + 1, _Branch(after, left_out))
                     for washout in stage.washouts:
                         chain = self.splitter.split(converter, cycle, stage, washout, takes, leaves)
-                        self._add_chain(chain, source, point_before(index + 1, after), left)
+                        chain[0] = chain[0]._replace(weight=self._units(stage, left_out))
+                        self._add_chain(chain, source, target, left)
                 if cycle.makes_way and stage.charge == 1:
-                    target = point_before(index + _count_making_way(left), _NOT_BLOWN)
+                    skipped = _count_making_way(left)
+                    branch = _Branch(_NOT_BLOWN, left_out + self._counted(left[:skipped]))
+                    target = point_before(index + skipped, branch)
                     self.moves.append(LaneMove(converter, source, target))
+
+    def _units(self, stage: CandidateStage, left_out: int) -> int:
+        """Give a stage's weight as a whole number of `Weights.unit`."""
+        return round((stage.weight - left_out * stage.growth) / self.weight_unit)
+
+    def _counted(self, skipped: _Stages) -> int:
+        """Count the cycles that are left out, if the plant's settings depend on how many run."""
+        plant = self.problem.plant
+        matters = plant.objective.cycle_growth or plant.converters.max_cycles
+        return len({cycle for cycle, _ in skipped}) if matters else 0
 
     def _add_point(self, point: LanePoint) -> int:
         self.points.append(point)
         return len(self.points) - 1
 
-    def _slot_choices(self, left: _Stages, slot_state: int) -> Iterator[tuple[int, bool, bool]]:
-        """List the ways through the next stage, as far as its cycle's emission slot goes.
+    def _slot_choices(
+        self, left: _Stages, slot_state: int, left_out: int
+    ) -> Iterator[tuple[int, bool, bool]]:
+        """List the ways through the next stage. They differ in what its emission slot does.
 
         Each is the state after the stage, whether it takes the slot, and whether it leaves it.
         """
         cycle, stage = left[0]
         ends_cycle = stage is cycle.stages[-1]
+        max_cycles = self.problem.plant.converters.max_cycles or inf
+        if cycle.nth - left_out > max_cycles and not cycle.carried:
+            return
         if not (self.problem.counts_cycles and stage.recipe.emits):
             yield (_NOT_BLOWN if ends_cycle else slot_state), False, False
         elif slot_state != _GIVEN_UP:
@@ -188,10 +217,7 @@ class _StageSplitter:
         self.problem, self.fine, self.recovering = problem, fine, recovering
         self.stage_indexes = {stage: index for index, stage in enumerate(problem.stages)}
         self.held_taps = sum(stage.tap_turn is not None for stage in problem.stages)
-        # Casts follow the order of the pours only while no cycle can overtake another.
-        self.casts_overtake = any(
-            not cycle.queued or cycle.stages[-1].tapped_at is not None for cycle in problem.cycles
-        )
+        self.casts_overtake = problem.casts_overtake
 
     def split(
         self,
@@ -232,7 +258,6 @@ class _StageSplitter:
             move._replace(
                 previous_block_minutes=chain[index - 1].block_minutes if index else 0,
                 block_follows=move.block_minutes > 0 and index + 1 < len(chain),
-                weight=0 if index else stage.weight,
                 waits_for=position + index if index < queued_moves else -1,
                 takes_slot=takes_slot and index == blows[0],
                 leaves_slot=leaves_slot and index == blows[-1],
@@ -244,8 +269,8 @@ class _StageSplitter:
         """Give a move the stage's pour, and its tap if it needs one."""
         problem, pinned, cranes = self.problem, stage.pinned, self.problem.plant.cranes
         converter = problem.converters[move.converter]
-        tap_from, tap_until = _allowed_starts(pinned.tap_at)
-        pour_from, pour_until = _allowed_starts(pinned.pour_at)
+        tap_from, tap_until = allowed_starts(pinned.tap_at)
+        pour_from, pour_until = allowed_starts(pinned.pour_at)
         pour_from = max(pour_from, converter.ready_at)
         kind, frozen_at = POUR_WASHOUT if move.washout else TAP_AND_POUR, inf
         if stage.tapped_at is not None:
@@ -281,12 +306,12 @@ class _StageSplitter:
     ) -> LaneMove:
         """Give a move one block of the stage's steps."""
         *_, last_step_at, steps_end = stage.offsets(move.washout)
-        pins = stage.steps_pinned_at(move.washout)
+        steps_from, steps_until = stage.first_step_starts(move.washout)
         blows = [b for b in stage.bursts(move.washout) if block.start <= b.start < block.end]
         return move._replace(
             block_minutes=block.end - block.start,
-            block_from=max(pins) + block.start if pins else 0,
-            block_until=min(pins, default=inf) + block.start,
+            block_from=steps_from + block.start,
+            block_until=steps_until + block.start,
             is_first_block=block.start == 0,
             emits_in=blows[0].start - block.start if blows else -1,
             emits_minutes=blows[-1].end - blows[0].start if blows else 0,
@@ -299,16 +324,11 @@ class _StageSplitter:
         )
 
 
-def _allowed_starts(pinned_at: float | None) -> tuple[float, float]:
-    """Give the first and last time at which a task may start, as far as its pin goes."""
-    return (0, inf) if pinned_at is None else (pinned_at, pinned_at)
-
-
 def _due_at(problem: Problem, cycle: CandidateCycle) -> float:
     """Give the time by which a cycle must have cast, if that is known before the plan is made."""
     if cycle.started_at is None:
-        return inf
-    return cycle.started_at + problem.plant.converters.max_cycle_minutes
+        return cycle.cast_by
+    return min(cycle.cast_by, cycle.started_at + problem.plant.converters.max_cycle_minutes)
 
 
 def _count_queued_moves(cycle: CandidateCycle, stage: CandidateStage, moves: int) -> int:

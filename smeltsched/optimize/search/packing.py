@@ -89,9 +89,8 @@ def _constants(problem: Problem, mode: int, fine: bool, anchored: bool) -> Aisle
     has_slots = problem.limits_blows and (fine or mode != RELAXED)
     holds_slots = has_slots and problem.counts_cycles
     holders = sum(converter.has_blown for converter in problem.converters)
-    # Pouring in the order of the taps is a restriction too, if a ladle can wait out another's tap.
+    # Pours keep the order of the taps, unless a ladle can wait out another's tap.
     transfer_range = cranes.transfer_max_minutes - cranes.transfer_min_minutes
-    pours_keep_order = transfer_range <= problem.tap_turn_minutes
     cast = problem.plant.recipe[-1].steps[-1]
     step_rows = CASTER_ROW + 1
     return AisleConstants(
@@ -110,7 +109,7 @@ def _constants(problem: Problem, mode: int, fine: bool, anchored: bool) -> Aisle
         tap_rows=step_rows + 2 * converters,
         fine=fine,
         anchored=anchored,
-        orders_pours=mode != RELAXED or pours_keep_order,
+        orders_pours=transfer_range <= problem.tap_turn_minutes,
         limit_varies=len(problem.max_blows) > 1 or holders > problem.max_blows[0].blows,
     )
 

@@ -28,9 +28,8 @@ HUGE_NODES = 60_000
 ANCHORED_WIDTH = 1024
 
 # A core does some millions of units of work a second. With no plan in sight, the search gives up
-# after this much, or after the smaller amount once the time is up.
+# after this much.
 MAX_WORK_WITHOUT_A_PLAN = 12_000_000
-MAX_LATE_WORK_WITHOUT_A_PLAN = 1_200_000
 # About the work of a first, narrow sweep.
 WORK_PER_NODE = 10
 # Once there is a plan, these pay off less often than their cost suggests, so their work counts
@@ -72,44 +71,75 @@ class Portfolio:
         self.incumbent: Incumbent | None = None
         self.open: list[ObjectiveValue] | None = None
         self.strategies: list[Strategy] = []
+        self._has_begun, self._gives_up_at = False, inf
         self._aimed: dict[Diagram, Strategy] = {}
         # The lanes name the furnace of a pinned or held tap, which a merged problem does not have.
         self._can_merge = len(problem.furnaces) > 1 and all(
             stage.pinned.tap_at is None and not stage.pinned.furnace for stage in problem.stages
         )
 
-    def solve(self, max_work_without_a_plan: float = MAX_WORK_WITHOUT_A_PLAN) -> SolveResult:
-        """Give each turn to the cheapest strategy, until the gap is closed or the budget spent."""
-        budget, work_before = self.budget, self.budget.work
-        budget.insists = True
-        coarse = Diagram(self.problem, budget, fine=False)
-        self._add_strategies(coarse, cost=0)
-        if self.problem.limits_blows:
-            # These graphs are built only if their turn comes.
-            for build in (self._add_few_cycles_graph, self._add_fine_graph):
-                self._add(_once(build), WORK_PER_NODE * coarse.size, HANDICAPS["another graph"])
+    def solve(self, work_limit: float = inf) -> SolveResult:
+        """Give each turn to the cheapest strategy, until the gap is closed or the budget spent.
+
+        It also stops before a turn that would take it past `work_limit`, in millions of steps. A
+        later call goes on from there.
+        """
+        budget = self.budget
+        last_work = budget.work + work_limit * 1_000_000
         with suppress(OutOfTimeError):
-            while self.strategies and self.open != []:
+            if not self._has_begun and not self.is_settled:
+                self._begin()
+            while self.strategies and not self.is_settled:
                 strategy = min(self.strategies, key=self._priority)
-                is_late = budget.seconds_left < 0
-                max_work = MAX_LATE_WORK_WITHOUT_A_PLAN if is_late else max_work_without_a_plan
-                if not self.incumbent and budget.work + strategy.cost > work_before + max_work:
+                max_work = last_work if self.incumbent else min(last_work, self._gives_up_at)
+                if budget.is_spent or budget.work + strategy.cost > max_work:
                     break
                 self._run(strategy)
-                best = self.incumbent.objective.production if self.incumbent else None
-                budget.report(best, self.bound)
-        budget.insists = False
         return SolveResult(self.incumbent, self.bound)
+
+    def learn(self, known: SolveResult) -> None:
+        """Take in a plan and a bound that were found elsewhere."""
+        self.ceiling = min(self.ceiling, -inf if known.bound is None else known.bound)
+        found = known.incumbent
+        if found and (not self.incumbent or found.objective > self.incumbent.objective):
+            self._accept(found)
+        if self.open:
+            self.open = [each for each in self.open if each.production <= self.ceiling]
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the incumbent is proved optimal, or it is proved that there is no valid plan."""
+        if self.open is not None:
+            return not self.open
+        washouts = len(self.problem.washouts_at)
+        best = self.incumbent.objective if self.incumbent else ObjectiveValue(-inf, washouts)
+        return best >= ObjectiveValue(self.ceiling, washouts)
 
     @property
     def bound(self) -> float | None:
         """The most that any plan under the queue could make, or None if there is no valid one."""
         made = self.incumbent.objective.production if self.incumbent else -inf
         if self.open is None:
-            return max(made, self.ceiling)
-        if self.open:
-            return max(made, self.open[0].production)
-        return made if self.incumbent else None
+            most = max(made, self.ceiling)
+        else:
+            most = max([made, *(each.production for each in self.open[:1])])
+        return most if most > -inf else None
+
+    def _begin(self) -> None:
+        """Build the coarse graph and run its first beam. With no plan yet, no limit stops that."""
+        budget, self._has_begun = self.budget, True
+        self._gives_up_at = budget.work + MAX_WORK_WITHOUT_A_PLAN
+        budget.insists = not self.incumbent
+        try:
+            coarse = Diagram(self.problem, budget, fine=False)
+            self._add_strategies(coarse, cost=0)
+            self._run(self.strategies[0])
+        finally:
+            budget.insists = False
+        if self.problem.limits_blows:
+            # These graphs are built only if their turn comes.
+            for build in (self._add_few_cycles_graph, self._add_fine_graph):
+                self._add(_once(build), WORK_PER_NODE * coarse.size, HANDICAPS["another graph"])
 
     def _priority(self, strategy: Strategy) -> float:
         """Give the work that a strategy will have had after its next turn. The least goes first."""
@@ -125,6 +155,8 @@ class Portfolio:
         if not has_more:
             self.strategies.remove(strategy)
         strategy.charge(self.budget.work - work, lowered_bound=self.bound != bound)
+        best = self.incumbent.objective.production if self.incumbent else None
+        self.budget.report(best, self.bound)
 
     # Adding strategies.
 
@@ -140,7 +172,6 @@ class Portfolio:
         self._restart_aimed_beams(diagram)
         if diagram.is_complete and holds_every_plan(self.problem, diagram.fine):
             sweeps = self._relaxations(diagram, merged=self._can_merge, anchored=False)
-            # With the extra unit, the very first turn goes to the beam, whose cost is zero.
             self._add(_in_turns(sweeps), cost / WIDENING + 1)
 
     def _restart_aimed_beams(self, diagram: Diagram) -> None:
@@ -230,7 +261,7 @@ class Portfolio:
     def _accept(self, found: Incumbent | None) -> None:
         """Make a beam's plan the incumbent. A beam is only ever given goals that are better."""
         if found:
-            self.incumbent, self.budget.insists = found, False
+            self.incumbent = found
             if self.open:
                 self.open = [objective for objective in self.open if objective > found.objective]
 

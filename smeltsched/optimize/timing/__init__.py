@@ -13,9 +13,10 @@ import pyomo.core as pyo
 
 from smeltsched.aisle.plan import StageKey
 from smeltsched.errors import NoPlanError
+from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.lexicographic import LexicographicSolver
 from smeltsched.optimize.problem import Problem
-from smeltsched.optimize.problem.candidates import CandidateStage
+from smeltsched.optimize.problem.candidates import PIN_SLACK_MINUTES, CandidateStage
 from smeltsched.optimize.solution import Placement, tasks_of
 from smeltsched.optimize.solvers import Expression
 from smeltsched.optimize.timing.furnaces import furnace_level
@@ -30,12 +31,13 @@ BREACH_ORDER = ("transfer", "feed_range", "max_cycle")
 ROUND_UP_FROM = 0.5129
 
 
-def retime(problem: Problem, placements: Sequence[Placement]) -> list[Placement]:
+def retime(problem: Problem, placements: Sequence[Placement], seconds: float = inf) -> list[Placement]:
     """The same sequence at its best times.
 
     In strict priority: the least breaches, the earliest pours and steps, and the latest taps.
+    It raises `NoPlanError` if it finds none within the `seconds`.
     """
-    timing = TimingModel(problem, placements)
+    timing = TimingModel(problem, placements, seconds)
     if (timed := timing.solve(*timing.promptness())) is None:
         raise NoPlanError("The timing LP found no times for the chosen sequence.")
     return timed
@@ -66,15 +68,16 @@ class TimingModel:
     with their lag.
     """
 
-    def __init__(self, problem: Problem, placements: Sequence[Placement]) -> None:
-        self.problem, self.sequence = problem, _sequence_of(problem, placements)
+    def __init__(self, problem: Problem, placements: Sequence[Placement], seconds: float = inf) -> None:
         self.model = pyo.ConcreteModel()
+        self.solver = LexicographicSolver(self.model, Budget(seconds))
+        self.problem, self.sequence = problem, _sequence_of(problem, placements)
         self.model.times = pyo.VarList()
         self.model.amounts = pyo.VarList(bounds=(0, None))
         self.model.rules = pyo.ConstraintList()
-        self.solver = LexicographicSolver(self.model)
         self.breaches: dict[str, list[Expression]] = {rule: [] for rule in BREACH_ORDER}
         self.soft_lags: list[tuple[TimeLag, Expression]] = []
+        self._pin_misses: list[Expression] = []
 
         # Each variable by its index, and the minute at which the sequence has it. Pyomo counts
         # from 1. Index 0 is the constant zero, from which clock times and fixed tasks are counted.
@@ -92,9 +95,9 @@ class TimingModel:
         return sum(work), -sum(stage.tap for stage in self.stages if stage.tap is not None)
 
     def solve(self, *objectives: Expression) -> list[Placement] | None:
-        """Minimise the breaches and then each objective. None if the model is infeasible."""
+        """Minimise the breaches, how far pins are missed, and each objective. None if infeasible."""
         breaches = map(sum, self.breaches.values())
-        if not all(map(self.solver.minimise, (*breaches, *objectives))):
+        if not all(map(self.solver.minimise, (*breaches, sum(self._pin_misses), *objectives))):
             return None
         return [
             replace(
@@ -159,6 +162,11 @@ class TimingModel:
                 breach = self.add_breach(lag.rule)
                 self.soft_lags.append((lag, breach))
                 self.model.rules.add(self._times[later] - self._times[earlier] + breach >= least)
+            elif lag.rule == "pin":
+                miss = self.add_amount()
+                miss.setub(PIN_SLACK_MINUTES)
+                self._pin_misses.append(miss)
+                self.model.rules.add(self._times[later] - self._times[earlier] + miss >= least)
             elif least > least_by_pair[earlier, later]:
                 least_by_pair[earlier, later] = least
         for first, second in sorted({(min(pair), max(pair)) for pair in least_by_pair}):

@@ -22,8 +22,6 @@ from smeltsched.optimize.search.kernel.tables import (
 
 # The last two entries of a key.
 WASHOUTS, PRODUCTION = -2, -1
-# A key holds whole numbers, so it counts production in millionths.
-PRODUCTION_SCALE = 1_000_000
 # What a path to a node has used up.
 TAPS, LADLES, BLOWN_MINUTES, RESOURCES = range(4)
 # The columns of an edge.
@@ -107,7 +105,7 @@ def _advance_key(converters: int, move: Record, key: Ints, new_key: Ints) -> Non
     if move.joins_queue:
         new_ranks[move.converter] = converters - 1
     new_key[WASHOUTS] = key[WASHOUTS] + (move.pour == POUR_WASHOUT)
-    new_key[PRODUCTION] = key[PRODUCTION] + round(move.weight * PRODUCTION_SCALE)
+    new_key[PRODUCTION] = key[PRODUCTION] + move.weight
 
 
 @inner

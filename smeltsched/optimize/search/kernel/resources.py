@@ -186,6 +186,10 @@ def first_free_cycle_slot(aisle: Record, label: Floats, converter: int) -> float
             holders += other != converter and label[aisle.holds + other] > at
         if holders < aisle.cycle_slots:
             first = min(first, at)
+    if aisle.mode != RELAXED and aisle.limit_varies:
+        # Only each converter's latest hold is remembered, so slots must be taken in order of time.
+        for other in range(aisle.converters):
+            first = max(first, label[aisle.held_from + other])
     return first
 
 
@@ -207,7 +211,7 @@ def _hold_cycle_slot(
     tables: Tables, move: Record, depth: int, label: Floats, report: Floats
 ) -> bool:
     """Hold a slot from the cycle's first blow to its last, as counting by the cycle demands."""
-    aisle, converter, limits = tables.aisle[0], move.converter, tables.limits
+    aisle, converter = tables.aisle[0], move.converter
     start = report[BLOCK] + move.emits_in
     end = start + move.emits_minutes
     if move.takes_slot:
@@ -218,17 +222,32 @@ def _hold_cycle_slot(
     if aisle.mode == RELAXED:
         return True
     if move.takes_slot:
+        # The converter's last hold is about to be forgotten. The cycles that keep their slots will
+        # blow again after this, so it is now known that they held them until then.
+        for other in range(aisle.converters):
+            if other != converter and label[aisle.holds + other] >= NEVER:
+                label[aisle.held_to + other] = max(label[aisle.held_to + other], start)
+        if not _hold_fits(tables, converter, label, report):
+            return False
         label[aisle.held_from + converter], label[aisle.held_by + converter] = start, depth
     label[aisle.held_to + converter] = end
-    if aisle.limit_varies:
-        # The limit can first be passed only when it changes, or when a cycle takes a slot.
-        held_from = label[aisle.held_from + converter]
-        for row in range(len(limits)):
-            for other in range(aisle.converters):
-                at = max(limits[row, START], label[aisle.held_from + other])
-                is_held = held_from <= at < min(end, limits[row, END]) - EPSILON
-                if is_held and not _holders_fit(tables, row, at, label, report):
-                    return False
+    return _hold_fits(tables, converter, label, report)
+
+
+@inner
+def _hold_fits(tables: Tables, converter: int, label: Floats, report: Floats) -> bool:
+    """Check the time for which a converter has held its slot against a limit that varies."""
+    aisle, limits = tables.aisle[0], tables.limits
+    if not aisle.limit_varies:
+        return True
+    held_from, held_to = label[aisle.held_from + converter], label[aisle.held_to + converter]
+    # The limit can first be passed only when it changes, or when a cycle takes a slot.
+    for row in range(len(limits)):
+        for other in range(aisle.converters):
+            at = max(limits[row, START], label[aisle.held_from + other])
+            is_held = held_from <= at < min(held_to, limits[row, END]) - EPSILON
+            if is_held and not _holders_fit(tables, row, at, label, report):
+                return False
     return True
 
 

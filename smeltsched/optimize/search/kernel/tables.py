@@ -57,7 +57,8 @@ class LaneMove(NamedTuple):
     target: int = -1
     stage: int = -1
     washout: bool = False
-    weight: float = 0.0
+    # The production that it earns, as a whole number of `Weights.unit`.
+    weight: int = 0
     # The cycles ahead in the queue must be past this position.
     waits_for: int = -1
     opens_cycle: bool = False

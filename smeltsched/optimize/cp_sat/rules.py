@@ -1,0 +1,377 @@
+"""The CP-SAT model's constraints: one function for each rule, and `RULES`, which lists them."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import combinations, pairwise
+from math import inf
+from typing import NamedTuple
+
+from ortools.sat.python.cp_model import IntervalVar, IntVar, LinearExprT, LiteralT
+
+from smeltsched.optimize.cp_sat.furnaces import furnace_level
+from smeltsched.optimize.cp_sat.model import CpSatModel, StageVariables
+from smeltsched.optimize.problem.candidates import CandidateCycle, ConverterData, allowed_starts
+from smeltsched.optimize.problem.timeline import EmissionLimit, Interval
+
+
+def horizon(model: CpSatModel) -> None:
+    """A stage ends inside the horizon, and one that is under way or pinned is done."""
+    cp = model.cp
+    for candidate in model.problem.stages:
+        stage = model.stages.get(candidate)
+        if candidate.required or (candidate.begun and not model.recovering):
+            cp.add_bool_or([stage.done] if stage else [])
+        if not stage:
+            continue
+        cp.add(stage.end_at <= model.end).only_enforce_if(stage.done)
+        cp.add(stage.steps_at >= model.end).only_enforce_if(~stage.done)
+        if not candidate.poured:
+            pour = model.grid.at_least(candidate.recipe.charge_minutes)
+            cp.add(stage.pour_at + pour <= model.end).only_enforce_if(stage.poured)
+            cp.add(stage.pour_at >= model.end).only_enforce_if(~stage.poured)
+
+
+def recipe(model: CpSatModel) -> None:
+    """Stages follow recipe order, and steps follow their pour.
+
+    Stages that are not done keep their order past the horizon, so no order needs a condition.
+    """
+    cp, grid = model.cp, model.grid
+    for candidate, stage in model.stages.items():
+        if len(stage.ways) > 1:
+            cp.add(sum(stage.ways.values()) == stage.done)
+        first, *other = (grid.at_least(candidate.offsets(way)[-1]) for way in candidate.washouts)
+        change = (other[0] - first) * stage.ways[True] if other else 0
+        cp.add(stage.end_at == stage.steps_at + first + change)
+        pour = 0 if candidate.poured else grid.at_least(candidate.recipe.charge_minutes)
+        cp.add(stage.steps_at >= stage.pour_at + pour)
+        if stage.poured is not stage.done:
+            _may_stay_unfinished(model, stage)
+    for cycle in model.problem.cycles:
+        for before, stage in pairwise(model.stages_of(cycle)):
+            cp.add_implication(stage.poured, before.done)
+            cp.add(stage.pour_at >= before.end_at)
+
+
+def _may_stay_unfinished(model: CpSatModel, stage: StageVariables) -> None:
+    """In a recovery, a stage that is poured and never finished counts as late by the horizon."""
+    model.cp.add_implication(stage.done, stage.poured)
+    if stage.candidate.poured:
+        model.cp.add_bool_or(stage.poured)
+    model.cp.add(model.late_by("max_cycle") >= model.end).only_enforce_if(stage.poured, ~stage.done)
+
+
+def transfer(model: CpSatModel) -> None:
+    """A ladle needs time to reach its converter, and freezes if it waits too long."""
+    cp, grid, cranes = model.cp, model.grid, model.plant.cranes
+    soonest, latest = cranes.transfer_min_minutes, cranes.transfer_max_minutes
+    for stage in model.taps:
+        cp.add(sum(stage.furnaces.values()) == stage.tapped)
+        minutes = {stage.furnaces[each.name]: each.tap_minutes for each in model.problem.furnaces}
+        # The first of these follows from the others, but it binds before a furnace is chosen.
+        taps = [(stage.tapped, min(minutes.values()), max(minutes.values()))]
+        taps += ((on, each, each) for on, each in minutes.items())
+        for present, shortest, longest in taps:
+            wait = grid.at_least(shortest + soonest), grid.at_most(longest + latest)
+            cp.add_linear_constraint(stage.pour_at - stage.tap_at, *wait).only_enforce_if(present)
+    for candidate, stage in model.stages.items():
+        if candidate.tapped_at is not None:
+            frozen_at = grid.at(candidate.tapped_at + latest) + model.late_by("transfer")
+            cp.add(stage.pour_at >= grid.at(candidate.tapped_at + soonest))
+            cp.add(stage.pour_at <= frozen_at).only_enforce_if(stage.poured)
+            cp.add(frozen_at >= model.end).only_enforce_if(~stage.poured)
+
+
+def crane_gap(model: CpSatModel) -> None:
+    """Any two taps are a gap apart, and a converter's taps come in the order of its stages."""
+    cp, problem, gap = model.cp, model.problem, model.plant.cranes.tap_gap_minutes
+    turn = Interval(0, problem.tap_turn_minutes)
+    cp.add_no_overlap(model.interval(stage.tap_at, turn, stage.tapped) for stage in model.taps)
+    if any(furnace.tap_minutes > problem.shortest_tap_minutes for furnace in problem.furnaces):
+        cp.add_no_overlap(
+            model.interval(stage.tap_at, Interval(0, f.tap_minutes + gap), stage.furnaces[f.name])
+            for stage in model.taps
+            for f in problem.furnaces
+        )
+    for stage in model.taps:
+        cp.add(stage.tap_at >= model.grid.at(problem.cranes_free_at)).only_enforce_if(stage.tapped)
+        for before in model.order.taps_just_before(stage.candidate):
+            _tapped_in_turn(model, model.stages[before], stage)
+
+
+def _tapped_in_turn(
+    model: CpSatModel, before: StageVariables, stage: StageVariables, *conditions: LiteralT
+) -> None:
+    if before.furnaces and stage.furnaces:
+        in_turn = stage.tap_at >= before.tap_at + model.grid.at_least(model.problem.tap_turn_minutes)
+        model.cp.add(in_turn).only_enforce_if(before.tapped, stage.tapped, *conditions)
+
+
+def standby(model: CpSatModel) -> None:
+    """A converter rests between its cast and its next cycle."""
+    cp, rest = model.cp, model.grid.at_least(model.plant.converters.standby_minutes)
+    for converter in model.problem.converters:
+        for before, cycle, conditions in _in_turn(model, converter):
+            cast, stages = model.cast_of(before), model.stages_of(cycle)
+            for first in stages[:1]:
+                cp.add_bool_or([cast.done] if cast else []).only_enforce_if(first.poured, *conditions)
+                if cast:
+                    cp.add(first.pour_at >= cast.end_at + rest).only_enforce_if(conditions)
+                    _tapped_in_turn(model, cast, first)
+
+
+def _in_turn(
+    model: CpSatModel, converter: ConverterData
+) -> Iterator[tuple[CandidateCycle, CandidateCycle, list[LiteralT]]]:
+    """Each pair of a converter's cycles that may follow one another, and the conditions for that."""
+    before: list[CandidateCycle] = []
+    for cycle in converter.cycles:
+        if cycle.makes_way:
+            yield from ((each, cycle, []) for each in before[-1:])
+            before.append(cycle)
+        else:
+            yield from ((c, cycle, [model.opens(c)] if c.makes_way else []) for c in before)
+            before = [cycle]
+
+
+class _OpenCycle(NamedTuple):
+    """A time for which a cycle holds matte, if all its `conditions` are true."""
+
+    start: LinearExprT
+    end: LinearExprT
+    conditions: list[LiteralT]
+
+
+def _open_intervals(model: CpSatModel, cycle: CandidateCycle) -> Iterator[_OpenCycle]:
+    """When a cycle is open, in each of two cases: that it casts, and that it does not."""
+    stages, cast = model.stages_of(cycle), model.cast_of(cycle)
+    start: LinearExprT
+    if cycle.started_at is not None:
+        start, opened = model.grid.at(cycle.started_at), list[LiteralT]()
+    elif stages:
+        start, opened = stages[0].pour_at, [stages[0].poured]
+    else:
+        return
+    if cast:
+        yield _OpenCycle(start, cast.end_at, [cast.done])
+    yield _OpenCycle(start, model.end, [*opened, ~cast.done] if cast else opened)
+
+
+def max_cycle(model: CpSatModel) -> None:
+    """A cycle casts in time, or is young enough at the horizon's end."""
+    cp, longest = model.cp, model.grid.at_most(model.plant.converters.max_cycle_minutes)
+    for cycle in model.problem.cycles:
+        late = model.late_by("max_cycle") if cycle.carried else 0
+        for start, end, conditions in _open_intervals(model, cycle):
+            cp.add(end <= start + longest + late).only_enforce_if(conditions)
+            if cycle.cast_by < inf:
+                cp.add(end <= model.grid.at(cycle.cast_by) + late).only_enforce_if(conditions)
+
+
+def max_cycles(model: CpSatModel) -> None:
+    """A converter opens no more cycles than the plant allows. Only pins give it more to choose."""
+    most = model.plant.converters.max_cycles
+    for cycle in model.problem.cycles:
+        if most and cycle.nth > most and not cycle.carried:
+            nth = cycle.nth - model.left_out_before(cycle)
+            model.cp.add(nth <= most).only_enforce_if(model.opens(cycle))
+
+
+def caster(model: CpSatModel) -> None:
+    """Casts overlap neither each other nor a time at which the caster is busy."""
+    casts = []
+    for stage in filter(None, map(model.cast_of, model.problem.cycles)):
+        for way, chosen in stage.ways.items():
+            cast = Interval(*stage.candidate.offsets(way)[-2:])
+            model.keep_clear(stage.steps_at, cast, model.problem.caster_busy, chosen)
+            casts.append(model.interval(stage.steps_at, cast, chosen))
+    model.cp.add_no_overlap(casts)
+
+
+def emission(model: CpSatModel) -> None:
+    """The blows that run at once fit the emission limit. So do whole cycles, if it counts them."""
+    problem = model.problem
+    if problem.limits_blows:
+        blows = [
+            model.interval(stage.steps_at, blow, chosen)
+            for candidate, stage in model.stages.items()
+            for way, chosen in stage.ways.items()
+            for blow in candidate.bursts(way)
+        ]
+        _share_slots(model, blows, problem.spare_blows)
+    if problem.counts_cycles:
+        # Cycles that blew before the plan may be more than the limit allows. A recovery lets them
+        # go on until this time, before which no other cycle blows.
+        counted_from = model.late_by("max_cycle")
+        holds = (h for each in problem.converters for h in _holds(model, each, counted_from))
+        _share_slots(model, list(holds), problem.max_blows)
+
+
+def _share_slots(
+    model: CpSatModel, holds: Sequence[IntervalVar], limits: Sequence[EmissionLimit]
+) -> None:
+    """A time with a lower limit is a fixed interval that uses up the slots which it takes away."""
+    slots, at = max(limit.blows for limit in limits), model.grid.at
+    cuts = [
+        model.cp.new_fixed_size_interval_var(at(start), at(end) - at(start), "")
+        for start, end, _ in limits
+    ]
+    demands = [1] * len(holds) + [slots - limit.blows for limit in limits]
+    model.cp.add_cumulative([*holds, *cuts], demands, slots)
+
+
+def _holds(
+    model: CpSatModel, converter: ConverterData, counted_from: LinearExprT
+) -> Iterator[IntervalVar]:
+    """When each of a converter's cycles holds an emission slot: from its first blow to its last."""
+    cp, grid, cycles = model.cp, model.grid, list(converter.cycles)
+
+    def hold(present: LiteralT, stages: Sequence[StageVariables]) -> tuple[IntervalVar, IntVar]:
+        start, ticks, end = (model.number(0, model.end) for _ in range(3))
+        cp.add(start >= counted_from).only_enforce_if(present)
+        for stage in stages:
+            for way, chosen in stage.ways.items():
+                for blow in stage.candidate.bursts(way)[-1:]:
+                    cp.add(end >= stage.steps_at + grid.at_least(blow.end)).only_enforce_if(chosen)
+        return cp.new_optional_interval_var(start, ticks, end, present, ""), start
+
+    if converter.has_blown:
+        goes_on = cycles and cycles[0].stages[0].charge > 1
+        held, start = hold(True, model.stages_of(cycles.pop(0)) if goes_on else [])
+        cp.add_max_equality(start, [counted_from, grid.at(converter.blown_from)])
+        cp.add(held.end_expr() >= grid.at(converter.blown_until))
+        yield held
+    for cycle in cycles:
+        if stages := [stage for stage in model.stages_of(cycle) if stage.candidate.recipe.emits]:
+            held, start = hold(stages[0].done, stages)
+            for way, chosen in stages[0].ways.items():
+                blows_in = grid.at_most(stages[0].candidate.bursts(way)[0].start)
+                cp.add(start == stages[0].steps_at + blows_in).only_enforce_if(chosen)
+            yield held
+
+
+def washout(model: CpSatModel) -> None:
+    """Each washout ladle is used at most once, and not before it is available."""
+    cp, ladles = model.cp, Counter(model.grid.at(max(0, at)) for at in model.problem.washouts_at)
+    stages = [s for s in model.stages.values() if True in s.ways and not s.candidate.begun]
+    takes = {(stage, at): model.flag() for stage in stages for at in ladles}
+    for stage in stages:
+        cp.add(stage.ways[True] == sum(takes[stage, at] for at in ladles))
+    for (stage, at), taken in takes.items():
+        cp.add(stage.pour_at >= at).only_enforce_if(taken)
+    for at, count in ladles.items():
+        cp.add(sum(takes[stage, at] for stage in stages) <= count)
+
+
+def down(model: CpSatModel) -> None:
+    """No task overlaps an outage of its unit, and no new cycle spans one of its converter."""
+    cranes_down = model.problem.cranes_down
+    for stage in model.taps:
+        for furnace in model.problem.furnaces:
+            tap, on = Interval(0, furnace.tap_minutes), stage.furnaces[furnace.name]
+            model.keep_clear(stage.tap_at, tap, (*furnace.down, *cranes_down), on)
+    for converter in model.problem.converters:
+        for cycle in converter.cycles:
+            for stage in model.stages_of(cycle):
+                _tasks_clear_of(model, stage, converter.down)
+            if not cycle.carried:
+                _cycle_clear_of(model, cycle, converter.down)
+
+
+def _tasks_clear_of(model: CpSatModel, stage: StageVariables, outages: Sequence[Interval]) -> None:
+    """A stage's pour and steps avoid these outages, and its pour those of the cranes too."""
+    candidate = stage.candidate
+    if not candidate.poured:
+        pour = Interval(0, candidate.recipe.charge_minutes)
+        model.keep_clear(stage.pour_at, pour, (*outages, *model.problem.cranes_down), stage.poured)
+    for way, chosen in stage.ways.items() if candidate.recipe.steps else ():
+        model.keep_clear(stage.steps_at, Interval(0, candidate.offsets(way)[-1]), outages, chosen)
+
+
+def _cycle_clear_of(model: CpSatModel, cycle: CandidateCycle, outages: Sequence[Interval]) -> None:
+    for outage in outages:
+        after = model.flag()
+        for start, end, conditions in _open_intervals(model, cycle):
+            model.cp.add(start >= model.grid.at(outage.end)).only_enforce_if(after, *conditions)
+            model.cp.add(end <= model.grid.at(outage.start)).only_enforce_if(~after, *conditions)
+
+
+def pin(model: CpSatModel) -> None:
+    """Pinned tasks start where the planner put them, and a tap on the furnace that is named."""
+    for candidate, stage in model.stages.items():
+        pinned = candidate.pinned
+        for start, at in (stage.tap_at, pinned.tap_at), (stage.pour_at, pinned.pour_at):
+            if at is not None and not candidate.poured:
+                model.start_within(start, allowed_starts(at), [])
+        for way, chosen in stage.ways.items() if pinned.steps_at else ():
+            model.start_within(stage.steps_at, candidate.first_step_starts(way), [chosen])
+        if pinned.furnace in stage.furnaces:
+            model.cp.add(stage.furnaces[pinned.furnace] == stage.tapped)
+
+
+def rotation(model: CpSatModel) -> None:
+    """Converters that are in rotation open their new cycles in turn."""
+    in_rotation = {c for each in model.problem.converters if each.in_rotation for c in each.cycles}
+    cycles = [cycle for cycle in model.order.queue if cycle in in_rotation and not cycle.carried]
+    for leader, cycle in pairwise(cycles):
+        model.cp.add_implication(model.opens(cycle), model.opens(leader))
+        for before, first in zip(model.stages_of(leader), model.stages_of(cycle)[:1], strict=False):
+            model.cp.add(first.pour_at >= before.pour_at)
+
+
+def queue(model: CpSatModel) -> None:
+    """No cycle that has to keep the queue passes the one before it, at any stage."""
+    queued = [cycle for cycle in model.order.queue if cycle.queued and model.stages_of(cycle)]
+    for cycle, other in combinations(queued, 2):
+        if model.order.leads(cycle, other):
+            _follows(model, cycle, other, [])
+        else:
+            first = model.flag()
+            _follows(model, cycle, other, [first])
+            _follows(model, other, cycle, [~first])
+
+
+def _follows(
+    model: CpSatModel, leader: CandidateCycle, cycle: CandidateCycle, conditions: list[LiteralT]
+) -> None:
+    """If the conditions hold, `cycle` does no stage that `leader` leaves out, and none sooner."""
+    cp = model.cp
+    if leader.makes_way:
+        # An optional cycle that is never opened is not in the queue.
+        conditions = [*conditions, model.opens(leader)]
+    ahead = {candidate.charge: candidate for candidate in leader.stages if not candidate.begun}
+    for stage in model.stages_of(cycle):
+        if stage.candidate.begun or stage.candidate.charge not in ahead:
+            continue
+        before = model.stages.get(ahead[stage.candidate.charge])
+        cp.add_bool_or([before.done] if before else []).only_enforce_if(stage.done, *conditions)
+        if not before:
+            continue
+        enforced = [*conditions, stage.done] if conditions else []
+        cp.add(stage.pour_at >= before.pour_at).only_enforce_if(enforced)
+        cp.add(stage.steps_at >= before.steps_at).only_enforce_if(enforced)
+        _tapped_in_turn(model, before, stage, *conditions)
+        if stage is model.cast_of(cycle) and model.problem.casts_follow_steps:
+            # This follows from the caster's rule, but here its order is known.
+            cast = min(map(stage.candidate.recipe.steps[-1].lasts_minutes, stage.ways))
+            in_turn = stage.end_at >= before.end_at + model.grid.at_least(cast)
+            cp.add(in_turn).only_enforce_if(enforced)
+
+
+RULES = (
+    horizon,
+    recipe,
+    transfer,
+    crane_gap,
+    standby,
+    max_cycle,
+    max_cycles,
+    caster,
+    emission,
+    washout,
+    furnace_level,
+    down,
+    pin,
+    rotation,
+    queue,
+)

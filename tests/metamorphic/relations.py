@@ -1,0 +1,247 @@
+"""Metamorphic relations: how a plan must change, or not, when its inputs do.
+
+Each of `RELATIONS` yields what it finds wrong. To sweep many aisles:
+
+    python -m tests.metamorphic.relations FIRST_SEED LAST_SEED
+"""
+
+import json
+import logging
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from datetime import timedelta
+from functools import cached_property
+from random import Random
+
+from smeltsched import check, plan
+from smeltsched.aisle.carry import state_at
+from smeltsched.aisle.state import Pin
+from smeltsched.aisle.validation import parse_plant, parse_state
+from smeltsched.optimize import cp_sat, search
+from smeltsched.optimize.bounds import counted_bound
+from smeltsched.optimize.budget import Budget
+from smeltsched.optimize.milp import solve_milp
+from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.solution import SolveResult
+from tests.metamorphic.odd_aisles import odd_aisle
+
+# In millions of steps, so that a seed gives the same result on any machine.
+WORK_LIMIT = 0.6
+# The MILP is compared only where it is quick.
+MAX_MILP_STAGES, MILP_SECONDS = 14, 5
+
+
+class EngineFailedError(Exception):
+    """An engine failed. The product would fall back on the next, and so hide the fault."""
+
+
+class Trial:
+    """One odd aisle and its plan."""
+
+    def __init__(self, seed):
+        self.seed = seed
+        self.plant, self.state, self.hours = odd_aisle(seed)
+
+    def planned(self, plant=None, state=None, **options):
+        options = {"work_limit": WORK_LIMIT} | options
+        result = plan(plant or self.plant, state or self.state, self.hours, **options)
+        if failures := result.provenance.failed_engines:
+            raise EngineFailedError(failures[0])
+        return result
+
+    @cached_property
+    def first(self):
+        return self.planned()
+
+    def falls_short(self, name, other):
+        """`other` is for inputs that allow the first plan, so it may not rule that plan out."""
+        if self.first.breaches:
+            return
+        if other.breaches:
+            yield f"{name} is a recovery, though a valid plan makes {self.first.objective}"
+        elif other.bound < self.first.objective:
+            yield f"{name} has the bound {other.bound}, but a plan makes {self.first.objective}"
+
+    def the_next_plan_is_valid(self):
+        at = self.state.as_of + timedelta(minutes=Random(self.seed).randint(1, int(60 * self.hours)))
+        state = parse_state(state_at(self.first, at).model_dump(), self.plant)
+        yield from check(self.planned(state=state, work_limit=0.05)).faults
+
+    def pinning_keeps_the_value(self):
+        pinned = self.planned(state=self._with_pins(""))
+        yield from self.falls_short("the pinned plan", pinned)
+        if not self.first.breaches and pinned.objective < self.first.objective:
+            yield f"pins lower the plan from {self.first.objective} to {pinned.objective}"
+
+    def pinning_under_new_ids_keeps_the_value(self):
+        """No plan without pins has these ids, so the engines have to keep the pins themselves."""
+        pinned = self.planned(state=self._with_pins("pinned "), work_limit=4 * WORK_LIMIT)
+        yield from self.falls_short("the pinned plan", pinned)
+
+    def _with_pins(self, prefix):
+        random, pins, steps = Random(self.seed), [], {}
+        share = random.choice([0.03, 0.3, 1])
+        carried = {
+            c.cycle_id for c in Problem.of(self.plant, self.state, self.first.horizon).cycles if c.carried
+        } | {task.cycle_id for task in self.first.tasks if task.status == "underway"}
+        for task in self.first.tasks:
+            steps[task.stage_key] = steps.get(task.stage_key, 0) + task.is_step
+            if task.status != "underway" and random.random() < share:
+                is_resumed = task.is_step and task.charge <= 0
+                pins.append(
+                    Pin(
+                        task=task.task,
+                        converter=task.converter,
+                        cycle_id=task.cycle_id if task.cycle_id in carried else prefix + task.cycle_id,
+                        charge=task.charge,
+                        start_at=task.start_at,
+                        furnace=task.unit if task.is_tap and random.random() < 0.7 else None,
+                    )
+                )
+        return self.state.model_copy(update={"pins": tuple(pins)})
+
+    def easing_a_limit_loses_nothing(self):
+        plant, state = self.plant.model_dump(), self.state.model_dump()
+        easing = Random(self.seed).choice(EASINGS)
+        easing(plant, state)
+        plant = parse_plant(plant)
+        eased = self.planned(plant, parse_state(state, plant))
+        yield from self.falls_short(f"with {easing.__name__}, the plan", eased)
+
+    def names_and_dates_change_nothing(self):
+        names = [*self.plant.furnace_names, *self.plant.converters.names]
+        # The new names sort the other way round.
+        renamed = {name: f"Enhed ø{99 - n}" for n, name in enumerate(names)}
+        by = timedelta(days=Random(self.seed).randint(-900, 900), minutes=17)
+        plant = parse_plant(_changed(self.plant.model_dump(), renamed, by))
+        moved = self.planned(plant, parse_state(_changed(self.state.model_dump(), renamed, by), plant))
+        before, after = ((p.status, p.objective, p.bound) for p in (self.first, moved))
+        if before != after:
+            yield f"new names and dates turn {before} into {after}"
+
+    def the_engines_agree(self):
+        """Under the queue, no engine's plan is above another's bound."""
+        problem = Problem.of(self.plant, self.state, self.first.horizon)
+        loose = SolveResult(None, counted_bound(problem))
+        merged = search.aggregated_bound(problem, Budget(), loose.bound)
+        results = {
+            "the merged furnace": SolveResult(None, merged),
+            "the search": search.best_valid(problem, Budget(work_limit=WORK_LIMIT), loose.bound),
+            "CP-SAT": cp_sat.best_valid(problem, Budget(work_limit=WORK_LIMIT), loose),
+        }
+        if len(problem.stages) <= MAX_MILP_STAGES and not self.first.breaches:
+            results["the MILP"] = solve_milp(problem, "highs", Budget(MILP_SECONDS), loose)
+        for finder, found in results.items():
+            for prover, proved in results.items() if found.incumbent else ():
+                made = found.incumbent.objective.production
+                if not self.first.breaches and (proved.bound is None or proved.bound < made):
+                    yield f"{finder} makes {made}, but {prover} has the bound {proved.bound}"
+
+    def no_queue_loses_nothing(self):
+        yield from self.falls_short("CP-SAT's plan", self.planned(method="cp-sat"))
+
+
+RELATIONS = (
+    Trial.the_next_plan_is_valid,
+    Trial.pinning_keeps_the_value,
+    Trial.pinning_under_new_ids_keeps_the_value,
+    Trial.easing_a_limit_loses_nothing,
+    Trial.names_and_dates_change_nothing,
+    Trial.the_engines_agree,
+    Trial.no_queue_loses_nothing,
+)
+
+
+def less_standby(plant, _):
+    plant["converters"]["standby_minutes"] /= 2
+
+
+def longer_cycles(plant, _):
+    plant["converters"]["max_cycle_minutes"] += 45
+    plant["converters"]["max_cycles"] = None
+
+
+def quicker_cranes(plant, _):
+    plant["cranes"]["tap_gap_minutes"] /= 2
+    plant["cranes"]["transfer_min_minutes"] = 0
+
+
+def longer_waits(plant, state):
+    # A longer wait could save a ladle that is written off, and it would then have to be poured.
+    if not any(each["kind"] == "down" for each in state["windows"]):
+        plant["cranes"]["transfer_max_minutes"] += 20
+
+
+def bigger_furnaces(plant, _):
+    for each in plant["furnaces"]:
+        each["max_ladles"] += 2
+        each["feed_max_ladles_per_h"] += 0.5
+
+
+def one_more_blow(_, state):
+    state["max_blows"] = state["max_blows"] and state["max_blows"] + 1
+
+
+def one_window_less(_, state):
+    # A `max_blows` or a `feed` window may itself raise a limit.
+    outages = [each for each in state["windows"] if each["kind"] == "down"]
+    state["windows"] = [each for each in state["windows"] if each not in outages[:1]]
+
+
+def ready_converters(_, state):
+    for each in state["converters"].values():
+        each["ready_at"] = None
+
+
+EASINGS = (
+    less_standby,
+    longer_cycles,
+    quicker_cranes,
+    longer_waits,
+    bigger_furnaces,
+    one_more_blow,
+    one_window_less,
+    ready_converters,
+)
+
+
+def _changed(value, renamed, by):
+    """A file's content with its units renamed and its times moved."""
+    if isinstance(value, dict):
+        return {renamed.get(key, key): _changed(each, renamed, by) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_changed(each, renamed, by) for each in value]
+    return value + by if hasattr(value, "date") else renamed.get(value, value)
+
+
+def faults_of(seed):
+    """The status of a seed's plan, and each fault that the relations find."""
+    logging.disable(logging.WARNING)
+    faults, status = [], "none"
+    for relation in RELATIONS:
+        try:
+            trial = trial if status != "none" else Trial(seed)
+            status = trial.first.status
+            faults += (f"{relation.__name__}: {fault}" for fault in relation(trial))
+        except Exception as error:
+            faults.append(f"{relation.__name__} raises {error!r}")
+            if status == "none":
+                break
+    return status, faults
+
+
+def sweep(seeds):
+    """Print each fault and a count of them, and say whether there was none."""
+    statuses, faulty = {}, 0
+    with ProcessPoolExecutor() as pool:
+        for seed, (status, faults) in zip(seeds, pool.map(faults_of, seeds), strict=True):
+            statuses[status] = statuses.get(status, 0) + 1
+            faulty += bool(faults)
+            for fault in faults:
+                print(f"seed {seed}: {fault}", flush=True)
+    print(f"{faulty} of {len(seeds)} aisles have a fault. Their plans: {json.dumps(statuses)}")
+    return not faulty
+
+
+if __name__ == "__main__":
+    sys.exit(not sweep(range(int(sys.argv[1]), int(sys.argv[-1]) + 1)))
