@@ -2,16 +2,20 @@
 
 import csv
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from random import Random
 
-from smeltsched.aisle.plant import Plant
+from smeltsched.aisle.carry import state_at
+from smeltsched.aisle.plant import CASTER, CRANES, Plant
 from smeltsched.aisle.state import FurnaceState, State
 from smeltsched.aisle.validation import parse_plant, parse_state
 from smeltsched.inputs.settings_files import load_plant_and_state
+from smeltsched.stages import plan
 
 FOLDER = Path(__file__).parents[2] / "tests" / "cases"
+# The day before a calendar case is a random one from these seeds on, planned with this work limit.
+EARLIER_SEEDS, EARLIER_WORK_LIMIT = 10_000, 0.2
 
 
 @dataclass(frozen=True)
@@ -107,3 +111,30 @@ def random_case(seed: int) -> Case:
         "washouts": [washout_at] * random.choice([0, 0, 2]),
     }
     return Case(f"random-{seed:03}", plant, parse_state(state, plant))
+
+
+def calendar_case(seed: int) -> Case:
+    """A made-up day with one to four calendar rows, which starts some hours into another's plan."""
+    random, earlier = Random(f"calendar {seed}"), random_case(EARLIER_SEEDS + seed)
+    plant, as_of = earlier.plant, earlier.state.as_of + timedelta(minutes=random.randint(360, 720))
+    state = state_at(plan(plant, earlier.state, work_limit=EARLIER_WORK_LIMIT), as_of)
+    rows = [_calendar_row(random, plant, as_of) for _ in range(random.randint(1, 4))]
+    state = parse_state(state.model_dump() | {"windows": rows}, plant)
+    return Case(f"calendar-{seed:03}", plant, state)
+
+
+def _calendar_row(random: Random, plant: Plant, as_of: datetime) -> dict[str, object]:
+    """A cut in the emission limit, an outage or a lower feed, which begins within the day."""
+    start_at = as_of + timedelta(minutes=30 * random.randint(0, 44))
+    converter, furnace = random.choice(plant.converters.names), random.choice(plant.furnace_names)
+    slow_feed = {"feed_min_ladles_per_h": 0, "feed_max_ladles_per_h": random.choice([0, 1, 1.5])}
+    row, hours = random.choice(
+        [
+            ({"kind": "max_blows", "value": 1}, random.choice([2, 4, 8])),
+            ({"kind": "max_blows", "value": 0}, random.choice([1, 2, 3])),
+            ({"kind": "down", "unit": converter}, random.choice([2, 8, 48])),
+            ({"kind": "down", "unit": random.choice([CASTER, CRANES, furnace])}, random.choice([1, 2])),
+            ({"kind": "feed", "unit": furnace} | slow_feed, random.choice([2, 4, 8])),
+        ]
+    )
+    return {**row, "start_at": start_at, "end_at": start_at + timedelta(hours=hours)}

@@ -23,13 +23,17 @@ from smeltsched.optimize.warm_up import load_search
 
 # The search and CP-SAT take turns at a gap, with this many million steps each. Most days are
 # proved within the search's first turn, so OR-Tools is never loaded.
-TURNS_WORK = ((8, 8), (24, 40), (inf, inf))
+TURNS_WORK = ((30, 8), (100, 40), (inf, inf))
+# If the search has no bound of its own after this many, it may be unable to give one.
+FIRST_BOUND_WORK = 3
 # With more candidate stages or less time than this, CP-SAT cannot pay back its building.
 MAX_CP_SAT_STAGES = 400
 MIN_CP_SAT_SECONDS = 1
 # With no plan in hand a recovery may still be needed, and operators are waiting. So each further
 # try for a valid plan gets only this many million steps.
 WORK_WITHOUT_A_PLAN = 4
+# With more stages than this, dropping the queue altogether seldom gives one, unless pins ask for it.
+MAX_UNQUEUED_STAGES = 50
 # Pins may leave no plan at all. Before that is said, CP-SAT gets this long, whatever the limits.
 PINS_SECONDS = 60
 
@@ -84,7 +88,8 @@ def _by_search(
         free = search.best_valid(problem.unqueued(), budget, counted_bound(problem))
         if free.incumbent:
             return SolveResult(free.incumbent, max(result.bound or 0, free.bound or 0))
-    if with_cp_sat and _cp_sat_may_help(problem, budget):
+    is_worth_a_try = problem.timeline.state.pins or len(problem.stages) <= MAX_UNQUEUED_STAGES
+    if with_cp_sat and is_worth_a_try and _cp_sat_may_help(problem, budget):
         from smeltsched.optimize import cp_sat
 
         with budget.limited_to(WORK_WITHOUT_A_PLAN, share=0.5):
@@ -103,17 +108,16 @@ def _in_turns(
     """Let the search and CP-SAT take turns, each from the best plan and bound of the two."""
     portfolio = Portfolio(problem, budget, inf)
     portfolio.learn(known)
-    for search_work, cp_sat_work in TURNS_WORK:
-        result = portfolio.solve(search_work if with_cp_sat else inf)
+    portfolio.solve(FIRST_BOUND_WORK)
+    for turn, (search_work, cp_sat_work) in enumerate(TURNS_WORK if with_cp_sat else ()):
+        result = portfolio.solve(search_work if turn or portfolio.open is not None else 0)
         if portfolio.is_settled or result.proved or not _cp_sat_may_help(problem, budget):
             break
-        if not result.incumbent:
-            cp_sat_work = WORK_WITHOUT_A_PLAN
-        if with_cp_sat:
-            from smeltsched.optimize import cp_sat
+        from smeltsched.optimize import cp_sat
 
-            with budget.limited_to(cp_sat_work, share=1 if result.incumbent else 0.5):
-                portfolio.learn(cp_sat.best_valid(problem, budget, result))
+        work, share = (cp_sat_work, 1) if result.incumbent else (WORK_WITHOUT_A_PLAN, 0.5)
+        with budget.limited_to(work, share):
+            portfolio.learn(cp_sat.best_valid(problem, budget, result))
         if not portfolio.incumbent:
             break
     return portfolio.solve()

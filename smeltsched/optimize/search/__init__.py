@@ -3,6 +3,7 @@
 docs/search.md explains the method, and why its bound is valid. In reading order:
 
     portfolio  Chooses which sweep to make next, until the best plan meets the bound
+    branching  Splits the plans by a start time, where sweeps alone leave a gap
     diagram    The graph of the aisle's progress, and the two things that a sweep of it can do
     lanes      Each converter's work as moves, from which the graph is built
     packing    The problem as arrays, with the first label
@@ -11,6 +12,7 @@ docs/search.md explains the method, and why its bound is valid. In reading order
 """
 
 from contextlib import suppress
+from itertools import product
 from math import inf
 
 from smeltsched.optimize.budget import Budget, OutOfTimeError, TooWideError
@@ -20,10 +22,10 @@ from smeltsched.optimize.search.portfolio import Portfolio
 from smeltsched.optimize.solution import Incumbent, SolveResult
 
 # The labels that a node keeps: in a sweep that has to be quick, in a recovery, and in a recovery
-# that is made after the budget is spent.
+# that cannot have much of the budget.
 QUICK_WIDTH = 8
 RECOVERY_WIDTH = 16
-LATE_RECOVERY_WIDTH = 2
+NARROW_RECOVERY_WIDTH = 2
 # A recovery needs no proof, so its graphs may be thinned to this many nodes a layer.
 RECOVERY_LAYER_NODES = 400
 
@@ -64,14 +66,15 @@ def least_breaking(problem: Problem, budget: Budget) -> Incumbent | None:
     """
     best: Incumbent | None = None
     variants = (problem, problem.unqueued()) if problem.queues_carried else (problem,)
-    for fine in _fine_choices(problem):
-        for variant in variants:
-            budget.insists = best is None
-            with suppress(OutOfTimeError, TooWideError):
-                width = LATE_RECOVERY_WIDTH if budget.is_spent else RECOVERY_WIDTH
-                found = _recover(variant, budget, fine, width)
-                if found and (best is None or found.rank > best.rank):
-                    best = found
+    for variant, fine in product(variants, _fine_choices(problem)):
+        # Overtaking gives a far larger graph, and seldom helps unless some carried work is late.
+        is_long_shot = variant is not problem and best is not None and not _is_late(best)
+        width = NARROW_RECOVERY_WIDTH if budget.is_spent or is_long_shot else RECOVERY_WIDTH
+        budget.insists = best is None
+        with suppress(OutOfTimeError, TooWideError):
+            found = _recover(variant, budget, fine, width)
+            if found and (best is None or found.rank > best.rank):
+                best = found
     budget.insists = False
     return best
 
@@ -86,6 +89,12 @@ def good_plan(problem: Problem, budget: Budget) -> Incumbent | None:
     with suppress(TooWideError):
         return _recover(problem, Budget(), fine=False, width=RECOVERY_WIDTH)
     return None
+
+
+def _is_late(recovery: Incumbent) -> bool:
+    """Whether a ladle or an open cycle waits too long, rather than only the feed being cut."""
+    frozen_minutes, _, late_minutes = recovery.breaches
+    return bool(frozen_minutes or late_minutes)
 
 
 def _fine_choices(problem: Problem) -> tuple[bool, ...]:

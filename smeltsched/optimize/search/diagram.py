@@ -3,14 +3,19 @@
 A beam finds a plan among the graph's goals. A relaxed sweep rules out goals that no plan reaches.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from copy import copy
 from dataclasses import replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
+from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
+from smeltsched.optimize.problem.timeline import Interval
 from smeltsched.optimize.search.kernel.backward_pass import summary_size
 from smeltsched.optimize.search.kernel.graph_layer import (
     PRODUCTION,
@@ -51,10 +56,15 @@ WORK_PER_LANE_MOVE = 600
 
 
 class BeamResult(NamedTuple):
-    """The best plan that a beam found. If it `is_exact`, a wider beam would find no better."""
+    """The best plan that a beam found. If it `is_exact`, a wider beam would find no better.
+
+    `late_steps_at` says when each stage's steps would have to start to run straight on to its last
+    block. Only in a beam that may wait is that later than they do start.
+    """
 
     incumbent: Incumbent | None
     is_exact: bool
+    late_steps_at: Mapping[CandidateStage, float] = MappingProxyType({})
 
 
 class Diagram:
@@ -88,7 +98,7 @@ class Diagram:
         # For each node, a summary that no label there is below. Each relaxed sweep raises it.
         self._earliest = np.full((self.size, summary_size(len(problem.converters))), -NEVER / 2)
         self._objectives, self._objective_index = _distinct_objectives(self.graph)
-        self._packed: dict[tuple[int, bool, bool], PackedProblem] = {}
+        self._packed: dict[tuple[int, bool, bool, bool], PackedProblem] = {}
         budget.work += self.size + WORK_PER_LANE_MOVE * len(self.lanes.moves)
 
     @property
@@ -105,17 +115,26 @@ class Diagram:
         """Drop every goal that has none of these objective values."""
         self.goals = self._goals_with(objectives)
 
-    def find(self, width: int, only: ObjectiveValue | None = None) -> BeamResult:
-        """Run a beam toward all the goals, or `only` those of one objective value."""
+    def find(self, width: int, only: ObjectiveValue | None = None, *, may_wait: bool = False) -> BeamResult:
+        """Run a beam toward all the goals, or `only` those of one objective value.
+
+        One that `may_wait` ignores the rules that limit a wait, so its plan need not be valid.
+        """
         goals = self._goals_with([only]) if only else self.goals
-        packed = self._pack(self._beam_mode, merged=False, anchored=False)
+        packed = self._pack(self._beam_mode, merged=False, anchored=False, may_wait=may_wait)
         best, _, is_exact = run_sweep(packed, self.graph, goals, self._earliest, width, self.budget)
         if (moves := best.move_count[0]) < 0:
             return BeamResult(None, is_exact)
         *breaches, minus_production, minus_washouts = best.rank.tolist()
         objective = ObjectiveValue(-minus_production, -int(minus_washouts))
-        placements = tuple(self._placements(best.links[:moves], best.reports[:moves]))
-        return BeamResult(Incumbent(placements, objective, tuple(breaches)), is_exact)
+        made, reports = self.lanes.moves[self.graph.edge_move[best.links["edge"][:moves]]], best.reports[:moves]
+        late_steps_at = {
+            self.lanes.stages[move["stage"]]: float(report[BLOCK] - move["steps_before_minutes"])
+            for move, report in zip(made, reports, strict=True)
+            if move["block_minutes"]
+        }
+        incumbent = Incumbent(tuple(self._placements(made, reports)), objective, tuple(breaches))
+        return BeamResult(incumbent, is_exact, late_steps_at)
 
     def rule_out(self, width: int, *, merged: bool = False, anchored: bool = False) -> bool:
         """Run a relaxed sweep, and drop the goals that it does not reach.
@@ -129,23 +148,63 @@ class Diagram:
         self._earliest = np.maximum(self._earliest, swept.earliest)
         return swept.is_exact
 
+    def copy(self) -> "Diagram":
+        """Make a branch: the same graph, with goals and limits on its moves that are its own."""
+        branch = copy(self)
+        branch.lanes, branch._packed = replace(self.lanes, moves=self.lanes.moves.copy()), {}
+        return branch
+
+    def with_steps_starting(self, stage: CandidateStage, starts: Interval) -> "Diagram":
+        """Make the branch in which a stage's steps start within these times, if it is done."""
+        branch = self.copy()
+        moves = branch.lanes.moves
+        own = (moves["stage"] == self.lanes.stages.index(stage)) & (moves["block_minutes"] > 0)
+        _raise(moves["block_from"], own, starts.start + moves["steps_before_minutes"])
+        _lower(moves["block_until"], own, starts.end + moves["steps_before_minutes"])
+        return branch
+
+    def with_cycle_opening(self, cycle: CandidateCycle, opens: Interval) -> "Diagram":
+        """Make the branch in which a cycle opens within these times.
+
+        If they have an end, it has to cast in time after that. Otherwise it need not open at all.
+        """
+        branch, problem, stages = self.copy(), self.problem, self.lanes.stages
+        moves, last = branch.lanes.moves, stages.index(cycle.stages[-1])
+        own = (moves["stage"] >= stages.index(cycle.stages[0])) & (moves["stage"] <= last)
+        converter = moves["converter"][own][0]
+        outages = () if cycle.carried else problem.converters[converter].down
+        cast_by = min(
+            [
+                opens.end + problem.plant.converters.max_cycle_minutes,
+                *(outage.start for outage in outages if outage.end > opens.end),
+            ]
+        )
+        _raise(moves["pour_from"], own & moves["opens_cycle"], opens.start)
+        _lower(moves["pour_until"], own & moves["opens_cycle"], opens.end)
+        _lower(moves["ends_by"], own, cast_by)
+        if cast_by < problem.end - EPSILON:
+            is_before_cast = (moves["converter"] == converter) & (moves["stage"] >= 0) & (moves["stage"] <= last)
+            stops_short = np.isin(self.graph.points[:, converter], moves["source"][is_before_cast])
+            branch.goals = self.goals & ~stops_short
+        return branch
+
     def _goals_with(self, objectives: Collection[ObjectiveValue]) -> Flags:
         wanted = set(objectives)
         is_wanted: Flags = np.array([objective in wanted for objective in self._objectives])
         return self.goals & is_wanted[self._objective_index]
 
-    def _pack(self, mode: int, merged: bool, anchored: bool) -> PackedProblem:
+    def _pack(self, mode: int, merged: bool, anchored: bool, may_wait: bool = False) -> PackedProblem:
         """Pack the problem for one kind of sweep, the first time that it is asked for."""
-        if (kind := (mode, merged, anchored)) not in self._packed:
+        if (kind := (mode, merged, anchored, may_wait)) not in self._packed:
             problem = self.problem.aggregated() if merged else self.problem
-            self._packed[kind] = pack(problem, self.lanes, mode, fine=self.fine, anchored=anchored)
+            options = {"fine": self.fine, "anchored": anchored, "may_wait": may_wait}
+            self._packed[kind] = pack(problem, self.lanes, mode, **options)
         return self._packed[kind]
 
-    def _placements(self, links: Records, reports: Floats) -> Iterable[Placement]:
+    def _placements(self, moves: Records, reports: Floats) -> Iterable[Placement]:
         """Gather the times of a plan's moves by their stage."""
         by_stage: dict[int, Placement] = {}
-        for link, report in zip(links, reports, strict=True):
-            move = self.lanes.moves[self.graph.edge_move[link["edge"]]]
+        for move, report in zip(moves, reports, strict=True):
             if (stage := move["stage"]) < 0:
                 continue
             placed = by_stage.get(stage)
@@ -160,6 +219,14 @@ class Diagram:
                 placed = replace(placed, steps_at=float(report[BLOCK]))
             by_stage[stage] = placed
         return by_stage.values()
+
+
+def _raise(times: Floats, where: Flags, least: Floats | float) -> None:
+    np.maximum(times, least, out=times, where=where)
+
+
+def _lower(times: Floats, where: Flags, most: Floats | float) -> None:
+    np.minimum(times, most, out=times, where=where)
 
 
 def holds_every_plan(problem: Problem, fine: bool) -> bool:

@@ -313,6 +313,7 @@ class _StageSplitter:
             block_from=steps_from + block.start,
             block_until=steps_until + block.start,
             is_first_block=block.start == 0,
+            steps_before_minutes=block.start,
             emits_in=blows[0].start - block.start if blows else -1,
             emits_minutes=blows[-1].end - blows[0].start if blows else 0,
             # This block's share of `stage.blown_minutes`.

@@ -54,9 +54,9 @@ class PackedProblem(NamedTuple):
     weights: Floats
 
 
-def pack(problem: Problem, lanes: Lanes, mode: int, *, fine: bool, anchored: bool) -> PackedProblem:
+def pack(problem: Problem, lanes: Lanes, mode: int, *, fine: bool, anchored: bool, may_wait: bool = False) -> PackedProblem:
     """Pack a problem for a sweep whose `mode` is RELAXED, VALID or RECOVERING."""
-    constants = _constants(problem, mode, fine, anchored)
+    constants = _constants(problem, mode, fine, anchored, may_wait)
     layout = _layout(constants)
     settings = dict(problem.plant.cranes) | dict(problem.plant.converters)
     aisle = (*(settings[name] for name in PLANT_SETTINGS), *constants, *layout)
@@ -82,7 +82,7 @@ def pack(problem: Problem, lanes: Lanes, mode: int, *, fine: bool, anchored: boo
 # The tables.
 
 
-def _constants(problem: Problem, mode: int, fine: bool, anchored: bool) -> AisleConstants:
+def _constants(problem: Problem, mode: int, fine: bool, anchored: bool, may_wait: bool) -> AisleConstants:
     converters, furnaces, cranes = len(problem.converters), problem.furnaces, problem.plant.cranes
     # The coarse graph gives out emission slots in the order of the taps. That is a restriction,
     # so a bound on that graph must do without them.
@@ -109,6 +109,7 @@ def _constants(problem: Problem, mode: int, fine: bool, anchored: bool) -> Aisle
         tap_rows=step_rows + 2 * converters,
         fine=fine,
         anchored=anchored,
+        may_wait=may_wait,
         orders_pours=transfer_range <= problem.tap_turn_minutes,
         limit_varies=len(problem.max_blows) > 1 or holders > problem.max_blows[0].blows,
     )
@@ -129,7 +130,7 @@ def _furnaces(problem: Problem) -> Records:
         for each in problem.furnaces
     ]
     rows = [
-        (furnace.tap_minutes, min(furnace.capacity_ladles, NEVER), traits.index(own))
+        (furnace.tap_minutes, min(furnace.capacity_ladles, NEVER), max(each.most for each in furnace.feed), traits.index(own))
         for furnace, own in zip(problem.furnaces, traits, strict=True)
     ]
     return np.array(rows, FURNACE_RECORD)

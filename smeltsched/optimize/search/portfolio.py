@@ -11,6 +11,7 @@ from math import inf
 
 from smeltsched.optimize.budget import Budget, OutOfTimeError, TooWideError
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.search.branching import BranchAndBound
 from smeltsched.optimize.search.diagram import Diagram, holds_every_plan
 from smeltsched.optimize.solution import Incumbent, ObjectiveValue, SolveResult
 
@@ -26,6 +27,8 @@ RELAXED_WIDTH = 64
 HUGE_NODES = 60_000
 # Anchored labels differ in many more parts, so that relaxation has not had its chance before this.
 ANCHORED_WIDTH = 1024
+# Each branch holds its own deadlines for every node, so a larger graph is not branched on.
+MAX_BRANCHED_NODES = 100_000
 
 # A core does some millions of units of work a second. With no plan in sight, the search gives up
 # after this much.
@@ -34,7 +37,7 @@ MAX_WORK_WITHOUT_A_PLAN = 12_000_000
 WORK_PER_NODE = 10
 # Once there is a plan, these pay off less often than their cost suggests, so their work counts
 # this many times over.
-HANDICAPS = {"another graph": 30, "fine beam": 3, "unaimed beam": 4, "anchors": 4}
+HANDICAPS = {"another graph": 30, "fine beam": 3, "unaimed beam": 4, "anchors": 4, "branching": 0.25}
 
 
 @dataclass(eq=False)
@@ -256,7 +259,17 @@ class Portfolio:
         if is_loosest and (diagram.fine or not self.problem.limits_blows):
             with_anchors = self._relaxations(diagram, merged=merged, anchored=True)
             tighter.append((with_anchors, HANDICAPS["anchors"]))
+            if diagram.size <= MAX_BRANCHED_NODES:
+                tighter.append((self._branches(diagram), HANDICAPS["branching"]))
         return tighter
+
+    def _branches(self, diagram: Diagram) -> Iterator[None]:
+        """Branch on start times, one branch a turn."""
+        tree = BranchAndBound(diagram, self._prune_goals, self._accept, can_merge=self._can_merge)
+        while tree.branches:
+            tree.explore()
+            self.open = [each for each in self.open or () if each in tree.objectives]
+            yield
 
     def _accept(self, found: Incumbent | None) -> None:
         """Make a beam's plan the incumbent. A beam is only ever given goals that are better."""

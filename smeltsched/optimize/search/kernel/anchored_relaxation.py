@@ -16,15 +16,15 @@ from smeltsched.aisle.plan import EPSILON
 from smeltsched.optimize.search.kernel import inlined, inner
 from smeltsched.optimize.search.kernel.dominance import normalise
 from smeltsched.optimize.search.kernel.extension import extend
-from smeltsched.optimize.search.kernel.resources import feed_is_steady
+from smeltsched.optimize.search.kernel.resources import fed_by
 from smeltsched.optimize.search.kernel.tables import (
     BLOCK,
     CONVERTERS,
+    CRANES,
     HIGHEST,
     NEVER,
     POUR,
     PRUNING_TOLERANCE,
-    RATE,
     TAP,
     Floats,
     Ints,
@@ -118,6 +118,10 @@ def _extend_row(
     """
     aisle = lag_tables.aisle[0]
     parts = label[row * aisle.relaxed_size : (row + 1) * aisle.relaxed_size]
+    if max(pour_at, block_at) == ANCHOR_AT:
+        # Nothing is known of a furnace's level at a new anchor.
+        for each in range(aisle.furnaces):
+            parts[aisle.dry + each] = -NEVER
     report[TAP], report[POUR], report[BLOCK] = 0.0, pour_at, block_at
     if not extend(lag_tables, move, furnace, 0, points, parts, report):
         _clear_row(aisle, label, row)
@@ -177,11 +181,15 @@ def _propagate(
     for part in range(aisle.times_size):
         if label[anchored + part] < NEVER:
             label[raised + part] = max(label[raised + part], label[anchored + part] + shift)
-    # Only a steady feed turns a shift in time into a known number of ladles.
-    if feed_is_steady(tables.feed):
-        for furnace in range(aisle.furnaces):
-            part, fed = aisle.dry + furnace, tables.feed[furnace, HIGHEST, 0, RATE] * shift
-            label[raised + part] = max(label[raised + part], label[anchored + part] + fed)
+    for furnace in range(aisle.furnaces):
+        rate = tables.furnaces[furnace].top_rate
+        dry = label[anchored + aisle.dry + furnace] + rate * shift
+        if row == OWN_ROW:
+            # An anchor's row has the top rate at all times. The real feed falls ever further short
+            # of that, and so by no more at any of the row's taps than when its cranes come free.
+            until = max(0.0, label[anchored + CRANES] + shift)
+            dry -= rate * until - fed_by(tables.feed, furnace, HIGHEST, until)
+        label[raised + aisle.dry + furnace] = max(label[raised + aisle.dry + furnace], dry)
 
 
 @inner

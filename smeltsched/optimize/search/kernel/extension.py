@@ -81,7 +81,7 @@ def extend(
     label[CONVERTERS + converter] += aisle.standby_minutes if move.casts else 0.0
     if not normalise(tables, points, now, label, report):
         return False
-    if aisle.mode == RELAXED:
+    if aisle.mode == RELAXED or aisle.may_wait:
         return True
     if move.casts and not _cycle_fits(
         tables, converter, move.carried, ended_at, label, report, is_final=True
@@ -104,7 +104,9 @@ def stop_plan(tables: Tables, points: Ints, label: Floats, report: Floats) -> bo
             label[aisle.breaches + FROZEN_MINUTES] += point.frozen_minutes
             if point.unfinished:
                 label[aisle.breaches + LATE_MINUTES] += aisle.end
-    return aisle.mode == RELAXED or _open_cycles_fit(tables, points, label, report, stopping=True)
+    if aisle.mode == RELAXED or aisle.may_wait:
+        return True
+    return _open_cycles_fit(tables, points, label, report, stopping=True)
 
 
 # The first half of a move: the tap and the pour.
@@ -189,7 +191,7 @@ def _run_block(tables: Tables, move: Record, depth: int, label: Floats, report: 
         label[CASTER] = end
     if aisle.mode != RELAXED:
         wait = start - label[aisle.block_end + converter]
-        if wait > EPSILON and not move.is_first_block:
+        if wait > EPSILON and not (move.is_first_block or aisle.may_wait):
             # Steps run back to back, so the block before must wait as long.
             until = label[aisle.block_start + converter] + wait
             request_delay(report, label[aisle.block_by + converter], BLOCK, until, wait)

@@ -85,6 +85,7 @@ class LaneMove(NamedTuple):
     block_until: float = inf
     # The blocks of a stage run back to back.
     is_first_block: bool = False
+    steps_before_minutes: float = 0.0
     previous_block_minutes: float = 0.0
     block_follows: bool = False
     # From the start of the block's first blow to the end of its last, and how much of that blows.
@@ -251,6 +252,8 @@ class AisleConstants(NamedTuple):
     tap_rows: int
     fine: bool
     anchored: bool
+    # Whether a beam ignores `max_cycle`, steps back to back, and outages in a new cycle.
+    may_wait: bool
     # Whether pours are made in the order of their moves.
     orders_pours: bool
     # Whether the emission limit changes, or more cycles hold a slot at the start than it allows.
@@ -274,7 +277,10 @@ AISLE_RECORD = np.dtype(
     align=True,
 )
 # Furnaces of one `kind` differ in nothing but their level.
-FURNACE_RECORD = np.dtype([("tap_minutes", float), ("capacity", float), ("kind", int)], align=True)
+# `top_rate` is the highest feed at any time, in ladles per minute.
+FURNACE_RECORD = np.dtype(
+    [("tap_minutes", float), ("capacity", float), ("top_rate", float), ("kind", int)], align=True
+)
 
 # A furnace's two feed curves, and the columns of each piece of one: a time, the ladles fed by then,
 # and the ladles per minute from then on.
