@@ -14,12 +14,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.solver import tables
-from benchmarks.solver.cases import Case, grown_case, random_case, stored_cases
+from benchmarks.solver.cases import Case, calendar_case, grown_case, random_case, stored_cases
 from benchmarks.solver.results import DEFAULT, Measurement, write_csv
 from benchmarks.solver.runner import PlannedSolve, measure_all
 
 # Each with its time limit, in seconds.
-PEERS = {"cp-sat": 60, "thesis": 600, "milp": 60}
+PEERS = {"cp-sat": 60, "cp-sat-queued": 60, "thesis": 600, "milp": 60}
 # Furnaces, converters and hours.
 GROWTH = (
     *((2, 4, hours) for hours in (12, 24, 48, 96, 168)),
@@ -28,6 +28,7 @@ GROWTH = (
 QUICK = {
     "limit": 10,
     "cp_sat_limit": 10,
+    "cp_sat_queued_limit": 10,
     "milp_limit": 5,
     "thesis_limit": 10,
     "random": 10,
@@ -47,12 +48,18 @@ def parse_flags() -> Namespace:
     add("--contenders", nargs="+", choices=contenders, default=contenders, help="who runs them")
     add("--cases", nargs="+", default=["*"], metavar="NAME", help="only these, as in 'mixed-*'")
     add("--peer-cases", nargs="+", default=["*"], metavar="NAME", help="the same, for the peers")
-    add("--random", type=int, default=100, metavar="N", help="how many random cases")
+    add(
+        "--random",
+        type=int,
+        default=100,
+        metavar="N",
+        help="how many random cases, and how many calendar ones",
+    )
     add("--peer-random", type=int, default=100, metavar="N", help="how many of them the peers get")
     add("--limit", type=float, default=60, metavar="S", help="the default method's time limit")
     for peer, seconds in PEERS.items():
         add(f"--{peer}-limit", type=float, default=seconds, metavar="S", help="that peer's limit")
-    add("--jobs", type=int, default=1, metavar="N", help="solves at once, for milp and thesis")
+    add("--jobs", type=int, default=1, metavar="N", help="solves at once, for the peers")
     add("--out", type=Path, default=Path("dist", "bench"), help="for solver.md and solver.csv")
     if parser.parse_args().quick:
         parser.set_defaults(**QUICK)
@@ -64,6 +71,9 @@ def solves(flags: Namespace) -> Iterator[PlannedSolve]:
     parts = {
         "stored": stored_cases(),
         "random": [random_case(seed) for seed in range(flags.random)],
+        "calendar": [
+            calendar_case(seed) for seed in range(flags.random * ("calendar" in flags.parts))
+        ],
         "growth": [grown_case(*size) for size in GROWTH],
     }
     cases = [
@@ -71,7 +81,8 @@ def solves(flags: Namespace) -> Iterator[PlannedSolve]:
     ]
     if DEFAULT in flags.contenders:
         yield from (PlannedSolve(part, case, DEFAULT, flags.limit) for part, case in cases)
-    for_peers = {case.name for case in (*parts["stored"], *parts["random"][: flags.peer_random])}
+    seeded = (*parts["random"][: flags.peer_random], *parts["calendar"][: flags.peer_random])
+    for_peers = {case.name for case in (*parts["stored"], *seeded)}
     for peer in (each for each in PEERS if each in flags.contenders):
         limit = getattr(flags, f"{peer.replace('-', '_')}_limit")
         for part, case in cases:

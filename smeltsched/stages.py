@@ -90,8 +90,8 @@ def plan(
         Seconds for the whole solve. A very short one can be overrun, since a first plan is always
         made, and its timing and its feed get a second each.
     method
-        "auto" runs the search, and CP-SAT too if a gap is left. "cp-sat" is far slower, but does not
-        assume the queue. "milp" starts with the MILP.
+        "auto" runs the search, and CP-SAT too if a gap is left. "cp-sat" is far slower, but does
+        not assume the queue. "milp" starts with the MILP.
         "thesis" solves the thesis's model as printed, which can take hours.
     solver
         Pyomo's name for the MILP solver, such as "highs", "scip" or "gurobi".
@@ -148,7 +148,9 @@ def start(plant: Plant, state: State, options: SolveOptions) -> Draft:
 def bound(draft: Draft) -> Draft:
     """Bound production by solving with the furnaces merged into one (the thesis's 3.3.2)."""
     _load_search_for(draft.options.method)
-    return _timed("bound", _formulation(draft.options.method).bound, draft)
+    return _timed(
+        "bound", partial(or_next_engine, _formulation(draft.options.method).bound, ()), draft
+    )
 
 
 def solve(draft: Draft, progress: Progress | None = None) -> Draft:
@@ -161,7 +163,9 @@ def solve(draft: Draft, progress: Progress | None = None) -> Draft:
 def timing(draft: Draft) -> Draft:
     """Set the start times, keeping the choices that `solve` made."""
     formulation = _formulation(draft.options.method)
-    return _timed("timing", partial(or_next_engine, formulation.timing, (formulation.solve,)), draft)
+    return _timed(
+        "timing", partial(or_next_engine, formulation.timing, (formulation.solve,)), draft
+    )
 
 
 def feed(draft: Draft) -> Plan:
@@ -192,7 +196,9 @@ def completed(draft: Draft, rows: tuple[FeedRow, ...], *, must_pass: bool = Fals
         status = "optimal" if draft.bound is not None and made >= draft.bound else "feasible"
     plan = replace(plan, status=status, bound=None if breaches else draft.bound, breaches=breaches)
     if draft.engine:
-        plan = replace(plan, provenance=draft.options.provenance(draft.engine, draft.failed_engines))
+        plan = replace(
+            plan, provenance=draft.options.provenance(draft.engine, draft.failed_engines)
+        )
     return with_cues(plan, draft.delay_minutes)
 
 

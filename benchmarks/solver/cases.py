@@ -127,14 +127,19 @@ def _calendar_row(random: Random, plant: Plant, as_of: datetime) -> dict[str, ob
     """A cut in the emission limit, an outage or a lower feed, which begins within the day."""
     start_at = as_of + timedelta(minutes=30 * random.randint(0, 44))
     converter, furnace = random.choice(plant.converters.names), random.choice(plant.furnace_names)
-    slow_feed = {"feed_min_ladles_per_h": 0, "feed_max_ladles_per_h": random.choice([0, 1, 1.5])}
-    row, hours = random.choice(
-        [
-            ({"kind": "max_blows", "value": 1}, random.choice([2, 4, 8])),
-            ({"kind": "max_blows", "value": 0}, random.choice([1, 2, 3])),
-            ({"kind": "down", "unit": converter}, random.choice([2, 8, 48])),
-            ({"kind": "down", "unit": random.choice([CASTER, CRANES, furnace])}, random.choice([1, 2])),
-            ({"kind": "feed", "unit": furnace} | slow_feed, random.choice([2, 4, 8])),
-        ]
-    )
+    slow_feed: dict[str, object] = {
+        "feed_min_ladles_per_h": 0,
+        "feed_max_ladles_per_h": random.choice([0, 1, 1.5]),
+    }
+    rows: list[tuple[dict[str, object], int]] = [
+        ({"kind": "max_blows", "value": 1}, random.choice([2, 4, 8])),
+        ({"kind": "max_blows", "value": 0}, random.choice([1, 2, 3])),
+        ({"kind": "down", "unit": converter}, random.choice([2, 8, 48])),
+        (
+            {"kind": "down", "unit": random.choice([CASTER, CRANES, furnace])},
+            random.choice([1, 2]),
+        ),
+        ({"kind": "feed", "unit": furnace} | slow_feed, random.choice([2, 4, 8])),
+    ]
+    row, hours = random.choice(rows)
     return {**row, "start_at": start_at, "end_at": start_at + timedelta(hours=hours)}

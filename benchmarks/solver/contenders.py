@@ -13,14 +13,16 @@ from unittest.mock import patch
 
 import highspy
 
-from benchmarks.solver import cp_sat
 from benchmarks.solver.cases import Case
-from benchmarks.solver.results import Finish
+from benchmarks.solver.results import Ending, Finish
 from smeltsched import stages
 from smeltsched.aisle.plan import Task
 from smeltsched.errors import NoPlanError
+from smeltsched.optimize import cp_sat
+from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
+from smeltsched.optimize.engines import by_cp_sat
 from smeltsched.optimize.milp import solve_milp
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.solution import SolveResult, tasks_of
@@ -75,9 +77,7 @@ def milp(case: Case, limit: float) -> Finish:
     budget = Budget(draft.seconds_left, watch.progress)
     with _watching_highs(watch):
         result = solve_milp(problem, draft.options.solver, budget, SolveResult(None, draft.bound))
-    if result.incumbent is None:
-        return _without_a_plan(watch, result.bound)
-    return _checked(watch, draft, tasks_of(problem, result.incumbent.placements), result.bound)
+    return _ended(watch, draft, problem, result)
 
 
 def thesis(case: Case, limit: float) -> Finish:
@@ -92,16 +92,26 @@ def thesis(case: Case, limit: float) -> Finish:
     return _checked(watch, _start(case, limit, "auto"), draft.tasks, draft.bound)
 
 
-def cp_sat_peer(case: Case, limit: float) -> Finish:
-    """Solve with the independent CP-SAT model."""
-    draft, watch = _start(case, limit, "auto"), Stopwatch()
-    tasks, bound = cp_sat.solve(case, limit, watch.plan_found)
-    return _without_a_plan(watch, bound) if tasks is None else _checked(watch, draft, tasks, bound)
+def cp_sat_alone(case: Case, limit: float) -> Finish:
+    """Solve as `--method cp-sat` does, with no queue, but with no search to take over."""
+    watch, draft = Stopwatch(), _start(case, limit, "cp-sat")
+    problem = Problem.of(draft.plant, draft.state, draft.horizon)
+    return _ended(watch, draft, problem, by_cp_sat(problem, Budget(limit, watch.progress)))
+
+
+def cp_sat_queued(case: Case, limit: float) -> Finish:
+    """Solve with CP-SAT under the queue, which is the very problem that the search proves."""
+    watch, draft = Stopwatch(), _start(case, limit, "cp-sat")
+    problem = Problem.of(draft.plant, draft.state, draft.horizon)
+    loose = SolveResult(None, counted_bound(problem))
+    result = cp_sat.best_valid(problem, Budget(limit, watch.progress), loose)
+    return _ended(watch, draft, problem, result)
 
 
 CONTENDERS: dict[str, Callable[[Case, float], Finish]] = {
     "default": default,
-    "cp-sat": cp_sat_peer,
+    "cp-sat": cp_sat_alone,
+    "cp-sat-queued": cp_sat_queued,
     "milp": milp,
     "thesis": thesis,
 }
@@ -111,16 +121,21 @@ def _start(case: Case, limit: float, method: Method) -> Draft:
     return stages.start(case.plant, case.state, SolveOptions(case.horizon_hours, limit, method))
 
 
-def _without_a_plan(watch: Stopwatch, bound: float | None) -> Finish:
-    return Finish("no valid plan" if bound is None else "no plan", watch.seconds, bound=bound)
+def _ended(watch: Stopwatch, draft: Draft, problem: Problem, result: SolveResult) -> Finish:
+    """How a peer's solve ended, with or without a plan."""
+    if result.incumbent is None:
+        verdict: Ending = "no valid plan" if result.bound is None else "no plan"
+        return Finish(verdict, watch.seconds, bound=result.bound)
+    return _checked(watch, draft, tasks_of(problem, result.incumbent.placements), result.bound)
 
 
 def _checked(
     watch: Stopwatch, draft: Draft, tasks: tuple[Task, ...], bound: float | None
 ) -> Finish:
-    """Stop the watch, and then give the peer's tasks a feed and put them through the checker."""
+    """Stop the watch, and then time the peer's tasks, give them a feed and check them."""
     seconds = watch.proof or watch.seconds
-    plan = stages.confirm(stages.feed(replace(draft, tasks=tasks, bound=bound)))
+    timed = stages.timing(replace(draft, tasks=tasks, bound=bound))
+    plan = stages.confirm(stages.feed(timed))
     if plan.breaches:
         raise NoPlanError(f"The plan breaks {plan.breaches[0].rule}.")
     return Finish(plan.status, seconds, watch.first_plan or seconds, plan.objective, plan.bound)

@@ -20,7 +20,7 @@ from smeltsched.errors import SmeltschedError
 # A solve is stopped this long after twice its limit. The search may have to be compiled first.
 GRACE_SECONDS = 60
 
-RUN_ALONE = (DEFAULT, "cp-sat")
+RUN_ALONE = (DEFAULT,)
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["benchmarks.solver.loaded"])
@@ -38,7 +38,7 @@ class PlannedSolve(NamedTuple):
 def measure_all(solves: Sequence[PlannedSolve], jobs: int) -> Iterator[Measurement]:
     """Measure the solves, and yield each as it ends.
 
-    Up to `jobs` run side by side, but only of the contenders on HiGHS, which use one core each.
+    Up to `jobs` run side by side, but only of the peers. Each uses one core.
     """
     for alone, group in groupby(solves, key=lambda solve: solve.contender in RUN_ALONE):
         with ThreadPool(1 if alone else jobs) as pool:

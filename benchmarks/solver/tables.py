@@ -5,9 +5,16 @@ from statistics import geometric_mean, median
 
 from benchmarks.solver.results import DEFAULT, Measurement
 
-TITLES = {"stored": "Stored cases", "random": "Random cases", "growth": "Growth"}
-# The parts on which the peers are compared.
-DAYS = {"stored", "random"}
+TITLES = {
+    "stored": "Stored cases",
+    "random": "Random cases",
+    "calendar": "Calendar cases",
+    "growth": "Growth",
+}
+# The parts whose cases are single days.
+DAYS = {"stored", "random", "calendar"}
+# A day is hard if its proof takes more than this many times the median solve.
+HARD_RATIO = 100
 RATIO_HEADINGS = (
     "Peer",
     "Limit, s",
@@ -102,7 +109,9 @@ def faults(results: Sequence[Measurement]) -> Iterator[str]:
         if result.finish.verdict == "failed":
             yield f"{result.case}, {result.contender}: {result.finish.note}"
     for own in _of(results, DEFAULT):
-        plans = {r.contender: r.finish.objective for r in results if r.case == own.case}
+        # A plan with no queue may rightly beat a bound under the queue.
+        rivals = (r for r in results if r.case == own.case and r.contender != "cp-sat")
+        plans = {r.contender: r.finish.objective for r in rivals}
         for source, made in (plans | {"the best known plan": own.best_known}).items():
             if made is not None and own.finish.verdict in {"no valid plan", "recovery"}:
                 yield f"{own.case}: the plan is a recovery, but {source} makes {made:g}."
@@ -126,17 +135,29 @@ def _compared(results: Sequence[Measurement], peer: str) -> list[Measurement]:
 
 
 def _targets(results: Sequence[Measurement]) -> Iterator[Cells]:
-    for peer, target in ("cp-sat", 20), ("thesis", 100):
+    for peer, target in ("cp-sat", 100), ("thesis", 100):
         if times := list(ratios(results, peer).values()):
             mean = f"{geometric_mean(times):.1f} over {len(times)} cases"
             yield f"Times faster than {peer}, geometric mean", f"{target} or more", mean
     if times := list(ratios(results, "cp-sat").values()):
         yield "Cases slower than cp-sat", "none", _share([ratio < 1 for ratio in times])
     own = _of(results, DEFAULT)
+    if unqueued := _compared(results, "cp-sat"):
+        made = {result.case: result.finish.objective or 0 for result in own}
+        gains = [(result.finish.objective or 0) > made[result.case] for result in unqueued]
+        yield "Cases on which cp-sat, with no queue, makes more", "none", _share(gains)
     if random := [result for result in own if result.part == "random"]:
         yield "Median solve of a random day, s", "about 1", median(r.finish.seconds for r in random)
         proved = _share([result.proved for result in random])
         yield "Random days proved optimal, or to have no valid plan", "95% or more", proved
+    if days := [r for r in own if r.part in DAYS and r.horizon_hours == 24]:
+        usual = median(result.finish.seconds for result in days)
+        hard = [r for r in days if not r.proved or r.finish.seconds > HARD_RATIO * usual]
+        named = "".join(
+            f"; {r.case} is {r.finish.verdict} in {r.finish.seconds:.1f} s" for r in hard
+        )
+        measured = f"{len(days) - len(hard)} of {len(days)}, the median being {usual:.2g} s{named}"
+        yield f"Days proved within {HARD_RATIO} times the median solve", "all", measured
     if reached := [(r.finish.objective or 0) >= r.best_known for r in own if r.best_known]:
         yield "Stored cases that reach the best known plan", "all", _share(reached)
     if grown := [result for result in own if result.part == "growth"]:

@@ -110,7 +110,7 @@ def cycles_by_converter(
             cycle = Cycle(name, cycle_id, stages, opened.charges_done, opened.started_at, True)
         else:
             poured_at = min((pour.start_at for s in stages for pour in s.pours), default=None)
-            cycle = Cycle(name, cycle_id, stages, 0, poured_at, stages[0].begun)
+            cycle = Cycle(name, cycle_id, stages, 0, poured_at, any(each.begun for each in stages))
         cycles[name].append(cycle)
     return cycles
 

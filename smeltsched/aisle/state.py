@@ -16,7 +16,14 @@ from smeltsched.aisle.fields import (
     Ordinal,
     Settings,
 )
-from smeltsched.aisle.windows import BlowSpan, DownWindow, Window, blow_limit, blow_spans, down_windows
+from smeltsched.aisle.windows import (
+    BlowSpan,
+    DownWindow,
+    Window,
+    blow_limit,
+    blow_spans,
+    down_windows,
+)
 
 MAX_WINDOWS, MAX_WASHOUTS, MAX_PINS = 10_000, 1_000, 10_000
 
@@ -66,7 +73,8 @@ class ConverterState(Settings):
     """How far a converter is through its cycle. The defaults mean empty and ready.
 
     `underway` holds the stages that have begun after those done, in order. Any but the first has
-    only its tap. `cast_before` is the start of an outage that was known when the cycle was opened.
+    only its tap. A stage that may take a washout can be missing before such a tap.
+    `cast_before` is the start of an outage that was known when the cycle was opened.
     """
 
     charges_done: Count = 0
@@ -116,7 +124,7 @@ class State(Settings):
         return self.converters.get(name) or ConverterState()
 
     def foreseen_outages(self, converter: str) -> list[DownWindow]:
-        """The outage that a converter's carried work has to end before, if that is still to come."""
+        """The outage that a converter's carried work must end before, if it is still to come."""
         before = self.converter(converter).cast_before
         outages = down_windows(self.windows, converter)
         return [each for each in outages if each.start_at == before and before >= self.as_of]

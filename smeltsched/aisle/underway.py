@@ -87,9 +87,10 @@ def stages_underway(plant: Plant, state: State, horizon: Horizon) -> list[StageU
     for converter in plant.converters.names:
         progress, cycle = state.converter(converter), open_cycle(state, converter)
         cycle_id = cycle.cycle_id if cycle else ""
-        lost = False
+        lost, charge = False, progress.charges_done if cycle else len(plant.recipe)
         for place, started in enumerate(progress.underway):
-            if started.charge == 1 and (place or not cycle):
+            is_next_cycle, charge = started.charge <= charge, started.charge
+            if is_next_cycle:
                 given = started.cycle_id or (None if cycle else progress.cycle_id)
                 tapped_at = started.tasks[0].start_at
                 cycle_id = given or f"{name_cycle(converter, tapped_at, 0)}.{place + 1}"

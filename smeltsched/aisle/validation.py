@@ -7,6 +7,7 @@ place does not hide them.
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
+from itertools import takewhile
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
@@ -186,17 +187,21 @@ def converter_faults(
         return
     if as_of and progress.cycle_started_at and progress.cycle_started_at > as_of:
         yield f"{key}.cycle_started_at is {progress.cycle_started_at.isoformat()}, after as_of."
+    due = progress.charges_done % stages + 1
     for place, stage in enumerate(progress.underway):
-        where, due = (
-            f"{key}.underway[{place + 1}]",
-            (progress.charges_done + place) % stages + 1,
+        where, is_tap = f"{key}.underway[{place + 1}]", [t.task for t in stage.tasks] == [TAP]
+        # A washout needs no tap, so a later stage's ladle may be tapped before it is poured.
+        past_washouts = takewhile(
+            lambda n: plant.recipe[(n - 1) % stages].washout, range(due, due + stages - 1)
         )
-        if stage.charge != due:
+        allowed = {due, *(n % stages + 1 for n in past_washouts if is_tap)}
+        if stage.charge not in allowed:
             yield f"{where}.charge is {stage.charge}, but charge {due} is due."
-        elif place and [task.task for task in stage.tasks] != [TAP]:
+        elif place and not is_tap:
             yield f"{where} has more than a tap, though the stage before it is not finished."
         else:
             yield from _started_faults(where, stage, plant, as_of)
+        due = (stage.charge if stage.charge in allowed else due) % stages + 1
 
 
 def _started_faults(

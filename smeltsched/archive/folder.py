@@ -9,7 +9,7 @@ from smeltsched.aisle.carry import next_state
 from smeltsched.aisle.checker import Verdict, check
 from smeltsched.aisle.faults import shown
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, TIME_TOLERANCE, Plan
-from smeltsched.aisle.plant import Plant
+from smeltsched.aisle.plant import CAST, Plant
 from smeltsched.aisle.shifts import next_shift_start
 from smeltsched.aisle.state import State
 from smeltsched.archive import disk
@@ -157,6 +157,13 @@ def _horizon_faults(summary: Summary, plant: Plant, state: State) -> Iterator[st
 
 
 def _count_faults(summary: Summary, plan: Plan) -> Iterator[str]:
+    # A summary with no version may be from a release that counted a resumed cast again.
+    rows = [task.status for task in plan.tasks if task.task == CAST and task.status != "underway"]
+    if not summary.version and (summary.casts, summary.committed_casts) == (
+        len(rows),
+        rows.count("committed"),
+    ):
+        return
     for name in ("casts", "committed_casts"):
         yield from _differences(f"{SUMMARY}: {name}", getattr(summary, name), getattr(plan, name))
 
@@ -168,10 +175,11 @@ def _next_state_faults(read: FileReader, summary: Summary, plan: Plan) -> Iterat
         yield str(error)
         return
     expected = without_windows(next_state(plan), summary.calendar_windows)
-    for key, value in _as_nested_dict(expected, plan.plant).items():
-        yield from _differences(
-            f"{NEXT_STATE}: {key}", _as_nested_dict(written, plan.plant)[key], value
-        )
+    found, wanted = (_as_nested_dict(state, plan.plant) for state in (written, expected))
+    for converter in () if summary.version else wanted["converters"].values():
+        converter.pop("cast_before", None)  # The releases that gave no version did not write it.
+    for key, value in wanted.items():
+        yield from _differences(f"{NEXT_STATE}: {key}", found[key], value)
 
 
 def _as_nested_dict(state: State, plant: Plant) -> dict[str, Any]:

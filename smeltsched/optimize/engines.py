@@ -32,7 +32,7 @@ MIN_CP_SAT_SECONDS = 1
 # With no plan in hand a recovery may still be needed, and operators are waiting. So each further
 # try for a valid plan gets only this many million steps.
 WORK_WITHOUT_A_PLAN = 4
-# With more stages than this, dropping the queue altogether seldom gives one, unless pins ask for it.
+# With more stages than this, dropping the whole queue seldom gives one, unless pins ask for it.
 MAX_UNQUEUED_STAGES = 50
 # Pins may leave no plan at all. Before that is said, CP-SAT gets this long, whatever the limits.
 PINS_SECONDS = 60
@@ -56,7 +56,9 @@ def best_plan(
     engines = [engine for engine in ENGINES[options.method] if engine not in failed]
     result = known
     if engines[:1] == ["cp-sat"]:
-        result = _by_cp_sat(problem, budget)
+        result = by_cp_sat(problem, budget)
+        if result.bound is None and (recovery := _recovery(problem, budget, ["cp-sat"])):
+            return SolveResult(recovery, counted_bound(problem))
     elif engines[:1] == ["milp"] and known.bound is not None:
         budget.report(None, known.bound)
         result = solve_milp(problem, options.solver, budget, known)
@@ -128,7 +130,7 @@ def _cp_sat_may_help(problem: Problem, budget: Budget) -> bool:
     return has_budget and len(problem.stages) <= MAX_CP_SAT_STAGES
 
 
-def _by_cp_sat(problem: Problem, budget: Budget) -> SolveResult:
+def by_cp_sat(problem: Problem, budget: Budget) -> SolveResult:
     """CP-SAT's plan and bound with no queue. It starts under the queue, where plans come sooner."""
     from smeltsched.optimize import cp_sat
 
@@ -136,11 +138,7 @@ def _by_cp_sat(problem: Problem, budget: Budget) -> SolveResult:
     with budget.limited_to(share=0.5), budget.silenced():
         result = replace(result, incumbent=cp_sat.best_valid(problem, budget, result).incumbent)
     with budget.limited_to(share=1 if result.incumbent else 0.5):
-        result = cp_sat.best_valid(problem.without_queue(), budget, result)
-    if result.bound is None:
-        recovery = cp_sat.least_breaking(problem.without_queue(), budget)
-        return SolveResult(recovery, counted_bound(problem) if recovery else None)
-    return result
+        return cp_sat.best_valid(problem.without_queue(), budget, result)
 
 
 def _recovery(problem: Problem, budget: Budget, engines: Collection[Engine]) -> Incumbent | None:

@@ -32,7 +32,7 @@ def with_overtaking(problem: Problem, budget: Budget, queued: SolveResult) -> So
 
 
 def _worth_overtaking(problem: Problem) -> list[CandidateCycle]:
-    """The carried cycles that a cycle behind them could catch up with, or that one is due before."""
+    """The carried cycles that one behind them could catch up with, or is due before."""
     return [
         leader.carried
         for leader in problem.converters

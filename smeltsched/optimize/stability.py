@@ -19,7 +19,13 @@ from smeltsched.optimize.margins import NO_MARGINS, tightened
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.holding import HeldTap, holding
 from smeltsched.optimize.robust import Schedule
-from smeltsched.optimize.solution import ObjectiveValue, Placement, objective_of, placements_of, tasks_of
+from smeltsched.optimize.solution import (
+    ObjectiveValue,
+    Placement,
+    objective_of,
+    placements_of,
+    tasks_of,
+)
 from smeltsched.optimize.timing import BREACH_ORDER, TimingModel, stage_key
 from smeltsched.optimize.warm_up import load_search
 from smeltsched.optimize.worth import searched
@@ -224,7 +230,9 @@ class _Holds:
             [self.period_end, *(taps[key].tap_at or 0 for key in self.shift if key in taps)]
         )
         made, rival = (
-            objective_of(self.problem, [each for each in plan if (each.pour_at or 0) <= until + EPSILON])
+            objective_of(
+                self.problem, [each for each in plan if (each.pour_at or 0) <= until + EPSILON]
+            )
             for plan in (placements, self.standard.placements)
         )
         return made >= rival or self._makes_as_much(placements)

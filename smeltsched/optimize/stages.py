@@ -18,7 +18,13 @@ from smeltsched.optimize.milp import milp_bound
 from smeltsched.optimize.pin_conflicts import pin_conflict
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.robust import Schedule, solve_with_margins
-from smeltsched.optimize.solution import Incumbent, SolveResult, objective_of, placements_of, tasks_of
+from smeltsched.optimize.solution import (
+    Incumbent,
+    SolveResult,
+    objective_of,
+    placements_of,
+    tasks_of,
+)
 from smeltsched.optimize.stability import around_pins, keeps_pins
 from smeltsched.optimize.timing import retime
 from smeltsched.optimize.warm_up import load_search
@@ -42,11 +48,11 @@ def bound(draft: Draft) -> Draft:
     """Bound production by solving with the furnaces merged into one."""
     problem, options = _problem(draft), draft.options
     budget, counted = Budget(BOUND_SHARE * options.time_limit), counted_bound(problem)
+    if options.method == "cp-sat" or draft.failed_engines:
+        # The merged furnace's bound rests on the queue, and on the engine that proves it.
+        return replace(draft, bound=counted)
     if options.method == "milp":
         return replace(draft, bound=milp_bound(problem, options.solver, budget, counted))
-    if options.method == "cp-sat":
-        # The merged furnace's bound rests on the queue, which this method does without.
-        return replace(draft, bound=counted)
     return replace(draft, bound=search.aggregated_bound(problem, budget, counted))
 
 
@@ -80,7 +86,9 @@ def solve_freely(
     if _wants_margins(draft) and not options.work_limit and options.method == "auto":
         options = replace(options, work_limit=YARDSTICK_WORK_PER_DAY * _days(draft))
     budget = Budget(seconds - REFINING_SHARE * options.time_limit, progress, options.work_limit)
-    known = SolveResult(_incumbent(problem, start) if start else None, draft.bound)
+    known = SolveResult(None, draft.bound)
+    if start and (given := _incumbent(problem, start)):
+        known = SolveResult(given, max(draft.bound or 0, given.objective.production))
     failed = [failure.engine for failure in draft.failed_engines]
     result = best_plan(problem, options, budget, known, failed)
     best = result.incumbent
@@ -115,7 +123,9 @@ def time_freely(draft: Draft) -> Draft:
     problem = _problem(draft)
     placements = placements_of(problem, draft.tasks)
     try:
-        timed = replace(draft, tasks=tasks_of(problem, retime(problem, placements, _seconds(draft))))
+        timed = replace(
+            draft, tasks=tasks_of(problem, retime(problem, placements, _seconds(draft)))
+        )
     except NoPlanError:
         # The LP is exact, so it may miss a plan that is within the checker's tolerance. And it may
         # run out of time. The engine's own times then stand, if they pass.

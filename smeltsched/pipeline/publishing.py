@@ -75,7 +75,11 @@ class Outcome:
             casts=summary.casts,
             committed_casts=summary.committed_casts,
             start_state=manifest.start_state,
-            warnings=(*summary.warnings, *summary.filled, *failure_warnings(summary.failed_engines)),
+            warnings=(
+                *summary.warnings,
+                *summary.filled,
+                *failure_warnings(summary.failed_engines),
+            ),
             breaches=summary.breaches,
         )
 

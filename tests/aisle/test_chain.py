@@ -60,8 +60,8 @@ def test_a_cycle_may_span_an_outage_only_if_that_was_news():
     outage, waits = [down("A", 50, 60)], cycle("A", 1, 0, blow=60)
     unaware, aware = written(ONE), written(ONE, windows=outage)
     assert listed(unaware, then(unaware, 15, waits, windows=outage)) == []
-    (fault,) = check_chain([aware, then(aware, 15, waits)]).faults
-    assert fault.endswith("cycle A1 is open for 10 min of the outage.")
+    (breach,) = check_chain([aware, then(aware, 15, waits)]).listed
+    assert breach.message == "cycle A1 is open for 10 min of the outage."
     assert listed(aware, then(aware, 15, waits, windows=[])) == []
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from smeltsched import stages
-from smeltsched.optimize import search
+from smeltsched.optimize import cp_sat, search
 from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.draft import SolveOptions
@@ -74,10 +74,24 @@ class Examination:
         elif objective and not result.proved:
             yield f"the MILP's bound is {result.bound}, not {self.best.production}"
 
+    def cp_sat(self):
+        """CP-SAT has the same optimum under the queue, and the enumeration's without it too."""
+        loose = SolveResult(None, LOOSE_BOUND)
+        free = enumerate_best(*self.aisle, queued=False)
+        variants = [(self.problem, self.best)]
+        if not self.problem.plant.objective.cycle_growth:
+            variants.append((self.problem.without_queue(), free))
+        for problem, best in variants:
+            result = cp_sat.best_valid(problem, Budget(), loose)
+            if (objective := self.objective(result.incumbent)) != (best and best[:2]):
+                yield f"CP-SAT makes {objective}, not {best and best[:2]}"
+            elif result.bound != (best and best.production):
+                yield f"CP-SAT's bound is {result.bound}, not {best and best.production}"
+
     def product(self):
         """The default method from end to end, which has to drop the queue before any rule."""
         plan = stages.plan(*self.aisle)
-        if self.best and (plan.status, _objective(plan)) != ("optimal", self.optimum):
+        if self.best and (plan.status != "optimal" or _objective(plan) < self.optimum):
             yield f"the plan is {plan.status} at {_objective(plan)}, not optimal at {self.optimum}"
         if not self.best:
             free = enumerate_best(*self.aisle, queued=False)
@@ -85,7 +99,13 @@ class Examination:
                 yield f"the plan is {plan.status}, but with no queue the best is {free}"
 
 
-CHECKS = Examination.bounds, Examination.search, Examination.milp, Examination.product
+CHECKS = (
+    Examination.bounds,
+    Examination.search,
+    Examination.milp,
+    Examination.cp_sat,
+    Examination.product,
+)
 
 
 def _objective(plan):

@@ -1,4 +1,4 @@
-"""The search, the MILP and the bounds against the enumeration of every plan."""
+"""The search, the MILP, CP-SAT and the bounds against the enumeration of every plan."""
 
 from functools import cache
 

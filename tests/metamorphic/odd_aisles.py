@@ -56,7 +56,8 @@ def _plant(random):
     stages = random.randint(1, 8)
     recipe = [stage(n == stages - 1) for n in range(stages)]
     longest = sum(
-        each["charge_minutes"] + sum(max(s["minutes"], 21) for s in each["steps"]) for each in recipe
+        each["charge_minutes"] + sum(max(s["minutes"], 21) for s in each["steps"])
+        for each in recipe
     )
     soonest = random.choice([0, minutes(1, 6)])
     return parse_plant(
@@ -86,7 +87,9 @@ def _plant(random):
 def _furnace(random, number, minutes):
     most, low = round(random.uniform(0.5, 4), random.choice([1, 2, 6])), random.choice([0, 1, 1.5])
     least = random.choice([0, 0, 0, round(most / 8, 2)])
-    return furnace(f"F{number}", low, low + random.choice([5, 6.5, 12]), least, most, minutes(4, 12))
+    return furnace(
+        f"F{number}", low, low + random.choice([5, 6.5, 12]), least, most, minutes(4, 12)
+    )
 
 
 def _empty_state(random, plant):
@@ -111,7 +114,9 @@ def _disturbed(random, plant, state, hours):
         if random.random() < 0.2:
             raw["converters"].setdefault(name, {})["ready_at"] = at(random.randint(1, 90))
     raw["washouts"] = [at(random.randint(-30, minutes)) for _ in range(random.choice([0, 0, 1, 2]))]
-    raw["windows"] = [_window(random, plant, minutes) for _ in range(random.choice([0, 0, 1, 2, 3]))]
+    raw["windows"] = [
+        _window(random, plant, minutes) for _ in range(random.choice([0, 0, 1, 2, 3]))
+    ]
     return parse_state(raw, plant)
 
 

@@ -63,7 +63,9 @@ class Trial:
             yield f"{name} has the bound {other.bound}, but a plan makes {self.first.objective}"
 
     def the_next_plan_is_valid(self):
-        at = self.state.as_of + timedelta(minutes=Random(self.seed).randint(1, int(60 * self.hours)))
+        at = self.state.as_of + timedelta(
+            minutes=Random(self.seed).randint(1, int(60 * self.hours))
+        )
         state = parse_state(state_at(self.first, at).model_dump(), self.plant)
         yield from check(self.planned(state=state, work_limit=0.05)).faults
 
@@ -79,20 +81,20 @@ class Trial:
         yield from self.falls_short("the pinned plan", pinned)
 
     def _with_pins(self, prefix):
-        random, pins, steps = Random(self.seed), [], {}
+        random, pins = Random(self.seed), []
         share = random.choice([0.03, 0.3, 1])
-        carried = {
-            c.cycle_id for c in Problem.of(self.plant, self.state, self.first.horizon).cycles if c.carried
-        } | {task.cycle_id for task in self.first.tasks if task.status == "underway"}
+        cycles = Problem.of(self.plant, self.state, self.first.horizon).cycles
+        carried = {cycle.cycle_id for cycle in cycles if cycle.carried}
+        carried |= {task.cycle_id for task in self.first.tasks if task.status == "underway"}
         for task in self.first.tasks:
-            steps[task.stage_key] = steps.get(task.stage_key, 0) + task.is_step
             if task.status != "underway" and random.random() < share:
-                is_resumed = task.is_step and task.charge <= 0
                 pins.append(
                     Pin(
                         task=task.task,
                         converter=task.converter,
-                        cycle_id=task.cycle_id if task.cycle_id in carried else prefix + task.cycle_id,
+                        cycle_id=task.cycle_id
+                        if task.cycle_id in carried
+                        else prefix + task.cycle_id,
                         charge=task.charge,
                         start_at=task.start_at,
                         furnace=task.unit if task.is_tap and random.random() < 0.7 else None,
@@ -114,7 +116,9 @@ class Trial:
         renamed = {name: f"Enhed ø{99 - n}" for n, name in enumerate(names)}
         by = timedelta(days=Random(self.seed).randint(-900, 900), minutes=17)
         plant = parse_plant(_changed(self.plant.model_dump(), renamed, by))
-        moved = self.planned(plant, parse_state(_changed(self.state.model_dump(), renamed, by), plant))
+        moved = self.planned(
+            plant, parse_state(_changed(self.state.model_dump(), renamed, by), plant)
+        )
         before, after = ((p.status, p.objective, p.bound) for p in (self.first, moved))
         if before != after:
             yield f"new names and dates turn {before} into {after}"
@@ -217,16 +221,16 @@ def _changed(value, renamed, by):
 def faults_of(seed):
     """The status of a seed's plan, and each fault that the relations find."""
     logging.disable(logging.WARNING)
-    faults, status = [], "none"
+    try:
+        trial = Trial(seed)
+        status, faults = trial.first.status, []
+    except Exception as error:
+        return "none", [f"the plan raises {error!r}"]
     for relation in RELATIONS:
         try:
-            trial = trial if status != "none" else Trial(seed)
-            status = trial.first.status
             faults += (f"{relation.__name__}: {fault}" for fault in relation(trial))
         except Exception as error:
             faults.append(f"{relation.__name__} raises {error!r}")
-            if status == "none":
-                break
     return status, faults
 
 

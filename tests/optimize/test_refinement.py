@@ -69,7 +69,7 @@ def test_rows_break_at_windows_and_at_the_period_s_end():
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"method": "guess"}, "not one of auto, milp, thesis"),
+        ({"method": "guess"}, "not one of auto, cp-sat, milp, thesis"),
         ({"time_limit": float("nan")}, "should be above 0"),
         ({"work_limit": 0}, "should be above 0"),
     ],

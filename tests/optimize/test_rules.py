@@ -1,4 +1,4 @@
-"""Each rule on a tiny aisle, where the optimum can be reasoned out, by the search and by the MILP.
+"""Each rule on a tiny aisle, where the optimum can be reasoned out, by each of the engines.
 
 Unless a test says otherwise, a cycle earns 1 and takes: tap 10, charge 10, blow 20, cast 10.
 """
@@ -12,7 +12,7 @@ from tests.aisles import at, blows, down, feed, furnace, minute, stage, started,
 BLOW, CAST = step("blow", 20, emits=True), step("cast", 10)
 
 
-@pytest.fixture(params=["auto", "milp"])
+@pytest.fixture(params=["auto", "cp-sat", "milp"])
 def best(request):
     def solve(aisle, minutes):
         result = plan(*aisle, horizon_hours=minutes / 60, method=request.param)

@@ -57,7 +57,8 @@ def recipe(view: View) -> Iterator[Breach]:
 
 def _stage_order(view: View, cycle: Cycle) -> Iterator[Breach]:
     for due, stage in enumerate(cycle.stages, start=cycle.charges_done_before + 1):
-        if stage.charge != due:
+        is_only_tapped = stage.begun and not stage.pours
+        if stage.charge != due and not is_only_tapped:
             yield wrong("recipe", stage.tasks[0], f"comes where charge {due} is due")
             break
     for before, stage in pairwise(cycle.stages):

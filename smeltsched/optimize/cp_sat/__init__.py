@@ -15,11 +15,10 @@ from fractions import Fraction
 from math import ceil, inf, lcm
 
 from ortools.sat.python import cp_model
-from ortools.sat.python.cp_model import LinearExprT
 
 from smeltsched.optimize.bounds import round_down
 from smeltsched.optimize.budget import Budget
-from smeltsched.optimize.cp_sat.model import CpSatModel, StageVariables
+from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageVariables
 from smeltsched.optimize.cp_sat.rules import RULES
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.solution import Incumbent, Placement, SolveResult, objective_of
@@ -87,7 +86,7 @@ def least_breaking(problem: Problem, budget: Budget, insist_seconds: float = 0) 
 
 
 def any_plan(problem: Problem, budget: Budget) -> tuple[Incumbent | None, bool]:
-    """Some plan that keeps the pins, whatever soft rules it breaks, and whether none is proved to."""
+    """Some plan that keeps the pins, if only a recovery, and whether none is proved to exist."""
     found, most = CpSat(problem.without_queue(), recovering=True).maximise(0, budget)
     return found, most == -inf
 
@@ -110,7 +109,7 @@ class CpSat:
         # Production is multiplied by this, so that the washouts used can only break a tie.
         self._priority = len(problem.washouts_at) + 1
 
-    def objective(self, at_most: float = inf) -> LinearExprT:
+    def objective(self, at_most: float = inf) -> Linear:
         """Production and then the washouts used, as one whole number. Production is capped."""
         stages = self.model.stages.values()
         production = sum(self._production())
@@ -124,7 +123,7 @@ class CpSat:
         made, washouts = plan.objective
         return self._priority * ceil(made * self._scale - self._rounding_error()) + washouts + 1
 
-    def breach_objectives(self) -> Iterator[LinearExprT]:
+    def breach_objectives(self) -> Iterator[Linear]:
         """For each soft rule that could be broken, the size of its breaches, negated."""
         for breaches in filter(None, self.model.breaches.values()):
             least = min(unit for _, unit in breaches)
@@ -165,8 +164,8 @@ class CpSat:
         for index, value in enumerate(self.solver.response_proto.solution):
             cp.add_hint(cp.get_int_var_from_proto_index(index), value)
 
-    def maximise(self, objective: LinearExprT, budget: Budget) -> tuple[Incumbent | None, float]:
-        """Give the best plan within the budget, and a bound that is minus infinity if there is none."""
+    def maximise(self, objective: Linear, budget: Budget) -> tuple[Incumbent | None, float]:
+        """The best plan within the budget, and a bound, which is minus infinity if none exists."""
         parameters, work_left = self.solver.parameters, max(0, budget.max_work - budget.work)
         parameters.max_time_in_seconds = max(0, budget.seconds_left)
         parameters.max_deterministic_time = work_left / WORK_PER_DETERMINISTIC_SECOND
@@ -179,7 +178,7 @@ class CpSat:
             return None, -inf if status == cp_model.INFEASIBLE else inf
         return self._solution(), self.solver.best_objective_bound
 
-    def _production(self) -> Iterator[LinearExprT]:
+    def _production(self) -> Iterator[Linear]:
         model = self.model
         for cycle in self.problem.cycles:
             optional = len(self.problem.optional_before(cycle))
@@ -187,7 +186,9 @@ class CpSat:
                 yield round(stage.candidate.weight * self._scale) * stage.done
                 if optional and stage.candidate.growth:
                     left_out = model.number(0, optional)
-                    model.cp.add(left_out == model.left_out_before(cycle)).only_enforce_if(stage.done)
+                    model.cp.add(left_out == model.left_out_before(cycle)).only_enforce_if(
+                        stage.done
+                    )
                     yield -round(stage.candidate.growth * self._scale) * left_out
 
     def _rounding_error(self) -> float:

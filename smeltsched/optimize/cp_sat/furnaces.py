@@ -1,22 +1,22 @@
-"""The CP-SAT model's matte balance, which needs no variable for the feed or for the taps' order.
+"""The CP-SAT model's matte balance, which needs no variable for the feed.
 
-Some feed keeps a furnace within its limits if two things hold, and each is a packing problem on an
-axis that counts the matte fed so far:
+Some feed keeps a furnace within its limits if two things hold. Both are stated on an axis that
+counts the matte fed so far.
 
-- The fastest feed makes good every tap. It cannot begin on a tap's matte before the tap starts, and
-  must finish before the furnace has run dry.
-- The taps take away all that the slowest feed adds. A tap can take matte that arrives after it
-  starts, and no more than a full furnace later than its end.
+- The fastest feed makes good every tap, one after another. It cannot begin on a tap's matte before
+  the tap starts, and must finish before the furnace has run dry.
+- Each tap comes before the slowest feed has filled the room that the start, or some earlier tap,
+  has left.
 """
 
 from collections.abc import Callable
 from itertools import pairwise
 from math import ceil, floor
 
-from ortools.sat.python.cp_model import IntVar, LinearExprT
+from ortools.sat.python.cp_model import IntVar
 
 from smeltsched.optimize.cp_sat.grid import NOISE
-from smeltsched.optimize.cp_sat.model import CpSatModel, StageVariables
+from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageVariables
 from smeltsched.optimize.problem.furnaces import FeedRange, FurnaceData, merged
 
 # Matte is counted in parts of a ladle, so that each feed rate is a whole number of them a tick.
@@ -68,7 +68,9 @@ class _MatteBalance:
         level = furnace.first_levels[1]
         first = fed_by(self.fed_from) + self._down(furnace.max_ladles - level) + self.drawn_unfed
         capacity = self._up(furnace.capacity_ladles) + error
-        most = self._up(furnace.most_fed(self.model.problem.end) + furnace.max_ladles) + 2 * capacity
+        most = (
+            self._up(furnace.most_fed(self.model.problem.end) + furnace.max_ladles) + 2 * capacity
+        )
         refills, drawn = [], []
         for stage, refilled in self.fed_taps.items():
             start, size = self.model.number(-error, most), self._down(stage.candidate.recipe.ladles)
@@ -95,11 +97,11 @@ class _MatteBalance:
             return
         if model.recovering and furnace.starts_over:
             model.breaches["feed_range"].append((fed_by(self.fed_from), 1 / self.parts))
-        # How much the slowest feed may have added before it overflows: at first, and after each tap.
+        # What the slowest feed may have added before an overflow: at first, and after each tap.
         first = fed_by(self.fed_from) + room + self.drawn_unfed
         full_at = {stage: model.number(0, total) for stage in self.taps}
 
-        def has_room(at: LinearExprT, stage: StageVariables | None) -> LinearExprT:
+        def has_room(at: Linear, stage: StageVariables | None) -> Linear:
             """Rest on the start or on some earlier tap, and give the `full_at` that it leaves."""
             limit, cut = model.number(0, total), self._cut(total + max(0, -room))
             supports = [model.flag()]
@@ -122,7 +124,7 @@ class _MatteBalance:
             cp.add(full_at[stage] <= emptied + spare)
         has_room(model.end, None)
 
-    def _cut(self, most: int) -> LinearExprT:
+    def _cut(self, most: int) -> Linear:
         """The parts by which the feed is cut below its range, which only a recovery may do."""
         if not self.model.recovering:
             return 0
@@ -130,7 +132,7 @@ class _MatteBalance:
         self.model.breaches["feed_range"].append((cut, 1 / self.parts))
         return cut
 
-    def _first_feed(self) -> tuple[LinearExprT, LinearExprT]:
+    def _first_feed(self) -> tuple[Linear, Linear]:
         """When the feed starts, and the parts that the plan's taps have drawn by then.
 
         A furnace that starts over its limit gets no feed until taps have brought it back. Only a
@@ -157,8 +159,8 @@ class _MatteBalance:
 
     def _feed_curve(
         self, rate_of: Callable[[FeedRange], int]
-    ) -> tuple[Callable[[LinearExprT], LinearExprT], int]:
-        """The parts that a feed has added by a time, and the most that the grid puts that out by."""
+    ) -> tuple[Callable[[Linear], Linear], int]:
+        """The parts that a feed has added by a time, and the grid's greatest error in that."""
         model, feed = self.model, self.furnace.feed
         changes = [
             (model.grid.at(piece.start), rate_of(piece) - rate_of(before))
@@ -166,12 +168,12 @@ class _MatteBalance:
             if rate_of(piece) != rate_of(before)
         ]
 
-        def since(time: LinearExprT, start: int) -> LinearExprT:
+        def since(time: Linear, start: int) -> Linear:
             ticks = model.number(0, model.end + self.tap_ticks)
             self.cp.add_max_equality(ticks, [0, time - start])
             return ticks
 
-        def fed_by(time: LinearExprT) -> LinearExprT:
+        def fed_by(time: Linear) -> Linear:
             return rate_of(feed[0]) * time + sum(by * since(time, at) for at, by in changes)
 
         return fed_by, 2 * max(map(rate_of, feed)) + sum(abs(by) for _, by in changes)

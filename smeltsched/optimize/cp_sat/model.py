@@ -3,13 +3,16 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from ortools.sat.python.cp_model import CpModel, Domain, IntervalVar, IntVar, LinearExprT, LiteralT
+from ortools.sat.python.cp_model import CpModel, Domain, IntervalVar, IntVar, LinearExpr, LiteralT
 
 from smeltsched.optimize.cp_sat.grid import Grid
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
 from smeltsched.optimize.problem.queue_order import QueueOrder
 from smeltsched.optimize.problem.timeline import Interval
+
+# A linear expression in whole numbers, which may be a constant.
+Linear = LinearExpr | int
 
 # The soft rules, in the order of `Incumbent.breaches`.
 SOFT_RULES = ("transfer", "feed_range", "max_cycle")
@@ -52,7 +55,7 @@ class CpSatModel:
         self.problem, self.plant, self.recovering = problem, problem.plant, recovering
         self.cp, self.grid, self.order = CpModel(), Grid.of(problem), QueueOrder(problem)
         self.end = self.grid.at(problem.end)
-        self.breaches: dict[str, list[tuple[LinearExprT, float]]] = {r: [] for r in SOFT_RULES}
+        self.breaches: dict[str, list[tuple[Linear, float]]] = {r: [] for r in SOFT_RULES}
         earliest = dict(self._earliest_pours())
         self.latest = self.end + sum(map(self._longest_ticks, earliest))
         self.stages = {candidate: self._stage(candidate, at) for candidate, at in earliest.items()}
@@ -70,7 +73,7 @@ class CpSatModel:
         """The literal that says the plan pours a cycle's next stage."""
         return next((stage.poured for stage in self.stages_of(cycle)), self.cp.new_constant(0))
 
-    def left_out_before(self, cycle: CandidateCycle) -> LinearExprT:
+    def left_out_before(self, cycle: CandidateCycle) -> Linear:
         """How many of the converter's cycles before this one make way, and are left out."""
         return sum(1 - self.opens(each) for each in self.problem.optional_before(cycle))
 
@@ -82,7 +85,7 @@ class CpSatModel:
         """A new whole number."""
         return self.cp.new_int_var(min(lowest, highest), highest, "")
 
-    def late_by(self, rule: str) -> LinearExprT:
+    def late_by(self, rule: str) -> Linear:
         """The ticks by which a soft rule is broken, which is none unless this is a recovery."""
         if not self.recovering:
             return 0
@@ -114,7 +117,7 @@ class CpSatModel:
         self.cp.add_linear_constraint(event, first, last).only_enforce_if(present)
 
     def _earliest_pours(self) -> Iterator[tuple[CandidateStage, float]]:
-        """Each stage that could fit, with its earliest pour. A recovery may pour one that cannot."""
+        """Each stage that could fit, or that a recovery may only pour, with its earliest pour."""
         for converter in self.problem.converters:
             for stage in (stage for cycle in converter.cycles for stage in cycle.stages):
                 if stage in self.order.earliest:

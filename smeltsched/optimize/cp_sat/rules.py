@@ -6,10 +6,10 @@ from itertools import combinations, pairwise
 from math import inf
 from typing import NamedTuple
 
-from ortools.sat.python.cp_model import IntervalVar, IntVar, LinearExprT, LiteralT
+from ortools.sat.python.cp_model import IntervalVar, IntVar, LiteralT
 
 from smeltsched.optimize.cp_sat.furnaces import furnace_level
-from smeltsched.optimize.cp_sat.model import CpSatModel, StageVariables
+from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageVariables
 from smeltsched.optimize.problem.candidates import CandidateCycle, ConverterData, allowed_starts
 from smeltsched.optimize.problem.timeline import EmissionLimit, Interval
 
@@ -76,7 +76,7 @@ def transfer(model: CpSatModel) -> None:
             cp.add_linear_constraint(stage.pour_at - stage.tap_at, *wait).only_enforce_if(present)
     for candidate, stage in model.stages.items():
         if candidate.tapped_at is not None:
-            frozen_at = grid.at(candidate.tapped_at + latest) + model.late_by("transfer")
+            frozen_at = grid.at(model.problem.frozen_at(candidate)) + model.late_by("transfer")
             cp.add(stage.pour_at >= grid.at(candidate.tapped_at + soonest))
             cp.add(stage.pour_at <= frozen_at).only_enforce_if(stage.poured)
             cp.add(frozen_at >= model.end).only_enforce_if(~stage.poured)
@@ -103,7 +103,9 @@ def _tapped_in_turn(
     model: CpSatModel, before: StageVariables, stage: StageVariables, *conditions: LiteralT
 ) -> None:
     if before.furnaces and stage.furnaces:
-        in_turn = stage.tap_at >= before.tap_at + model.grid.at_least(model.problem.tap_turn_minutes)
+        in_turn = stage.tap_at >= before.tap_at + model.grid.at_least(
+            model.problem.tap_turn_minutes
+        )
         model.cp.add(in_turn).only_enforce_if(before.tapped, stage.tapped, *conditions)
 
 
@@ -114,7 +116,9 @@ def standby(model: CpSatModel) -> None:
         for before, cycle, conditions in _in_turn(model, converter):
             cast, stages = model.cast_of(before), model.stages_of(cycle)
             for first in stages[:1]:
-                cp.add_bool_or([cast.done] if cast else []).only_enforce_if(first.poured, *conditions)
+                cp.add_bool_or([cast.done] if cast else []).only_enforce_if(
+                    first.poured, *conditions
+                )
                 if cast:
                     cp.add(first.pour_at >= cast.end_at + rest).only_enforce_if(conditions)
                     _tapped_in_turn(model, cast, first)
@@ -123,29 +127,30 @@ def standby(model: CpSatModel) -> None:
 def _in_turn(
     model: CpSatModel, converter: ConverterData
 ) -> Iterator[tuple[CandidateCycle, CandidateCycle, list[LiteralT]]]:
-    """Each pair of a converter's cycles that may follow one another, and the conditions for that."""
+    """Each pair of a converter's cycles that may follow one another, and on what conditions."""
     before: list[CandidateCycle] = []
     for cycle in converter.cycles:
         if cycle.makes_way:
             yield from ((each, cycle, []) for each in before[-1:])
             before.append(cycle)
         else:
-            yield from ((c, cycle, [model.opens(c)] if c.makes_way else []) for c in before)
+            for each in before:
+                yield each, cycle, [model.opens(each)] if each.makes_way else []
             before = [cycle]
 
 
 class _OpenCycle(NamedTuple):
     """A time for which a cycle holds matte, if all its `conditions` are true."""
 
-    start: LinearExprT
-    end: LinearExprT
+    start: Linear
+    end: Linear
     conditions: list[LiteralT]
 
 
 def _open_intervals(model: CpSatModel, cycle: CandidateCycle) -> Iterator[_OpenCycle]:
     """When a cycle is open, in each of two cases: that it casts, and that it does not."""
     stages, cast = model.stages_of(cycle), model.cast_of(cycle)
-    start: LinearExprT
+    start: Linear
     if cycle.started_at is not None:
         start, opened = model.grid.at(cycle.started_at), list[LiteralT]()
     elif stages:
@@ -163,9 +168,10 @@ def max_cycle(model: CpSatModel) -> None:
     for cycle in model.problem.cycles:
         late = model.late_by("max_cycle") if cycle.carried else 0
         for start, end, conditions in _open_intervals(model, cycle):
-            cp.add(end <= start + longest + late).only_enforce_if(conditions)
-            if cycle.cast_by < inf:
-                cp.add(end <= model.grid.at(cycle.cast_by) + late).only_enforce_if(conditions)
+            if cycle.started_at is None:
+                cp.add(end <= start + longest + late).only_enforce_if(conditions)
+            if (due_at := model.problem.due_at(cycle)) < inf:
+                cp.add(end <= model.grid.at(due_at) + late).only_enforce_if(conditions)
 
 
 def max_cycles(model: CpSatModel) -> None:
@@ -221,13 +227,16 @@ def _share_slots(
 
 
 def _holds(
-    model: CpSatModel, converter: ConverterData, counted_from: LinearExprT
+    model: CpSatModel, converter: ConverterData, counted_from: Linear
 ) -> Iterator[IntervalVar]:
     """When each of a converter's cycles holds an emission slot: from its first blow to its last."""
     cp, grid, cycles = model.cp, model.grid, list(converter.cycles)
 
-    def hold(present: LiteralT, stages: Sequence[StageVariables]) -> tuple[IntervalVar, IntVar]:
-        start, ticks, end = (model.number(0, model.end) for _ in range(3))
+    def hold(
+        present: LiteralT, stages: Sequence[StageVariables], until: float = 0
+    ) -> tuple[IntervalVar, IntVar]:
+        start, ticks = model.number(0, model.end), model.number(0, model.end)
+        end = model.number(grid.at(until), model.end)
         cp.add(start >= counted_from).only_enforce_if(present)
         for stage in stages:
             for way, chosen in stage.ways.items():
@@ -237,9 +246,10 @@ def _holds(
 
     if converter.has_blown:
         goes_on = cycles and cycles[0].stages[0].charge > 1
-        held, start = hold(True, model.stages_of(cycles.pop(0)) if goes_on else [])
+        held, start = hold(
+            True, model.stages_of(cycles.pop(0)) if goes_on else [], converter.blown_until
+        )
         cp.add_max_equality(start, [counted_from, grid.at(converter.blown_from)])
-        cp.add(held.end_expr() >= grid.at(converter.blown_until))
         yield held
     for cycle in cycles:
         if stages := [stage for stage in model.stages_of(cycle) if stage.candidate.recipe.emits]:
@@ -303,6 +313,8 @@ def pin(model: CpSatModel) -> None:
         for start, at in (stage.tap_at, pinned.tap_at), (stage.pour_at, pinned.pour_at):
             if at is not None and not candidate.poured:
                 model.start_within(start, allowed_starts(at), [])
+        if candidate.must_pour:
+            model.cp.add_bool_or(stage.poured)
         for way, chosen in stage.ways.items() if pinned.steps_at else ():
             model.start_within(stage.steps_at, candidate.first_step_starts(way), [chosen])
         if pinned.furnace in stage.furnaces:

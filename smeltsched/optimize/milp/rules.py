@@ -85,7 +85,7 @@ def transfer(model: MilpModel) -> Iterator[Inequality]:
     for candidate, stage in model.stages.items():
         if candidate.tapped_at is not None:
             yield stage.pour_at >= candidate.tapped_at + soonest
-            yield stage.pour_at <= candidate.tapped_at + latest
+            yield stage.pour_at <= model.problem.frozen_at(candidate)
     for candidate, tapped_by in model.tapped_by.items():
         stage = model.stages[candidate]
         for n in range(model.order.first_slot[candidate], len(tapped_by)):
@@ -120,8 +120,10 @@ def max_cycle(model: MilpModel) -> Iterator[Inequality]:
     longest = model.plant.converters.max_cycle_minutes
     for cycle in model.problem.cycles:
         for opened, conditions in _open_intervals(model, cycle):
-            yield from no_later(opened.end, opened.start + longest, *conditions)
-            yield from no_later(opened.end, min(cycle.cast_by, model.problem.end), *conditions)
+            if cycle.started_at is None:
+                yield from no_later(opened.end, opened.start + longest, *conditions)
+            if (due_at := model.problem.due_at(cycle)) < inf:
+                yield from no_later(opened.end, due_at, *conditions)
 
 
 def max_cycles(model: MilpModel) -> Iterator[Inequality]:

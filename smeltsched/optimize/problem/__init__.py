@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from math import ceil, inf
 
-from smeltsched.aisle.plan import EPSILON, LEVEL_TOLERANCE_LADLES, Horizon, Task
+from smeltsched.aisle.plan import EPSILON, LEVEL_TOLERANCE_LADLES, TOLERANCE_MINUTES, Horizon, Task
 from smeltsched.aisle.plant import CAST, CASTER, CRANES, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
@@ -140,7 +140,9 @@ class Problem:
     @property
     def casts_overtake(self) -> bool:
         """Whether casts may leave the order of their pours, as some cycle can overtake another."""
-        return any(not cycle.queued or cycle.stages[-1].tapped_at is not None for cycle in self.cycles)
+        return any(
+            not cycle.queued or cycle.stages[-1].tapped_at is not None for cycle in self.cycles
+        )
 
     @property
     def casts_follow_steps(self) -> bool:
@@ -156,6 +158,20 @@ class Problem:
     def weights(self) -> Weights:
         """The objective's weights."""
         return Weights(self.plant)
+
+    def frozen_at(self, stage: CandidateStage) -> float:
+        """The time by which a ladle that is already tapped must be poured. Infinite for any other.
+
+        Like `due_at`, it allows for the checker's tolerance, since the state's times were rounded.
+        """
+        tapped_at = inf if stage.tapped_at is None else stage.tapped_at
+        return tapped_at + self.plant.cranes.transfer_max_minutes + TOLERANCE_MINUTES
+
+    def due_at(self, cycle: CandidateCycle) -> float:
+        """The time by which a cycle must have cast, as far as the start state settles that."""
+        started_at = inf if cycle.started_at is None else cycle.started_at
+        longest = self.plant.converters.max_cycle_minutes
+        return min(cycle.cast_by, started_at + longest) + TOLERANCE_MINUTES
 
     def optional_before(self, cycle: CandidateCycle) -> list[CandidateCycle]:
         """The cycles before this one on its converter that a plan may leave out."""

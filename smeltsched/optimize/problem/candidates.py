@@ -65,6 +65,11 @@ class CandidateStage:
         """Whether the stage is under way, so that the plan has to finish it."""
         return self.poured or self.tapped_at is not None
 
+    @property
+    def must_pour(self) -> bool:
+        """Whether its pour is pinned and still to come, so that even a recovery has to make it."""
+        return self.pinned.pour_at is not None and not self.poured
+
     def offsets(self, washout: bool) -> list[float]:
         """When each step starts, and then when the last ends, from the first step's start."""
         return [0, *accumulate(step.lasts_minutes(washout) for step in self.recipe.steps)]

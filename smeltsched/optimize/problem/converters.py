@@ -197,6 +197,10 @@ class _ConverterBuilder:
         pins: CyclePins = self.pins.pop(cycle_id, {})
         # A pinned stage needs all those before it.
         last_pinned = max(pins, default=0)
+        is_begun = any(each.key == (self.name, cycle_id, last_pinned) for each in self.underway)
+        if is_begun and not pins[last_pinned].steps_at:
+            # A recovery may pour a ladle that is under way, and yet leave its steps undone.
+            last_pinned -= 1
         stages = tuple(
             self._stage(cycle_id, charge, pins.get(charge, StagePins()), charge <= last_pinned)
             for charge in range(charges_done + 1, len(self.plant.recipe) + 1)

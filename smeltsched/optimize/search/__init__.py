@@ -18,7 +18,7 @@ from math import inf
 from smeltsched.optimize.budget import Budget, OutOfTimeError, TooWideError
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.search.diagram import Diagram, holds_every_plan
-from smeltsched.optimize.search.portfolio import Portfolio
+from smeltsched.optimize.search.portfolio import Portfolio, few_open_cycles
 from smeltsched.optimize.solution import Incumbent, SolveResult
 
 # The labels that a node keeps: in a sweep that has to be quick, in a recovery, and in a recovery
@@ -75,6 +75,11 @@ def least_breaking(problem: Problem, budget: Budget) -> Incumbent | None:
             found = _recover(variant, budget, fine, width)
             if found and (best is None or found.rank > best.rank):
                 best = found
+    if best and any(best.breaches) and (max_open := few_open_cycles(problem)):
+        # This graph is small, and often has a valid plan where the budget ran out too soon for one.
+        budget.insists = True
+        found = _recover(problem, budget, False, QUICK_WIDTH, max_open)
+        best = found if found and found.rank > best.rank else best
     budget.insists = False
     return best
 
@@ -102,9 +107,16 @@ def _fine_choices(problem: Problem) -> tuple[bool, ...]:
     return (False, True) if problem.limits_blows else (False,)
 
 
-def _recover(problem: Problem, budget: Budget, fine: bool, width: int) -> Incumbent | None:
+def _recover(
+    problem: Problem, budget: Budget, fine: bool, width: int, max_open: int | None = None
+) -> Incumbent | None:
     """Run one beam in which the soft rules may be broken."""
     diagram = Diagram(
-        problem, budget, fine=fine, recovering=True, max_layer_nodes=RECOVERY_LAYER_NODES
+        problem,
+        budget,
+        fine=fine,
+        recovering=True,
+        max_layer_nodes=RECOVERY_LAYER_NODES,
+        max_open_cycles=max_open,
     )
     return diagram.find(width).incumbent

@@ -69,7 +69,9 @@ class BranchAndBound:
             self.accept(found)
             return
         self.branches.pop()
-        if beam and (overrun := max(_overruns(branch, beam), key=lambda o: o.minutes, default=None)):
+        if beam and (
+            overrun := max(_overruns(branch, beam), key=lambda o: o.minutes, default=None)
+        ):
             self.branches += _halves(branch, overrun)
         elif beam:
             # It waits no longer than the tolerance, so it is a plan.
@@ -79,7 +81,7 @@ class BranchAndBound:
             self.undecided.update(self.prune(branch))
 
     def _loose_plan(self, branch: Diagram) -> BeamResult | None:
-        """Find a sequence that reaches an open goal if it may wait, or else try to rule them out."""
+        """Find a sequence that reaches an open goal if it may wait, or else rule the goals out."""
         for width in WIDTHS:
             is_first = width == WIDTHS[0]
             for anchored in (False, True) if is_first else (False,):
@@ -100,7 +102,12 @@ def _overruns(branch: Diagram, beam: BeamResult) -> Iterator[Overrun]:
     for converter in problem.converters:
         for cycle in converter.cycles:
             overruns = [
-                Overrun(beam.late_steps_at[stage] - (placed[stage].steps_at or 0), placed[stage].steps_at or 0, cycle, stage)
+                Overrun(
+                    beam.late_steps_at[stage] - (placed[stage].steps_at or 0),
+                    placed[stage].steps_at or 0,
+                    cycle,
+                    stage,
+                )
                 for stage in cycle.stages
                 if stage in beam.late_steps_at
             ]
@@ -108,8 +115,13 @@ def _overruns(branch: Diagram, beam: BeamResult) -> Iterator[Overrun]:
             if first and first.pour_at is not None and cycle.started_at is None:
                 end = problem.end
                 if last:
-                    end = beam.late_steps_at[last.candidate] + last.candidate.offsets(last.washout)[-1]
-                spanned = [o.end for o in converter.down if o.start < end - EPSILON and not cycle.carried]
+                    end = (
+                        beam.late_steps_at[last.candidate]
+                        + last.candidate.offsets(last.washout)[-1]
+                    )
+                spanned = [
+                    o.end for o in converter.down if o.start < end - EPSILON and not cycle.carried
+                ]
                 opens_at = max([end - problem.plant.converters.max_cycle_minutes, *spanned])
                 overruns.append(Overrun(opens_at - first.pour_at, first.pour_at, cycle))
             yield from (each for each in overruns if each.minutes > 2 * TOLERANCE_MINUTES)

@@ -115,7 +115,9 @@ class Diagram:
         """Drop every goal that has none of these objective values."""
         self.goals = self._goals_with(objectives)
 
-    def find(self, width: int, only: ObjectiveValue | None = None, *, may_wait: bool = False) -> BeamResult:
+    def find(
+        self, width: int, only: ObjectiveValue | None = None, *, may_wait: bool = False
+    ) -> BeamResult:
         """Run a beam toward all the goals, or `only` those of one objective value.
 
         One that `may_wait` ignores the rules that limit a wait, so its plan need not be valid.
@@ -127,7 +129,10 @@ class Diagram:
             return BeamResult(None, is_exact)
         *breaches, minus_production, minus_washouts = best.rank.tolist()
         objective = ObjectiveValue(-minus_production, -int(minus_washouts))
-        made, reports = self.lanes.moves[self.graph.edge_move[best.links["edge"][:moves]]], best.reports[:moves]
+        made, reports = (
+            self.lanes.moves[self.graph.edge_move[best.links["edge"][:moves]]],
+            best.reports[:moves],
+        )
         late_steps_at = {
             self.lanes.stages[move["stage"]]: float(report[BLOCK] - move["steps_before_minutes"])
             for move, report in zip(made, reports, strict=True)
@@ -183,7 +188,9 @@ class Diagram:
         _lower(moves["pour_until"], own & moves["opens_cycle"], opens.end)
         _lower(moves["ends_by"], own, cast_by)
         if cast_by < problem.end - EPSILON:
-            is_before_cast = (moves["converter"] == converter) & (moves["stage"] >= 0) & (moves["stage"] <= last)
+            is_before_cast = (
+                (moves["converter"] == converter) & (moves["stage"] >= 0) & (moves["stage"] <= last)
+            )
             stops_short = np.isin(self.graph.points[:, converter], moves["source"][is_before_cast])
             branch.goals = self.goals & ~stops_short
         return branch
@@ -193,7 +200,9 @@ class Diagram:
         is_wanted: Flags = np.array([objective in wanted for objective in self._objectives])
         return self.goals & is_wanted[self._objective_index]
 
-    def _pack(self, mode: int, merged: bool, anchored: bool, may_wait: bool = False) -> PackedProblem:
+    def _pack(
+        self, mode: int, merged: bool, anchored: bool, may_wait: bool = False
+    ) -> PackedProblem:
         """Pack the problem for one kind of sweep, the first time that it is asked for."""
         if (kind := (mode, merged, anchored, may_wait)) not in self._packed:
             problem = self.problem.aggregated() if merged else self.problem

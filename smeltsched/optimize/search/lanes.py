@@ -175,7 +175,10 @@ class _LaneBuilder:
         may_stop = self.recovering and stage.begun and not move.block_minutes
         return LanePoint(
             position=_position(left, made),
-            may_stop=may_stop and not any(each.required for _, each in left),
+            may_stop=may_stop
+            and not (
+                stage.required or any(each.required or each.must_pour for _, each in left[1:])
+            ),
             is_open=True,
             carried=cycle.carried,
             unfinished=True,
@@ -190,9 +193,9 @@ class _LaneBuilder:
         cycle, stage = left[0]
         is_open = stage.charge > 1 or stage.poured
         # Pins bind even a recovery. A valid plan must also finish what is begun or falls due.
-        must_go_on = any(each.required for _, each in left)
+        must_go_on = any(each.required or each.must_pour for _, each in left)
         if not (must_go_on or self.recovering):
-            falls_due = _due_at(self.problem, cycle) < self.problem.end - EPSILON
+            falls_due = self.problem.due_at(cycle) < self.problem.end - EPSILON
             must_go_on = falls_due or any(each.begun for _, each in left)
         return LanePoint(
             position=_position(left, 0) if is_open or stage.begun else NOT_IN_QUEUE,
@@ -230,7 +233,7 @@ class _StageSplitter:
     ) -> list[LaneMove]:
         """List the moves of a stage that is done one way. They have no points yet."""
         later = sum(each.shortest_minutes for each in cycle.stages if each.charge > stage.charge)
-        due_at = inf if self.recovering else _due_at(self.problem, cycle)
+        due_at = inf if self.recovering else self.problem.due_at(cycle)
         base = LaneMove(
             converter,
             source=-1,
@@ -276,7 +279,9 @@ class _StageSplitter:
         if stage.tapped_at is not None:
             kind, frozen_at = POUR_TAPPED, stage.tapped_at + cranes.transfer_max_minutes
             pour_from = max(pour_from, stage.tapped_at + cranes.transfer_min_minutes)
-            pour_until = pour_until if self.recovering else min(pour_until, frozen_at)
+            pour_until = (
+                pour_until if self.recovering else min(pour_until, problem.frozen_at(stage))
+            )
         names = [furnace.name for furnace in problem.furnaces]
         turn = self.held_taps if stage.tap_turn is None else stage.tap_turn
         return move._replace(
@@ -323,13 +328,6 @@ class _StageSplitter:
             casts=ends_cycle and block.end == steps_end,
             cycle_left_minutes=move.cycle_left_minutes - block.end,
         )
-
-
-def _due_at(problem: Problem, cycle: CandidateCycle) -> float:
-    """Give the time by which a cycle must have cast, if that is known before the plan is made."""
-    if cycle.started_at is None:
-        return cycle.cast_by
-    return min(cycle.cast_by, cycle.started_at + problem.plant.converters.max_cycle_minutes)
 
 
 def _count_queued_moves(cycle: CandidateCycle, stage: CandidateStage, moves: int) -> int:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smeltsched.aisle.plan import TOLERANCE_MINUTES
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.furnaces import FurnaceData
 from smeltsched.optimize.problem.timeline import EmissionLimit, union
@@ -54,7 +55,9 @@ class PackedProblem(NamedTuple):
     weights: Floats
 
 
-def pack(problem: Problem, lanes: Lanes, mode: int, *, fine: bool, anchored: bool, may_wait: bool = False) -> PackedProblem:
+def pack(
+    problem: Problem, lanes: Lanes, mode: int, *, fine: bool, anchored: bool, may_wait: bool = False
+) -> PackedProblem:
     """Pack a problem for a sweep whose `mode` is RELAXED, VALID or RECOVERING."""
     constants = _constants(problem, mode, fine, anchored, may_wait)
     layout = _layout(constants)
@@ -82,7 +85,9 @@ def pack(problem: Problem, lanes: Lanes, mode: int, *, fine: bool, anchored: boo
 # The tables.
 
 
-def _constants(problem: Problem, mode: int, fine: bool, anchored: bool, may_wait: bool) -> AisleConstants:
+def _constants(
+    problem: Problem, mode: int, fine: bool, anchored: bool, may_wait: bool
+) -> AisleConstants:
     converters, furnaces, cranes = len(problem.converters), problem.furnaces, problem.plant.cranes
     # The coarse graph gives out emission slots in the order of the taps. That is a restriction,
     # so a bound on that graph must do without them.
@@ -130,7 +135,12 @@ def _furnaces(problem: Problem) -> Records:
         for each in problem.furnaces
     ]
     rows = [
-        (furnace.tap_minutes, min(furnace.capacity_ladles, NEVER), max(each.most for each in furnace.feed), traits.index(own))
+        (
+            furnace.tap_minutes,
+            min(furnace.capacity_ladles, NEVER),
+            max(each.most for each in furnace.feed),
+            traits.index(own),
+        )
         for furnace, own in zip(problem.furnaces, traits, strict=True)
     ]
     return np.array(rows, FURNACE_RECORD)
@@ -246,7 +256,9 @@ def _first_label(
         started_at = converter.carried.started_at if converter.carried else None
         label[CONVERTERS + index] = converter.free_at
         label[layout.due + index] = -problem.end
-        label[layout.opened_at + index] = started_at or 0
+        # A valid plan has the leeway of `Problem.due_at`.
+        leeway = 0 if constants.mode == RECOVERING else TOLERANCE_MINUTES
+        label[layout.opened_at + index] = 0 if started_at is None else started_at + leeway
         label[layout.opened_by + index] = -1
         if constants.cycle_slots:
             is_holding = lanes.starts_holding[index]

@@ -29,6 +29,8 @@ HUGE_NODES = 60_000
 ANCHORED_WIDTH = 1024
 # Each branch holds its own deadlines for every node, so a larger graph is not branched on.
 MAX_BRANCHED_NODES = 100_000
+# The work expected of a tree's first branches. It is high, so that plain sweeps have their chance.
+BRANCHING_WORK = 4_000_000
 
 # A core does some millions of units of work a second. With no plan in sight, the search gives up
 # after this much.
@@ -37,7 +39,13 @@ MAX_WORK_WITHOUT_A_PLAN = 12_000_000
 WORK_PER_NODE = 10
 # Once there is a plan, these pay off less often than their cost suggests, so their work counts
 # this many times over.
-HANDICAPS = {"another graph": 30, "fine beam": 3, "unaimed beam": 4, "anchors": 4, "branching": 0.25}
+HANDICAPS = {
+    "another graph": 30,
+    "fine beam": 3,
+    "unaimed beam": 4,
+    "anchors": 4,
+    "branching": 0.25,
+}
 
 
 @dataclass(eq=False)
@@ -193,8 +201,7 @@ class Portfolio:
 
         Under a tight emission limit, an ordinary beam opens cycles that cannot all cast in time.
         """
-        max_open = max(limit.blows for limit in self.problem.max_blows) + 1
-        if max_open < len(self.problem.converters):
+        if max_open := few_open_cycles(self.problem):
             diagram = Diagram(self.problem, self.budget, fine=False, max_open_cycles=max_open)
             beams = _in_turns(self._beams(diagram, FEW_CYCLES_WIDTHS))
             self._add(beams, WORK_PER_NODE * diagram.size, HANDICAPS["unaimed beam"])
@@ -227,6 +234,9 @@ class Portfolio:
     def _relaxations(self, diagram: Diagram, *, merged: bool, anchored: bool) -> Iterator[None]:
         """Run ever wider sweeps of one relaxation. Tighter ones join once it has had its chance."""
         tighter = self._tighter_relaxations(diagram, merged, anchored)
+        branches = (
+            self._leads_to_waits(diagram, merged, anchored) and diagram.size <= MAX_BRANCHED_NODES
+        )
         fair_width = ANCHORED_WIDTH if anchored else RELAXED_WIDTH
         narrowest = RELAXED_WIDTH // WIDENING if diagram.size > HUGE_NODES else RELAXED_WIDTH
         for width in WIDTHS[WIDTHS.index(narrowest) :]:
@@ -240,7 +250,11 @@ class Portfolio:
             if is_exact or width >= fair_width:
                 for sweeps, handicap in tighter:
                     self._add(_in_turns(sweeps), self.budget.work - work, handicap)
-                tighter = []
+                if branches:
+                    self._add(
+                        _in_turns(self._branches(diagram)), BRANCHING_WORK, HANDICAPS["branching"]
+                    )
+                tighter, branches = [], False
             if is_exact:
                 return
             yield
@@ -253,15 +267,19 @@ class Portfolio:
         if merged:
             apart = self._relaxations(diagram, merged=False, anchored=anchored)
             tighter.append((apart, HANDICAPS["anchors"] if anchored else 1))
-        # Anchors join the loosest relaxation alone, so that none is added twice. They are wasted
-        # on a coarse graph that ignores the emission limit.
-        is_loosest = merged == self._can_merge and not anchored
-        if is_loosest and (diagram.fine or not self.problem.limits_blows):
+        if self._leads_to_waits(diagram, merged, anchored):
             with_anchors = self._relaxations(diagram, merged=merged, anchored=True)
             tighter.append((with_anchors, HANDICAPS["anchors"]))
-            if diagram.size <= MAX_BRANCHED_NODES:
-                tighter.append((self._branches(diagram), HANDICAPS["branching"]))
         return tighter
+
+    def _leads_to_waits(self, diagram: Diagram, merged: bool, anchored: bool) -> bool:
+        """Whether the strategies for the rules that limit a wait come after this relaxation.
+
+        They follow the loosest alone, so that none is added twice. They are wasted on a coarse
+        graph that ignores the emission limit.
+        """
+        is_loosest = merged == self._can_merge and not anchored
+        return is_loosest and (diagram.fine or not self.problem.limits_blows)
 
     def _branches(self, diagram: Diagram) -> Iterator[None]:
         """Branch on start times, one branch a turn."""
@@ -289,6 +307,12 @@ class Portfolio:
         ]
         diagram.keep_goals(objectives)
         return objectives
+
+
+def few_open_cycles(problem: Problem) -> int | None:
+    """Give one cycle more than can ever blow at once, unless that is all of the converters."""
+    max_open = max(limit.blows for limit in problem.max_blows) + 1
+    return max_open if max_open < len(problem.converters) else None
 
 
 def _in_turns(sweeps: Iterator[None]) -> Callable[[], bool]:

@@ -31,7 +31,9 @@ BREACH_ORDER = ("transfer", "feed_range", "max_cycle")
 ROUND_UP_FROM = 0.5129
 
 
-def retime(problem: Problem, placements: Sequence[Placement], seconds: float = inf) -> list[Placement]:
+def retime(
+    problem: Problem, placements: Sequence[Placement], seconds: float = inf
+) -> list[Placement]:
     """The same sequence at its best times.
 
     In strict priority: the least breaches, the earliest pours and steps, and the latest taps.
@@ -68,7 +70,9 @@ class TimingModel:
     with their lag.
     """
 
-    def __init__(self, problem: Problem, placements: Sequence[Placement], seconds: float = inf) -> None:
+    def __init__(
+        self, problem: Problem, placements: Sequence[Placement], seconds: float = inf
+    ) -> None:
         self.model = pyo.ConcreteModel()
         self.solver = LexicographicSolver(self.model, Budget(seconds))
         self.problem, self.sequence = problem, _sequence_of(problem, placements)
@@ -95,7 +99,7 @@ class TimingModel:
         return sum(work), -sum(stage.tap for stage in self.stages if stage.tap is not None)
 
     def solve(self, *objectives: Expression) -> list[Placement] | None:
-        """Minimise the breaches, how far pins are missed, and each objective. None if infeasible."""
+        """Minimise the breaches, the misses of pins and then each objective. None if it cannot."""
         breaches = map(sum, self.breaches.values())
         if not all(map(self.solver.minimise, (*breaches, sum(self._pin_misses), *objectives))):
             return None

@@ -1,0 +1,36 @@
+"""A quick set of odd aisles. `relations.py` has the command that sweeps thousands."""
+
+from functools import cache
+
+import pytest
+
+from tests.metamorphic.relations import RELATIONS, Trial
+
+pytestmark = pytest.mark.slow
+
+# Each of these once showed a fault.
+TELLING_SEEDS = (33, 244, 300)
+LONG_SEED = 26
+SEEDS = (*range(12), LONG_SEED, *TELLING_SEEDS)
+
+trial = cache(Trial)
+
+
+@pytest.mark.parametrize("relation", RELATIONS, ids=lambda relation: relation.__name__)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_relation_holds(seed, relation):
+    assert list(relation(trial(seed))) == []
+
+
+def test_the_seeds_hold_every_oddity():
+    trials = list(map(trial, SEEDS))
+    plants, states = [each.plant for each in trials], [each.state for each in trials]
+    stages = [stage for plant in plants for stage in plant.recipe]
+    assert {1, 8} <= {len(plant.recipe) for plant in plants}
+    assert any(len({each.tap_minutes for each in plant.furnaces}) > 1 for plant in plants)
+    assert any(stage.charge_minutes % 1 for stage in stages)
+    assert any(stage.ladles % 1 for stage in stages)
+    assert any(stage.weight == 0 for stage in stages)
+    assert any(plant.cranes.tap_gap_minutes == 0 for plant in plants)
+    assert any(each.underway for state in states for each in state.converters.values())
+    assert max(each.hours for each in trials) > 24
