@@ -40,8 +40,8 @@ def or_next_engine(
 ) -> Result:
     """Run a stage. If it fails, run the `earlier` ones again with the next engine, and try again.
 
-    With no earlier ones, the stage is the bound or the solve. Bad input and pins that conflict are no
-    engine's fault, and are raised.
+    With no earlier ones, the stage is the bound or the solve. Bad input and pins that conflict are
+    no engine's fault, and are raised.
     """
     if earlier and not can_fall_back(draft):
         return stage(draft)

@@ -9,5 +9,5 @@ def test_building_every_command_loads_only_the_command_line():
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     loaded = set(ran.stdout.split())
     parts = {name.split(".")[1] for name in loaded if name.startswith("smeltsched.")}
-    assert parts == {"cli", "errors", "renamed"}
+    assert parts == {"cli", "collector", "errors", "renamed"}
     assert not loaded & {"matplotlib", "numpy", "pandas", "pyarrow", "pydantic_core", "pyomo"}

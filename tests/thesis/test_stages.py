@@ -105,7 +105,7 @@ def test_the_feed_is_steady_where_it_can_be_and_breaks_at_the_periods_end():
 def test_a_stage_changes_only_the_bound_and_the_tasks():
     draft, seen = start(*small(), 50), []
     after = stages.timing(stages.solve(stages.bound(draft), lambda *pair: seen.append(pair)))
-    assert replace(after, bound=None, tasks=()) == draft
+    assert replace(after, bound=None, tasks=(), engine=None) == draft
     assert seen == [(None, 3), (3, 3)]
 
 

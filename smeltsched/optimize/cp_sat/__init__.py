@@ -18,7 +18,7 @@ from ortools.sat.python import cp_model
 
 from smeltsched.optimize.bounds import round_down
 from smeltsched.optimize.budget import Budget
-from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageVariables
+from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageChoices
 from smeltsched.optimize.cp_sat.rules import RULES
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.solution import Incumbent, Placement, SolveResult, objective_of
@@ -210,10 +210,10 @@ class CpSat:
         )
         return Incumbent(placements, objective_of(self.problem, placements), breaches, "cp-sat")
 
-    def _has_tasks(self, stage: StageVariables) -> bool:
+    def _has_tasks(self, stage: StageChoices) -> bool:
         return bool(self.solver.value(stage.done if stage.candidate.poured else stage.poured))
 
-    def _placement(self, stage: StageVariables) -> Placement:
+    def _placement(self, stage: StageChoices) -> Placement:
         value, minute, candidate = self.solver.value, self.model.grid.minute, stage.candidate
         furnace = next((name for name, on in stage.furnaces.items() if value(on)), None)
         has_steps = candidate.recipe.steps and value(stage.done)

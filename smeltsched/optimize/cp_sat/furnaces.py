@@ -16,7 +16,7 @@ from math import ceil, floor
 from ortools.sat.python.cp_model import IntVar
 
 from smeltsched.optimize.cp_sat.grid import NOISE
-from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageVariables
+from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageChoices
 from smeltsched.optimize.problem.furnaces import FeedRange, FurnaceData, merged
 
 # Matte is counted in parts of a ladle, so that each feed rate is a whole number of them a tick.
@@ -48,7 +48,7 @@ class _MatteBalance:
     """
 
     def __init__(
-        self, model: CpSatModel, furnace: FurnaceData, taps: dict[StageVariables, IntVar]
+        self, model: CpSatModel, furnace: FurnaceData, taps: dict[StageChoices, IntVar]
     ) -> None:
         self.model, self.cp, self.furnace, self.taps = model, model.cp, furnace, taps
         rates = [60 * rate for each in furnace.feed for rate in (each.least, each.most)]
@@ -101,7 +101,7 @@ class _MatteBalance:
         first = fed_by(self.fed_from) + room + self.drawn_unfed
         full_at = {stage: model.number(0, total) for stage in self.taps}
 
-        def has_room(at: Linear, stage: StageVariables | None) -> Linear:
+        def has_room(at: Linear, stage: StageChoices | None) -> Linear:
             """Rest on the start or on some earlier tap, and give the `full_at` that it leaves."""
             limit, cut = model.number(0, total), self._cut(total + max(0, -room))
             supports = [model.flag()]

@@ -19,7 +19,7 @@ SOFT_RULES = ("transfer", "feed_range", "max_cycle")
 
 
 @dataclass(frozen=True, eq=False)
-class StageVariables:
+class StageChoices:
     """The variables of one candidate stage. Times are in ticks.
 
     A stage that is not `done` lies past the horizon. Only a recovery may leave one `poured` but not
@@ -61,11 +61,11 @@ class CpSatModel:
         self.stages = {candidate: self._stage(candidate, at) for candidate, at in earliest.items()}
         self.taps = [stage for stage in self.stages.values() if stage.furnaces]
 
-    def stages_of(self, cycle: CandidateCycle) -> list[StageVariables]:
+    def stages_of(self, cycle: CandidateCycle) -> list[StageChoices]:
         """The variables of those stages of a cycle that could fit in the horizon."""
         return [self.stages[candidate] for candidate in cycle.stages if candidate in self.stages]
 
-    def cast_of(self, cycle: CandidateCycle) -> StageVariables | None:
+    def cast_of(self, cycle: CandidateCycle) -> StageChoices | None:
         """The variables of a cycle's last stage, which casts. None if that cannot fit."""
         return self.stages.get(cycle.stages[-1])
 
@@ -131,12 +131,12 @@ class CpSatModel:
         minutes = recipe.charge_minutes + max(map(recipe.steps_minutes, candidate.washouts))
         return self.grid.at_most(minutes + plant.converters.standby_minutes)
 
-    def _stage(self, candidate: CandidateStage, earliest: float) -> StageVariables:
+    def _stage(self, candidate: CandidateStage, earliest: float) -> StageChoices:
         done, first = self.flag(), min(self.grid.at(earliest), self.end)
         has_choice = len(candidate.washouts) > 1
         needs_tap = False in candidate.washouts and not candidate.begun
         names = [furnace.name for furnace in self.problem.furnaces] if needs_tap else []
-        return StageVariables(
+        return StageChoices(
             candidate,
             done,
             poured=self.flag() if self.recovering and candidate.begun else done,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ortools.sat.python.cp_model import IntervalVar, IntVar, LiteralT
 
 from smeltsched.optimize.cp_sat.furnaces import furnace_level
-from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageVariables
+from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageChoices
 from smeltsched.optimize.problem.candidates import CandidateCycle, ConverterData, allowed_starts
 from smeltsched.optimize.problem.timeline import EmissionLimit, Interval
 
@@ -53,7 +53,7 @@ def recipe(model: CpSatModel) -> None:
             cp.add(stage.pour_at >= before.end_at)
 
 
-def _may_stay_unfinished(model: CpSatModel, stage: StageVariables) -> None:
+def _may_stay_unfinished(model: CpSatModel, stage: StageChoices) -> None:
     """In a recovery, a stage that is poured and never finished counts as late by the horizon."""
     model.cp.add_implication(stage.done, stage.poured)
     if stage.candidate.poured:
@@ -100,7 +100,7 @@ def crane_gap(model: CpSatModel) -> None:
 
 
 def _tapped_in_turn(
-    model: CpSatModel, before: StageVariables, stage: StageVariables, *conditions: LiteralT
+    model: CpSatModel, before: StageChoices, stage: StageChoices, *conditions: LiteralT
 ) -> None:
     if before.furnaces and stage.furnaces:
         in_turn = stage.tap_at >= before.tap_at + model.grid.at_least(
@@ -139,7 +139,7 @@ def _in_turn(
             before = [cycle]
 
 
-class _OpenCycle(NamedTuple):
+class _OpenInterval(NamedTuple):
     """A time for which a cycle holds matte, if all its `conditions` are true."""
 
     start: Linear
@@ -147,7 +147,7 @@ class _OpenCycle(NamedTuple):
     conditions: list[LiteralT]
 
 
-def _open_intervals(model: CpSatModel, cycle: CandidateCycle) -> Iterator[_OpenCycle]:
+def _open_intervals(model: CpSatModel, cycle: CandidateCycle) -> Iterator[_OpenInterval]:
     """When a cycle is open, in each of two cases: that it casts, and that it does not."""
     stages, cast = model.stages_of(cycle), model.cast_of(cycle)
     start: Linear
@@ -158,8 +158,8 @@ def _open_intervals(model: CpSatModel, cycle: CandidateCycle) -> Iterator[_OpenC
     else:
         return
     if cast:
-        yield _OpenCycle(start, cast.end_at, [cast.done])
-    yield _OpenCycle(start, model.end, [*opened, ~cast.done] if cast else opened)
+        yield _OpenInterval(start, cast.end_at, [cast.done])
+    yield _OpenInterval(start, model.end, [*opened, ~cast.done] if cast else opened)
 
 
 def max_cycle(model: CpSatModel) -> None:
@@ -233,7 +233,7 @@ def _holds(
     cp, grid, cycles = model.cp, model.grid, list(converter.cycles)
 
     def hold(
-        present: LiteralT, stages: Sequence[StageVariables], until: float = 0
+        present: LiteralT, stages: Sequence[StageChoices], until: float = 0
     ) -> tuple[IntervalVar, IntVar]:
         start, ticks = model.number(0, model.end), model.number(0, model.end)
         end = model.number(grid.at(until), model.end)
@@ -288,7 +288,7 @@ def down(model: CpSatModel) -> None:
                 _cycle_clear_of(model, cycle, converter.down)
 
 
-def _tasks_clear_of(model: CpSatModel, stage: StageVariables, outages: Sequence[Interval]) -> None:
+def _tasks_clear_of(model: CpSatModel, stage: StageChoices, outages: Sequence[Interval]) -> None:
     """A stage's pour and steps avoid these outages, and its pour those of the cranes too."""
     candidate = stage.candidate
     if not candidate.poured:

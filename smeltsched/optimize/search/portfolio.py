@@ -44,7 +44,7 @@ HANDICAPS = {
     "fine beam": 3,
     "unaimed beam": 4,
     "anchors": 4,
-    "branching": 0.25,
+    "branching": 0.5,
 }
 
 
