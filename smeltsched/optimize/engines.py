@@ -98,9 +98,7 @@ def _by_search(
             loose = SolveResult(None, counted_bound(problem))
             found = cp_sat.best_valid(problem.without_queue(), budget, loose)
         if found.incumbent:
-            # What was proved under the queue still holds.
-            bound = min(result.bound or 0, found.bound or 0)
-            return SolveResult(found.incumbent, max(bound, found.incumbent.objective.production))
+            return found
     return result
 
 

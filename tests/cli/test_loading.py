@@ -1,5 +1,6 @@
 """Which libraries a command loads, since loading them is most of its wait."""
 
+import json
 import subprocess
 import sys
 
@@ -39,7 +40,14 @@ def test_a_plan_loads_only_what_it_uses(tmp_path):
     loaded = loaded_by("plan", *case_flags(), "--out", tmp_path, "--horizon-hours", 3, code=0)
     assert loaded >= {"highspy", "numba", "pyarrow", "pyomo.core"}
     assert not loaded & {"airflow", "boto3", "duckdb", "great_expectations", "pandas"}
-    assert not loaded & {"ortools", "pyomo.environ"}
+    assert not loaded & {"ortools", "pyomo.environ", "scipy"}
+
+
+@pytest.mark.parametrize(("method", "library"), [("cp-sat", "ortools"), ("milp", "pyomo.environ")])
+def test_the_other_engines_work_without_scipy_too(method, library, tmp_path):
+    flags = ("--out", tmp_path, "--horizon-hours", 3, "--method", method)
+    assert library in loaded_by("plan", *case_flags(), *flags, code=0)
+    assert json.loads((tmp_path / "summary.json").read_text())["engine"] == method
 
 
 @pytest.mark.parametrize("flag", ["--plant", "--state", "--calendar", "--pins"])

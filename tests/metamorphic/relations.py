@@ -9,8 +9,10 @@ import json
 import logging
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
+from math import inf
 from random import Random
 
 from smeltsched import check, plan
@@ -22,6 +24,8 @@ from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.milp import solve_milp
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.timeline import Interval
+from smeltsched.optimize.search.diagram import Diagram, holds_every_plan
 from smeltsched.optimize.solution import SolveResult
 from tests.metamorphic.odd_aisles import odd_aisle
 
@@ -29,6 +33,7 @@ from tests.metamorphic.odd_aisles import odd_aisle
 WORK_LIMIT = 0.6
 # The MILP is compared only where it is quick.
 MAX_MILP_STAGES, MILP_SECONDS = 14, 5
+MAX_BRANCHED_NODES = 20_000
 
 
 class EngineFailedError(Exception):
@@ -133,6 +138,12 @@ class Trial:
             "the search": search.best_valid(problem, Budget(work_limit=WORK_LIMIT), loose.bound),
             "CP-SAT": cp_sat.best_valid(problem, Budget(work_limit=WORK_LIMIT), loose),
         }
+        if not self.plant.objective.cycle_growth:
+            # Every engine takes the converters in rotation, on the claim that this loses nothing.
+            converters = tuple(replace(each, in_rotation=False) for each in problem.converters)
+            free = replace(problem, converters=converters)
+            found = cp_sat.best_valid(free, Budget(work_limit=WORK_LIMIT / 2), loose)
+            results["CP-SAT with no rotation"] = found
         if len(problem.stages) <= MAX_MILP_STAGES and not self.first.breaches:
             results["the MILP"] = solve_milp(problem, "highs", Budget(MILP_SECONDS), loose)
         for finder, found in results.items():
@@ -140,6 +151,34 @@ class Trial:
                 made = found.incumbent.objective.production
                 if not self.first.breaches and (proved.bound is None or proved.bound < made):
                     yield f"{finder} makes {made}, but {prover} has the bound {proved.bound}"
+
+    def branching_keeps_every_plan(self):
+        """However the plans are split, the branch that holds the best must reach its goal."""
+        problem = Problem.of(self.plant, self.state, self.first.horizon)
+        best = search.best_valid(problem, Budget(work_limit=WORK_LIMIT), inf).incumbent
+        # Where a ladle can wait out a tap, a beam's plan need not keep the queue.
+        is_queued = problem.tap_turn_minutes > self.plant.cranes.transfer_max_minutes
+        if not (best and is_queued and holds_every_plan(problem, problem.limits_blows)):
+            return
+        random, branch = Random(self.seed), Diagram(problem, Budget(), fine=problem.limits_blows)
+        if not branch.is_complete or branch.size > MAX_BRANCHED_NODES:
+            return
+        branch.keep_goals([best.objective])
+        placed = {each.candidate: each for each in best.placements}
+
+        def half_with(start):
+            margin = random.choice([0, 1, 30])
+            return random.choice([Interval(0, start + margin), Interval(start - margin, inf)])
+
+        for cycle in problem.cycles:
+            for stage in (placed[each] for each in cycle.stages if each in placed):
+                if stage.steps_at is not None:
+                    branch = branch.with_steps_starting(stage.candidate, half_with(stage.steps_at))
+                if stage.candidate.charge == 1 and stage.pour_at is not None:
+                    branch = branch.with_cycle_opening(cycle, half_with(stage.pour_at))
+        branch.rule_out(4, anchored=True)
+        if best.objective not in branch.objectives():
+            yield f"the branch that holds a plan of {best.objective} is ruled out"
 
     def no_queue_loses_nothing(self):
         yield from self.falls_short("CP-SAT's plan", self.planned(method="cp-sat"))
@@ -152,6 +191,7 @@ RELATIONS = (
     Trial.easing_a_limit_loses_nothing,
     Trial.names_and_dates_change_nothing,
     Trial.the_engines_agree,
+    Trial.branching_keeps_every_plan,
     Trial.no_queue_loses_nothing,
 )
 

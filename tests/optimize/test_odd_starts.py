@@ -89,6 +89,11 @@ def test_a_cycle_that_is_not_ready_is_overtaken(best):
     assert best(tiny("AB", recipe=recipe, standby=999, converters=held), 105).objective == 2
 
 
+def test_a_cycles_tap_may_be_pinned_before_the_last_ones_cast(best):
+    pins = [pin("cast", "A", 40, "first"), pin("tap", "A", 35, "second")]
+    assert best(tiny(transfer=(0, 10), pins=pins), 90).objective == 2
+
+
 def test_cycles_before_a_pin_count_toward_max_cycles(best):
     aisle = tiny(settings=converters(max_cycles=2), pins=[pin("charge", "A", 200)])
     assert best(aisle, 360).objective == 2

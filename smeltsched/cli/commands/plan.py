@@ -1,5 +1,6 @@
 """`smeltsched plan`: one plan, from a plant.toml and a state.json to a plan folder."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +9,7 @@ from typer import Option
 from smeltsched.cli import options
 from smeltsched.cli.inputs import attempt_setup, solve_options
 from smeltsched.cli.output import say, solve_progress, warn
+from smeltsched.cli.start_up import without_scipy
 from smeltsched.errors import InputFaults, faults_together
 
 if TYPE_CHECKING:
@@ -68,7 +70,7 @@ def command(
             changed = faults.attempt(apply_settings, plant, state, settings or [])
             plant, state = changed.value_or((plant, state))
             faults.attempt(require_room, out, plant, state)
-    with solve_progress() as progress:
+    with without_scipy() if solver == "highs" else nullcontext(), solve_progress() as progress:
         solved = plan(plant, state, **vars(solve.value), progress=progress)
     save_plan(out, solved, Notes(calendar_windows=calendar_windows))
     print_plan(solved)

@@ -150,9 +150,9 @@ class _ConverterBuilder:
         turn_minutes = self._shortest_cycle_minutes() + standby
         max_cycles = self.plant.converters.max_cycles or inf
         spare_cycles = max(0, max_cycles - self.sure_cycles - len(self.pins))
-        for cycle_id, pins in list(self.pins.items()):
+        for cycle_id, pins in sorted(self.pins.items(), key=lambda each: self._open_by(each[1])):
             # As many optional cycles as could fit go ahead of a pinned one.
-            free_minutes = max(0, _first_pinned_at(pins) + self._longest_wait() - free_at)
+            free_minutes = max(0, self._open_by(pins) - free_at)
             optional = int(min((free_minutes + TOLERANCE_MINUTES) // turn_minutes, spare_cycles))
             for optional_id in islice(new_ids, optional):
                 yield self._cycle(optional_id, 0, makes_way=True)
@@ -167,10 +167,11 @@ class _ConverterBuilder:
         stages = (self._stage("", n + 1, StagePins(), False) for n in range(len(self.plant.recipe)))
         return sum(stage.shortest_minutes for stage in stages)
 
-    def _longest_wait(self) -> float:
-        """The longest time from the start of a tap to the start of its pour."""
+    def _open_by(self, cycle: CyclePins) -> float:
+        """The time by which a pinned cycle holds matte. Its tap may precede the last one's cast."""
         taps = max(furnace.tap_minutes for furnace in self.plant.furnaces)
-        return taps + self.plant.cranes.transfer_max_minutes
+        wait = taps + self.plant.cranes.transfer_max_minutes
+        return _first_pinned_at(cycle, tap_delay=wait)
 
     def _carried(self) -> Iterator[CandidateCycle]:
         """The cycle that is open, and any other whose first ladle is already tapped."""
@@ -239,13 +240,11 @@ def _pins_by_cycle(plant: Plant, timeline: Timeline, converter: str) -> dict[str
     return dict(cycles)
 
 
-def _first_pinned_at(cycle: CyclePins) -> float:
-    return min(
-        at
-        for pinned in cycle.values()
-        for at in (pinned.tap_at, pinned.pour_at, *dict(pinned.steps_at).values())
-        if at is not None
-    )
+def _first_pinned_at(cycle: CyclePins, tap_delay: float = 0) -> float:
+    """The earliest of a cycle's pins, with those on taps taken to be so many minutes later."""
+    taps = (each.tap_at + tap_delay for each in cycle.values() if each.tap_at is not None)
+    pours = (each.pour_at for each in cycle.values() if each.pour_at is not None)
+    return min((*taps, *pours, *(at for each in cycle.values() for _, at in each.steps_at)))
 
 
 def _with_pin(pinned: StagePins, pin: Pin, plant: Plant, at: float) -> StagePins:
