@@ -27,7 +27,7 @@ TURNS_WORK = ((30, 8), (100, 40), (inf, inf))
 # If the search has no bound of its own after this many, it may be unable to give one.
 FIRST_BOUND_WORK = 3
 # With more candidate stages or less time than this, CP-SAT cannot pay back its building.
-MAX_CP_SAT_STAGES = 400
+MAX_CP_SAT_STAGES = 200
 MIN_CP_SAT_SECONDS = 1
 # With no plan in hand a recovery may still be needed, and operators are waiting. So each further
 # try for a valid plan gets only this many million steps.

@@ -38,9 +38,7 @@ def steady_feed(
     rows, budget = [], Budget(seconds)
     for furnace in plant.furnaces:
         spans, now = feed_spans(furnace, state, horizon, tasks), state.furnaces[furnace.name]
-        limits = _limits(furnace, now, spans, may_cut=False)
-        if not limits:
-            limits = _limits(furnace, now, spans, may_cut=True)
+        limits = _least_cut_limits(furnace, now, spans)
         margin = min(
             plant.objective.level_margin_ladles, (furnace.max_ladles - furnace.min_ladles) / 2
         )
@@ -55,6 +53,25 @@ def steady_feed(
             )
         rows += feed_rows(furnace, state, spans, rates)
     return tuple(rows)
+
+
+def any_feed(
+    plant: Plant, state: State, horizon: Horizon, tasks: Sequence[Task]
+) -> tuple[FeedRow, ...]:
+    """Feed rows that keep the rules wherever `steady_feed`'s do, but need no solver."""
+    rows = []
+    for furnace in plant.furnaces:
+        spans, now = feed_spans(furnace, state, horizon, tasks), state.furnaces[furnace.name]
+        rates = _held_rates(now, spans, _least_cut_limits(furnace, now, spans))
+        rows += feed_rows(furnace, state, spans, rates)
+    return tuple(rows)
+
+
+def _least_cut_limits(
+    furnace: Furnace, now: FurnaceState, spans: Sequence[FeedSpan]
+) -> list[SpanLimits]:
+    """Each span's limits, which let the feed be cut only if the furnace would overflow."""
+    return _limits(furnace, now, spans, may_cut=False) or _limits(furnace, now, spans, may_cut=True)
 
 
 def _limits(

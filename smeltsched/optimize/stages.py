@@ -33,6 +33,8 @@ from smeltsched.optimize.worth import best_sequence
 # Shares of the time limit: the most for `bound`, and what `solve` leaves to `timing` and `feed`.
 BOUND_SHARE = 0.25
 REFINING_SHARE = 0.05
+# Under a spread it leaves this, since `timing` then solves again.
+MARGINS_SHARE = 0.5
 # Each of those two gets this long even if the time is up, which is enough for any ordinary plan.
 MIN_REFINING_SECONDS = 1
 
@@ -85,7 +87,8 @@ def solve_freely(
     seconds = draft.seconds_left if seconds is None else seconds
     if _wants_margins(draft) and not options.work_limit and options.method == "auto":
         options = replace(options, work_limit=YARDSTICK_WORK_PER_DAY * _days(draft))
-    budget = Budget(seconds - REFINING_SHARE * options.time_limit, progress, options.work_limit)
+    share = MARGINS_SHARE if _wants_margins(draft) else REFINING_SHARE
+    budget = Budget(seconds - share * options.time_limit, progress, options.work_limit)
     known = SolveResult(None, draft.bound)
     if start and (given := _incumbent(problem, start)):
         known = SolveResult(given, max(draft.bound or 0, given.objective.production))
@@ -120,7 +123,7 @@ def timing(draft: Draft) -> Draft:
 
 def time_freely(draft: Draft) -> Draft:
     """`timing`, with no regard for any other plan."""
-    problem = _problem(draft)
+    problem, budget = _problem(draft), Budget(draft.seconds_left)
     placements = placements_of(problem, draft.tasks)
     try:
         timed = replace(
@@ -132,7 +135,9 @@ def time_freely(draft: Draft) -> Draft:
         if not all(each.is_soft for each in Schedule.of(problem, draft.tasks, NO_MARGINS).breaches):
             raise
         timed = draft
-    return _with_margins(timed, problem) if draft.plant.has_spread else timed
+    if not draft.plant.has_spread:
+        return timed
+    return _with_margins(timed, problem, max(MIN_REFINING_SECONDS, budget.seconds_left))
 
 
 def _unpinned(pinned: Draft, seconds: float) -> Draft | None:
@@ -149,15 +154,17 @@ def _unpinned(pinned: Draft, seconds: float) -> Draft | None:
     return time_freely(solve_freely(bound(unpinned)))
 
 
-def _with_margins(exact: Draft, problem: Problem) -> Draft:
+def _with_margins(exact: Draft, problem: Problem, seconds: float) -> Draft:
     """The draft with a schedule that leaves margins, unless only the exact one avoids a breach."""
     inputs = exact.plant, exact.state, exact.horizon
     *_, none = margins_to_try(exact.plant, exact.state)
-    best = Schedule.of(problem, exact.tasks, none)
+    best = Schedule.of(problem, exact.tasks, none, seconds)
     if _wants_margins(exact):
         load_search()
-        budget = Budget(exact.seconds_left, work_limit=MARGINS_WORK_PER_DAY * _days(exact))
-        robust = solve_with_margins(problem, lambda tight: best_sequence(tight, (), budget))
+        budget = Budget(seconds, work_limit=MARGINS_WORK_PER_DAY * _days(exact))
+        robust = solve_with_margins(
+            problem, lambda tight: best_sequence(tight, (), budget), seconds
+        )
         if robust and robust.margins.share and len(robust.breaches) <= len(best.breaches):
             best = robust
     # The exact solve may have been cut short, and it alone keeps the queue that the bound assumes.

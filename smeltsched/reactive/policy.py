@@ -20,6 +20,8 @@ from smeltsched.optimize.baseline import Baseline
 from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.draft import Draft, SolveOptions
+from smeltsched.optimize.feed import steady_feed
+from smeltsched.optimize.margins import with_level_margin
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.holding import HeldTap, holding
 from smeltsched.optimize.robust import solve_with_margins
@@ -133,7 +135,9 @@ class _ByWorth:
             margins=schedule.margins if now.plant.has_spread else None,
             engine="search",
         )
-        plan = stages.completed(draft, schedule.feed)
+        with_margin = with_level_margin(now.plant, schedule.margins)
+        feed = steady_feed(with_margin, now.state, now.horizon, draft.tasks)
+        plan = stages.completed(draft, feed)
         action: Action = "retime" if self._keeps_the_shift(plan) else "replan"
         plan = stages.confirm(replace(plan, seconds={action: round(perf_counter() - began, 4)}))
         revision = compare(now.old, plan, action, reason, schedule.rejected)

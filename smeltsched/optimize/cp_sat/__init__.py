@@ -40,8 +40,15 @@ PARAMETERS = {
 # The weights become whole numbers, of which the greatest is at most this.
 MAX_WHOLE_WEIGHT = 10**9
 MAX_WEIGHT_DENOMINATOR = 10_000
+# With this many candidate stages, the model takes some seconds to build.
+MAX_STAGES = 400
 
 _SOLVED = (cp_model.OPTIMAL, cp_model.FEASIBLE)
+
+
+def can_take(problem: Problem) -> bool:
+    """Whether the model is small enough to build. It grows with the square of the stages."""
+    return len(problem.stages) <= MAX_STAGES
 
 
 def best_valid(problem: Problem, budget: Budget, known: SolveResult) -> SolveResult:
@@ -50,6 +57,8 @@ def best_valid(problem: Problem, budget: Budget, known: SolveResult) -> SolveRes
     The new bound is for the problem as it is given, so with as much of the queue as that has.
     """
     assert known.bound is not None
+    if not can_take(problem):
+        return known
     cp_sat, best = CpSat(problem), known.incumbent
     objective = cp_sat.objective(at_most=known.bound)
     if best:
@@ -71,6 +80,8 @@ def least_breaking(problem: Problem, budget: Budget, insist_seconds: float = 0) 
 
     A first plan may take `insist_seconds`, whatever the budget. None if it finds no plan.
     """
+    if not can_take(problem):
+        return None
     cp_sat = CpSat(problem, recovering=True)
     objectives = [*cp_sat.breach_objectives(), cp_sat.objective()]
     best, _ = cp_sat.maximise(0, Budget(insist_seconds) if insist_seconds else budget)
@@ -87,6 +98,8 @@ def least_breaking(problem: Problem, budget: Budget, insist_seconds: float = 0) 
 
 def any_plan(problem: Problem, budget: Budget) -> tuple[Incumbent | None, bool]:
     """Some plan that keeps the pins, if only a recovery, and whether none is proved to exist."""
+    if not can_take(problem):
+        return None, False
     found, most = CpSat(problem.without_queue(), recovering=True).maximise(0, budget)
     return found, most == -inf
 
