@@ -30,8 +30,8 @@ FIRST_BOUND_WORK = 3
 MAX_CP_SAT_STAGES = 200
 MIN_CP_SAT_SECONDS = 1
 # With no plan in hand a recovery may still be needed, and operators are waiting. So each further
-# try for a valid plan gets only this many million steps.
-WORK_WITHOUT_A_PLAN = 4
+# try for a valid plan gets only this many million steps. A planner who pins tasks can wait longer.
+WORK_WITHOUT_A_PLAN, PINS_WORK = 4, 40
 # With more stages than this, dropping the whole queue seldom gives one, unless pins ask for it.
 MAX_UNQUEUED_STAGES = 50
 # Pins may leave no plan at all. Before that is said, CP-SAT gets this long, whatever the limits.
@@ -90,11 +90,12 @@ def _by_search(
         free = search.best_valid(problem.unqueued(), budget, counted_bound(problem))
         if free.incumbent:
             return SolveResult(free.incumbent, max(result.bound or 0, free.bound or 0))
-    is_worth_a_try = problem.timeline.state.pins or len(problem.stages) <= MAX_UNQUEUED_STAGES
+    has_pins = any(stage.required for stage in problem.stages)
+    is_worth_a_try = has_pins or len(problem.stages) <= MAX_UNQUEUED_STAGES
     if with_cp_sat and is_worth_a_try and _cp_sat_may_help(problem, budget):
         from smeltsched.optimize import cp_sat
 
-        with budget.limited_to(WORK_WITHOUT_A_PLAN, share=0.5):
+        with budget.limited_to(PINS_WORK if has_pins else WORK_WITHOUT_A_PLAN, share=0.5):
             loose = SolveResult(None, counted_bound(problem))
             found = cp_sat.best_valid(problem.without_queue(), budget, loose)
         if found.incumbent:

@@ -33,9 +33,9 @@ from smeltsched.optimize.worth import best_sequence
 # Shares of the time limit: the most for `bound`, and what `solve` leaves to `timing` and `feed`.
 BOUND_SHARE = 0.25
 REFINING_SHARE = 0.05
-# Under a spread it leaves this, since `timing` then solves again.
+# Under a spread, `solve` leaves this share, since `timing` then solves again.
 MARGINS_SHARE = 0.5
-# Each of those two gets this long even if the time is up, which is enough for any ordinary plan.
+# The LP and the QP each get this long even if the time is up. It is enough for any ordinary plan.
 MIN_REFINING_SECONDS = 1
 
 # Under a spread, the exact solve only shows what the margins cost, so it gets a work limit. So does
@@ -126,15 +126,14 @@ def time_freely(draft: Draft) -> Draft:
     problem, budget = _problem(draft), Budget(draft.seconds_left)
     placements = placements_of(problem, draft.tasks)
     try:
-        timed = replace(
-            draft, tasks=tasks_of(problem, retime(problem, placements, _seconds(draft)))
-        )
+        tasks = tasks_of(problem, retime(problem, placements, _seconds(draft)))
     except NoPlanError:
         # The LP is exact, so it may miss a plan that is within the checker's tolerance. And it may
         # run out of time. The engine's own times then stand, if they pass.
         if not all(each.is_soft for each in Schedule.of(problem, draft.tasks, NO_MARGINS).breaches):
             raise
-        timed = draft
+        tasks = draft.tasks
+    timed = replace(draft, tasks=tasks)
     if not draft.plant.has_spread:
         return timed
     return _with_margins(timed, problem, max(MIN_REFINING_SECONDS, budget.seconds_left))
@@ -176,7 +175,9 @@ def _with_margins(exact: Draft, problem: Problem, seconds: float) -> Draft:
 
 
 def _wants_margins(draft: Draft) -> bool:
-    return draft.plant.has_spread and draft.plant.objective.safety_factor > 0
+    """Whether the plant asks for margins, and the search, which makes them, has not failed."""
+    can_search = all(failure.engine != "search" for failure in draft.failed_engines)
+    return draft.plant.has_spread and draft.plant.objective.safety_factor > 0 and can_search
 
 
 def _days(draft: Draft) -> float:

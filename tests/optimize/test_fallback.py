@@ -9,7 +9,7 @@ from smeltsched import __version__, check, plan
 from smeltsched.archive.folder import read_plan_folder
 from smeltsched.optimize import cp_sat, engines, stages
 from smeltsched.optimize.search.diagram import Diagram
-from tests.aisles import case, furnace, tiny
+from tests.aisles import case, furnace, tiny, with_spread
 from tests.archive.samples import case_flags
 
 
@@ -56,6 +56,13 @@ def test_the_milp_comes_after_both_and_then_the_plan_that_starts_nothing(monkeyp
     result = plan(*tiny(), 1.5)
     assert (result.status, result.tasks, result.provenance.engine) == ("feasible", (), "idle")
     assert failed(result) == ["search", "cp-sat", "milp"]
+
+
+def test_a_plant_with_a_spread_gets_a_plan_with_no_margins_if_the_search_fails(monkeypatch):
+    monkeypatch.setattr(Diagram, "find", crash)
+    plant, state = tiny()
+    result = plan(with_spread(plant), state, 1.5)
+    assert (result.objective, result.margins.share, failed(result)) == (2, 0, ["search"])
 
 
 def test_the_folder_keeps_the_inputs_and_the_failure(smeltsched, tmp_path, monkeypatch):

@@ -11,6 +11,7 @@ This module solves it. OR-Tools is slow to load, so import this package only whe
 """
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from math import ceil, inf, lcm
 
@@ -183,7 +184,12 @@ class CpSat:
         parameters.max_time_in_seconds = max(0, budget.seconds_left)
         parameters.max_deterministic_time = work_left / WORK_PER_DETERMINISTIC_SECOND
         self.model.cp.maximize(objective)
-        status = self.solver.solve(self.model.cp)
+        with ThreadPoolExecutor(1) as pool:
+            # Python hears Ctrl-C only while its main thread is not inside the solver.
+            try:
+                status = pool.submit(self.solver.solve, self.model.cp).result()
+            finally:
+                self.solver.stop_search()
         budget.work += round(self.solver.deterministic_time * WORK_PER_DETERMINISTIC_SECOND)
         if status == cp_model.MODEL_INVALID:
             raise OverflowError(f"CP-SAT cannot take this model: {self.model.cp.validate()}")

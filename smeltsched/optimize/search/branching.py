@@ -13,7 +13,8 @@ from math import inf
 from typing import NamedTuple
 
 from smeltsched.aisle.plan import EPSILON
-from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
+from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage, ConverterData
 from smeltsched.optimize.problem.timeline import Interval
 from smeltsched.optimize.search.diagram import BeamResult, Diagram
 from smeltsched.optimize.solution import Incumbent, ObjectiveValue
@@ -22,7 +23,7 @@ from smeltsched.optimize.solution import Incumbent, ObjectiveValue
 WIDTHS = (16, 64, 256)
 # A longer overrun is halved. A shorter one is removed at once, but for the tolerance.
 HALVED_MINUTES = 20
-TOLERANCE_MINUTES = 1e-3
+SPLIT_TOLERANCE_MINUTES = 1e-3
 
 
 class Overrun(NamedTuple):
@@ -68,17 +69,14 @@ class BranchAndBound:
         if beam and (found := branch.find(WIDTHS[0]).incumbent):
             self.accept(found)
             return
-        self.branches.pop()
-        if beam and (
-            overrun := max(_overruns(branch, beam), key=lambda o: o.minutes, default=None)
-        ):
-            self.branches += _halves(branch, overrun)
+        overruns = list(_overruns(branch, beam)) if beam else []
+        if overruns:
+            self.branches[-1:] = _halves(branch, max(overruns, key=lambda each: each.minutes))
         elif beam:
             # It waits no longer than the tolerance, so it is a plan.
             self.accept(beam.incumbent)
-            self.branches.append(branch)
         else:
-            self.undecided.update(self.prune(branch))
+            self.undecided.update(self.prune(self.branches.pop()))
 
     def _loose_plan(self, branch: Diagram) -> BeamResult | None:
         """Find a sequence that reaches an open goal if it may wait, or else rule the goals out."""
@@ -101,35 +99,31 @@ def _overruns(branch: Diagram, beam: BeamResult) -> Iterator[Overrun]:
     problem, placed = branch.problem, {each.candidate: each for each in beam.incumbent.placements}
     for converter in problem.converters:
         for cycle in converter.cycles:
-            overruns = [
-                Overrun(
-                    beam.late_steps_at[stage] - (placed[stage].steps_at or 0),
-                    placed[stage].steps_at or 0,
-                    cycle,
-                    stage,
-                )
-                for stage in cycle.stages
-                if stage in beam.late_steps_at
-            ]
-            first, last = placed.get(cycle.stages[0]), placed.get(cycle.stages[-1])
-            if first and first.pour_at is not None and cycle.started_at is None:
-                end = problem.end
-                if last:
-                    end = (
-                        beam.late_steps_at[last.candidate]
-                        + last.candidate.offsets(last.washout)[-1]
-                    )
-                spanned = [
-                    o.end for o in converter.down if o.start < end - EPSILON and not cycle.carried
-                ]
-                opens_at = max([end - problem.plant.converters.max_cycle_minutes, *spanned])
-                overruns.append(Overrun(opens_at - first.pour_at, first.pour_at, cycle))
-            yield from (each for each in overruns if each.minutes > 2 * TOLERANCE_MINUTES)
+            ends_at, waits = problem.end, []
+            for stage in (each for each in cycle.stages if each in beam.late_steps_at):
+                start, late_start = placed[stage].steps_at or 0, beam.late_steps_at[stage]
+                waits.append(Overrun(late_start - start, start, cycle, stage))
+                if stage is cycle.stages[-1]:
+                    ends_at = late_start + stage.offsets(placed[stage].washout)[-1]
+            if cycle.started_at is None and (first := placed.get(cycle.stages[0])):
+                start = first.pour_at or 0
+                late_start = _first_opening(problem, converter, cycle, ends_at)
+                waits.append(Overrun(late_start - start, start, cycle))
+            yield from (each for each in waits if each.minutes > 2 * SPLIT_TOLERANCE_MINUTES)
+
+
+def _first_opening(
+    problem: Problem, converter: ConverterData, cycle: CandidateCycle, ends_at: float
+) -> float:
+    """Give the earliest that a cycle may open, if it is open until `ends_at`."""
+    outages = () if cycle.carried else converter.down
+    begun = (outage.end for outage in outages if outage.start < ends_at - EPSILON)
+    return max([ends_at - problem.plant.converters.max_cycle_minutes, *begun])
 
 
 def _halves(branch: Diagram, overrun: Overrun) -> list[Diagram]:
     """Split a branch in two. The later half comes last, and so is explored first."""
-    later = overrun.minutes - TOLERANCE_MINUTES
+    later = overrun.minutes - SPLIT_TOLERANCE_MINUTES
     at = overrun.start + (overrun.minutes / 2 if overrun.minutes > HALVED_MINUTES else later)
     halves = Interval(0, at), Interval(at, inf)
     if overrun.stage:
