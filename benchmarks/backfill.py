@@ -1,6 +1,6 @@
 """A simulated year's backfill: time and memory quarter by quarter, and the solver's share.
 
-python -m benchmarks.backfill [--quick] [--periods N] [--initial-state measured|carried]
+python -m benchmarks.backfill [--quick] [--periods N] [--initial-state STATE] [--no-spread]
 """
 
 import json
@@ -16,8 +16,10 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 from smeltsched.aisle.shifts import next_shift_start
+from smeltsched.aisle.validation import parse_plant
+from smeltsched.collector import collect_rarely
 from smeltsched.example import FIRST_SHIFT, PLANT
-from smeltsched.inputs.settings_files import load_plant
+from smeltsched.inputs.settings_files import load_plant, plant_to_toml
 from smeltsched.pipeline.job import Job
 from smeltsched.pipeline.publishing import Outcome
 from smeltsched.pipeline.rolling import run_span
@@ -35,6 +37,13 @@ def simulate(history: Path, periods: int) -> datetime:
     record = operate(plant, FIRST_SHIFT - timedelta(days=1), end, SEED)
     write_history(observe(record, SEED), history)
     return end
+
+
+def without_spread(path: Path) -> Path:
+    """Write the example plant less its spread, and return the path."""
+    settings = load_plant(PLANT).model_dump(exclude={"spread"})
+    path.write_text(plant_to_toml(parse_plant(settings)), "utf-8")
+    return path
 
 
 def peak_mb() -> float:
@@ -71,13 +80,16 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--periods", type=int, default=YEAR)
     parser.add_argument("--initial-state", choices=("measured", "carried"), default="measured")
+    parser.add_argument("--no-spread", action="store_true", help="plan with no margins")
     flags = parser.parse_args()
+    collect_rarely()  # As the command does.
     periods = QUICK if flags.quick else flags.periods
     with TemporaryDirectory() as folder:
         history = Path(folder, "simulated.csv")
         with workers(1) as elsewhere:  # The simulator's memory is not the backfill's.
             end = elsewhere.submit(simulate, history, periods).result()
-        job = Job(str(PLANT), str(history), f"{folder}/archive", flags.initial_state)
+        plant = without_spread(Path(folder, "plant.toml")) if flags.no_spread else PLANT
+        job = Job(str(plant), str(history), f"{folder}/archive", flags.initial_state)
         print(
             "| Part | Periods | Failed | Total, s | Solver, s | Around it, s a period "
             "| Around / solver | Peak, MB |\n" + "|---" * 8 + "|"

@@ -72,7 +72,7 @@ def run_suite(
     own = Path(folder, f"{suite_name}.json")
     path = own if folder and own.exists() else bundled("data_contracts") / own.name
     text, given = read_text(path, MAX_SUITE_BYTES), dict(parameters or {})
-    keys = [_fingerprint(each, frame, given) for each in _suite(text, str(path)).expectations]
+    keys = [_fingerprint(each, frame, given) for each in _configurations(text, str(path))]
     untested = tuple(n for n, key in enumerate(keys) if key not in _MET)
     if not untested:
         return []
@@ -92,11 +92,8 @@ def run_suite(
     return [_unmet(result) for result in outcome.results if not result.success]
 
 
-def _fingerprint(
-    expectation: Any, frame: "pd.DataFrame", parameters: dict[str, Any]
-) -> bytes | None:
+def _fingerprint(config: Any, frame: "pd.DataFrame", parameters: dict[str, Any]) -> bytes | None:
     """A digest of all that an expectation's answer depends on, if that is only its own columns."""
-    config = expectation.configuration
     columns = _columns(config)
     if not columns or config.kwargs.get("row_condition") or not set(columns) <= set(frame):
         return None
@@ -121,6 +118,12 @@ def _batch_definition() -> Any:
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     asset = context.data_sources.add_pandas("smeltsched").add_dataframe_asset("table")
     return asset.add_batch_definition_whole_dataframe("whole")
+
+
+@lru_cache(maxsize=64)
+def _configurations(text: str, source: str) -> list[Any]:
+    """The settings of each of a suite's expectations, which are slow to ask for."""
+    return [expectation.configuration for expectation in _suite(text, source).expectations]
 
 
 @lru_cache(maxsize=64)

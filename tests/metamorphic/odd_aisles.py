@@ -87,9 +87,10 @@ def _plant(random):
 def _furnace(random, number, minutes):
     most, low = round(random.uniform(0.5, 4), random.choice([1, 2, 6])), random.choice([0, 1, 1.5])
     least = random.choice([0, 0, 0, round(most / 8, 2)])
-    return furnace(
-        f"F{number}", low, low + random.choice([5, 6.5, 12]), least, most, minutes(4, 12)
-    )
+    high, tap_minutes = low + random.choice([5, 6.5, 12]), minutes(4, 12)
+    # No feed may be faster than the smallest tap draws, even once a relation has raised it.
+    most = min(most, round(0.7 * 60 / tap_minutes - 0.6, 2))
+    return furnace(f"F{number}", low, high, least, most, tap_minutes)
 
 
 def _empty_state(random, plant):
