@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 
 from smeltsched.aisle.cycles import production
-from smeltsched.aisle.plan import FeedRow
+from smeltsched.aisle.plan import FeedRow, Task
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize import search
 from smeltsched.optimize.baseline import Baseline
@@ -123,20 +124,22 @@ def timing(draft: Draft) -> Draft:
 
 def time_freely(draft: Draft) -> Draft:
     """`timing`, with no regard for any other plan."""
-    problem, budget = _problem(draft), Budget(draft.seconds_left)
-    placements = placements_of(problem, draft.tasks)
+    problem = _problem(draft)
+    if draft.plant.has_spread:
+        return _with_margins(draft, problem)
+    return replace(draft, tasks=_timed_tasks(draft, problem, _seconds(draft)))
+
+
+def _timed_tasks(draft: Draft, problem: Problem, seconds: float) -> tuple[Task, ...]:
+    """The draft's tasks at the timing LP's times."""
     try:
-        tasks = tasks_of(problem, retime(problem, placements, _seconds(draft)))
+        return tasks_of(problem, retime(problem, placements_of(problem, draft.tasks), seconds))
     except NoPlanError:
         # The LP is exact, so it may miss a plan that is within the checker's tolerance. And it may
         # run out of time. The engine's own times then stand, if they pass.
         if not all(each.is_soft for each in Schedule.of(problem, draft.tasks, NO_MARGINS).breaches):
             raise
-        tasks = draft.tasks
-    timed = replace(draft, tasks=tasks)
-    if not draft.plant.has_spread:
-        return timed
-    return _with_margins(timed, problem, max(MIN_REFINING_SECONDS, budget.seconds_left))
+        return draft.tasks
 
 
 def _unpinned(pinned: Draft, seconds: float) -> Draft | None:
@@ -153,23 +156,25 @@ def _unpinned(pinned: Draft, seconds: float) -> Draft | None:
     return time_freely(solve_freely(bound(unpinned)))
 
 
-def _with_margins(exact: Draft, problem: Problem, seconds: float) -> Draft:
+def _with_margins(exact: Draft, problem: Problem) -> Draft:
     """The draft with a schedule that leaves margins, unless only the exact one avoids a breach."""
-    inputs = exact.plant, exact.state, exact.horizon
-    *_, none = margins_to_try(exact.plant, exact.state)
-    best = Schedule.of(problem, exact.tasks, none, seconds)
+    inputs, best, engine = (exact.plant, exact.state, exact.horizon), None, exact.engine
+    budget = Budget(_seconds(exact), work_limit=MARGINS_WORK_PER_DAY * _days(exact))
     if _wants_margins(exact):
         load_search()
-        budget = Budget(seconds, work_limit=MARGINS_WORK_PER_DAY * _days(exact))
-        robust = solve_with_margins(
-            problem, lambda tight: best_sequence(tight, (), budget), seconds
-        )
-        if robust and robust.margins.share and len(robust.breaches) <= len(best.breaches):
-            best = robust
+        choose = partial(best_sequence, held=(), budget=budget)
+        robust = solve_with_margins(problem, choose, _seconds(exact))
+        if robust and robust.margins.share:
+            best, engine = robust, "search"
+    if not best or best.breaches:
+        *_, none = margins_to_try(exact.plant, exact.state)
+        seconds = max(MIN_REFINING_SECONDS, budget.seconds_left)
+        without = Schedule.of(problem, _timed_tasks(exact, problem, seconds), none, seconds)
+        if not best or len(without.breaches) < len(best.breaches):
+            best, engine = without, exact.engine
     # The exact solve may have been cut short, and it alone keeps the queue that the bound assumes.
     made, made_without = (production(*inputs, tasks) for tasks in (best.tasks, exact.tasks))
     margins = replace(best.margins, objective_without=max(made, made_without))
-    engine = exact.engine if best.tasks is exact.tasks else "search"
     bound = None if exact.bound is None else max(exact.bound, made)
     return replace(exact, tasks=best.tasks, margins=margins, bound=bound, engine=engine)
 
