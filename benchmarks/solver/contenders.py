@@ -63,6 +63,8 @@ def default(case: Case, limit: float) -> Finish:
     seconds = watch.seconds
     if plan.status == "recovery":
         ruled_out = [bounded.bound, *watch.bounds][-1] is None
+        # A solve that had a plan all the same was left with breaches that the start state forces.
+        ruled_out = ruled_out or watch.first_plan is not None
         return Finish("no valid plan" if ruled_out else "recovery", seconds)
     return Finish(plan.status, seconds, watch.first_plan or seconds, plan.objective, plan.bound)
 

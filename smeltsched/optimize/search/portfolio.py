@@ -251,9 +251,9 @@ class Portfolio:
                 for sweeps, handicap in tighter:
                     self._add(_in_turns(sweeps), self.budget.work - work, handicap)
                 if branches:
-                    self._add(
-                        _in_turns(self._branches(diagram)), BRANCHING_WORK, HANDICAPS["branching"]
-                    )
+                    # With no plan in sight, it is the likeliest way to a plan or to a proof.
+                    cost = BRANCHING_WORK if self.incumbent else self.budget.work - work
+                    self._add(_in_turns(self._branches(diagram)), cost, HANDICAPS["branching"])
                 tighter, branches = [], False
             if is_exact:
                 return
