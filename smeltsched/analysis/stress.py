@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from smeltsched.aisle.plan import TOLERANCE_MINUTES, Plan, Task
-from smeltsched.aisle.plant import CAST, Spread
+from smeltsched.aisle.plan import TOLERANCE_MINUTES, Plan, Task, first_casts
+from smeltsched.aisle.plant import Spread
 from smeltsched.analysis.replay import Minutes, Replay
 from smeltsched.errors import BadInputError
 from smeltsched.renamed import former_fields
@@ -174,7 +174,7 @@ class _CastRows:
 
     def __init__(self, replay: Replay) -> None:
         sequence = replay.sequence
-        self.tasks = [t for t in sequence.tasks if t.task == CAST and t.status != "underway"]
+        self.tasks = [task for task in first_casts(sequence.tasks) if task.status != "underway"]
         starts = np.array([sequence.start(task).node for task in self.tasks], dtype=int)
         # The first row holds the casts' starts, and the second their ends.
         self.nodes = np.array([starts, starts + 1])

@@ -49,7 +49,7 @@ from smeltsched.archive.widening import widen_once
 from smeltsched.errors import BadInputError, SmeltschedError
 
 # The libraries whose versions each manifest records.
-_LIBRARIES = ("highspy", "pyarrow", "pyomo")
+_LIBRARIES = ("highspy", "ortools", "pyarrow", "pyomo")
 
 
 class ConflictError(SmeltschedError):

@@ -41,7 +41,7 @@ MIN_REFINING_SECONDS = 1
 
 # Under a spread, the exact solve only shows what the margins cost, so it gets a work limit. So does
 # each search for a sequence with margins. Both are in millions of steps for a day of the horizon.
-YARDSTICK_WORK_PER_DAY = 3
+YARDSTICK_WORK_PER_DAY = 25
 MARGINS_WORK_PER_DAY = 1
 # So does the solve without the pins, which finds again the plan that the planner saw.
 UNPINNED_WORK_PER_DAY = 20

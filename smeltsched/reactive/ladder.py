@@ -147,7 +147,7 @@ class Ladder:
         if only not in {None, *ACTIONS}:
             yield f"The step is {shown(only)}, not one of {', '.join(ACTIONS)}."
         if self.options.method == "thesis":
-            yield "The method is thesis, whose model has no work under way. Use auto or milp."
+            yield "The method is thesis, whose model has no work under way. Use another."
 
     @cached_property
     def _situation(self) -> Situation:

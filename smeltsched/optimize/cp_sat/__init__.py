@@ -27,8 +27,8 @@ from smeltsched.optimize.solution import Incumbent, Placement, SolveResult, obje
 # CP-SAT counts its own work in "deterministic seconds". One takes about as long as this much of the
 # search's work, and the two share a budget at that rate.
 WORK_PER_DETERMINISTIC_SECOND = 10_000_000
-# One worker gives the same plan on any machine. On two cores, these settings also prove a day
-# several times sooner than CP-SAT's own choice, with any number of workers.
+# One worker gives the same plan on any machine. With CP-SAT's own choice of the next four settings,
+# it often finds no plan for a day in the time that these take to prove one.
 PARAMETERS = {
     "num_workers": 1,
     "search_branching": cp_model.PORTFOLIO_WITH_QUICK_RESTART_SEARCH,
@@ -204,10 +204,8 @@ class CpSat:
             for stage in model.stages_of(cycle):
                 yield round(stage.candidate.weight * self._scale) * stage.done
                 if optional and stage.candidate.growth:
-                    left_out = model.number(0, optional)
-                    model.cp.add(left_out == model.left_out_before(cycle)).only_enforce_if(
-                        stage.done
-                    )
+                    left_out, before = model.number(0, optional), model.left_out_before(cycle)
+                    model.cp.add(left_out == before).only_enforce_if(stage.done)
                     yield -round(stage.candidate.growth * self._scale) * left_out
 
     def _rounding_error(self) -> float:

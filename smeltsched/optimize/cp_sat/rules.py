@@ -310,10 +310,10 @@ def pin(model: CpSatModel) -> None:
     """Pinned tasks start where the planner put them, and a tap on the furnace that is named."""
     for candidate, stage in model.stages.items():
         pinned = candidate.pinned
-        for start, at in (stage.tap_at, pinned.tap_at), (stage.pour_at, pinned.pour_at):
-            if at is not None and not candidate.poured:
-                model.start_within(start, allowed_starts(at), [])
+        if pinned.tap_at is not None and stage.furnaces:
+            model.start_within(stage.tap_at, allowed_starts(pinned.tap_at), [])
         if candidate.must_pour:
+            model.start_within(stage.pour_at, allowed_starts(pinned.pour_at), [])
             model.cp.add_bool_or(stage.poured)
         for way, chosen in stage.ways.items() if pinned.steps_at else ():
             model.start_within(stage.steps_at, candidate.first_step_starts(way), [chosen])
