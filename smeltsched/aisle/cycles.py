@@ -112,6 +112,9 @@ def cycles_by_converter(
             poured_at = min((pour.start_at for s in stages for pour in s.pours), default=None)
             cycle = Cycle(name, cycle_id, stages, 0, poured_at, any(each.begun for each in stages))
         cycles[name].append(cycle)
+    # A ladle can be tapped before the washout that opens the cycle ahead, so the pours decide.
+    for own in cycles.values():
+        own.sort(key=lambda cycle: (not cycle.carried, cycle.started_at or horizon.horizon_end))
     return cycles
 
 
