@@ -13,7 +13,7 @@ from smeltsched.optimize import search
 from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.draft import SolveOptions
-from smeltsched.optimize.fallback import ENGINES, NAMES
+from smeltsched.optimize.fallback import NAMES
 from smeltsched.optimize.milp import solve_milp
 from smeltsched.optimize.overtaking import with_overtaking
 from smeltsched.optimize.problem import Problem
@@ -32,6 +32,8 @@ MIN_CP_SAT_SECONDS = 1
 # With no plan in hand a recovery may still be needed, and operators are waiting. So each further
 # try for a valid plan gets only this many million steps. A planner who pins tasks can wait longer.
 WORK_WITHOUT_A_PLAN, PINS_WORK = 4, 40
+# Pins can make the search's first graph take a whole work limit. This much is then left for them.
+MIN_PINS_WORK = 8
 # With more stages than this, dropping the whole queue seldom gives one, unless pins ask for it.
 MAX_UNQUEUED_STAGES = 50
 # Pins may leave no plan at all. Before that is said, CP-SAT gets this long, whatever the limits.
@@ -45,15 +47,14 @@ def best_plan(
     options: SolveOptions,
     budget: Budget,
     known: SolveResult,
-    failed: Collection[Engine] = (),
+    engines: list[Engine],
 ) -> SolveResult:
-    """The best valid plan that the engines find, or else a recovery.
+    """The best valid plan that these engines find, in this order, or else a recovery.
 
     `known` has the bound of the merged furnace, or None if even that has no valid plan, and
-    perhaps a plan to start from. The engines that have `failed` are left out. The result has no
-    incumbent only if no engine can keep the pins, or all have failed.
+    perhaps a plan to start from. The result has no incumbent only if no engine can keep the pins,
+    or none is left.
     """
-    engines = [engine for engine in ENGINES[options.method] if engine not in failed]
     result = known
     if engines[:1] == ["cp-sat"]:
         result = by_cp_sat(problem, budget)
@@ -90,17 +91,24 @@ def _by_search(
         free = search.best_valid(problem.unqueued(), budget, counted_bound(problem))
         if free.incumbent:
             return SolveResult(free.incumbent, max(result.bound or 0, free.bound or 0))
-    has_pins = any(stage.required for stage in problem.stages)
-    is_worth_a_try = has_pins or len(problem.stages) <= MAX_UNQUEUED_STAGES
-    if with_cp_sat and is_worth_a_try and _cp_sat_may_help(problem, budget):
-        from smeltsched.optimize import cp_sat
+    found = _without_queue(problem, budget) if with_cp_sat else None
+    return found if found and found.incumbent else result
 
-        with budget.limited_to(PINS_WORK if has_pins else WORK_WITHOUT_A_PLAN, share=0.5):
-            loose = SolveResult(None, counted_bound(problem))
-            found = cp_sat.best_valid(problem.without_queue(), budget, loose)
-        if found.incumbent:
-            return found
-    return result
+
+def _without_queue(problem: Problem, budget: Budget) -> SolveResult | None:
+    """CP-SAT's last try for a valid plan before a recovery, or None if it is not worth making."""
+    has_pins = any(stage.required for stage in problem.stages)
+    if has_pins:
+        work_left = (budget.max_work - budget.work) / 1_000_000
+        budget = Budget(budget.seconds_left, work_limit=max(work_left, MIN_PINS_WORK))
+    is_worth_a_try = has_pins or len(problem.stages) <= MAX_UNQUEUED_STAGES
+    if not (is_worth_a_try and _cp_sat_may_help(problem, budget)):
+        return None
+    from smeltsched.optimize import cp_sat
+
+    with budget.limited_to(PINS_WORK if has_pins else WORK_WITHOUT_A_PLAN, share=0.5):
+        loose = SolveResult(None, counted_bound(problem))
+        return cp_sat.best_valid(problem.without_queue(), budget, loose)
 
 
 def _in_turns(

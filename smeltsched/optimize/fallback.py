@@ -32,7 +32,7 @@ Result = TypeVar("Result")
 
 def can_fall_back(draft: Draft) -> bool:
     """Whether an engine chose the draft's tasks, so that another could take over."""
-    return draft.engine in _engines_left(draft)
+    return draft.engine in engines_left(draft)
 
 
 def or_next_engine(
@@ -54,7 +54,7 @@ def or_next_engine(
         except (BadInputError, PinConflictError):
             raise
         except Exception as error:
-            if not _engines_left(draft):
+            if not engines_left(draft):
                 raise
             draft, to_redo = _without_its_engine(draft, error), earlier
 
@@ -68,14 +68,15 @@ def failure_warnings(failures: Sequence[EngineFailure]) -> list[str]:
     ]
 
 
-def _engines_left(draft: Draft) -> list[Engine]:
+def engines_left(draft: Draft) -> list[Engine]:
+    """The method's engines that have not failed, in the order in which they take over."""
     failed = {failure.engine for failure in draft.failed_engines}
     return [engine for engine in ENGINES[draft.options.method] if engine not in failed]
 
 
 def _without_its_engine(draft: Draft, error: Exception) -> Draft:
     """The draft as it was before the solve, with a note of the failure and no bound from it."""
-    engine = draft.engine if draft.engine and can_fall_back(draft) else _engines_left(draft)[0]
+    engine = draft.engine if draft.engine and can_fall_back(draft) else engines_left(draft)[0]
     failure = EngineFailure(engine, " ".join(f"{type(error).__name__}: {error}".split()))
     logging.getLogger(__name__).warning("Warning: %s", *failure_warnings([failure]))
     has_time = draft.seconds_left >= MIN_TIME_SHARE * draft.options.time_limit

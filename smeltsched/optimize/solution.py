@@ -10,6 +10,9 @@ from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import CandidateStage
 
+# The soft rules, in the order in which a recovery keeps their breaches small.
+BREACH_ORDER = ("transfer", "feed_range", "max_cycle")
+
 
 @dataclass(frozen=True, eq=False)
 class Placement:

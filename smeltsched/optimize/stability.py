@@ -20,13 +20,14 @@ from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.holding import HeldTap, holding
 from smeltsched.optimize.robust import Schedule
 from smeltsched.optimize.solution import (
+    BREACH_ORDER,
     ObjectiveValue,
     Placement,
     objective_of,
     placements_of,
     tasks_of,
 )
-from smeltsched.optimize.timing import BREACH_ORDER, TimingModel, stage_key
+from smeltsched.optimize.timing import TimingModel, stage_key
 from smeltsched.optimize.warm_up import load_search
 from smeltsched.optimize.worth import searched
 

@@ -13,6 +13,7 @@ from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget, Progress
 from smeltsched.optimize.draft import Draft
 from smeltsched.optimize.engines import best_plan
+from smeltsched.optimize.fallback import engines_left
 from smeltsched.optimize.feed import steady_feed
 from smeltsched.optimize.margins import NO_MARGINS, margins_to_try, with_level_margin
 from smeltsched.optimize.milp import milp_bound
@@ -93,8 +94,7 @@ def solve_freely(
     known = SolveResult(None, draft.bound)
     if start and (given := _incumbent(problem, start)):
         known = SolveResult(given, max(draft.bound or 0, given.objective.production))
-    failed = [failure.engine for failure in draft.failed_engines]
-    result = best_plan(problem, options, budget, known, failed)
+    result = best_plan(problem, options, budget, known, engines_left(draft))
     best = result.incumbent
     tasks = tasks_of(problem, best.placements if best else ())
     if not keeps_pins(draft.state, draft.horizon, tasks):

@@ -226,9 +226,12 @@ def one_more_blow(_, state):
     state["max_blows"] = state["max_blows"] and state["max_blows"] + 1
 
 
-def one_window_less(_, state):
+def one_window_less(plant, state):
     # A `max_blows` or a `feed` window may itself raise a limit.
     outages = [each for each in state["windows"] if each["kind"] == "down"]
+    if plant["objective"]["cycle_growth"]:
+        # The rotation is then a rule, and a converter's outage exempts it from that rule.
+        outages = [each for each in outages if each["unit"] not in plant["converters"]["names"]]
     state["windows"] = [each for each in state["windows"] if each not in outages[:1]]
 
 

@@ -22,6 +22,10 @@ def test_the_relation_holds(seed, relation):
     assert list(relation(trial(seed))) == []
 
 
+def test_pins_get_a_valid_plan_though_the_search_takes_the_whole_work_limit():
+    assert list(Trial(6450).pinning_under_new_ids_keeps_the_value()) == []
+
+
 def test_the_seeds_hold_every_oddity():
     trials = list(map(trial, SEEDS))
     plants, states = [each.plant for each in trials], [each.state for each in trials]

@@ -10,12 +10,10 @@ from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
 from smeltsched.optimize.problem.queue_order import QueueOrder
 from smeltsched.optimize.problem.timeline import Interval
+from smeltsched.optimize.solution import BREACH_ORDER
 
 # A linear expression in whole numbers, which may be a constant.
 Linear = LinearExpr | int
-
-# The soft rules, in the order of `Incumbent.breaches`.
-SOFT_RULES = ("transfer", "feed_range", "max_cycle")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +53,7 @@ class CpSatModel:
         self.problem, self.plant, self.recovering = problem, problem.plant, recovering
         self.cp, self.grid, self.order = CpModel(), Grid.of(problem), QueueOrder(problem)
         self.end = self.grid.at(problem.end)
-        self.breaches: dict[str, list[tuple[Linear, float]]] = {r: [] for r in SOFT_RULES}
+        self.breaches: dict[str, list[tuple[Linear, float]]] = {r: [] for r in BREACH_ORDER}
         earliest = dict(self._earliest_pours())
         self.latest = self.end + sum(map(self._longest_ticks, earliest))
         self.stages = {candidate: self._stage(candidate, at) for candidate, at in earliest.items()}

@@ -286,7 +286,8 @@ class Portfolio:
         tree = BranchAndBound(diagram, self._prune_goals, self._accept, can_merge=self._can_merge)
         while tree.branches:
             tree.explore()
-            self.open = [each for each in self.open or () if each in tree.objectives]
+            reachable = tree.objectives
+            self.open = [each for each in self.open or () if each in reachable]
             yield
 
     def _accept(self, found: Incumbent | None) -> None:

@@ -17,15 +17,13 @@ from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.lexicographic import LexicographicSolver
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import PIN_SLACK_MINUTES, CandidateStage
-from smeltsched.optimize.solution import Placement, tasks_of
+from smeltsched.optimize.solution import BREACH_ORDER, Placement, tasks_of
 from smeltsched.optimize.solvers import Expression
 from smeltsched.optimize.timing.furnaces import furnace_level
 from smeltsched.precedence.rules import RULES as RULES
 from smeltsched.precedence.rules import time_lags
 from smeltsched.precedence.sequence import Event, LagKind, TaskSequence, TimeLag
 
-# The soft rules, in the order in which a recovery keeps their breaches small.
-BREACH_ORDER = ("transfer", "feed_range", "max_cycle")
 # A time is rounded up from this share of a second. Rounding all times alike keeps every gap of
 # whole seconds, unless noise splits a tie. Ties fall on round shares such as a half, but not here.
 ROUND_UP_FROM = 0.5129
