@@ -70,6 +70,7 @@ def best_plan(
     if "search" in engines:
         if engines[0] != "search" and result.bound is not None:
             _LOG.warning("%s found no plan, so the search takes over.", NAMES[engines[0]])
+            budget = budget.renewed()
         result = _by_search(problem, budget, result, "cp-sat" in engines[1:])
     if result.incumbent:
         return result

@@ -26,6 +26,10 @@ def test_pins_get_a_valid_plan_though_the_search_takes_the_whole_work_limit():
     assert list(Trial(6450).pinning_under_new_ids_keeps_the_value()) == []
 
 
+def test_the_search_gets_its_own_work_limit_when_it_takes_over():
+    assert list(Trial(10011).no_queue_loses_nothing()) == []
+
+
 def test_the_seeds_hold_every_oddity():
     trials = list(map(trial, SEEDS))
     plants, states = [each.plant for each in trials], [each.state for each in trials]
