@@ -9,7 +9,7 @@ from tests.metamorphic.relations import RELATIONS, Trial
 pytestmark = pytest.mark.slow
 
 # Each of these once showed a fault.
-TELLING_SEEDS = (33, 244, 300, 2754)
+TELLING_SEEDS = (33, 244, 300, 2754, 12250)
 LONG_SEED = 26
 SEEDS = (*range(12), LONG_SEED, *TELLING_SEEDS)
 

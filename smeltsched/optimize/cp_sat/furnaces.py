@@ -17,13 +17,11 @@ from ortools.sat.python.cp_model import IntVar
 
 from smeltsched.optimize.cp_sat.grid import NOISE
 from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageChoices
-from smeltsched.optimize.problem.furnaces import FeedRange, FurnaceData, merged
+from smeltsched.optimize.problem.furnaces import OVERFLOW_LADLES, FeedRange, FurnaceData, merged
 
 # Matte is counted in parts of a ladle, so that each feed rate is a whole number of them a tick.
 # These are the steps that a rate may have, in ladles an hour. The coarsest that fits is used.
 RATE_STEPS = (1e-2, 1e-3, 1e-4, 1e-5)
-# The search lets a level pass its upper limit by this much, and the model must hold its plans.
-OVERFLOW_LADLES = 2e-3
 
 
 def furnace_level(model: CpSatModel) -> None:

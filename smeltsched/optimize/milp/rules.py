@@ -19,7 +19,7 @@ from smeltsched.optimize.milp.model import (
     no_later,
 )
 from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage, allowed_starts
-from smeltsched.optimize.problem.furnaces import FurnaceData
+from smeltsched.optimize.problem.furnaces import OVERFLOW_LADLES, FurnaceData
 from smeltsched.optimize.problem.timeline import Interval
 from smeltsched.optimize.solvers import Expression
 
@@ -269,7 +269,8 @@ def furnace_level(model: MilpModel) -> Iterator[Inequality]:
     for furnace in model.problem.furnaces:
         lowest, highest = furnace.first_levels
         floor = min(lowest, furnace.min_ladles)
-        ceiling = min(furnace.max_ladles, highest + furnace.most_fed(model.problem.end))
+        untapped = highest + furnace.most_fed(model.problem.end)
+        ceiling = min(furnace.max_ladles + OVERFLOW_LADLES, untapped)
         # Only a recovery can start over the limit, and the MILP makes none.
         yield not furnace.starts_over
         level = model.real(lowest, highest)

@@ -12,6 +12,10 @@ from smeltsched.aisle.plant import Furnace
 from smeltsched.aisle.windows import edges, feed_range, feed_windows
 from smeltsched.optimize.problem.timeline import Interval, Timeline
 
+# The search lets a level pass its upper limit by this much, for rounding. The other engines do too,
+# or their bounds would not hold for its plans.
+OVERFLOW_LADLES = 2e-3
+
 
 class FeedRange(NamedTuple):
     """The least and the most that a furnace may be fed over an interval, in ladles per minute."""
