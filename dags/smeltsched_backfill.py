@@ -1,4 +1,4 @@
-"""Plans every shift that starts in a range of the plant's history.
+"""Plans every shift that starts in a range of the plant's history, and records its actuals.
 
 Trigger it with `from` and `to`. With `initial_state` measured, calendar weeks run side by side,
 one `plan_span` task each, and a shift that fails does not stop the rest. With carried, the range
@@ -14,8 +14,9 @@ resumes where it stopped.
 | `split` | A missing or wrong `from` or `to` | Trigger a new run |
 | `plan_span` | Its log names each shift that failed, and why | Mend the cause, then clear it |
 
-Running a range again is always safe: shifts whose inputs are the same are left as they are, and
-changed ones get a new revision. `smeltsched verify` then shows which later shifts are stale.
+Running a range again is always safe: shifts whose inputs are the same are left as they are, and so
+are repaired ones, unless you give `replace_repairs`. The others get a new revision, and
+`smeltsched verify` then shows which later shifts are stale.
 """
 
 import logging
@@ -27,6 +28,7 @@ from airflow.sdk import DAG, get_current_context, task
 
 from smeltsched import load_plant
 from smeltsched_aisles import Aisle, configured_aisles
+from smeltsched_alerts import faults_of, send_new
 from smeltsched_jobs import credentials_of, job_of, job_params, time_of, time_param
 from smeltsched_policy import aisle_dag, plans_asset
 
@@ -66,6 +68,8 @@ def backfill_dag(aisle: Aisle) -> DAG:
             log.info("%s: %s", outcome.period_start, outcome.error or outcome.result)
             outcomes.append(outcome)
         raise_failures(outcomes)
+        if blind := [each for each in outcomes if each.blind]:
+            send_new(aisle, context, faults_of(blind[-1], aisle))
         counts = Counter(str(outcome.result) for outcome in outcomes)
         done: dict[str, Any] = {"from": span[0], "to": span[1], **counts}
         context["outlet_events"][plans].extra = done

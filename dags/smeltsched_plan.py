@@ -4,7 +4,8 @@ It runs at each shift start. A run that is triggered by hand plans the shift tha
 or else that of its logical date, or else the one in progress.
 
 Tasks pass each other the run's address in the archive. Nothing is published unless `validate` and
-`check` both pass. The run's **Shift plan** tab shows the report.
+`check` both pass. The run's **Shift plan** tab shows the shift's plan in force. `snapshot` also
+records what really happened in the shift before.
 
 ### Recovery
 
@@ -15,14 +16,16 @@ The plan in force stays as it was, and the next shift gets a plan whatever happe
 |---|---|---|
 | `snapshot` | A fault in plant.toml, or no historian | Mend it, then clear the run |
 | `validate` | Bad, stale or missing readings | Mend the tags, then clear the run |
+| `validate` | No fresh reading for too many shifts | Mend the historian, then clear the run |
 | `bound`, `solve` | No plan within the limit | Trigger a run with a higher `time_limit` |
 | `timing`, `feed`, `check` | A fault in the solver | Trigger with `method` milp, and report it |
 | `publish` | The store is down or full | Mend it, then clear `publish` |
 | `publish` | Another writer came first | Its plan is in force. To replace it, clear the run |
 
-Clearing a run is always safe: the same inputs add nothing, and changed ones make a new revision.
+Clearing a run is always safe: the same inputs add nothing, and changed ones make a new revision,
+unless the shift has been repaired. To replace its repairs, trigger a run with `replace_repairs`.
 While plant.toml cannot be read the shifts are unknown, so the DAG runs, fails and alerts hourly.
-For shifts that were missed, use this aisle's backfill DAG.
+The watch DAG plans a running shift that was missed. For earlier ones, use the backfill DAG.
 """
 
 from datetime import timedelta
@@ -34,6 +37,7 @@ from smeltsched import load_plant
 from smeltsched.aisle.shifts import shift_start_of
 from smeltsched.errors import BadInputError
 from smeltsched_aisles import Aisle, configured_aisles
+from smeltsched_alerts import faults_of, send_new
 from smeltsched_jobs import credentials_of, job_of, job_params, time_of_run, time_param
 from smeltsched_policy import SOLVE_TIMEOUT, TASK_TIMEOUT, aisle_dag, plans_asset
 from smeltsched_timetable import ShiftTimetable
@@ -85,9 +89,10 @@ def plan_dag(aisle: Aisle) -> DAG:
     def publish(address: str) -> dict[str, Any]:
         from smeltsched.pipeline import period
 
-        outcome = period.publish(address).as_json()
-        get_current_context()["outlet_events"][plans].extra = outcome
-        return outcome
+        context, outcome = get_current_context(), period.publish(address)
+        send_new(aisle, context, faults_of(outcome, aisle))
+        context["outlet_events"][plans].extra = outcome.as_json()
+        return outcome.as_json()
 
     with aisle_dag(
         aisle,

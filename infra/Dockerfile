@@ -16,7 +16,7 @@ RUN useradd --uid 50000 --create-home --home-dir /opt/airflow airflow
 COPY --from=build /opt/venv /opt/venv
 COPY dags /opt/airflow/dags
 COPY plugins /opt/airflow/plugins
-COPY infra/prepare.sh /opt/airflow/prepare.sh
+COPY infra/prepare.sh infra/retention.sh /opt/airflow/
 
 USER airflow
 WORKDIR /opt/airflow

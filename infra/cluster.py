@@ -39,12 +39,13 @@ WORKERS = {"worker-1": "127.0.0.11", "worker-2": "127.0.0.12"}
 
 @dataclass(frozen=True)
 class Cluster:
-    """A running stack: how to reach its Airflow and its store, and Airflow's processes by name."""
+    """A running stack: how to reach it, and Airflow's processes by name, with their settings."""
 
     url: str
     admin_password: str
     aws_settings: Mapping[str, str]
     parts: Mapping[str, Server]
+    environment: Mapping[str, str]
 
     def log_in(self) -> httpx.Client:
         """A client of Airflow's REST API, logged in as admin."""
@@ -77,7 +78,7 @@ def cluster(folder: Path, aisles_file: Path) -> Iterator[Cluster]:
 
         # Airflow's log servers would listen on every interface, and one folder holds all logs.
         parts = [
-            start("api-server", "api-server"),
+            start("api-server", "api-server", "--proxy-headers"),
             start("dag-processor", "dag-processor"),
             start("scheduler", "scheduler", "--skip-serve-logs"),
         ]
@@ -88,7 +89,7 @@ def cluster(folder: Path, aisles_file: Path) -> Iterator[Cluster]:
         for worker in parts[-len(WORKERS) :]:
             worker.wait_until_logged("@localhost ready")
         url, password = settings["AIRFLOW__API__BASE_URL"], settings["ADMIN_PASSWORD"]
-        yield Cluster(url, password, aws_settings, {part.name: part for part in parts})
+        yield Cluster(url, password, aws_settings, {part.name: part for part in parts}, settings)
 
 
 def _settings(

@@ -1,7 +1,12 @@
-"""Prints new random passwords and keys for compose.yaml: `python3 infra/passwords.py`."""
+"""Prints new random passwords and keys for compose.yaml: `python3 infra/passwords.py [.env]`.
+
+Given the file of a running stack, it prints only those that the file lacks.
+"""
 
 import base64
 import secrets
+import sys
+from pathlib import Path
 
 NAMES = (
     "ADMIN_PASSWORD",
@@ -9,6 +14,9 @@ NAMES = (
     "REDIS_PASSWORD",
     "S3_ACCESS_KEY",
     "S3_SECRET_KEY",
+    "S3_READ_ACCESS_KEY",
+    "S3_READ_SECRET_KEY",
+    "S3_SIGNING_KEY",
     "API_SECRET_KEY",
     "JWT_SECRET",
 )
@@ -22,5 +30,8 @@ def new_passwords() -> dict[str, str]:
 
 
 if __name__ == "__main__":
+    lines = [line for path in sys.argv[1:] for line in Path(path).read_text("utf-8").splitlines()]
+    given = {line.partition("=")[0].strip() for line in lines}
     for name, password in new_passwords().items():
-        print(f"{name}={password}")
+        if name not in given:
+            print(f"{name}={password}")

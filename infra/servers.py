@@ -1,19 +1,23 @@
 """PostgreSQL, Redis and an S3 store on free loopback ports, each with a fresh random password."""
 
 import os
+import re
 import secrets
 import shutil
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from signal import SIGINT, SIGKILL
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import boto3
+import yaml
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
+from infra.passwords import new_passwords
 from infra.processes import (
     LOOPBACK,
     ServerError,
@@ -25,44 +29,49 @@ from infra.processes import (
 )
 
 BUCKET = "smeltsched"
+COMPOSE = Path(__file__).with_name("compose.yaml")
 
 
 @contextmanager
-def seaweedfs(folder: Path) -> Iterator[dict[str, str]]:
-    """Run an S3 store with the empty bucket `BUCKET`, and yield the AWS settings that reach it."""
-    ports = iter(free_ports(8))
+def seaweedfs(folder: Path, passwords: Mapping[str, str] | None = None) -> Iterator[dict[str, str]]:
+    """Run compose.yaml's S3 store with the empty bucket `BUCKET`, and yield the AWS settings.
+
+    Only its addresses and its paths differ from the stack's.
+    """
+    compose = stack_with(passwords or new_passwords())
+    service, ports = compose["services"]["s3"], iter(free_ports(8))
     listeners = {
         f"-{part}.{kind}": next(ports)
         for part in ("master", "volume", "filer", "s3")
         for kind in ("port", "port.grpc")
     }
     settings = {
-        "AWS_ACCESS_KEY_ID": secrets.token_hex(10),
-        "AWS_SECRET_ACCESS_KEY": secrets.token_hex(20),
+        **{name: value for name, value in service["environment"].items() if "AWS" in name},
         "AWS_ENDPOINT_URL": f"http://{LOOPBACK}:{listeners['-s3.port']}",
         "AWS_DEFAULT_REGION": "us-east-1",
         "AWS_EC2_METADATA_DISABLED": "true",
     }
-    data = folder / "seaweedfs"
-    data.mkdir(parents=True, exist_ok=True)
-    flags = [
-        f"-dir={data}",
-        f"-ip={LOOPBACK}",
-        f"-ip.bind={LOOPBACK}",
-        "-master.telemetry=false",
-        "-master.volumeSizeLimitMB=64",
-        "-volume.max=100",
-        "-s3",
-        "-s3.port.iceberg=0",
-        "-s3.port.lance=0",
-        *(f"{flag}={port}" for flag, port in listeners.items()),
-    ]
-    command = [str(installed("weed")), "server", *flags]
-    keys = os.environ | settings
+    (data := folder / "seaweedfs").mkdir(parents=True, exist_ok=True)
+    (keys := folder / "s3-keys.json").write_text(compose["configs"]["s3-keys"]["content"], "utf-8")
+    own = {"-dir": data, "-s3.config": keys, "-s3.ip.bind": LOOPBACK, **listeners}
+    shared = (word for word in service["command"].split() if word.partition("=")[0] not in own)
+    command = [str(installed("weed")), *shared, *(f"{flag}={value}" for flag, value in own.items())]
+    environment = os.environ | service["environment"]
     # Its data goes with it, so the 15 s of an orderly shutdown would buy nothing.
-    with running("seaweedfs", command, folder, environment=keys, stop_signal=SIGKILL) as server:
-        server.wait_until(lambda: listens(listeners["-s3.port"]) and _made_bucket(settings))
+    with running("seaweedfs", command, folder, environment=environment, stop_signal=SIGKILL) as up:
+        up.wait_until(lambda: listens(listeners["-s3.port"]) and _made_bucket(settings))
         yield settings
+
+
+def stack_with(variables: Mapping[str, str]) -> Any:
+    """What compose.yaml holds, with these variables filled in as Compose would."""
+    text = re.sub(
+        r"\$\{(\w+):[?-](.*?)\}",
+        lambda found: variables.get(found[1], found[2]),
+        COMPOSE.read_text("utf-8"),
+    )
+    # Every value is kept as text, since a password may look like a number.
+    return yaml.load(text.replace("$$", "$"), yaml.BaseLoader)
 
 
 def _made_bucket(settings: dict[str, str]) -> bool:

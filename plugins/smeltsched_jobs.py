@@ -1,6 +1,7 @@
 """A run's typed parameters, and the pipeline job that they and the aisle's settings describe."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, get_args
 
@@ -40,13 +41,22 @@ def job_params(aisle: Aisle) -> dict[str, Param]:
             maximum=MAX_SOLVE_SECONDS,
         ),
         "method": Param(aisle.method, "How to solve.", type="string", enum=list(get_args(Method))),
+        "replace_repairs": Param(
+            False, "Plan a shift again even if that replaces its repairs.", type="boolean"
+        ),
     }
 
 
 def job_of(aisle: Aisle, params: Mapping[str, Any]) -> Job:
     """The pipeline job of a run of the planning or the backfill DAG."""
     options = SolveOptions(params["horizon_hours"], params["time_limit"], params["method"])
-    return Job(aisle.plant, aisle.historian, aisle.archive, params["initial_state"], options)
+    job = Job(aisle.plant, aisle.historian, aisle.archive, params["initial_state"], options)
+    return replace(job, replace_repairs=params.get("replace_repairs", False))
+
+
+def scheduled_job_of(aisle: Aisle) -> Job:
+    """The pipeline job of a scheduled run of the planning DAG."""
+    return job_of(aisle, {key: param.value for key, param in job_params(aisle).items()})
 
 
 def watch_params(aisle: Aisle) -> dict[str, Param]:

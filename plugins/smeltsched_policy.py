@@ -10,6 +10,7 @@ from airflow.sdk.exceptions import AirflowRuntimeError, AirflowTaskTimeout
 
 from smeltsched.errors import OutOfReachError
 from smeltsched_aisles import MAX_SOLVE_SECONDS, Aisle
+from smeltsched_alerts import FAILED, send, send_new
 
 TASK_TIMEOUT = timedelta(minutes=10)
 SOLVE_TIMEOUT = TASK_TIMEOUT + timedelta(seconds=MAX_SOLVE_SECONDS)
@@ -30,6 +31,7 @@ def aisle_dag(
     schedule: Any,
     params: Mapping[str, Any],
     run_timeout: timedelta,
+    repeats: bool = False,
 ) -> DAG:
     """An empty DAG for one aisle, with the shared retries, time-outs and alerts.
 
@@ -48,6 +50,8 @@ def aisle_dag(
         The parameters that a run takes, by name.
     run_timeout
         The longest that a run may take.
+    repeats
+        Whether it runs so often that a failure which lasts should alert only once a shift.
 
     Returns
     -------
@@ -64,7 +68,7 @@ def aisle_dag(
         dagrun_timeout=run_timeout,
         params=dict(params),
         tags={"smeltsched", aisle.name},
-        on_failure_callback=partial(_alert_if_timed_out, aisle),
+        on_failure_callback=partial(_alert_if_timed_out, aisle, repeats),
         default_args={
             "owner": "smeltsched",
             "retries": aisle.retries,
@@ -73,7 +77,7 @@ def aisle_dag(
             "retry_exponential_backoff": 2,
             "max_retry_delay": timedelta(minutes=5),
             "execution_timeout": TASK_TIMEOUT,
-            "on_failure_callback": [partial(_alert_for_task, aisle)],
+            "on_failure_callback": [partial(_alert_for_task, aisle, repeats)],
         },
     )
 
@@ -83,20 +87,22 @@ def plans_asset(aisle: Aisle) -> Asset:
     return Asset(name=f"smeltsched_{aisle.name}_plans", extra={"archive": aisle.archive})
 
 
-def _alert_for_task(aisle: Aisle, context: Context) -> None:
+def _alert_for_task(aisle: Aisle, repeats: bool, context: Context) -> None:
     cause = context.get("exception") or "It was stopped, or its worker was lost."
-    _alert(aisle, context, f"task {context['ti'].task_id} failed. {cause}")
+    task = context["ti"].task_id
+    _alert(
+        aisle, repeats, context, f"{task} {type(cause).__name__}", f"task {task} failed. {cause}"
+    )
 
 
-def _alert_if_timed_out(aisle: Aisle, context: Context) -> None:
+def _alert_if_timed_out(aisle: Aisle, repeats: bool, context: Context) -> None:
     # A failed task has sent its own alert, but a run that times out only skips its tasks.
     if context.get("reason") == "timed_out":
-        _alert(aisle, context, "the run timed out.")
+        _alert(aisle, repeats, context, "run", "the run timed out.")
 
 
-def _alert(aisle: Aisle, context: Context, what: str) -> None:
-    if aisle.alert:
-        text = f"{context['dag'].dag_id}, run {context['run_id']}: {what}"
-        # A notifier renders its templates in place, so each alert needs a new one.
-        notifier = aisle.alert.notifier(**aisle.alert.arguments)
-        notifier({**context, "aisle": aisle.name, "alert": text})
+def _alert(aisle: Aisle, repeats: bool, context: Context, kind: str, what: str) -> None:
+    if repeats:
+        send_new(aisle, context, {f"{FAILED} {kind}": what})
+    else:
+        send(aisle, context, what)

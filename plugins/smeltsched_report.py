@@ -1,4 +1,4 @@
-"""Serves a run's report from the archive, to those whom Airflow lets read that run."""
+"""Serves the plan in force for a run's shift, to those whom Airflow lets read that run."""
 
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -43,8 +43,8 @@ def report_app() -> "FastAPI":
 
 
 def _report_of(dag_id: str, run_id: str) -> bytes | None:
-    """The report of the revision that an Airflow run published, or None if it published none."""
-    from smeltsched.archive.archive import Archive, period_name
+    """The report in force for the shift that an Airflow run planned, or None if it planned none."""
+    from smeltsched.archive.archive import Archive
     from smeltsched.archive.plan_files import REPORT
 
     # The archive is the aisle's own, never an address taken from the run.
@@ -52,8 +52,9 @@ def _report_of(dag_id: str, run_id: str) -> bytes | None:
     if aisle is None or not (outcome := _published_by(dag_id, run_id)):
         return None
     archive = Archive.open(aisle.archive)
-    period = period_name(datetime.fromisoformat(outcome["period_start"]))
-    return archive.read(archive.manifest(period, int(outcome["revision"])), REPORT)
+    # Not the run's own revision: a crew must never be shown a plan that has been replaced.
+    in_force = archive.in_force(datetime.fromisoformat(outcome["period_start"]))
+    return archive.read(in_force, REPORT) if in_force else None
 
 
 def _published_by(dag_id: str, run_id: str) -> Any:

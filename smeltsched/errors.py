@@ -35,6 +35,10 @@ class BadInputError(SmeltschedError, ValueError):
         return cls("\n  ".join([f"{source} has {count}:", *lines]))
 
 
+class AccessRefusedError(BadInputError):
+    """A store refused the key or the request, or has no such bucket. No other period would pass."""
+
+
 class NoPlanError(SmeltschedError):
     """No plan could be found, or the one found failed the check."""
 

@@ -7,6 +7,7 @@ In reading order:
 - `underway`: the work that began before a plan.
 - `checker`: the rules.
 - `carry`, `joining`, `revision`, `shifts`: from one plan to the next.
+- `actuals`: the tasks as they really ran, paired with a plan's.
 - `validation`, `fields`, `faults`: how bad inputs are refused.
 - `variability`: how far times may stray, given the spread.
 - `wording`, `cue_wording`: times, figures, tasks and cues in words.

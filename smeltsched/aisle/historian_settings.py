@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
-from smeltsched.aisle.fields import Duration, Flag, Settings, ZoneName
+from smeltsched.aisle.fields import Count, Duration, Flag, Settings, ZoneName
 
 
 def _lower_case(value: Any) -> Any:
@@ -52,7 +52,8 @@ class HistorianSettings(Settings):
     """How to read the plant's historian: its zone, spellings, quality codes and tags.
 
     `encoding` is that of text files that are not Unicode. `down_minutes` is how long a converter
-    that reads `down` is assumed to stay down.
+    that reads `down` is assumed to stay down. `max_blind_shifts` is how many shifts in a row may be
+    planned with no fresh reading.
     """
 
     timezone: ZoneName | None = None
@@ -63,4 +64,5 @@ class HistorianSettings(Settings):
     quality: Annotated[QualityCodes, BeforeValidator(_lower_case)] = "text"
     server: Label | None = None
     down_minutes: Duration = 24 * 60
+    max_blind_shifts: Count = 1
     tags: dict[str, TagSettings] = Field(default_factory=dict)

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from rich.cells import cell_len
 
 from smeltsched.aisle.plan import Plan, Task
-from smeltsched.aisle.plant import CHARGE, WASHOUT
+from smeltsched.aisle.plant import CHARGE, WASHOUT, Plant
 from smeltsched.aisle.state import Pin
 
 STATUSES = {"underway": "Under way", "committed": "This shift", "outlook": "Outlook, may change"}
@@ -108,6 +108,21 @@ def task_details(task: Task, clock: Clock) -> str:
         f"{number(task.minutes)} min{amount}{', emits' if task.emits else ''}\n"
         f"{STATUSES[task.status]}\nCycle {task.cycle_id}"
     )
+
+
+def recipe_change(former: Plant, now: Plant) -> str | None:
+    """A sentence on how the recipe's stages or steps have changed, or None if they have not."""
+    before, after = (
+        [", ".join(step.task for step in stage.steps) or "no step" for stage in plant.recipe]
+        for plant in (former, now)
+    )
+    changed = "The recipe in plant.toml has changed"
+    if len(before) != len(after):
+        return f"{changed}: it has {count(len(after), 'stage')}, and had {len(before)}."
+    for charge, (was, is_now) in enumerate(zip(before, after, strict=True), start=1):
+        if was != is_now:
+            return f"{changed}: stage {charge} has {is_now}, and had {was}."
+    return None
 
 
 def margins_cost(plan: Plan) -> float | None:

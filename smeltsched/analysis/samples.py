@@ -17,7 +17,14 @@ from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.historian.history import is_address, open_history
 from smeltsched.historian.intervals import POURS, intervals_of
-from smeltsched.historian.signals import DOWN, NOT_TAPPING, Reading, readings_of, signals_of
+from smeltsched.historian.signals import (
+    DOWN,
+    NOT_TAPPING,
+    TASK_KINDS,
+    Reading,
+    readings_of,
+    signals_of,
+)
 
 # Files are read whole, but a server has years to give.
 SERVER_DAYS = 30
@@ -69,7 +76,7 @@ def read_task_events(
         end_at = end_at or datetime.now(UTC)
         start_at = start_at or end_at - timedelta(days=SERVER_DAYS)
     opened = open_history(source, plant).source
-    tags = [signal.tag for signal in signals_of(plant) if signal.kind in {"tap", "charge", "step"}]
+    tags = [signal.tag for signal in signals_of(plant) if signal.kind in TASK_KINDS]
     events = opened.between(tags, start_at or _FIRST, end_at or _LAST)
     found = {None, *events["tag"].unique()}
     return events, [remark.text for remark in opened.remarks if remark.tag in found]

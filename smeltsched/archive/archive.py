@@ -2,6 +2,7 @@
 
 A run is one attempt to plan a period, kept in a folder of its own. It counts only once a manifest
 names it, and is then a revision of that period. The highest revision is the one in force.
+A period's actuals are numbered too, since late readings can correct them.
 docs/archive.md shows the layout.
 """
 
@@ -10,10 +11,11 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from smeltsched.aisle.actuals import ActualTask
 from smeltsched.aisle.fields import Instant
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.state import State
@@ -26,6 +28,7 @@ from smeltsched.errors import BadInputError
 MARKER_KEY = "archive.json"
 RUNS_PREFIX = "runs/"
 MANIFESTS_PREFIX = "manifests/"
+ACTUALS_PREFIX = "actuals/"
 PUBLISHED_PREFIX = "published/"
 PACKS_PREFIX = "packs/"
 
@@ -34,7 +37,8 @@ MAX_PERIOD = timedelta(hours=26)
 # Stored figures are rounded to this many decimals, which removes floating-point noise.
 STORED_DECIMALS = 6
 
-_MANIFEST_KEY = re.compile(rf"{MANIFESTS_PREFIX}(\d{{8}}T\d{{6}}Z)/(\d{{4,}})\.json")
+_NUMBERED_KEY = re.compile(r"\w+/(\d{8}T\d{6}Z)/(\d{4,})\.json")
+_PERIOD_NAME = "%Y%m%dT%H%M%SZ"
 
 # A name from a manifest becomes part of a path, so it must not lead to another folder.
 PlainName = Annotated[str, Field(pattern=r"^\w[\w.-]*$")]
@@ -93,6 +97,10 @@ class Entry(Link, Document):
     `inputs` is a checksum of all that the plan depends on. `keeps` is empty unless the run is a
     repair. Then it lists the earlier revisions whose started tasks stay in force, oldest first.
     `continues` is the revision of the previous period that this period's start state drew on.
+    `reason` says why a revision that `revise` did not make was added.
+
+    The last two are known once the readings are. `blind_shifts` counts the periods in a row, up
+    to this one, that started with no fresh reading.
     """
 
     as_of: Instant
@@ -100,6 +108,9 @@ class Entry(Link, Document):
     start_state: StartState
     keeps: tuple[int, ...] = ()
     continues: Link | None = None
+    reason: str | None = None
+    oldest_reading_minutes: float | None = None
+    blind_shifts: int = 0
 
 
 class Manifest(Entry):
@@ -114,6 +125,26 @@ class Manifest(Entry):
     versions: dict[str, str]
     files: dict[PlainName, str]
     published: dict[str, str]
+
+
+class Actuals(Document):
+    """The content of a file in actuals/: the tasks that the historian shows in one period.
+
+    `seen_from` is how far back the history went. The period need not have a plan.
+    """
+
+    period_start: Instant
+    period_end: Instant
+    seen_from: Instant
+    unrecorded_minutes: float
+    tasks: tuple[ActualTask, ...]
+
+
+class InForce(NamedTuple):
+    """The numbers of a period's latest revision and of its latest actuals, or 0 for none."""
+
+    revision: int
+    actuals: int
 
 
 class Marker(Document):
@@ -176,19 +207,52 @@ class Archive:
 
     def revisions(self, prefix: str = "") -> dict[str, int]:
         """The revision in force of each period whose name starts with `prefix`, earliest first."""
-        found = filter(None, map(manifest_at, self.store.keys(MANIFESTS_PREFIX + prefix)))
-        return dict(sorted(found))
+        return self._latest(MANIFESTS_PREFIX + prefix)
+
+    def numbers(self, prefix: str = "") -> dict[str, InForce]:
+        """What is in force for each such period that has a plan or actuals, earliest first."""
+        revisions, actuals = self.revisions(prefix), self._latest(ACTUALS_PREFIX + prefix)
+        return {
+            period: InForce(revisions.get(period, 0), actuals.get(period, 0))
+            for period in sorted({*revisions, *actuals})
+        }
+
+    def numbers_of(self, period: str) -> InForce:
+        """What is in force for one period."""
+        return self.numbers(f"{period}/").get(period, InForce(0, 0))
+
+    def _latest(self, prefix: str) -> dict[str, int]:
+        return dict(sorted(filter(None, map(period_and_number, self.store.keys(prefix)))))
 
     def periods_between(self, after: datetime, before: datetime) -> dict[str, int]:
         """The revision in force of each period that starts strictly between two times.
 
         It lists the store once for each day, so the times should be close together.
         """
+        return self._latest_between(MANIFESTS_PREFIX, after, before)
+
+    def actuals_between(self, after: datetime, before: datetime) -> dict[str, int]:
+        """The same for the number of each period's latest actuals."""
+        return self._latest_between(ACTUALS_PREFIX, after, before)
+
+    def _latest_between(self, folder: str, after: datetime, before: datetime) -> dict[str, int]:
         first, last = period_name(after), period_name(before)
         times = (after + timedelta(days) for days in range((before - after).days + 1))
         days = sorted({period_name(at).partition("T")[0] for at in (*times, before)})
-        found = (each for day in days for each in self.revisions(day).items())
-        return {period: revision for period, revision in found if first < period < last}
+        found = (each for day in days for each in self._latest(folder + day).items())
+        return {period: number for period, number in found if first < period < last}
+
+    def actuals(self, period: str, number: int) -> Actuals:
+        """One record of a period's actuals. A missing or damaged one raises `BadInputError`."""
+        key = actuals_key(period, number)
+        if (data := self.store.get(key)) is None:
+            raise BadInputError(f"{self.store.uri}/{key} is missing.")
+        return Actuals.from_bytes(data, f"{self.store.uri}/{key}")
+
+    def manifest_of_run(self, key: str) -> Manifest | None:
+        """The manifest that names the run at a key, if it has been published."""
+        manifest = self.find(*meant_as) if (meant_as := revision_of_run(key)) else None
+        return manifest if manifest and manifest.run_key == key else None
 
     def find(self, period: str, revision: int) -> Manifest | None:
         """The manifest of one revision of a period, or None if there is none."""
@@ -254,7 +318,12 @@ class Archive:
 
 def period_name(period_start: datetime) -> str:
     """A period's name: its start in UTC, in a form that sorts by time and suits any file system."""
-    return f"{period_start.astimezone(UTC):%Y%m%dT%H%M%SZ}"
+    return period_start.astimezone(UTC).strftime(_PERIOD_NAME)
+
+
+def start_of(period: str) -> datetime:
+    """The start of a named period."""
+    return datetime.strptime(period, _PERIOD_NAME).replace(tzinfo=UTC)
 
 
 def month_of(period: str) -> str:
@@ -267,14 +336,31 @@ def run_key(period: str, run: str) -> str:
     return f"{RUNS_PREFIX}{period}/{run}"
 
 
+def revision_of_run(key: str) -> tuple[str, int] | None:
+    """The period and the revision that a run was opened as, from the key of its folder."""
+    found = re.fullmatch(rf"{RUNS_PREFIX}(\w+)/(\d+)-\w+", key)
+    return (found[1], int(found[2])) if found else None
+
+
+def run_of(key: str) -> str | None:
+    """The key of the run's folder that a file under runs/ lies in, if any."""
+    parts = key.split("/")
+    return "/".join(parts[:3]) if len(parts) > 3 else None
+
+
 def manifest_key(period: str, revision: int) -> str:
     """The key of the manifest of one revision of a period."""
     return f"{MANIFESTS_PREFIX}{period}/{revision:04d}.json"
 
 
-def manifest_at(key: str) -> tuple[str, int] | None:
-    """The period and revision that a key names, if it is a manifest's."""
-    return (found[1], int(found[2])) if (found := _MANIFEST_KEY.fullmatch(key)) else None
+def actuals_key(period: str, number: int) -> str:
+    """The key of one record of a period's actuals."""
+    return f"{ACTUALS_PREFIX}{period}/{number:04d}.json"
+
+
+def period_and_number(key: str) -> tuple[str, int] | None:
+    """The period and the number in the key of a manifest or of actuals, if it is such a key."""
+    return (found[1], int(found[2])) if (found := _NUMBERED_KEY.fullmatch(key)) else None
 
 
 def published_key(table: Table, period: str) -> str:

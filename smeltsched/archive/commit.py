@@ -1,4 +1,4 @@
-"""Adding a revision to an archive.
+"""Adding a revision, or a record of actuals, to an archive.
 
 `ArchivePosition` works out which period and revision a new plan would be. `commit` then writes the
 run's files, the manifest and published/, in that order. The manifest is written only if it is
@@ -24,28 +24,34 @@ from smeltsched.aisle.shifts import previous_shift_start
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import parse_state
 from smeltsched.aisle.wording import local_text
-from smeltsched.archive import published
+from smeltsched.archive import published, rows
 from smeltsched.archive.archive import (
+    MAX_PERIOD,
+    Actuals,
     Archive,
     Drift,
     Entry,
+    InForce,
     Manifest,
+    actuals_key,
     checksum,
     manifest_key,
     month_of,
     period_name,
+    published_key,
 )
-from smeltsched.archive.columns import StartState
+from smeltsched.archive.columns import ACTUALS, PERIODS, StartState
+from smeltsched.archive.migration import migrate_once
 from smeltsched.archive.plan_files import (
     NEXT_STATE,
     Notes,
+    Summary,
     plan_files,
     read_plant,
     read_state,
     read_summary,
     without_windows,
 )
-from smeltsched.archive.widening import widen_once
 from smeltsched.errors import BadInputError, SmeltschedError
 
 # The libraries whose versions each manifest records.
@@ -65,7 +71,7 @@ def commit(
     *,
     drift: Drift | None = None,
     already_stored: Mapping[str, bytes] | None = None,
-    approve: Callable[[published.Tables], None] | None = None,
+    approve: Callable[[rows.Tables], None] | None = None,
 ) -> Manifest:
     """Publish a checked plan as the revision that `entry` names.
 
@@ -75,31 +81,80 @@ def commit(
     Returns the manifest that took the revision, which is another run's if that run came first with
     the same inputs. If it had other inputs, `ConflictError` is raised.
     """
-    kept = [archive.plan(archive.manifest(entry.period, revision)) for revision in entry.keeps]
-    tables = published.tables_of(entry, [*kept, plan], notes, drift)
-    if approve:
-        approve(tables)
-    files = dict(already_stored or {})
-    for name, data in plan_files(plan, report, notes).items():
-        files[name] = files.get(name) or archive.write_once(f"{entry.run_key}/{name}", data)
-    table_files = published.as_files(tables)
+    files = {**plan_files(plan, report, notes), **(already_stored or {})}
     ours = Manifest(
         **{name: getattr(entry, name) for name in Entry.model_fields},
         period_end=plan.horizon.period_end,
         drift=drift,
         created_at=datetime.now(UTC),
         versions=_versions(),
-        files={name: checksum(data) for name, data in sorted(files.items())},
-        published={table.name: checksum(data) for table, data in table_files.items()},
+        files={},
+        published={},
     )
-    winner = _claim(archive, ours)
-    published.write(archive, winner, table_files if winner.run == ours.run else None)
+    numbers = InForce(entry.revision, archive.numbers_of(entry.period).actuals)
+    tables = rows.with_revision(archive, ours, Summary.of(plan, notes), plan, numbers.actuals)
+    if approve:
+        # What the historian showed must never hold up a plan.
+        approve({table: each for table, each in tables.items() if table is not ACTUALS})
+    for name in (name for name in files if name not in (already_stored or {})):
+        files[name] = archive.write_once(f"{entry.run_key}/{name}", files[name])
+    table_files = published.as_files(tables, entry.period, numbers)
+    checksums = {
+        "files": {name: checksum(data) for name, data in sorted(files.items())},
+        "published": {table.name: checksum(data) for table, data in table_files.items()},
+    }
+    winner = _claim(archive, ours.model_copy(update=checksums))
+    published.write(
+        archive, winner.period, numbers, table_files if winner.run == ours.run else None
+    )
     month = month_of(winner.period)
     is_last_of_month = month != month_of(period_name(winner.period_end))
     if is_last_of_month:
-        published.write_packs(archive.store, month, archive.revisions(month.replace("-", "")))
-    widen_once(archive)
+        published.write_packs(archive.store, month, archive.numbers(month.replace("-", "")))
+    migrate_once(archive)
     return winner
+
+
+def commit_actuals(archive: Archive, actuals: Actuals) -> None:
+    """Add a record of a period's actuals, unless its latest says the same or saw further back.
+
+    Its tasks first leave any other period's record, so that none is ever counted twice.
+    """
+    start, end = actuals.period_start, actuals.period_end
+    period = period_name(start)
+    for other, number in archive.actuals_between(start - MAX_PERIOD, end).items():
+        if other != period:
+            theirs = archive.actuals(other, number)
+            left = tuple(task for task in theirs.tasks if not start <= task.start_at < end)
+            if left != theirs.tasks:
+                _add_actuals(archive, theirs.model_copy(update={"tasks": left}), number + 1)
+            elif theirs.period_start < end and start < theirs.period_end:
+                finish(archive, other)
+    number = archive.numbers_of(period).actuals
+    held = archive.actuals(period, number) if number else None
+    # An export that drops its oldest rows shows less and less of the same period.
+    saw_more = held and held.period_end == end and held.seen_from < actuals.seen_from
+    if held == actuals or saw_more:
+        finish(archive, period)
+    else:
+        _add_actuals(archive, actuals, number + 1)
+
+
+def _add_actuals(archive: Archive, actuals: Actuals, number: int) -> None:
+    """Of two writers that race for a number one wins, and the next recording corrects it."""
+    period = period_name(actuals.period_start)
+    archive.write_once(actuals_key(period, number), actuals.to_bytes())
+    published.write(archive, period, archive.numbers_of(period))
+    migrate_once(archive)
+
+
+def finish(archive: Archive, period: str) -> None:
+    """Write whatever a crash left out of a period's published files, or out of a migration."""
+    numbers = archive.numbers_of(period)
+    if published.outdated_keys(archive, period, numbers):
+        published.write(archive, period, numbers)
+    if not published.is_of_older_edition(archive.store.get(published_key(PERIODS, period))):
+        migrate_once(archive)
 
 
 def _claim(archive: Archive, ours: Manifest) -> Manifest:
@@ -111,7 +166,7 @@ def _claim(archive: Archive, ours: Manifest) -> Manifest:
         raise ConflictError(
             f"Another writer published revision {ours.revision} of period {ours.period} first, "
             f"from other inputs: {archive.address(winner)}. This plan was not published. "
-            "Run again to publish it as the next revision."
+            "To replace that one, run again."
         )
     return winner
 
@@ -160,6 +215,11 @@ class ArchivePosition:
     def period_start(self) -> datetime:
         """The start of the period that the plan belongs to."""
         return self.parts[0].period_start if self.is_repair else self.at
+
+    @property
+    def repairs_at_stake(self) -> tuple[Manifest, ...]:
+        """The repairs in force that the plan would replace, since they start at `at` or later."""
+        return tuple(part for part in self.parts[1:] if part.as_of >= self.at)
 
     def has_inputs(self, inputs: str) -> bool:
         """Whether a plan whose inputs have this checksum is in force already."""

@@ -63,6 +63,7 @@ def _column_expectations(column: Column) -> Iterator[Expectation]:
             column_A=name,
             column_B=column.not_before,
             or_equal=True,
+            **({"ignore_row_if": "either_value_is_missing"} if column.nullable else {}),
         )
     if column.not_after:
         yield _expect(

@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import datetime
+from datetime import date, datetime
 from math import isfinite, isnan
 from typing import Any, Self
 
@@ -66,12 +66,17 @@ class Document(StoredValue):
 def to_arrow(table: Table, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
     """Rows as an Arrow table with the schema of `table`."""
     # Arrow's conversion of Python values imports pandas, which takes as long as a solve.
-    lines = "\n".join(json.dumps(row, default=datetime.isoformat) for row in rows)
+    lines = "\n".join(json.dumps(row, default=_as_json) for row in rows)
     if not lines:
         return pa.Table.from_batches([], table.schema)
     options = pyarrow.json.ParseOptions(table.schema, unexpected_field_behavior="error")
     parsed = pyarrow.json.read_json(io.BytesIO(lines.encode()), parse_options=options)
     return parsed.replace_schema_metadata(table.schema.metadata)
+
+
+def _as_json(value: date) -> str | int:
+    """A time or a date as Arrow's JSON reader takes it. A date is the days since 1970."""
+    return value.isoformat() if isinstance(value, datetime) else (value - date(1970, 1, 1)).days
 
 
 def to_parquet(arrow: pa.Table) -> bytes:

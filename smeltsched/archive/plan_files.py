@@ -47,6 +47,8 @@ PLANT, STATE = "plant.toml", "state.json"
 TASKS, FEED = "tasks.parquet", "feed.parquet"
 SUMMARY, NEXT_STATE, REPORT = "summary.json", "next_state.json", "report.html"
 INPUTS, OUTPUTS = (PLANT, STATE), (TASKS, FEED, SUMMARY, NEXT_STATE, REPORT)
+# Only in a run of an archive that failed.
+FAILURE = "failure.json"
 
 # Gives the content of one of a plan folder's files, by its name.
 FileReader = Callable[[str], bytes]

@@ -1,9 +1,9 @@
-"""The archive as analysts read it: three tables, in pandas, Arrow or DuckDB."""
+"""The archive as analysts read it: its tables, in pandas, Arrow or DuckDB."""
 
 import errno
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +14,8 @@ import pyarrow as pa
 from smeltsched.archive import published
 from smeltsched.archive.archive import Archive, period_name
 from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, STALE_POSITION, Table
-from smeltsched.errors import BadInputError, OutOfReachError
+from smeltsched.archive.rows import Tables, rebuilt
+from smeltsched.errors import BadInputError, OutOfReachError, faults_together
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,13 +23,14 @@ if TYPE_CHECKING:
 _TABLES = {table.name: table for table in PUBLISHED}
 
 
-def open_archive(uri: str | Path) -> "ArchiveReader":
-    """Open an archive, to read the plan in force of every period.
+def open_archive(uri: str | Path | Sequence[str | Path]) -> "ArchiveReader":
+    """Open an archive, to read what was planned and what happened in every period.
 
     Parameters
     ----------
     uri
-        A folder, or `s3://bucket/prefix`. S3 takes the usual AWS settings.
+        A folder, or `s3://bucket/prefix`. S3 takes the usual AWS settings. With a list of them,
+        each table has the rows of all, and a last column, `archive`, with the address as given.
 
     Returns
     -------
@@ -47,11 +49,22 @@ def open_archive(uri: str | Path) -> "ArchiveReader":
     >>> archive = open_archive("demo/archive")
     >>> casts = archive.periods["committed_casts"].sum()
     """
-    return ArchiveReader(Archive.open(uri))
+    if isinstance(uri, str | os.PathLike):
+        return ArchiveReader(Archive.open(uri))
+    if not uri:
+        raise BadInputError("The list of archives is empty.")
+    with faults_together() as faults:
+        opened = {str(each): faults.attempt(_existing, each) for each in uri}
+    return ArchiveReader({name: each.value for name, each in opened.items()})
+
+
+def _existing(uri: str | Path) -> Archive:
+    (archive := Archive.open(uri)).require_existing()
+    return archive
 
 
 class ArchiveReader:
-    """The tables `tasks`, `feed` and `periods` of an archive, as `open_archive` gives them.
+    """The tables of an archive, or of several, as `open_archive` gives them.
 
     Every table shows the revisions that were in force when the archive was opened, whatever is
     written later. Times are in UTC. The data dictionary in docs/archive.md lists the columns.
@@ -60,14 +73,14 @@ class ArchiveReader:
     cannot be read, or `BadInputError` if a period's files are damaged beyond rebuilding.
     """
 
-    def __init__(self, archive: Archive) -> None:
-        archive.require_existing()
-        self._archive = archive
-        self._revisions = archive.revisions()
+    def __init__(self, archive: Archive | Mapping[str, Archive]) -> None:
+        self._is_named = not isinstance(archive, Archive)
+        archives = {"": archive} if isinstance(archive, Archive) else archive
+        self._sources = {name: _TableSource(each) for name, each in archives.items()}
         self._loaded: dict[str, pa.Table] = {}
 
     def __repr__(self) -> str:
-        return f"<archive of {len(self._revisions)} periods at {self._archive.store.uri}>"
+        return f"<{', '.join(map(repr, self._sources.values()))}>"
 
     @cached_property
     def tasks(self) -> "pd.DataFrame":
@@ -87,8 +100,33 @@ class ArchiveReader:
         """Each period's status, casts and origin, as a pandas frame, earliest period first."""
         return _to_pandas(self.arrow("periods"))
 
+    @cached_property
+    def actuals(self) -> "pd.DataFrame":
+        """The tasks that the historian shows, with their true and their planned starts."""
+        return _to_pandas(self.arrow("actuals"))
+
+    @cached_property
+    def first_plan(self) -> "pd.DataFrame":
+        """The tasks of the plan that each period began with."""
+        return _to_pandas(self.arrow("first_plan"))
+
+    @cached_property
+    def revisions(self) -> "pd.DataFrame":
+        """Every revision of every period: when, why, and what moved."""
+        return _to_pandas(self.arrow("revisions"))
+
+    @cached_property
+    def breaches(self) -> "pd.DataFrame":
+        """The breaches that each period's plans list."""
+        return _to_pandas(self.arrow("breaches"))
+
+    @cached_property
+    def windows(self) -> "pd.DataFrame":
+        """The emission limits, outages and special feed ranges of each period."""
+        return _to_pandas(self.arrow("windows"))
+
     def query(self, sql: str) -> "pd.DataFrame":
-        """Run SQL over the views `tasks`, `feed` and `periods`.
+        """Run SQL over the tables, each of which is a view of its own name.
 
         Parameters
         ----------
@@ -126,7 +164,7 @@ class ArchiveReader:
             raise kind(f"The query failed. {error}") from None
 
     def connect(self) -> duckdb.DuckDBPyConnection:
-        """Open a new DuckDB database in memory, with the views `tasks`, `feed` and `periods`.
+        """Open a new DuckDB database in memory, with a view of each table.
 
         Returns
         -------
@@ -154,7 +192,7 @@ class ArchiveReader:
         Parameters
         ----------
         name
-            `"tasks"`, `"feed"` or `"periods"`.
+            The table's name, such as `"tasks"` or `"periods"`.
 
         Returns
         -------
@@ -169,26 +207,52 @@ class ArchiveReader:
         if name not in _TABLES:
             raise BadInputError(f"The table is {name!r}, not one of {', '.join(_TABLES)}.")
         if name not in self._loaded:
-            table = _TABLES[name]
-            rows = pa.concat_tables(self._pieces(table)).sort_by("period_start")
-            self._loaded[name] = self._with_stale(rows) if table is PERIODS else rows
+            pieces = []
+            for address, source in self._sources.items():
+                rows = source.table(_TABLES[name])
+                if self._is_named:
+                    rows = rows.append_column("archive", pa.repeat(address, len(rows)))
+                pieces.append(rows)
+            self._loaded[name] = pa.concat_tables(pieces).sort_by("period_start")
         return self._loaded[name]
+
+
+class _TableSource:
+    """One archive's tables, as they stood when this was made."""
+
+    def __init__(self, archive: Archive) -> None:
+        archive.require_existing()
+        self._archive, self._numbers = archive, archive.numbers()
+        self._revisions = {name: n.revision for name, n in self._numbers.items() if n.revision}
+        self._rebuilt: dict[str, Tables] = {}
+
+    def __repr__(self) -> str:
+        return f"archive of {len(self._revisions)} periods at {self._archive.store.uri}"
+
+    def table(self, table: Table) -> pa.Table:
+        """A table's rows, earliest period first."""
+        rows = pa.concat_tables(self._pieces(table)).sort_by("period_start")
+        return self._with_stale(rows) if table is PERIODS else rows
 
     def _pieces(self, table: Table) -> Iterator[pa.Table]:
         """A table's rows, each period from the quickest source: a pack, published/ or its runs."""
-        store, unread = self._archive.store, set(self._revisions)
+        store = self._archive.store
+        wanted = {
+            p: each for p, each in self._numbers.items() if table in published.tables_for(each)
+        }
+        unread = set(wanted)
         yield table.schema.empty_table()
-        for month, revisions in published.by_month(self._revisions).items():
-            rows, periods = published.read_pack(store, table, month, revisions)
+        for month, numbers in published.by_month(wanted).items():
+            rows, periods = published.read_pack(store, table, month, numbers)
             unread.difference_update(periods)
             yield rows
-        unpacked = {period: self._revisions[period] for period in unread}
-        for rows, periods in published.read_published(store, table, unpacked):
+        for rows, periods in published.read_published(store, table, {p: wanted[p] for p in unread}):
             unread.difference_update(periods)
             yield rows
         for period in unread:
-            manifest = self._archive.manifest(period, self._revisions[period])
-            yield published.rebuilt(self._archive, manifest)[table]
+            if period not in self._rebuilt:
+                self._rebuilt[period] = rebuilt(self._archive, period, wanted[period])
+            yield self._rebuilt[period][table]
 
     def _with_stale(self, periods: pa.Table) -> pa.Table:
         """Add the column `stale` to the periods.

@@ -4,13 +4,15 @@ import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from http import HTTPStatus
 from typing import TypeVar
 
 import boto3
 from botocore import exceptions
 from botocore.config import Config
 
-from smeltsched.errors import BadInputError, OutOfReachError
+from smeltsched.errors import AccessRefusedError, BadInputError, OutOfReachError
 
 Result = TypeVar("Result")
 
@@ -24,6 +26,15 @@ KEYS_READ_AHEAD = 256
 # boto3 retries time-outs and 5xx replies itself, but not these.
 _CUT_SHORT = (exceptions.IncompleteReadError, exceptions.ResponseStreamingError)
 _RACE_UNDECIDED = "ConditionalRequestConflict"
+# Replies that no second try can change. Some servers send the codes with another status.
+_REFUSED_STATUSES = {HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN}
+_REFUSED_CODES = {
+    "NoSuchBucket",
+    "InvalidBucketName",
+    "InvalidToken",
+    "AuthorizationHeaderMalformed",
+}
+_NO_KEY = (exceptions.NoCredentialsError, exceptions.PartialCredentialsError)
 
 
 class S3Store:
@@ -90,15 +101,19 @@ class S3Store:
 
     def keys(self, prefix: str) -> list[str]:
         """Every key that starts with `prefix`, in order."""
+        return sorted(self.written_at(prefix))
 
-        def listed() -> list[str]:
+    def written_at(self, prefix: str) -> dict[str, datetime]:
+        """When each key that starts with `prefix` was last written."""
+
+        def listed() -> dict[str, datetime]:
             paginator = self.client.get_paginator("list_objects_v2")
             pages = paginator.paginate(Bucket=self.bucket, Prefix=self.prefix + prefix)
-            return [entry["Key"] for page in pages for entry in page.get("Contents", [])]
+            return {e["Key"]: e["LastModified"] for page in pages for e in page.get("Contents", [])}
 
         # Consoles and some servers mark a folder with a key that ends in a slash.
-        files = (key for key in self._call(listed) or [] if not key.endswith("/"))
-        return sorted(key.removeprefix(self.prefix) for key in files)
+        found = (self._call(listed) or {}).items()
+        return {key.removeprefix(self.prefix): at for key, at in found if not key.endswith("/")}
 
     def _call(self, request: Callable[[], Result], none_on: str = "") -> Result | None:
         """Make a request, with retries. Return None if it is refused with the code `none_on`."""
@@ -111,11 +126,25 @@ class S3Store:
                     return None
                 if code == "NotImplemented":
                     raise BadInputError(f"{self.uri} cannot hold an archive: {error}") from None
+                status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+                if code in _REFUSED_CODES or status in _REFUSED_STATUSES:
+                    raise self._refusal(error) from None
                 if code != _RACE_UNDECIDED:
                     break
+            except _NO_KEY as error:
+                raise self._refusal(error) from None
             except exceptions.BotoCoreError as error:
                 fault = str(error)
                 if not isinstance(error, _CUT_SHORT):
                     break
             time.sleep(FIRST_RETRY_SECONDS * 2**attempt)
         raise OutOfReachError(f"The archive {self.uri} is out of reach: {fault}")
+
+    def _refusal(self, error: Exception) -> AccessRefusedError:
+        objects = f"{self.bucket}/{self.prefix}*"
+        return AccessRefusedError(
+            f"The store refuses {self.uri}: {str(error).rstrip('.')}. Check AWS_ACCESS_KEY_ID and "
+            f"AWS_SECRET_ACCESS_KEY, and that the bucket {self.bucket} exists. To read, the key "
+            f"needs s3:ListBucket on the bucket and s3:GetObject on {objects}. To plan, it also "
+            "needs s3:PutObject there, and to prune or repair, s3:DeleteObject."
+        )

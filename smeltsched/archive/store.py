@@ -3,14 +3,15 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Protocol
 from urllib.parse import unquote, urlsplit
 from uuid import uuid4
 
 from smeltsched.archive import disk
-from smeltsched.errors import BadInputError, OutOfReachError
+from smeltsched.errors import AccessRefusedError, BadInputError, OutOfReachError
 
 # A file is written here first, where no wildcard over the archive's tables can see it.
 INCOMING = ".incoming"
@@ -44,6 +45,9 @@ class Store(Protocol):
 
     def keys(self, prefix: str) -> list[str]:
         """Every key that starts with `prefix`, in order."""
+
+    def written_at(self, prefix: str) -> dict[str, datetime]:
+        """When each key that starts with `prefix` was last written."""
 
 
 def open_store(uri: str | Path) -> Store:
@@ -101,15 +105,24 @@ class FolderStore:
         return True
 
     def delete(self, key: str) -> None:
-        """Remove the file at `key`, if it is there."""
+        """Remove the file at `key`, if it is there, and the folders that this leaves empty."""
         with disk.writing_to(self.root / key):
             (self.root / key).unlink(missing_ok=True)
+        with suppress(OSError):
+            for folder in Path(key).parents[:-1]:
+                (self.root / folder).rmdir()
 
     def keys(self, prefix: str) -> list[str]:
         """Every key that starts with `prefix`, in order. Unfinished files are left out."""
         folder, slash, name_prefix = prefix.rpartition("/")
         with self._reading():
             return sorted(self._walk(folder + slash, name_prefix))
+
+    def written_at(self, prefix: str) -> dict[str, datetime]:
+        """When each file whose key starts with `prefix` was last written."""
+        with self._reading():
+            seconds = {key: (self.root / key).stat().st_mtime for key in self.keys(prefix)}
+        return {key: datetime.fromtimestamp(at, UTC) for key, at in seconds.items()}
 
     def _walk(self, folder: str, name_prefix: str = "") -> Iterator[str]:
         try:
@@ -147,6 +160,12 @@ class FolderStore:
     def _reading(self) -> Iterator[None]:
         try:
             yield
+        except PermissionError as error:
+            where = error.filename or self.root
+            raise AccessRefusedError(
+                f"{where} cannot be read: {error.strerror}. This user needs the right to list the "
+                "archive's folders and to read its files."
+            ) from None
         except OSError as error:
             where = error.filename or self.root
             raise OutOfReachError(f"{where} cannot be read: {error.strerror or error}.") from None

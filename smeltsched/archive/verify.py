@@ -5,20 +5,22 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from smeltsched.aisle.wording import count
-from smeltsched.archive import published, widening
+from smeltsched.archive import migration, published
 from smeltsched.archive.archive import (
     MANIFESTS_PREFIX,
     PUBLISHED_PREFIX,
     RUNS_PREFIX,
     Archive,
+    InForce,
     Manifest,
     checksum,
-    manifest_at,
     manifest_key,
+    period_and_number,
     period_name,
     published_key,
+    run_of,
 )
-from smeltsched.archive.columns import PUBLISHED
+from smeltsched.archive.columns import COLUMN_EDITION, PUBLISHED
 from smeltsched.archive.plan_files import INPUTS, NEXT_STATE, OUTPUTS
 from smeltsched.errors import BadInputError
 
@@ -55,24 +57,26 @@ def verify(
     archive.require_existing()
     # Listed before the manifests, so that a period published meanwhile is not taken for an orphan.
     published_keys = archive.store.keys(PUBLISHED_PREFIX)
-    listed: dict[str, list[int]] = defaultdict(list)
-    for period, revision in filter(None, map(manifest_at, archive.store.keys(MANIFESTS_PREFIX))):
-        listed[period].append(revision)
+    numbers, listed = archive.numbers(), defaultdict[str, list[int]](list)
+    manifest_keys = archive.store.keys(MANIFESTS_PREFIX)
+    for period, revision in filter(None, map(period_and_number, manifest_keys)):
+        # One that was published since the first listing is left for the next check.
+        if period in numbers and revision <= numbers[period].revision:
+            listed[period].append(revision)
     audit = Audit(periods=len(listed), revisions=sum(map(len, listed.values())))
+    _check_edition(archive, list(listed), audit, repair)
     chain, runs = _ChainCheck(audit), set[str]()
-    for period in track(list(listed)):
-        revisions = _read_manifests(archive, period, listed[period], audit)
+    for period in track(list(numbers)):
+        revisions = _read_manifests(archive, period, listed.get(period, []), audit)
         for manifest in revisions.values():
             audit.faults += _file_faults(archive, manifest)
             runs.add(manifest.run_key)
-        if in_force := revisions.get(max(listed[period])):
+        if in_force := revisions.get(numbers[period].revision):
             chain.add(in_force, revisions)
-            _check_published(archive, in_force, audit, repair)
-    _check_orphans(archive, published_keys, listed, audit, repair)
-    _check_columns(archive, list(listed), audit, repair)
-    _check_packs(
-        archive, {period: max(numbers) for period, numbers in listed.items()}, audit, repair
-    )
+        if in_force or period not in listed:
+            _check_published(archive, period, numbers[period], audit, repair)
+    _check_orphans(archive, published_keys, numbers, audit, repair)
+    _check_packs(archive, numbers, audit, repair)
     audit.remarks += _unpublished_runs(archive, runs)
     return audit
 
@@ -134,42 +138,58 @@ class _ChainCheck:
         if not (self.previous and continued and continued.link == link):
             self.audit.faults.append(f"Period {manifest.period} continues {what}, which is gone.")
             return False
-        carried, stale = manifest.start_state != "measured", f"Period {manifest.period} is stale"
+        # A blind start only stood in for the readings, as a filled level does.
+        carried = manifest.start_state != "measured" and not manifest.blind_shifts
+        stale = f"Period {manifest.period} is stale"
         if continued is self.previous:
             if inherited := manifest.start_state == "carried" and self.previous_is_stale:
                 self.audit.remarks.append(f"{stale}, since {link.period} is.")
             return inherited
         # The plans fail to join only if this one took a whole state, which has since changed.
-        broken = carried and continued.files.get(NEXT_STATE) != self.previous.files.get(NEXT_STATE)
-        findings = self.audit.faults if broken else self.audit.remarks
+        changed = continued.files.get(NEXT_STATE) != self.previous.files.get(NEXT_STATE)
+        findings = (
+            self.audit.faults if carried and changed and not manifest.keeps else self.audit.remarks
+        )
+        advice = "It has repairs, so it stays as it is." if manifest.keeps else "Plan it again."
         findings.append(
             f"{stale}: it continues {what}, but revision {self.previous.revision} is in force. "
-            "Plan it again."
+            f"{advice}"
         )
         return True
 
 
-def _check_published(archive: Archive, in_force: Manifest, audit: Audit, repair: bool) -> None:
-    """Find, or rebuild, a period's published files that do not hold its revision in force."""
+def _check_published(
+    archive: Archive, period: str, numbers: InForce, audit: Audit, repair: bool
+) -> None:
+    """Find, or rebuild, a period's published files that do not hold its rows in force."""
     try:
-        wrong = published.outdated_keys(archive, in_force)
+        wrong = published.outdated_keys(archive, period, numbers)
         if wrong and repair:
-            published.write(archive, in_force)
+            published.write(archive, period, numbers)
     except BadInputError as error:
-        audit.faults.append(f"The published rows of {in_force.period} cannot be made: {error}")
+        audit.faults.append(f"The published rows of {period} cannot be made: {error}")
         return
     if repair:
         audit.repaired += (f"Rebuilt {key}." for key in wrong)
     else:
-        fault = f"is missing, or does not hold the rows of revision {in_force.revision}"
+        source = f"revision {numbers.revision}" if numbers.revision else "its actuals"
+        fault = f"is missing, or does not hold the rows of {source}"
         audit.faults += (f"{key} {fault}. --repair rebuilds it." for key in wrong)
 
 
 def _check_orphans(
-    archive: Archive, published_keys: list[str], periods: Iterable[str], audit: Audit, repair: bool
+    archive: Archive,
+    published_keys: list[str],
+    numbers: published.Numbers,
+    audit: Audit,
+    repair: bool,
 ) -> None:
     """Find, or remove, published files that have no manifest. A wildcard would read them too."""
-    expected = {published_key(table, period) for period in periods for table in PUBLISHED}
+    expected = {
+        published_key(table, period)
+        for period, each in numbers.items()
+        for table in published.tables_for(each)
+    }
     folders = tuple(f"{PUBLISHED_PREFIX}{table.name}/" for table in PUBLISHED)
     for key in published_keys:
         if key not in expected and key.startswith(folders) and key.endswith(".parquet"):
@@ -180,44 +200,42 @@ def _check_orphans(
                 audit.faults.append(f"{key} has no manifest. --repair removes it.")
 
 
-def _check_columns(archive: Archive, periods: list[str], audit: Audit, repair: bool) -> None:
-    """Find, or widen, the published files that lack columns which others have."""
-    narrow = widening.narrow_periods(archive, periods)
-    if not 0 < len(narrow) < len(periods):
-        return
-    if repair:
-        widening.widen(archive, narrow)
-        before, narrow = narrow, widening.narrow_periods(archive, narrow)
-        if done := len(before) - len(narrow):
-            audit.repaired.append(f"Added the new columns to the files of {count(done, 'period')}.")
-    if narrow:
+def _check_edition(archive: Archive, periods: list[str], audit: Audit, repair: bool) -> None:
+    """Find, or migrate, the published files that an earlier release wrote."""
+    older = migration.older_periods(archive, periods)
+    marker = archive.marker()
+    if repair and (older or (marker and marker.column_edition < COLUMN_EDITION)):
+        migration.migrate(archive)
+        before, older = older, migration.older_periods(archive, older)
+        if done := len(before) - len(older):
+            audit.repaired.append(f"Brought the files of {count(done, 'period')} up to date.")
+    if older:
         audit.remarks.append(
-            f"The published files of {count(len(narrow), 'period')} lack columns that the others "
-            "have, which a wildcard may drop. --repair adds them."
+            f"The published files of {count(len(older), 'period')} lack this release's tables and "
+            "columns, so queries are slower and a wildcard may miss them. --repair adds them."
         )
 
 
-def _check_packs(archive: Archive, in_force: dict[str, int], audit: Audit, repair: bool) -> None:
+def _check_packs(archive: Archive, numbers: published.Numbers, audit: Audit, repair: bool) -> None:
     """Find, or rebuild, the packs that differ from published/.
 
     A repair also packs every month but the latest again, which brings in their late revisions.
     """
-    months = published.by_month(in_force)
-    for month, revisions in months.items():
-        wrong = published.wrong_packs(archive.store, month, revisions)
+    months = published.by_month(numbers)
+    for month, of_month in months.items():
+        wrong = published.wrong_packs(archive.store, month, of_month)
         if not repair:
             audit.faults += (
                 f"{key} differs from published/. --repair rebuilds it." for key in wrong
             )
         elif wrong or month < max(months):
-            published.write_packs(archive.store, month, revisions)
+            published.write_packs(archive.store, month, of_month)
             audit.repaired += (f"Rebuilt {key}." for key in wrong)
 
 
 def _unpublished_runs(archive: Archive, committed: set[str]) -> list[str]:
     """A remark for each run that no manifest names."""
-    parts = (key.split("/") for key in archive.store.keys(RUNS_PREFIX))
-    runs = {"/".join(part[:3]) for part in parts if len(part) > 3}
+    runs = set(filter(None, map(run_of, archive.store.keys(RUNS_PREFIX))))
     return [
         f"{run} has no manifest: it failed, was cut short or is still running."
         for run in sorted(runs - committed)

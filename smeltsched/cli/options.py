@@ -48,4 +48,8 @@ Spreads = Annotated[
         "0.1 for every task, or blow=0.2 for one.",
     ),
 ]
+ReplaceRepairs = Annotated[
+    bool,
+    Option("--replace-repairs", help="Plan a period again even if that replaces its repairs."),
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]

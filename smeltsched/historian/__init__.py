@@ -7,5 +7,6 @@ In the order of the work:
 - `survey` checks each signal, and `validation` judges the survey by one of the `suites`.
 - `snapshot` makes the state from the same survey, with each converter from `rebuild`.
 
+`actuals` lists the tasks that a finished period really had.
 `inventory` lists what a source holds, for someone who is mapping its tags.
 """

@@ -11,7 +11,7 @@ from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.events import Source, find_tag, nearest_tags
 from smeltsched.historian.files import files_in, read_files
 from smeltsched.historian.pi import PiServer
-from smeltsched.historian.signals import Reading, Signal, readings_of, signals_of
+from smeltsched.historian.signals import TASK_KINDS, Reading, Signal, readings_of, signals_of
 
 # A cycle that began before the usual look-back, held up by an outage say, is followed further: by
 # these multiples of the look-back, in turn.
@@ -25,27 +25,45 @@ class History:
     source: Source
     plant: Plant
 
+    @property
+    def look_back(self) -> timedelta:
+        """How far before a time its events are read, unless a cycle is older than that."""
+        converters = self.plant.converters
+        return timedelta(minutes=2 * converters.max_cycle_minutes + converters.standby_minutes)
+
     def events(self, at: datetime) -> pd.DataFrame:
         """The events that the state at `at` needs, and none later.
 
         The readers' remarks on those events are in `attrs["warnings"]`.
         """
-        signals, converters = signals_of(self.plant), self.plant.converters
-        look_back = timedelta(minutes=2 * converters.max_cycle_minutes + converters.standby_minutes)
-        tags = list(dict.fromkeys(signal.tag for signal in signals))
-        events = self.source.between(tags, at - look_back, at)
-        for multiple in FURTHER_BACK:
-            if unseen := self._cycle_start_unseen(events, signals, at):
-                longer = self.source.between(unseen, at - multiple * look_back, at)
-                events = pd.concat([events[~events["tag"].isin(longer["tag"])], longer])
+        signals = signals_of(self.plant)
+        events = self._from_cycle_starts(signals, at, at)
         events = pd.concat([events, self._lookalikes(events, signals, at)])
         events = events.sort_values(["time", "tag"], kind="stable", ignore_index=True)
         found = set(events["tag"].unique())
         events.attrs["warnings"] = [
             remark.text
             for remark in self.source.remarks
-            if remark.tag in {None, *found} and at - look_back <= (remark.at or at) <= at
+            if remark.tag in {None, *found} and at - self.look_back <= (remark.at or at) <= at
         ]
+        return events
+
+    def task_events(self, start_at: datetime, end_at: datetime) -> pd.DataFrame:
+        """The events that show the tasks between two times, and the cycles that they belong to."""
+        signals = [signal for signal in signals_of(self.plant) if signal.kind in TASK_KINDS]
+        return self._from_cycle_starts(signals, start_at, end_at)
+
+    def _from_cycle_starts(
+        self, signals: list[Signal], at: datetime, until: datetime
+    ) -> pd.DataFrame:
+        """The signals' events up to `until`, from before each cycle that is open at `at` began."""
+        tags = list(dict.fromkeys(signal.tag for signal in signals))
+        events = self.source.between(tags, at - self.look_back, until)
+        for multiple in FURTHER_BACK:
+            if not (unseen := self._cycle_start_unseen(events, signals, at)):
+                break
+            longer = self.source.between(unseen, at - multiple * self.look_back, until)
+            events = pd.concat([events[~events["tag"].isin(longer["tag"])], longer])
         return events
 
     def _cycle_start_unseen(

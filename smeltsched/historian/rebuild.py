@@ -26,6 +26,9 @@ DONE_SHARE = 0.5
 # A ladle that is this much later than the longest transfer is not coming.
 LOST_AFTER = timedelta(minutes=60)
 
+# When a ladle was poured, and into which converter.
+Pour = tuple[datetime, str]
+
 
 @dataclass(frozen=True)
 class RebuiltConverter:
@@ -268,38 +271,52 @@ def match_ladles(
     at: datetime,
 ) -> LadleMatches:
     """Give each charge its ladle, in order of time, and see which are left."""
-    longest = timedelta(minutes=plant.cranes.transfer_max_minutes)
-    waiting = sorted(ladles, key=lambda ladle: ladle.tap.start_at)
-    pours = [
+    pours = sorted(
         (stage[0].start_at, name, any(interval.step == WASHOUT for interval in stage))
         for name, own in intervals.items()
         for stage in split_by_charge(own)
         if stage[0].charge
-    ]
-    poured: dict[str, StartedTask] = {}
-    for poured_at, name, washout in sorted(pours):
-        poured.pop(name, None)
+    )
+    charges = [(poured_at, name) for poured_at, name, washout in pours if not washout]
+    taken, waiting = pour_in_turn(plant, ladles, charges)
+    latest = {name: poured_at for poured_at, name, _ in pours}
+    longest = timedelta(minutes=plant.cranes.transfer_max_minutes)
+    overdue = [(ladle, at - ladle.tap.end_at - longest) for ladle in waiting]
+    return LadleMatches(
+        {
+            name: ladle.tap
+            for ladle, (poured_at, name) in taken.items()
+            if latest[name] == poured_at
+        },
+        in_transit=[ladle for ladle, late in overdue if late <= LOST_AFTER],
+        lost=[ladle for ladle, late in overdue if LOST_AFTER < late <= 2 * LOST_AFTER],
+    )
+
+
+def pour_in_turn(
+    plant: Plant, ladles: Sequence[Ladle], charges: Sequence[Pour]
+) -> tuple[dict[Ladle, Pour], list[Ladle]]:
+    """The charge that each ladle was poured as, and the ladles that may yet be poured."""
+    longest = timedelta(minutes=plant.cranes.transfer_max_minutes)
+    waiting = sorted(ladles, key=lambda ladle: ladle.tap.start_at)
+    poured: dict[Ladle, Pour] = {}
+    for poured_at, name in sorted(charges):
         candidates = [
             ladle
             for ladle in waiting
             if ladle.converter in {name, None}
             and ladle.tap.start_at < poured_at <= ladle.tap.end_at + longest + LOST_AFTER
         ]
-        if candidates and not washout:
+        if candidates:
             # Ladles are poured in the order tapped, unless an earlier one has had time to freeze.
             taken = next(
                 (each for each in candidates if poured_at <= each.tap.end_at + longest),
                 candidates[-1],
             )
-            poured[name] = taken.tap
+            poured[taken] = poured_at, name
             passed_over = [each for each in candidates[: candidates.index(taken)] if each.converter]
             waiting = [each for each in waiting if each not in (taken, *passed_over)]
-    overdue = [(ladle, at - ladle.tap.end_at - longest) for ladle in waiting]
-    return LadleMatches(
-        poured,
-        in_transit=[ladle for ladle, late in overdue if late <= LOST_AFTER],
-        lost=[ladle for ladle, late in overdue if LOST_AFTER < late <= 2 * LOST_AFTER],
-    )
+    return poured, waiting
 
 
 def with_poured(converter: ConverterState, tap: StartedTask) -> ConverterState:

@@ -21,6 +21,9 @@ IDLE, DOWN = "idle", "down"
 # What a tap signal reads when it names no converter. No converter's name is blank.
 NOT_TAPPING, FOR_ANY = "", " "
 LEVEL_MAX_AGE_MINUTES = 30
+# The signals that show tasks, and those without which no state is measured.
+TASK_KINDS = ("tap", "charge", "step")
+STATE_KINDS = ("level", "charge", "step")
 
 
 class Reading(NamedTuple):
@@ -63,7 +66,7 @@ class Signal:
     @property
     def required(self) -> bool:
         """Whether the history must have its tag. One that plant.toml names is expected."""
-        return self.kind in {"level", "charge", "step"} or self.settings.tag is not None
+        return self.kind in STATE_KINDS or self.settings.tag is not None
 
     @property
     def max_age_minutes(self) -> float | None:
@@ -87,6 +90,11 @@ def signals_of(plant: Plant) -> list[Signal]:
     if faults := list(_mapping_faults(plant, signals)):
         raise BadInputError.listing("The plant", faults)
     return signals
+
+
+def silence_limit_minutes(plant: Plant) -> float:
+    """How long a working historian can go with no event: the age that a level may have."""
+    return max(each.max_age_minutes or 0 for each in signals_of(plant) if each.kind == "level")
 
 
 def step_names(plant: Plant) -> list[str]:

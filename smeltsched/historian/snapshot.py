@@ -1,7 +1,7 @@
 """The snapshot: the state to plan from, made from a survey of the signals and the last plan."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
@@ -103,6 +103,19 @@ def carry_state(survey: Survey, calendar: Sequence[Window] = ()) -> Snapshot:
     if survey.readings["washouts"]:
         read["washouts"] = builder.washouts()
     return Snapshot(survey.fallback.model_copy(update=read), filled=tuple(builder.filled))
+
+
+def blind_state(survey: Survey, calendar: Sequence[Window] = ()) -> Snapshot:
+    """Build a carried state in place of a measured one, for a survey with no fresh reading."""
+    carried = carry_state(survey, calendar)
+    why = f"{survey.why_blind()} The aisle is taken to have followed the last plan."
+    # A silent historian makes every tag stale, which says no more.
+    faults = (text for review in survey.reviews.values() for text in review.findings.values())
+    return replace(
+        carried,
+        warnings=(why, *(() if survey.is_silent and survey.last_seen_at else faults)),
+        filled=("Every level and converter is carried from the last plan.", *carried.filled),
+    )
 
 
 class _StateBuilder:

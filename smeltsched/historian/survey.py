@@ -27,10 +27,12 @@ from smeltsched.historian.intervals import (
 )
 from smeltsched.historian.signals import (
     LEVEL_MAX_AGE_MINUTES,
+    STATE_KINDS,
     Reading,
     Signal,
     readings_of,
     signals_of,
+    silence_limit_minutes,
     step_names,
 )
 
@@ -109,7 +111,7 @@ class Survey:
     def __init__(
         self, events: pd.DataFrame, plant: Plant, at: datetime, fallback: State | None = None
     ) -> None:
-        self.plant, self.at, self.fallback = plant, at, fallback
+        self._events, self.plant, self.at, self.fallback = events, plant, at, fallback
         self.remarks: tuple[str, ...] = tuple(events.attrs.get("warnings", ()))
         self.carried = fallback if fallback and _is_current(fallback, plant, at) else None
         self.readings = readings = readings_of(events, plant, at)
@@ -140,9 +142,53 @@ class Survey:
     def blocks(self, review: SignalReview) -> bool:
         """Whether no state can be made, for want of this signal."""
         # To plan as if there were no emission limit is worse than not to plan.
-        needed = review.signal.kind in {"level", "charge", "step", "max_blows"}
+        needed = review.signal.kind in {*STATE_KINDS, "max_blows"}
         misnamed = not review.readings
         return review.trust == Trust.UNUSABLE and (needed or misnamed) and not self.carried
+
+    @property
+    def last_seen_at(self) -> datetime | None:
+        """When a level or a converter last gave a good reading, if ever."""
+        return max(filter(None, map(_last_good_at, self._state_reviews())), default=None)
+
+    @property
+    def oldest_reading_minutes(self) -> float | None:
+        """The age of the oldest good reading, among the signals that have an age limit.
+
+        The others are recorded only when they change, so their age says nothing.
+        """
+        times = (_last_good_at(r) for r in self.reviews.values() if r.signal.max_age_minutes)
+        return max((round(minutes_between(at, self.at), 2) for at in times if at), default=None)
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether no level and no converter has given a good reading within the age limit."""
+        seen_at, limit = self.last_seen_at, silence_limit_minutes(self.plant)
+        return seen_at is None or minutes_between(seen_at, self.at) > limit
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the state can take no fresh reading of any level or converter."""
+        return self.is_silent or not any(self.reading(r.signal.name) for r in self._state_reviews())
+
+    def why_blind(self) -> str:
+        """A sentence on what the historian lacks, for a survey that is blind."""
+        if self.is_silent and (seen_at := self.last_seen_at):
+            since = local_text(seen_at, self.plant.zone)
+            return f"The historian has had no fresh reading since {since}."
+        return "The historian has no usable reading of any level or converter."
+
+    def blame_recipe(self, other: Plant, change: str) -> None:
+        """Give a `change` of recipe as the cause of each fault that the `other` plant has not."""
+        theirs = Survey(self._events, other, self.at).reviews
+        for name, review in self.reviews.items():
+            fits_theirs = name in theirs and not theirs[name].findings
+            if review.signal.kind in {"charge", "step"} and fits_theirs:
+                cause = f"Converter {review.signal.unit} is not on this plan's recipe. {change}"
+                review.findings = dict.fromkeys(review.findings, cause)
+
+    def _state_reviews(self) -> list[SignalReview]:
+        return [review for review in self.reviews.values() if review.signal.kind in STATE_KINDS]
 
     def refusal(self, faults: Iterable[str]) -> BadInputError:
         """The error to raise when these faults leave no state to plan from."""
@@ -173,10 +219,13 @@ class Survey:
 
     def _silence_limit_minutes(self) -> float | None:
         """The levels' age limit, if even the newest event of all is older than that."""
-        levels = [r.signal for r in self.reviews.values() if r.signal.kind == "level"]
-        limit = max(signal.max_age_minutes or 0 for signal in levels)
+        limit = silence_limit_minutes(self.plant)
         newest = max((own[-1].at for own in self.readings.values() if own), default=self.at)
         return limit if minutes_between(newest, self.at) > limit else None
+
+
+def _last_good_at(review: SignalReview) -> datetime | None:
+    return next((each.at for each in reversed(review.readings) if each.good), None)
 
 
 def _is_current(fallback: State, plant: Plant, at: datetime) -> bool:

@@ -3,7 +3,7 @@
 Airflow imports this module whenever it parses a DAG, so it loads no solver and no data library.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Literal, get_args
@@ -27,12 +27,16 @@ MAX_PERIODS = 100_000
 
 @dataclass(frozen=True)
 class Setup:
-    """The plant, solve options and calendar that every period of a job is planned with."""
+    """The plant, solve options and calendar that every period of a job is planned with.
+
+    Only with `replace_repairs` may a plan replace the repairs of its period.
+    """
 
     plant: Plant
     options: SolveOptions
     calendar: tuple[Window, ...] = ()
     initial_state: InitialState = "carried"
+    replace_repairs: bool = False
 
     @classmethod
     def of(
@@ -63,6 +67,7 @@ class Job:
     initial_state: InitialState = "measured"
     options: SolveOptions = field(default_factory=SolveOptions)
     calendar: str | None = None
+    replace_repairs: bool = False
 
     def __post_init__(self) -> None:
         if self.initial_state not in get_args(InitialState):
@@ -72,7 +77,8 @@ class Job:
 
     def setup(self) -> Setup:
         """Read the plant and the calendar that the job names."""
-        return Setup.of(load_plant(self.plant), self.options, self.calendar, self.initial_state)
+        setup = Setup.of(load_plant(self.plant), self.options, self.calendar, self.initial_state)
+        return replace(setup, replace_repairs=self.replace_repairs)
 
 
 def split_range(job: Job, start: datetime, end: datetime) -> list[tuple[datetime, datetime]]:

@@ -7,7 +7,7 @@ only the run's address, and so may run on different machines.
 Each stage is safe to try again, though only after an `OutOfReachError` is that likely to help.
 """
 
-import io
+import logging
 from datetime import datetime
 
 import pandas as pd
@@ -15,26 +15,13 @@ import pandas as pd
 from smeltsched import stages
 from smeltsched.aisle.plan import Plan
 from smeltsched.archive.archive import Archive, checksum
-from smeltsched.archive.formats import Document
-from smeltsched.archive.plan_files import without_windows
-from smeltsched.errors import BadInputError
-from smeltsched.historian import validation
 from smeltsched.historian.credentials import Credentials
-from smeltsched.historian.snapshot import Snapshot, build_state, carry_state
-from smeltsched.historian.survey import Survey
 from smeltsched.optimize.draft import Draft
 from smeltsched.pipeline import publishing
 from smeltsched.pipeline.job import Job, Setup
 from smeltsched.pipeline.publishing import Outcome
-from smeltsched.pipeline.run import (
-    EVENTS,
-    VALIDATION,
-    Run,
-    SolveStart,
-    StageWork,
-    open_following,
-    solve_start,
-)
+from smeltsched.pipeline.run import EVENTS, Run, SolveStart, StageWork, open_following
+from smeltsched.pipeline.validating import validate as validate
 
 # The stages of the solve. Each takes the result of the one before.
 _SOLVE_STAGES: dict[str, StageWork] = {
@@ -59,10 +46,13 @@ def snapshot(
 ) -> str:
     """Read the historian, save its events and the settings as a new run, and return its address.
 
-    If a run with the same inputs is in force already, the address is that run's, and the later
-    stages do nothing. With `in_order`, a carried period whose predecessor is missing fails.
+    It also records the actuals of the periods that have ended. If the period is to stay as it is,
+    the address is that of its revision in force, and the later stages do nothing.
+    With `in_order`, a carried period whose predecessor is missing fails.
     """
     opened = _open_on_historian(job, at, credentials, in_order)
+    if opened.left_alone:
+        logging.getLogger(__name__).warning("Warning: %s", opened.left_alone)
     if opened.manifest:
         return opened.archive.address(opened.manifest)
     opened.save()
@@ -71,8 +61,9 @@ def snapshot(
 
 def take(address: str, stage: str) -> str:
     """Do one of `STAGES` for the run at `address`, save its result, and return the address."""
-    opened = Run.at(address)
-    if not opened.manifest:
+    archive, key = Archive.of_address(address)
+    if not archive.manifest_of_run(key):
+        opened = Run.at(address)
         opened.take(stage, validate if stage == "validate" else _SOLVE_STAGES[stage])
         opened.save_result(stage)
     return address
@@ -80,6 +71,10 @@ def take(address: str, stage: str) -> str:
 
 def publish(address: str) -> Outcome:
     """Put the plan of the run at `address` in force, if its tables meet their data contracts."""
+    archive, key = Archive.of_address(address)
+    # A repair has no request, so it cannot be opened as a run.
+    if manifest := archive.manifest_of_run(key):
+        return publishing.finish_publishing(archive, manifest)
     return publishing.publish(Run.at(address), contracts=True)
 
 
@@ -99,11 +94,15 @@ def complete(run: Run, find_start: StageWork, *, contracts: bool = False) -> Out
 def _open_on_historian(
     job: Job, at: datetime, credentials: Credentials | None, in_order: bool
 ) -> Run:
-    from smeltsched.historian.history import read_events  # `roll` needs no historian's client.
+    # `roll` needs no historian's client.
+    from smeltsched.historian.history import open_history
+    from smeltsched.pipeline.recording import record_before
 
     setup, archive = job.setup(), Archive.open(job.archive)
-    events = read_events(job.historian, setup.plant, at, credentials=credentials)
-    return open_on_events(archive, setup, at, events, in_order=in_order)
+    history = open_history(job.historian, setup.plant, credentials=credentials)
+    opened = open_on_events(archive, setup, at, history.events(at), in_order=in_order)
+    record_before(archive, history, at)
+    return opened
 
 
 def open_on_events(
@@ -123,57 +122,3 @@ def open_on_events(
     if not run.manifest:
         run.attach(EVENTS, events.to_parquet(index=False, compression="zstd"))
     return run
-
-
-class ValidationFindings(Document):
-    """The content of validation.json: what was found wrong with the historian's events.
-
-    `filled` tells which readings were filled in from the previous plan.
-    """
-
-    passed: bool
-    errors: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    filled: tuple[str, ...] = ()
-
-
-def validate(run: Run) -> SolveStart:
-    """Check the run's events, and build the start state from them."""
-    _require_no_failed_validation(run)
-    events = pd.read_parquet(io.BytesIO(run.file(EVENTS)))
-    survey = Survey(events, run.plant, run.request.as_of, run.request.previous_state)
-    findings, found = _judge(run, survey)
-    run.attach(VALIDATION, findings.to_bytes())
-    if found is None:
-        raise survey.refusal(findings.errors)
-    state = without_windows(found.state, found.calendar_windows)
-    return solve_start(
-        run, state, read_historian=True, warnings=findings.warnings, filled=findings.filled
-    )
-
-
-def _require_no_failed_validation(run: Run) -> None:
-    """Refuse a run that has failed its validation. Its files never change, so it can never pass."""
-    kept = run.archive.store.get(f"{run.request.run_key}/{VALIDATION}")
-    if kept and (errors := ValidationFindings.from_bytes(kept, VALIDATION).errors):
-        advice = "This run has failed its validation. Start again from the snapshot."
-        raise BadInputError("\n  ".join([advice, *errors]))
-
-
-def _judge(run: Run, survey: Survey) -> tuple[ValidationFindings, Snapshot | None]:
-    """The findings on the events, and the state that they give if they pass."""
-    warnings: tuple[str, ...] = ()
-    try:
-        if run.request.start_state == "carried":
-            found = carry_state(survey, run.request.calendar)
-        else:
-            verdict = validation.validate(survey)
-            warnings = verdict.warnings
-            if not verdict.passed:
-                failed = ValidationFindings(passed=False, errors=verdict.errors, warnings=warnings)
-                return failed, None
-            found = build_state(survey, run.request.calendar, run.previous_plan())
-    except BadInputError as error:
-        return ValidationFindings(passed=False, errors=(str(error),), warnings=warnings), None
-    warnings = tuple(dict.fromkeys((*warnings, *found.warnings)))
-    return ValidationFindings(passed=True, warnings=warnings, filled=found.filled), found

@@ -1,7 +1,7 @@
 """Puts a checked plan in force, whether a run's or a repair, and reports the outcome."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Literal
 
@@ -9,10 +9,9 @@ from pydantic import TypeAdapter
 
 from smeltsched.aisle.plan import Plan, PlanStatus
 from smeltsched.aisle.wording import local_text
-from smeltsched.archive import published
 from smeltsched.archive.archive import Archive, Drift, Entry, Manifest, checksum
 from smeltsched.archive.columns import StartState
-from smeltsched.archive.commit import ArchivePosition, ConflictError, commit
+from smeltsched.archive.commit import ArchivePosition, ConflictError, commit, finish
 from smeltsched.archive.contracts import suite_name
 from smeltsched.archive.plan_files import (
     REPORT,
@@ -23,8 +22,10 @@ from smeltsched.archive.plan_files import (
     plan_files,
     read_summary,
 )
+from smeltsched.archive.rows import Tables
 from smeltsched.errors import BadInputError, NoPlanError, SmeltschedError
 from smeltsched.historian.suites import validate_table
+from smeltsched.historian.survey import Survey
 from smeltsched.optimize.fallback import failure_warnings
 from smeltsched.pipeline.reporting import report_of
 from smeltsched.pipeline.run import Run, SolveStart
@@ -39,8 +40,9 @@ MAX_FAILURES_SHOWN = 20
 class Outcome:
     """What became of one period: published, unchanged or failed.
 
-    `unchanged` means that a run with the same inputs was published already. A failed period has an
-    `error` and an `exit_code`. Any other has the figures of the revision at `address`.
+    `unchanged` means that a run with the same inputs was published already, or that the period has
+    repairs to keep. A failed period has an `error` and an `exit_code`. Any other has the figures
+    of the revision at `address`, which is `blind` if its shift started with no fresh reading.
     """
 
     period_start: datetime
@@ -58,6 +60,7 @@ class Outcome:
     error: str | None = None
     exit_code: int = 0
     breaches: tuple[ListedBreach, ...] = ()
+    blind: bool = False
 
     @classmethod
     def of(cls, archive: Archive, manifest: Manifest, result: PeriodResult) -> "Outcome":
@@ -81,6 +84,7 @@ class Outcome:
                 *failure_warnings(summary.failed_engines),
             ),
             breaches=summary.breaches,
+            blind=bool(manifest.blind_shifts),
         )
 
     @classmethod
@@ -101,14 +105,20 @@ class Outcome:
 def publish(run: Run, *, contracts: bool) -> Outcome:
     """Put a run's plan in force. With `contracts`, its tables must meet their data contracts."""
     if run.manifest:
-        return finish_publishing(run.archive, run.manifest)
+        outcome = finish_publishing(run.archive, run.manifest)
+        return replace(outcome, warnings=(run.left_alone,)) if run.left_alone else outcome
     start, plan = run.result("validate", SolveStart), run.result("check", Plan)
+    known = {
+        "start_state": "carried" if start.is_blind else run.request.start_state,
+        "blind_shifts": start.blind_shifts,
+        "oldest_reading_minutes": start.oldest_reading_minutes,
+    }
     with run.keeping_failures("publish"):
         report = report_of(plan, start.notes)
         run.save()
         manifest = commit(
             run.archive,
-            run.request,
+            run.request.model_copy(update=known),
             plan,
             report,
             start.notes,
@@ -119,9 +129,12 @@ def publish(run: Run, *, contracts: bool) -> Outcome:
     return _outcome_of_commit(run.archive, manifest, run.request)
 
 
-def publish_repair(archive: Archive, repaired: Manifest, plan: Plan, notes: Notes) -> Outcome:
+def publish_repair(
+    archive: Archive, repaired: Manifest, plan: Plan, notes: Notes, survey: Survey | None = None
+) -> Outcome:
     """Add `plan` as the revision after `repaired`, whose tasks stay in force up to its `as_of`.
 
+    `survey` has the readings that it was made from.
     Raises `ConflictError` if another writer has revised the period since `repaired` was read.
     """
     plan, at = confirm(plan), plan.horizon.as_of
@@ -141,16 +154,19 @@ def publish_repair(archive: Archive, repaired: Manifest, plan: Plan, notes: Note
     position.require_room_until(plan.horizon.period_end)
     entry, expected = position.entry(inputs, "measured", follows=True), position.expected_state()
     drift = Drift.between(expected, plan.state) if expected else None
+    if survey:
+        entry = entry.model_copy(update={"oldest_reading_minutes": survey.oldest_reading_minutes})
+    if survey and survey.is_blind:
+        blind = {"start_state": "carried", "blind_shifts": repaired.blind_shifts}
+        entry, drift = entry.model_copy(update=blind), None
     manifest = commit(archive, entry, plan, report_of(plan, notes), notes, drift=drift)
     return _outcome_of_commit(archive, manifest, entry)
 
 
 def finish_publishing(archive: Archive, committed: Manifest) -> Outcome:
     """Write whatever a crash left out of published/, for a period that has its manifest."""
-    in_force = archive.in_force(committed.period_start) or committed
-    if published.outdated_keys(archive, in_force):
-        published.write(archive, in_force)
-    return Outcome.of(archive, in_force, "unchanged")
+    finish(archive, committed.period)
+    return Outcome.of(archive, archive.in_force(committed.period_start) or committed, "unchanged")
 
 
 def _outcome_of_commit(archive: Archive, winner: Manifest, ours: Entry) -> Outcome:
@@ -158,7 +174,7 @@ def _outcome_of_commit(archive: Archive, winner: Manifest, ours: Entry) -> Outco
     return Outcome.of(archive, winner, "published" if winner.run == ours.run else "unchanged")
 
 
-def contract_faults(tables: published.Tables) -> list[str]:
+def contract_faults(tables: Tables) -> list[str]:
     """A sentence for each way in which the tables break their suites in data_contracts/."""
     return [
         error
@@ -168,7 +184,7 @@ def contract_faults(tables: published.Tables) -> list[str]:
     ]
 
 
-def _require_contracts(tables: published.Tables) -> None:
+def _require_contracts(tables: Tables) -> None:
     if faults := contract_faults(tables):
         raise NoPlanError("\n  ".join(["The plan's tables break their contracts:", *faults]))
 

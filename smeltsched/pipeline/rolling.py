@@ -5,18 +5,21 @@ where that period ends. `roll` takes each start state from the previous plan. `r
 backfill, reads recorded history. Run again, either does only what is missing or has changed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing
+from dataclasses import replace
 from datetime import datetime
 from functools import cache
 from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
+from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.state import State
 from smeltsched.aisle.wording import local_text
 from smeltsched.archive.archive import Archive
-from smeltsched.errors import BadInputError, OutOfReachError, SmeltschedError
+from smeltsched.errors import AccessRefusedError, BadInputError, OutOfReachError, SmeltschedError
 from smeltsched.historian.credentials import Credentials
 from smeltsched.pipeline.job import Job, Setup, chains, starts_chain
 from smeltsched.pipeline.period import complete, open_on_events, validate
@@ -26,6 +29,9 @@ from smeltsched.pipeline.workers import workers
 
 if TYPE_CHECKING:
     from smeltsched.historian.history import History
+
+# Each period's outcome, with the time that it was planned from.
+Outcomes = Generator[tuple[datetime, Outcome], None, None]
 
 
 def roll(archive: Archive, setup: Setup, state: State, periods: int) -> Iterator[Outcome]:
@@ -65,44 +71,70 @@ def run_span(
 ) -> Iterator[Outcome]:
     """Plan every period that starts in [start, end) from the history, up to `jobs` at once.
 
-    Yields each period's outcome as it ends. A failure stops a carried chain, but not a measured
-    one. A source or a store that is out of reach raises, since every other period would fail too.
+    Yields each period's outcome once its actuals are recorded too. A failure stops a carried chain,
+    but not a measured one. A source or a store that is out of reach or refuses raises, since every
+    other period would fail too.
     """
-    from smeltsched.historian.history import open_history  # `roll` needs no historian's client.
+    # `roll` needs no historian's client.
+    from smeltsched.historian.history import open_history
+    from smeltsched.pipeline.recording import record_between
 
     setup = job.setup()
     waiting = chains(setup, start, end)
     history = open_history(job.historian, setup.plant, credentials=credentials)
     archive = Archive.open(job.archive)
     archive.prepare_to_write()
-    if min(jobs, len(waiting)) > 1:
-        yield from _in_parallel(archive, setup, history, waiting, min(jobs, len(waiting)))
-        return
+    if (jobs := min(jobs, len(waiting))) > 1:
+        outcomes = _in_parallel(archive, setup, history, waiting, jobs)
+    else:
+        outcomes = _in_order(archive, setup, history, waiting)
+    with closing(outcomes):
+        for at, outcome in outcomes:
+            period_end = Horizon.ahead(setup.plant, at, setup.options.horizon_hours).period_end
+            try:
+                record_between(archive, history, at, period_end)
+            except AccessRefusedError:
+                raise
+            except BadInputError as error:
+                warning = f"What happened in it was not recorded. {error}"
+                outcome = replace(outcome, warnings=(*outcome.warnings, warning))
+            yield outcome
+
+
+def _in_order(
+    archive: Archive, setup: Setup, history: "History", waiting: list[list[datetime]]
+) -> Outcomes:
     for at in (at for chain in waiting for at in chain):
         outcome = _plan_period(archive, setup, at, _events_or_error(history, at))
-        yield outcome
+        yield at, outcome
         if outcome.error and setup.initial_state == "carried":
             return
 
 
 def _in_parallel(
     archive: Archive, setup: Setup, history: "History", waiting: list[list[datetime]], jobs: int
-) -> Iterator[Outcome]:
+) -> Outcomes:
     """Plan the `waiting` chains in worker processes, each chain in order.
 
     The history is parsed once, in this process. A worker is sent one period's events at a time.
     """
     running: dict[Future[Outcome], list[datetime]] = {}
+    finished: list[tuple[datetime, Outcome]] = []
     with workers(jobs) as pool:
         while waiting or running:
             while waiting and len(running) < jobs:
-                at, *rest = waiting.pop(0)
-                work = (archive.store.uri, setup, at, _events_or_error(history, at))
-                running[pool.submit(_plan_period_in_worker, *work)] = rest
+                chain = waiting.pop(0)
+                work = (archive.store.uri, setup, chain[0], _events_or_error(history, chain[0]))
+                running[pool.submit(_plan_period_in_worker, *work)] = chain
+            # Only now, so that no worker is idle while the caller records the actuals.
+            yield from finished
+            finished = []
             for done in wait(running, return_when=FIRST_COMPLETED).done:
-                yield done.result()
-                if rest := running.pop(done):
+                at, *rest = running.pop(done)
+                finished.append((at, done.result()))
+                if rest:
                     waiting.insert(0, rest)
+        yield from finished
 
 
 def _events_or_error(history: "History", at: datetime) -> pd.DataFrame | BadInputError:
@@ -116,13 +148,13 @@ def _events_or_error(history: "History", at: datetime) -> pd.DataFrame | BadInpu
 def _plan_period(
     archive: Archive, setup: Setup, at: datetime, events: pd.DataFrame | BadInputError
 ) -> Outcome:
-    """Plan and publish one period of a backfill. Only an `OutOfReachError` is raised."""
+    """Plan and publish one period of a backfill. Only a fault of the store is raised."""
     if isinstance(events, BadInputError):
         return Outcome.failed(at, events)
     try:
         run = open_on_events(archive, setup, at, events, ignore_previous=starts_chain(setup, at))
         return complete(run, validate)
-    except OutOfReachError:
+    except (OutOfReachError, AccessRefusedError):
         raise
     except SmeltschedError as error:
         return Outcome.failed(at, error)

@@ -20,7 +20,7 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import previous_shift_start
 from smeltsched.aisle.state import State
 from smeltsched.aisle.windows import Window
-from smeltsched.aisle.wording import local_text
+from smeltsched.aisle.wording import count, local_text, recipe_change
 from smeltsched.archive.archive import (
     Archive,
     Drift,
@@ -33,16 +33,17 @@ from smeltsched.archive.archive import (
 from smeltsched.archive.columns import StartState
 from smeltsched.archive.commit import ArchivePosition, warn_of_other_plant
 from smeltsched.archive.formats import Document
-from smeltsched.archive.plan_files import PLANT, Notes
+from smeltsched.archive.plan_files import FAILURE, PLANT, Notes, read_plant
 from smeltsched.errors import BadInputError, NoPlanError, OutOfReachError, SmeltschedError
 from smeltsched.inputs.calendar import apply_calendar
 from smeltsched.inputs.settings_files import plant_from_toml, plant_to_toml
 from smeltsched.optimize.draft import Draft, SolveOptions
 from smeltsched.pipeline.job import Setup
+from smeltsched.pipeline.shift_change import position_for
 
 Value = TypeVar("Value")
 
-REQUEST, FAILURE = "request.json", "failure.json"
+REQUEST = "request.json"
 EVENTS, VALIDATION = "events.parquet", "validation.json"
 
 # A run keeps the calendar's rows this far past its horizon, since a repair may look further ahead.
@@ -76,12 +77,14 @@ class Run:
 
     Files and results stay in memory until they are saved, so stages in one process share them at no
     cost. `manifest` is set if the run is published already, or if another with the same inputs is.
-    Its stages then have nothing to do.
+    It is set too if the run would replace a repair, which `left_alone` then says. Its stages have
+    nothing to do in any of these cases.
     """
 
     def __init__(self, archive: Archive, request: RunRequest, plant: Plant) -> None:
         self.archive, self.request, self.plant = archive, request, plant
         self.manifest: Manifest | None = None
+        self.left_alone: str | None = None
         self._unsaved: dict[str, bytes] = {}
         self._saved: dict[str, bytes] = {}
         self._results: dict[str, Any] = {}
@@ -102,16 +105,19 @@ class Run:
         """The path or URI of the run's folder."""
         return self.archive.address(self.request)
 
-    def previous_plan(self) -> Plan | None:
-        """The plan that the request's previous state came from, if any."""
+    def previous_manifest(self) -> Manifest | None:
+        """The revision that the request's previous state came from, if any."""
         request = self.request
         if request.previous_state is None:
             return None
         if request.keeps:
-            return self.archive.plan(self.archive.manifest(request.period, request.keeps[-1]))
-        if link := request.continues:
-            return self.archive.plan(self.archive.manifest(link.period, link.revision))
-        return None
+            return self.archive.manifest(request.period, request.keeps[-1])
+        link = request.continues
+        return self.archive.manifest(link.period, link.revision) if link else None
+
+    def previous_plan(self) -> Plan | None:
+        """The plan of that revision."""
+        return self.archive.plan(manifest) if (manifest := self.previous_manifest()) else None
 
     def attach(self, name: str, data: bytes) -> None:
         """Add a file to the run. It is written at the next `save`."""
@@ -179,8 +185,7 @@ class Run:
 
     def _committed(self) -> Manifest | None:
         """The manifest that names this run, if it has been published."""
-        manifest = self.archive.find(self.request.period, self.request.revision)
-        return manifest if manifest and manifest.run == self.request.run else None
+        return self.archive.manifest_of_run(self.request.run_key)
 
 
 # The work of one stage, which gives that stage's result.
@@ -202,7 +207,7 @@ def open_given(archive: Archive, setup: Setup, state: State) -> Run:
 
     It counts as continuing the previous plan only if that plan leads to this very state.
     """
-    position = ArchivePosition.find(archive, setup.plant, state.as_of)
+    position = position_for(archive, setup, state.as_of)
     try:
         follows = position.expected_state() == state
     except BadInputError:
@@ -225,15 +230,30 @@ def open_following(
     previous plan starts from the historian. With `in_order` it may do so only as the archive's
     first period, and otherwise raises `NoPlanError`.
     """
-    position = ArchivePosition.find(archive, setup.plant, at)
+    position = position_for(archive, setup, at)
     carried = setup.initial_state == "carried"
     expected, warnings = None, []
     try:
-        expected = None if ignore_previous else position.expected_state()
+        expected = position.expected_state()
     except BadInputError as error:
+        cause = _new_recipe(position) or error
         if carried:
-            raise BadInputError(f"The plan before cannot be carried on. {error}") from None
-        warnings.append(f"The plan before could not be used to fill in readings. {error}")
+            raise BadInputError(f"The plan before cannot be carried on. {cause}") from None
+        if not ignore_previous:
+            warnings.append(f"The plan before could not be used to fill in readings. {cause}")
+    if not carried:
+        # A live run and a backfill differ in whether they use the previous plan. Either will do.
+        choices = (None, expected) if ignore_previous else (expected, None)
+        expected = next(
+            (
+                state
+                for state in choices
+                if position.has_inputs(
+                    _inputs(position, setup, "measured", state, bool(state), events_checksum)
+                )
+            ),
+            choices[0],
+        )
     if carried and expected is None and _has_earlier_runs(position):
         gap = f"No plan in the archive ends at {local_text(at, setup.plant.zone)}"
         if in_order:
@@ -264,35 +284,96 @@ def _open(
     """Make the run's request. `follows` says whether it takes anything from the previous plan."""
     archive, plant = position.archive, setup.plant
     horizon = Horizon.ahead(plant, position.at, setup.options.horizon_hours)
+    inputs = _inputs(position, setup, start_state, previous_state, follows, events_checksum)
+    archive.prepare_to_write()
+    request = RunRequest(
+        **dict(position.entry(inputs, start_state, follows=follows)),
+        options=setup.options,
+        previous_state=previous_state,
+        calendar=_calendar_rows(setup, position.at),
+        warnings=(*warnings, *_planning_warnings(position, plant, horizon)),
+    )
+    run = Run(archive, request, plant)
+    if position.has_inputs(inputs):
+        run.manifest = position.parts[-1]
+    elif (repairs := position.repairs_at_stake) and not setup.replace_repairs:
+        run.manifest = position.parts[-1]
+        run.left_alone = (
+            f"A plan from {local_text(position.at, plant.zone)} would replace "
+            f"{count(len(repairs), 'repair')}, so the period is left as it is, though its inputs "
+            "differ. To replace them, give --replace-repairs, or on Airflow replace_repairs."
+        )
+    else:
+        position.require_room_until(horizon.period_end)
+        warn_of_other_plant(position)
+        run.request = request.model_copy(update={"reason": _reason(position, request)})
+        run.attach(PLANT, plant_to_toml(plant).encode())
+    return run
+
+
+def _calendar_rows(setup: Setup, at: datetime) -> tuple[Window, ...]:
+    """The calendar's rows that can affect a plan from `at`."""
+    horizon = Horizon.ahead(setup.plant, at, setup.options.horizon_hours)
     reach = horizon.horizon_end + CALENDAR_BEYOND_HORIZON
-    calendar = tuple(w for w in setup.calendar if w.end_at > position.at and w.start_at < reach)
+    return tuple(each for each in setup.calendar if each.end_at > at and each.start_at < reach)
+
+
+def _inputs(
+    position: ArchivePosition,
+    setup: Setup,
+    start_state: StartState,
+    previous_state: State | None,
+    follows: bool,
+    events_checksum: str,
+) -> str:
+    """The checksum of all that a run's plan depends on."""
     followed = position.previous if follows or position.is_repair else None
     # Archives hold the checksum of this list: any change to it makes every rerun a new revision.
     # Defaults are left out, so that a setting added by a later version changes no checksum.
     inputs = [
-        plant.model_dump(exclude_defaults=True, exclude={"calendar"}),
+        _settings(setup.plant),
         previous_state and previous_state.model_dump(exclude_defaults=True),
         followed.revision if followed else None,
         _changed_options(setup.options),
-        [position.at, start_state, calendar, events_checksum],
+        [position.at, start_state, _calendar_rows(setup, position.at), events_checksum],
     ]
-    entry = position.entry(checksum(to_json(inputs)), start_state, follows=follows)
-    archive.prepare_to_write()
-    request = RunRequest(
-        **dict(entry),
-        options=setup.options,
-        previous_state=previous_state,
-        calendar=calendar,
-        warnings=(*warnings, *_planning_warnings(position, plant, horizon)),
-    )
-    run = Run(archive, request, plant)
-    if position.has_inputs(entry.inputs):
-        run.manifest = position.parts[-1]
-        return run
-    position.require_room_until(horizon.period_end)
-    warn_of_other_plant(position)
-    run.attach(PLANT, plant_to_toml(plant).encode())
-    return run
+    return checksum(to_json(inputs))
+
+
+def _settings(plant: Plant) -> dict[str, Any]:
+    return plant.model_dump(exclude_defaults=True, exclude={"calendar"})
+
+
+def _reason(position: ArchivePosition, request: RunRequest) -> str | None:
+    """Why a run adds a revision to a period that has one."""
+    if position.is_repair:
+        return "It was planned again from this time."
+    if not position.parts:
+        return None
+    read = position.archive.reader(position.parts[0])
+    try:
+        before, plant = RunRequest.from_bytes(read(REQUEST), REQUEST), read_plant(read)
+    except BadInputError:
+        return None
+    start = "the given state" if request.start_state == "given" else "the previous plan"
+    changes = {
+        "plant.toml": _settings(plant) != _settings(position.plant),
+        "the solve's settings": before.options != request.options,
+        "the calendar": before.calendar != request.calendar,
+        start: (before.continues, before.previous_state)
+        != (request.continues, request.previous_state),
+    }
+    changed = [name for name, has_changed in changes.items() if has_changed] or ["the readings"]
+    return f"It was run again after a change in {' and '.join(changed)}."
+
+
+def _new_recipe(position: ArchivePosition) -> str | None:
+    """How the recipe has changed since the previous plan, if it has."""
+    with suppress(BadInputError):
+        if position.previous:
+            former = read_plant(position.archive.reader(position.previous))
+            return recipe_change(former, position.plant)
+    return None
 
 
 def _changed_options(options: SolveOptions) -> dict[str, object]:
@@ -330,13 +411,17 @@ def _has_earlier_runs(position: ArchivePosition) -> bool:
 class SolveStart:
     """The result of the validate stage: the draft that the solve starts from, and its notes.
 
-    `files` names the files that the run has so far, whose checksums go into its manifest.
+    `files` names the files that the run has so far, whose checksums go into its manifest. A run
+    that `is_blind` had no fresh reading, and so starts from the carried state.
     """
 
     draft: Draft
     notes: Notes
     drift: Drift | None
     files: tuple[str, ...]
+    is_blind: bool = False
+    blind_shifts: int = 0
+    oldest_reading_minutes: float | None = None
 
 
 def solve_start(
@@ -350,7 +435,7 @@ def solve_start(
     """Add the calendar's windows to a start state, and make the solve's first draft."""
     request = run.request
     state, from_calendar = apply_calendar(state, request.calendar)
-    expected = request.previous_state if request.start_state != "given" else None
+    expected = request.previous_state if request.start_state == "measured" else None
     return SolveStart(
         draft=stages.start(run.plant, state, request.options),
         notes=Notes(

@@ -1,4 +1,4 @@
-"""The page on a range of the archive: casts, use of each unit, drift and revisions."""
+"""The page on a range of the archive: planned against actual, use of units, drift, revisions."""
 
 from collections.abc import Callable
 from datetime import datetime
@@ -28,6 +28,7 @@ from smeltsched.report.canvas import (
     stack,
 )
 from smeltsched.report.html import Drawing, fill_template
+from smeltsched.report.planned_against_actual import planned_against_actual
 from smeltsched.tabular.cells import CellError, quoted
 from smeltsched.tabular.local_times import LocalTimes
 
@@ -37,7 +38,7 @@ MAX_BARS = 125
 LONGER_INTERVALS = {"day": "D", "week": "W", "month": "M", "year": "Y"}
 
 
-def render(periods: pd.DataFrame, tasks: pd.DataFrame) -> str:
+def render(periods: pd.DataFrame, tasks: pd.DataFrame, actuals: pd.DataFrame | None = None) -> str:
     """Make the overview: one HTML page on many shifts, which needs no network.
 
     Parameters
@@ -46,6 +47,8 @@ def render(periods: pd.DataFrame, tasks: pd.DataFrame) -> str:
         The shifts to show: rows of the archive's `periods` table, such as `between` selects.
     tasks
         The archive's `tasks` table. Work outside those shifts is ignored.
+    actuals
+        The archive's `actuals` table. With it, the page also sets the plans against what happened.
 
     Returns
     -------
@@ -60,7 +63,7 @@ def render(periods: pd.DataFrame, tasks: pd.DataFrame) -> str:
     Examples
     --------
     >>> archive = smeltsched.open_archive("archive")
-    >>> html = overview.render(archive.periods, archive.tasks)
+    >>> html = overview.render(archive.periods, archive.tasks, archive.actuals)
     """
     shifts = _shifts(periods)
     busy = busy_hours(shifts, tasks)
@@ -70,6 +73,8 @@ def render(periods: pd.DataFrame, tasks: pd.DataFrame) -> str:
         plant=shifts["plant"].iloc[-1],
         clock=_clock(shifts),
         shifts=shifts,
+        casts=_planned_casts(shifts, tasks),
+        actual=None if actuals is None else planned_against_actual(shifts, actuals),
         bar_interval=_group_into_bars(shifts, _clock(shifts).zone.key)[0],
         drawing=Drawing.of(_chart(shifts, busy)),
         busy=busy.sum().to_dict(),
@@ -139,7 +144,17 @@ def _shifts(periods: pd.DataFrame) -> pd.DataFrame:
         drift=shifts["drift_level_ladles"].astype(float),
         rules=shifts["rules_breached"].astype("str").fillna(""),
         stale=shifts.get("stale", False),
+        planned_casts=shifts.get("planned_casts", shifts["committed_casts"]),
+        actual_casts=pd.Series(shifts.get("actual_casts"), shifts.index, dtype=float),
     )
+
+
+def _planned_casts(shifts: pd.DataFrame, tasks: pd.DataFrame) -> int:
+    """The casts that the shifts committed. One that ran late and was planned again counts once."""
+    if "cycle_id" not in tasks:
+        return int(shifts["committed_casts"].sum())
+    casts = tasks[(tasks["task"] == CAST) & tasks["period_start"].isin(shifts["period_start"])]
+    return len(casts.drop_duplicates(["converter", "cycle_id"]))
 
 
 def _clock(shifts: pd.DataFrame) -> Clock:
@@ -213,9 +228,18 @@ def _chart(shifts: pd.DataFrame, busy: pd.DataFrame) -> Chart:
         return Panel(title, 36 if top == 100 else 70, draw)
 
     use = busy.groupby(bar_of).sum().div(bars["hours"].sum(), axis="index") * 100
-    casts, revisions = bars["committed_casts"].mean(), bars["revision"].sum() - bars.size()
+    planned, made = bars["planned_casts"].mean(), bars["actual_casts"].mean()
+    revisions = bars["revision"].sum() - bars.size()
+    # One scale for both, so that their bars can be compared.
+    most = max([1, *planned, *made.dropna()])
+
+    def casts(how: str, values: pd.Series) -> Panel:
+        title = f"Casts\n{how}\na shift"
+        return panel(title, values, GREEN, lambda n: f"{count(n, 'cast')} {how} a shift", most)
+
     panels = [
-        panel("Casts\na shift", casts, GREEN, lambda n: f"{count(n, 'cast')} a shift"),
+        casts("planned", planned),
+        *([casts("made", made)] if made.notna().any() else []),
         *(
             panel(
                 f"{shortened(unit, TITLE_NAME_LETTERS)}\nbusy, %",

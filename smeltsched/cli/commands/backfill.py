@@ -31,6 +31,7 @@ def command(
     method: options.MethodName = "auto",
     solver: options.SolverName = "highs",
     calendar: options.CalendarFile = None,
+    replace_repairs: options.ReplaceRepairs = False,
 ) -> None:
     """Plan every period in a range of history. Run it again to resume."""
     from smeltsched.cli.summaries import follow_periods
@@ -44,7 +45,9 @@ def command(
         span = faults.attempt(parse_range, start, end, plant)
         faults.attempt(require_within, "--jobs", jobs, 1, options.MAX_JOBS)
     start_at, end_at = cast(tuple[datetime, datetime], span.value)  # Both flags are required.
-    job = Job(str(plant_file), historian, archive, initial_state, solve.value, calendar)
+    job = Job(
+        str(plant_file), historian, archive, initial_state, solve.value, calendar, replace_repairs
+    )
     periods = sum(map(len, chains(job.setup(), start_at, end_at)))
     outcomes = follow_periods(run_span(job, start_at, end_at, jobs=jobs), periods, plant.value.zone)
     raise_failures(outcomes, not_tried=periods - len(outcomes))

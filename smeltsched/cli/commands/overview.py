@@ -16,7 +16,7 @@ def command(
     start: Annotated[str | None, Option("--from", metavar="TIME", help=options.FROM_HELP)] = None,
     end: Annotated[str | None, Option("--to", metavar="TIME", help=options.TO_HELP)] = None,
 ) -> None:
-    """Write a page on a range of the archive: casts, use of each unit, drift and revisions."""
+    """Write a page on a range of the archive: planned against actual, use of units and drift."""
     from smeltsched.aisle.wording import count
     from smeltsched.archive.reader import open_archive
     from smeltsched.report.overview import between, render
@@ -29,5 +29,5 @@ def command(
             faults.attempt(between, reader.value.periods, start, None)
             faults.attempt(between, reader.value.periods, None, end)
     periods = between(reader.value.periods, start, end)
-    write_file(out, render(periods, reader.value.tasks).encode())
+    write_file(out, render(periods, reader.value.tasks, reader.value.actuals).encode())
     say(f"Overview of {count(len(periods), 'period')}: {out}")

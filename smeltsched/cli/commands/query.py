@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from smeltsched.cli import options
 from smeltsched.cli.output import print_table
 from smeltsched.errors import BadInputError
 
@@ -24,17 +23,24 @@ CHUNK_ROWS = 10_000
 
 
 def command(
-    archive: options.ArchiveUri,
+    archive: Annotated[
+        list[str],
+        Option(
+            metavar="URI",
+            help="A folder, or s3://bucket/prefix. Give it again to query several together.",
+        ),
+    ],
     sql: Annotated[str, Argument(metavar="SQL", help="DuckDB's SQL. Times are in UTC.")],
     form: Annotated[
         Literal["table", "csv", "json"], Option("--format", help="How to print the result.")
     ] = "table",
 ) -> None:
-    """Run SQL on an archive's plans in force, through the views tasks, feed and periods."""
+    """Run SQL on an archive's tables, such as periods, tasks and actuals."""
     from smeltsched.archive.reader import open_archive
 
     printers = {"table": _print_as_table, "csv": _print_as_csv, "json": _print_as_json}
-    printers[form](open_archive(archive).query_arrow(sql))
+    reader = open_archive(archive if len(archive) > 1 else archive[0])
+    printers[form](reader.query_arrow(sql))
 
 
 def _print_as_table(result: "pa.Table") -> None:
@@ -55,6 +61,7 @@ def _print_as_csv(result: "pa.Table") -> None:
     from smeltsched.tabular.files import write_csv
 
     text_columns = {c.name for table in PUBLISHED for c in table.columns if c.kind == "text"}
+    text_columns.add("archive")
 
     def cell(column: str, value: Any) -> str:
         # A unit's name must never turn into a date, but a day that the query spelled out should.

@@ -1,5 +1,6 @@
 """`smeltsched roll`: a rolling horizon, with no historian."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -19,6 +20,7 @@ def command(
     method: options.MethodName = "auto",
     solver: options.SolverName = "highs",
     calendar: options.CalendarFile = None,
+    replace_repairs: options.ReplaceRepairs = False,
 ) -> None:
     """Plan periods one after another, as if the plant followed each plan."""
     from smeltsched.archive.archive import Archive
@@ -34,5 +36,6 @@ def command(
         setup = attempt_setup(faults, plant, solve, calendar)
         faults.attempt(require_within, "--periods", periods, 1, MAX_PERIODS)
         opened = faults.attempt(Archive.open, archive)
-    outcomes = roll(opened.value, setup.value, state.value, periods)
+    chosen = replace(setup.value, replace_repairs=replace_repairs)
+    outcomes = roll(opened.value, chosen, state.value, periods)
     follow_periods(outcomes, periods, plant.value.zone)

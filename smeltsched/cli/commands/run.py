@@ -21,6 +21,7 @@ def command(
     method: options.MethodName = "auto",
     solver: options.SolverName = "highs",
     calendar: options.CalendarFile = None,
+    replace_repairs: options.ReplaceRepairs = False,
 ) -> None:
     """Run one period of the pipeline, from the historian to the archive, without Airflow."""
     from smeltsched.aisle.wording import local_text
@@ -32,7 +33,9 @@ def command(
         solve = faults.attempt(solve_options, time_limit, method, solver, horizon_hours)
         plant = attempt_pipeline_inputs(faults, plant_file, historian, archive, solve, calendar)
         start = attempt_time(faults, "--at", at, plant)
-    job = Job(str(plant_file), historian, archive, initial_state, solve.value, calendar)
+    job = Job(
+        str(plant_file), historian, archive, initial_state, solve.value, calendar, replace_repairs
+    )
     outcome, zone = period.run(job, start.value), plant.value.zone
     warn(*outcome.warnings)
     print_periods([outcome], zone)
@@ -40,5 +43,5 @@ def command(
         when = f" at {local_text(breach.at, zone)}" if breach.at else ""
         say(f"Breach of {breach.rule}: {breach.unit}{when}: {breach.message}")
     if outcome.result == "unchanged":
-        say("A plan from the same inputs was published already.")
+        say("The plan in force stays as it was.")
     say(f"Report: {outcome.report}")

@@ -14,6 +14,7 @@ from smeltsched.errors import faults_together
 RESULT_WORDS = {
     "no plan": "No plan in the archive covers this time. Nothing was written.",
     "on plan": "The plant is within tolerance of the plan. Nothing was written.",
+    "blind": "The watch is blind, and cannot tell whether the plant is on plan.",
     "overtaken": "The period has a revision from this time or later already.",
 }
 
@@ -32,6 +33,9 @@ def command(
     method: options.MethodName = "auto",
     solver: options.SolverName = "highs",
     calendar: options.CalendarFile = None,
+    heartbeat: Annotated[
+        bool, Option("--heartbeat", help="Note this look in the archive, for `status`.")
+    ] = False,
 ) -> None:
     """Compare the historian with the plan in force, and publish a repair if they differ."""
     from smeltsched.archive.archive import Archive
@@ -46,8 +50,11 @@ def command(
         tolerances = faults.attempt(Tolerances, tolerance_minutes, tolerance_ladles)
         faults.attempt(lambda: Archive.open(archive).require_existing())
     job = Job(str(plant_file), historian, archive, options=solve.value, calendar=calendar)
-    check = watch(job, datetime.now(UTC) if when is None else when.value, tolerances.value)
+    now = datetime.now(UTC) if when is None else when.value
+    check = watch(job, now, tolerances.value, heartbeat=heartbeat)
     warn(*check.warnings)
+    if check.why_blind:
+        say(check.why_blind)
     for reason in check.reasons:
         say(reason)
     if check.result == "repaired" and check.outcome:
