@@ -27,7 +27,8 @@ import airflow  # It puts the plugins on the path.
 from smeltsched_aisles import configured_aisles
 
 prune = ["smeltsched", "prune", "--keep-days", sys.argv[1], "--archive"]
-sys.exit(max([subprocess.run([*prune, aisle.archive]).returncode for aisle in configured_aisles()]))
+codes = [subprocess.run([*prune, aisle.archive]).returncode for aisle in configured_aisles()]
+sys.exit(max(codes))
 PYTHON
 
 exit $failed

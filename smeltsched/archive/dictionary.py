@@ -1,6 +1,6 @@
 """The published tables' data dictionary, generated from the column definitions.
 
-`python -m smeltsched.archive.dictionary` prints it, for docs/archive.md.
+`python -m smeltsched.archive.dictionary` prints it, as the end of docs/archive.md.
 """
 
 from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, STALE_POSITION, Column
@@ -9,7 +9,7 @@ from smeltsched.archive.columns import PERIODS, PUBLISHED, STALE, STALE_POSITION
 def data_dictionary() -> str:
     """Every published column, in Markdown."""
     lines = []
-    for table in PUBLISHED:
+    for table in (PERIODS, *(each for each in PUBLISHED if each is not PERIODS)):
         lines += [f"### {table.name}", "", table.meaning, ""]
         lines += ["| Column | Type | Meaning |", "|---|---|---|"]
         columns = list(table.columns)
@@ -28,4 +28,4 @@ def _dictionary_row(column: Column) -> str:
 
 
 if __name__ == "__main__":
-    print(data_dictionary())
+    print(data_dictionary(), end="")

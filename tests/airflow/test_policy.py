@@ -8,7 +8,7 @@ import pytest
 from airflow.sdk import RetryAction
 from airflow.serialization.serialized_objects import DagSerialization
 
-from smeltsched.errors import BadInputError, NoPlanError, OutOfReachError
+from smeltsched.errors import AccessRefusedError, BadInputError, NoPlanError, OutOfReachError
 from smeltsched.resources import bundled
 
 DAG_FILES = sorted(bundled("dags").glob("*.py"))
@@ -40,10 +40,10 @@ def test_its_parameters_are_typed_and_described(dag):
 
 
 def test_it_retries_temporary_faults_only(dag):
-    errors = OutOfReachError(), BadInputError(), NoPlanError(), KeyError()
+    errors = OutOfReachError(), BadInputError(), AccessRefusedError(), NoPlanError(), KeyError()
     for task in dag.tasks:
         actions = [task.retry_policy.evaluate(error, 1, 5).action for error in errors]
-        assert actions == [RetryAction.RETRY, *[RetryAction.FAIL] * 3]
+        assert actions == [RetryAction.RETRY, *[RetryAction.FAIL] * 4]
         assert task.retries > 0
 
 

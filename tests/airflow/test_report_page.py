@@ -1,3 +1,4 @@
+from datetime import timedelta
 from pathlib import Path
 from urllib.parse import quote
 
@@ -17,12 +18,12 @@ def logged_in(role):
     return {"Authorization": f"Bearer {token}"}
 
 
-def test_a_runs_tab_shows_its_own_report_to_those_who_may_read_the_run(site):
+def test_a_runs_tab_shows_the_plan_in_force_to_those_who_may_read_the_run(site):
     dag = site.dag("plan")
     run = dag.test(logical_date=example.FIRST_SHIFT)
-    report = Path(outcome_of(str(site.folder / "north"), example.FIRST_SHIFT).report)
-    dag.test(run_conf={"at": example.FIRST_SHIFT.isoformat(), "horizon_hours": 13})
+    site.dag("watch").test(logical_date=example.FIRST_SHIFT + timedelta(hours=2))
     assert list(site.periods().values()) == [2]
+    report = Path(outcome_of(str(site.folder / "north"), example.FIRST_SHIFT).report)
 
     client, viewer = TestClient(create_app("core")), logged_in("viewer")
     (plugin,) = client.get("/api/v2/plugins", headers=logged_in("admin")).json()["plugins"]

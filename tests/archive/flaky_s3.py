@@ -14,8 +14,8 @@ SILENT_SECONDS = 1.5
 def flaky(endpoint, fault_for):
     """Yields its address. `fault_for(method, path)` gives None or one of these.
 
-    "busy" answers 503 and does nothing. "race" answers 409. "silent" does the work and never
-    answers. "cut" sends half of the answer.
+    "busy" answers 503 and does nothing. "race" answers 409, and "denied" 403. "silent" does the
+    work and never answers. "cut" sends half of the answer.
     """
 
     class Handler(BaseHTTPRequestHandler):
@@ -26,6 +26,8 @@ def flaky(endpoint, fault_for):
             fault = fault_for(self.command, self.path)
             if fault == "busy":
                 return self.answer(503, b"<Error><Code>SlowDown</Code></Error>")
+            if fault == "denied":
+                return self.answer(403, b"<Error><Code>AccessDenied</Code></Error>")
             if fault == "race":
                 return self.answer(409, b"<Error><Code>ConditionalRequestConflict</Code></Error>")
             with closing(HTTPConnection(urlsplit(endpoint).netloc)) as server:

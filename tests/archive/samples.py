@@ -3,11 +3,13 @@
 import shutil
 from datetime import UTC, datetime, timedelta
 from functools import cache
+from itertools import count
 from pathlib import Path
 
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.columns import PUBLISHED
 from smeltsched.archive.reader import open_archive
+from smeltsched.archive.store import open_store
 from smeltsched.inputs.settings_files import load_plant_and_state
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.pipeline.job import Setup
@@ -63,3 +65,23 @@ def contents(uri):
 
 def frozen_copy(folder):
     return shutil.copytree(FROZEN, folder / "archive")
+
+
+class Killed(BaseException):
+    pass
+
+
+class Watched:
+    """A store that notes what is listed, and dies just before its n-th write."""
+
+    def __init__(self, uri, dies_at=None):
+        self.store, self.dies_at, self.writes, self.listed = open_store(uri), dies_at, count(), []
+
+    def __getattr__(self, name):
+        if name in {"put", "put_new"} and next(self.writes) == self.dies_at:
+            raise Killed
+        return getattr(self.store, name)
+
+    def keys(self, prefix):
+        self.listed.append(prefix)
+        return self.store.keys(prefix)

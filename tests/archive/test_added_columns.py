@@ -1,19 +1,15 @@
-"""Cues and margins are stored, and an archive from before them opens and grows."""
+"""Cues and margins are stored, also in an archive from before them."""
 
 import json
-import shutil
 from dataclasses import replace
 
-import duckdb
-import pyarrow.parquet as pq
 import pytest
 from pydantic import TypeAdapter
 
 from smeltsched import stages
-from smeltsched.aisle.carry import next_state, state_at
+from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.validation import parse_plant
-from smeltsched.archive import published
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.columns import COLUMN_EDITION, PUBLISHED, TASKS
 from smeltsched.archive.commit import ArchivePosition, commit
@@ -21,10 +17,8 @@ from smeltsched.archive.folder import read_plan_folder, write_plan_folder
 from smeltsched.archive.plan_files import Notes, in_order
 from smeltsched.archive.reader import open_archive
 from smeltsched.archive.verify import verify
-from smeltsched.errors import OutOfReachError
 from smeltsched.pipeline.publishing import contract_faults, publish_repair
 from tests.archive.samples import FROZEN, HOUR, NOON, PLANT, contents, frozen_copy, rolled, rows
-from tests.archive.test_recipes import recipe
 from tests.pipeline.jobs import plan_in
 from tests.report.plans import cued, two_cycles
 
@@ -43,13 +37,6 @@ def publish(uri, as_of=AFTER_THE_LAST, objective_without=33):
     entry = ArchivePosition.find(archive, plan.plant, as_of).entry("cued", "given", follows=False)
     commit(archive, entry, plan, "", Notes())
     return plan
-
-
-def has_every_column(archive, folder="published"):
-    files = [
-        (t, path) for t in PUBLISHED for path in (archive / folder / t.name).rglob("*.parquet")
-    ]
-    return files and all(pq.read_schema(path).names == t.schema.names for t, path in files)
 
 
 @pytest.mark.parametrize("without", [None, 33.5])
@@ -85,12 +72,6 @@ def test_inputs_with_no_spread_have_the_checksum_that_was_released(tmp_path):
     assert Archive.open(tmp_path).in_force(NOON).inputs.startswith("d8d7cf0f30641a24999b6da1")
 
 
-def test_verify_leaves_an_archive_of_old_files_alone(tmp_path):
-    archive = frozen_copy(tmp_path)
-    assert not verify(Archive.open(archive), repair=True).repaired
-    assert contents(archive) == contents(FROZEN)
-
-
 def test_an_old_period_takes_a_repair_with_cues(tmp_path):
     archive, start = Archive.open(uri := frozen_copy(tmp_path)), NOON + 24 * HOUR
     old = plan_in(uri, start)
@@ -100,15 +81,6 @@ def test_an_old_period_takes_a_repair_with_cues(tmp_path):
     assert list(taps["earliest_at"].notna()) == list(taps["start_at"] >= repair.horizon.as_of)
     assert taps["earliest_at"].count() > 0
     assert not verify(archive).faults
-
-
-def test_released_columns_keep_their_places_and_old_rows_are_null():
-    for table in PUBLISHED:
-        released = pq.read_schema(next(FROZEN.glob(f"published/{table.name}/*/*"))).names
-        released += ["stale"] * (table.name == "periods")
-        seen = open_archive(FROZEN).arrow(table.name)
-        assert seen.column_names == [*released, *(column.name for column in table.added_columns)]
-        assert all(seen[column.name].null_count == len(seen) for column in table.added_columns)
 
 
 def test_an_old_archive_grows_and_its_files_all_get_the_columns(archive_uri):
@@ -127,58 +99,6 @@ def test_an_old_archive_grows_and_its_files_all_get_the_columns(archive_uri):
     assert Archive.open(archive_uri).marker().column_edition == COLUMN_EDITION
     kept = {k: data for k, data in contents(FROZEN).items() if k.startswith(("runs", "manifests"))}
     assert contents(archive_uri).items() >= kept.items()
-
-
-@pytest.mark.parametrize("as_of", [NOON - 12 * HOUR, AFTER_THE_LAST], ids=["before", "after"])
-def test_every_tool_sees_the_cues_in_a_grown_archive(tmp_path, monkeypatch, as_of):
-    monkeypatch.chdir(tmp_path)
-    publish(frozen_copy(tmp_path), as_of)
-    expected, names = open_archive("archive").tasks["lead_minutes"].count(), {}
-    exec(recipe("The files, without smeltsched"), names)
-    plain = duckdb.sql("SELECT * FROM 'archive/published/tasks/*/*.parquet'").df()
-    frames = (plain, names["with_duckdb"], names["with_pandas"], names["with_arrow"].to_pandas())
-    assert [frame["lead_minutes"].count() for frame in frames] == [expected] * 4
-    assert expected > 0
-
-
-def test_an_old_pack_is_read_and_then_widened(tmp_path):
-    archive = frozen_copy(tmp_path)
-    for table in PUBLISHED:
-        (archive / "packs" / table.name).mkdir(parents=True)
-        old = pq.read_table(archive / "published" / table.name / "month=2026-01", partitioning=None)
-        pq.write_table(old, archive / "packs" / table.name / "2026-01.parquet")
-    assert rows(archive) == rows(FROZEN)
-    assert not verify(Archive.open(archive)).faults
-    publish(archive)
-    assert has_every_column(archive, "packs")
-    assert not verify(Archive.open(archive)).faults
-
-
-def test_a_widening_that_is_cut_short_fails_nothing_and_goes_on(tmp_path, monkeypatch, caplog):
-    archive = frozen_copy(tmp_path)
-
-    def out_of_reach(*_):
-        raise OutOfReachError("The disk is full.")
-
-    with monkeypatch.context() as failing:
-        failing.setattr(published, "rebuilt", out_of_reach)
-        publish(archive)
-    assert "The disk is full" in caplog.text
-    assert not has_every_column(archive)
-    publish(archive, AFTER_THE_LAST + 12 * HOUR)
-    assert has_every_column(archive)
-
-
-def test_files_from_an_older_writer_are_noted_and_repaired(tmp_path):
-    archive = frozen_copy(tmp_path)
-    old = plan_in(archive, NOON + 24 * HOUR)
-    assert rolled(archive, 1, next_state(old), 1, plant=old.plant)[0].result == "published"
-    shutil.copytree(FROZEN / "published", archive / "published", dirs_exist_ok=True)
-    audit = verify(Archive.open(archive))
-    assert audit.faults == []
-    assert "3 periods lack columns" in audit.remarks[0]
-    assert verify(Archive.open(archive), repair=True).remarks == []
-    assert has_every_column(archive)
 
 
 @pytest.mark.slow

@@ -1,7 +1,6 @@
 """Retries, revisions, races and crashes."""
 
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count
 from threading import Barrier
 
 import duckdb
@@ -9,6 +8,7 @@ import pytest
 
 from smeltsched.archive import published
 from smeltsched.archive.archive import Archive
+from smeltsched.archive.columns import PUBLISHED
 from smeltsched.archive.commit import ArchivePosition, ConflictError, commit
 from smeltsched.archive.plan_files import Notes
 from smeltsched.archive.store import open_store
@@ -18,6 +18,8 @@ from tests.archive.samples import (
     HOUR,
     NOON,
     PLANT,
+    Killed,
+    Watched,
     contents,
     rolled,
     rows,
@@ -26,26 +28,6 @@ from tests.archive.samples import (
 )
 
 pytestmark = pytest.mark.usefixtures("blank_report")
-
-
-class Killed(BaseException):
-    pass
-
-
-class Watched:
-    """A store that notes what is listed, and dies just before its n-th write."""
-
-    def __init__(self, uri, dies_at=None):
-        self.store, self.dies_at, self.writes, self.listed = open_store(uri), dies_at, count(), []
-
-    def __getattr__(self, name):
-        if name in {"put", "put_new"} and next(self.writes) == self.dies_at:
-            raise Killed
-        return getattr(self.store, name)
-
-    def keys(self, prefix):
-        self.listed.append(prefix)
-        return self.store.keys(prefix)
 
 
 def test_a_retry_adds_nothing(archive_uri):
@@ -82,7 +64,8 @@ def test_going_back_to_the_old_inputs_is_a_revision_too(tmp_path):
 def test_a_wildcard_gives_the_plan_in_force(tmp_path):
     rolled(tmp_path, 2)
     rolled(tmp_path, 2, with_level(9))
-    for name, seen in rows(tmp_path).items():
+    for name in ("tasks", "feed", "periods"):
+        seen = rows(tmp_path)[name]
         sql = f"SELECT revision, month FROM '{tmp_path}/published/{name}/*/*.parquet'"
         assert duckdb.sql(sql).fetchall() == [(2, "2026-01")] * len(seen)
 
@@ -109,17 +92,17 @@ def test_of_eight_racing_writers_one_wins_and_the_rest_are_told(archive_uri, inp
 def test_a_slow_writer_does_not_leave_an_old_revision_in_published(tmp_path):
     rolled(tmp_path)
     archive = Archive.open(tmp_path)
-    old = archive.in_force(NOON)
+    ((period, old),) = archive.numbers().items()
     rolled(tmp_path, 1, with_level(9))
-    published.write(archive, old)
-    assert not published.outdated_keys(archive, archive.in_force(NOON))
+    published.write(archive, period, old)
+    assert not published.outdated_keys(archive, period, archive.numbers_of(period))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("archive_uri", "revised", "last_writes"),
     # A run's own files are written alike on each store, so on S3 only the last is cut off.
-    [("folder", False, 99), ("folder", True, 99), ("s3", True, 5)],
+    [("folder", False, 99), ("folder", True, 99), ("s3", True, 10)],
     indirect=["archive_uri"],
 )
 def test_a_kill_at_any_write_shows_the_period_whole_or_not_at_all(
@@ -145,8 +128,8 @@ def test_a_kill_at_any_write_shows_the_period_whole_or_not_at_all(
         rolled(uri)
         assert rows(uri) == after
         assert not verify(Archive.open(uri)).faults
-    # The manifest is the moment of change, and three tables are written after it.
-    assert seen == [0] * (len(seen) - 3) + [1] * 3
+    # The manifest is the moment of change, and the tables are written after it.
+    assert seen == [0] * (len(seen) - len(PUBLISHED)) + [1] * len(PUBLISHED)
 
 
 def test_finding_the_previous_shift_lists_that_shift_alone(tmp_path):

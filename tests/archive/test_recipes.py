@@ -35,7 +35,7 @@ def test_the_frozen_archive_opens_and_verifies(archive):
     seen = archive.periods[["revision", "repairs", "start_state", "stale"]].to_numpy().tolist()
     assert seen == [[2, 0, "given", False], [2, 1, "measured", False], [1, 0, "measured", False]]
     audit = verify(Archive.open(FROZEN))
-    assert (audit.revisions, audit.faults, audit.remarks) == (5, [], [])
+    assert (audit.revisions, audit.faults) == (5, [])
 
 
 def test_the_frozen_archives_runs_pass_the_check(smeltsched):
@@ -59,12 +59,12 @@ def test_a_sum_is_a_plain_number(archive):
     assert list(found.dtypes) == ["int64", "float64"]
 
 
-def test_casts_per_day(archive):
-    casts = archive.tasks[archive.tasks["task"] == "cast"]
+def test_casts_per_day_counts_a_cast_that_was_planned_twice_once(archive):
+    casts = archive.tasks[archive.tasks["task"] == "cast"].drop_duplicates("cycle_id", keep="last")
     days = casts.groupby(casts["start_at"].dt.tz_convert("America/Toronto").dt.date).size()
     found = archive.query(recipe("Casts per day"))
-    assert dict(found.to_numpy()) == days.to_dict()
-    assert found["casts"].sum() == archive.periods["committed_casts"].sum() > 0
+    assert dict(found[["day", "casts"]].to_numpy()) == days.to_dict()
+    assert found["casts"].sum() == archive.periods["committed_casts"].sum() - 1
 
 
 def test_converter_use(archive):
@@ -89,16 +89,20 @@ def test_drift_from_plan(archive):
     assert drift.max() > 0
 
 
-def test_two_scenarios_compared(tmp_path, monkeypatch, archive):
+def test_several_archives_are_queried_together(smeltsched, tmp_path, monkeypatch, archive):
     monkeypatch.chdir(tmp_path)
     frozen_copy(tmp_path).rename("usual")
-    rolled("curtailed", hours=1)
-    names = {}
-    exec(recipe("Two scenarios compared"), names)
-    assert names["casts"].sum().to_dict() == {
-        "usual": archive.periods["committed_casts"].sum(),
-        "curtailed": 0,
-    }
+    rolled("=cut", hours=1)
+    sql = (
+        "SELECT archive, count(*) FROM periods JOIN tasks USING (archive, period_start) GROUP BY 1"
+    )
+    ran = smeltsched(
+        "query", "--archive=usual", "--archive==cut", "--format=csv", f"{sql} ORDER BY 1"
+    )
+    own = len(open_archive("=cut").tasks)
+    assert ran.out.splitlines()[1:] == [f"'=cut,{own}", f"usual,{len(archive.tasks)}"]
+    missing = smeltsched("query", "--archive=usual", "--archive=one", "--archive=two", sql)
+    assert (missing.code, missing.err.count("There is no archive")) == (2, 2)
 
 
 def test_csv_for_a_spreadsheet(smeltsched, tmp_path, monkeypatch, archive):

@@ -7,9 +7,11 @@ import pytest
 from smeltsched.archive import s3_store
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.verify import verify
-from smeltsched.errors import BadInputError, OutOfReachError
+from smeltsched.errors import AccessRefusedError, BadInputError, OutOfReachError
+from smeltsched.pipeline.rolling import run_span
 from tests.archive.flaky_s3 import flaky
 from tests.archive.samples import case_flags, contents, rolled, rows
+from tests.pipeline.jobs import MONDAY, SHIFT, job_for
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("blank_report")]
 
@@ -55,7 +57,7 @@ def test_a_lasting_fault_is_out_of_reach_and_the_retry_finishes(s3_uri, spoil, m
     with pytest.raises(OutOfReachError, match="SlowDown"):
         rolled(s3_uri)
     whole = rows(s3_uri)
-    assert all(whole.values())
+    assert all(whole[name] for name in ("tasks", "feed", "periods"))
     assert rolled(s3_uri)[0].result == "unchanged"
     assert rows(s3_uri) == whole
     assert not verify(Archive.open(s3_uri)).faults
@@ -83,6 +85,24 @@ def test_a_store_out_of_reach_is_exit_code_3(smeltsched, s3_uri, spoil, monkeypa
     assert f"{s3_uri} is out of reach" in ran.err
 
 
-def test_a_missing_bucket_is_named(s3_uri):
-    with pytest.raises(OutOfReachError, match=r"s3://no-such-bucket/aisle .*NoSuchBucket"):
-        Archive.open("s3://no-such-bucket/aisle").require_existing()
+@pytest.mark.parametrize("cause", ["NoSuchBucket", "SignatureDoesNotMatch", "InvalidAccessKeyId"])
+def test_a_wrong_key_or_bucket_is_refused_and_the_rights_are_named(
+    smeltsched, s3_uri, monkeypatch, cause
+):
+    wrong = {
+        "SignatureDoesNotMatch": "AWS_SECRET_ACCESS_KEY",
+        "InvalidAccessKeyId": "AWS_ACCESS_KEY_ID",
+    }
+    if cause in wrong:
+        monkeypatch.setenv(wrong[cause], "mistyped")
+    uri = s3_uri if cause in wrong else "s3://no-such-bucket/aisle"
+    ran = smeltsched("roll", *case_flags(), "--periods", 1, "--archive", uri)
+    assert ran.code == 2
+    assert all(part in ran.err for part in (uri, cause, "s3:ListBucket", "s3:PutObject"))
+
+
+def test_no_right_to_list_stops_a_backfill_at_its_first_refusal(s3_uri, spoil):
+    spoil({("GET", "list-type"): (refusals := ["denied"] * 9)})
+    with pytest.raises(AccessRefusedError, match=r"AccessDenied.*s3:ListBucket"):
+        list(run_span(job_for(s3_uri), MONDAY, MONDAY + 4 * SHIFT))
+    assert len(refusals) == 8

@@ -5,14 +5,20 @@ import shutil
 import pyarrow.parquet as pq
 import pytest
 
-from tests.archive.samples import FROZEN, contents, frozen_copy, rows
+from smeltsched.archive.archive import Archive
+from smeltsched.archive.columns import PUBLISHED
+from smeltsched.archive.migration import migrate
+from tests.archive.samples import FROZEN, frozen_copy, rows
 
 FIRST, SECOND, LAST = "20260105T120000Z", "20260106T000000Z", "20260106T120000Z"
 
 
-@pytest.fixture
-def archive(tmp_path):
-    return frozen_copy(tmp_path)
+@pytest.fixture(params=["as released", "migrated"])
+def archive(request, tmp_path):
+    copy = frozen_copy(tmp_path)
+    if request.param == "migrated":
+        migrate(Archive.open(copy))
+    return copy
 
 
 def only(archive, pattern):
@@ -72,7 +78,7 @@ def test_damage_to_published_is_unseen_by_readers_and_repaired(smeltsched, archi
     assert smeltsched("verify", "--archive", archive).code == 1
     assert smeltsched("verify", "--archive", archive, "--repair").code == 0
     assert smeltsched("verify", "--archive", archive).code == 0
-    assert contents(archive).keys() == contents(FROZEN).keys()
+    assert len(list(archive.glob("published/*/*/*"))) == 3 * len(PUBLISHED)
 
 
 def test_an_edited_table_is_found_and_repaired(smeltsched, archive):

@@ -28,7 +28,7 @@ MEMBERS = {
     Breach: ("may_give_way",),
     Verdict: ("passed",),
     Repair: ("action",),
-    ArchiveReader: ("tasks", "feed", "periods", "query", "connect", "arrow"),
+    ArchiveReader: (*(each.name for each in columns.PUBLISHED), "query", "connect", "arrow"),
 }
 
 

@@ -86,7 +86,8 @@ def _need(required, default):
 def breaks(before, now):
     """What a script written against `before` could trip on. Only an optional addition is safe."""
     for path, promise in before.items():
-        if now.get(path) != promise:
+        is_wider = (promise, now.get(path)) == ("a value", "values")
+        if now.get(path) != promise and not is_wider:
             yield f"{path} was {promise}, and is now {now.get(path, 'gone')}"
     parents = {path.rpartition("/")[0] for path in before}
     for path, promise in now.items():

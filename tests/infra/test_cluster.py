@@ -1,24 +1,28 @@
 """The production stack on loopback. Every wait is on a condition, with a bound far above need."""
 
+import os
+import re
 import shutil
 import subprocess
 import time
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from signal import SIGKILL
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import httpx
 import pytest
 import tomli_w
 from playwright.sync_api import sync_playwright
 
-from infra.cluster import WORKERS, cluster
+from infra.cluster import INFRA, WORKERS, cluster
 from infra.processes import installed, tail
-from infra.servers import BUCKET
+from infra.servers import BUCKET, stack_with
 from smeltsched import example, load_plant
 from smeltsched.archive.archive import Archive
 from smeltsched.inputs.settings_files import plant_to_toml
 from smeltsched.simulation import observe, operate, write_history
+from tests.docs.pages import page
 
 pytestmark = pytest.mark.cluster
 
@@ -129,19 +133,19 @@ def test_the_runs_tab_opens_its_report_inside_the_ui(up, live_run, tmp_path):
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-        page = browser.new_page(locale="en-US")
-        page.set_default_timeout(300_000)
-        page.goto(f"{up.url}/auth/login/")
-        page.fill("#username", "admin")
-        page.fill("#password", up.admin_password)
-        page.press("#password", "Enter")
-        page.wait_for_url(lambda url: "/auth/" not in url)
-        page.goto(f"{up.url}/dags/{live_run['dag_id']}/runs/{quote(live_run['dag_run_id'])}")
-        page.get_by_role("link", name="Shift plan").click()
-        report = page.frame_locator("iframe")
+        tab = browser.new_page(locale="en-US")
+        tab.set_default_timeout(300_000)
+        tab.goto(f"{up.url}/auth/login/")
+        tab.fill("#username", "admin")
+        tab.fill("#password", up.admin_password)
+        tab.press("#password", "Enter")
+        tab.wait_for_url(lambda url: "/auth/" not in url)
+        tab.goto(f"{up.url}/dags/{live_run['dag_id']}/runs/{quote(live_run['dag_run_id'])}")
+        tab.get_by_role("link", name="Shift plan").click()
+        report = tab.frame_locator("iframe")
         assert report.locator("h1").inner_text().startswith("Shift plan: ")
         report.locator("svg").first.wait_for(state="attached")
-        page.screenshot(path=tmp_path / "report.png")
+        tab.screenshot(path=tmp_path / "report.png")
 
 
 def test_two_weeks_backfill_on_both_workers_and_survive_the_death_of_one(up, live_run):
@@ -174,3 +178,54 @@ def test_two_weeks_backfill_on_both_workers_and_survive_the_death_of_one(up, liv
     verify = [installed("smeltsched"), "verify", "--archive", archive.store.uri]
     done = subprocess.run(verify, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def run_in(up, command, **settings):
+    environment = {**up.environment, **settings}
+    done = subprocess.run(["sh", "-ec", command], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_workers_health_check_passes_for_a_live_worker_only(up):
+    check = stack_with({})["services"]["worker"]["healthcheck"]["test"][1]
+    alive = next(name for name in WORKERS if up.parts[name].process.poll() is None)
+    run_in(up, check.replace("celery@$(hostname)", f"{alive}@localhost"))
+    run_in(up, f"if {check.replace('--timeout 20', '--timeout 1')}; then exit 1; fi")
+
+
+def test_the_manuals_dump_restores_the_database(up, live_run, tmp_path):
+    """Into a second database, which `prepare.sh` then starts from, as after an upgrade."""
+    setting = "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN"
+    server = urlsplit(address := up.environment[setting])
+    login = {"PGHOST": server.hostname, "PGPORT": str(server.port), "PGPASSWORD": server.password}
+    dump, restore = re.findall(r"docker compose exec -T postgresql (.*)", page("operations.md"))
+    steps = (
+        dump.replace("custom airflow", "custom postgres"),
+        "createdb --username airflow airflow",
+        restore,
+        f"sh {INFRA / 'prepare.sh'} >&2",
+        "psql --username airflow --tuples-only --command 'SELECT run_id FROM dag_run' airflow",
+    )
+    restored = {setting: address.removesuffix("postgres") + "airflow"}
+    runs = run_in(up, "; ".join([f"cd {tmp_path}", *steps]), **login, **restored)
+    assert live_run["dag_run_id"] in runs
+
+
+def test_retention_removes_only_what_is_old(up, live_run):
+    dag, logs = Dag(up, live_run["dag_id"]), Path(up.environment["AIRFLOW_HOME"], "logs")
+    recent = set(logs.glob(f"dag_id={dag.dag_id}/**/*.log"))
+    (old_log := logs / "attempt=1.log").touch()
+    os.utime(old_log, (0, 0))
+    server = up.environment["AIRFLOW__DATABASE__SQL_ALCHEMY_CONN"].replace("+psycopg2", "")
+    old_run = (
+        "INSERT INTO dag_run (dag_id, run_id, run_type, state, run_after, start_date, "
+        "log_template_id) SELECT dag_id, 'old', 'manual', 'success', '2020-01-01', '2020-01-01', "
+        "log_template_id FROM dag_run LIMIT 1"
+    )
+    run_in(up, f'psql {server} --command "{old_run}"')
+    assert "0 runs removed" in run_in(up, f"sh {INFRA / 'retention.sh'}")
+    runs = run_in(up, f"psql {server} --tuples-only --command 'SELECT run_id FROM dag_run'").split()
+    assert ("old" in runs, live_run["dag_run_id"] in runs) == (False, True)
+    assert recent
+    assert {log for log in (old_log, *recent) if log.exists()} == recent

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import yaml
 
 from infra.passwords import new_passwords
 from infra.processes import installed
+from tests.airflow.home import start_airflow
 
 INFRA = Path(__file__).parents[2] / "infra"
 COMPOSE = INFRA / "compose.yaml"
@@ -25,7 +27,10 @@ def test_the_stack_fits_the_compose_schema():
 def test_every_secret_must_be_given_and_none_is_ever_the_same():
     variables = set(re.findall(r"\$\{(\w+)(:\?)?", COMPOSE.read_text()))
     first, second = new_passwords(), new_passwords()
-    assert variables == {(name, ":?") for name in (*first, "SITE_DIR")} | {("BASE_URL", "")}
+    assert variables == {(name, ":?") for name in (*first, "SITE_DIR")} | {
+        ("BASE_URL", ""),
+        ("KEEP_DAYS", ""),
+    }
     assert not set(first.values()) & set(second.values())
 
 
@@ -53,3 +58,18 @@ def test_the_package_builds_from_the_images_context_alone(tmp_path):
     (wheel,) = tmp_path.glob("dist/*.whl")
     bundled = zipfile.Path(wheel, "smeltsched/_bundled/").iterdir()
     assert {each.name for each in bundled} == {"dags", "data_contracts", "infra", "plugins"}
+
+
+def test_an_upgrade_adds_only_the_keys_that_are_missing(tmp_path):
+    held = (name for name in new_passwords() if not name.startswith("S3_READ"))
+    (env := tmp_path / ".env").write_text("".join(f"{name}=kept\n" for name in held))
+    added = subprocess.check_output([sys.executable, INFRA / "passwords.py", env], text=True)
+    assert re.findall(r"(\w+)=", added) == ["S3_READ_ACCESS_KEY", "S3_READ_SECRET_KEY"]
+
+
+def test_a_worker_is_given_longer_to_stop_than_a_solve_may_take():
+    start_airflow()
+    from smeltsched_policy import SOLVE_TIMEOUT
+
+    grace = yaml.safe_load(COMPOSE.read_text())["services"]["worker"]["stop_grace_period"]
+    assert 60 * int(grace.removesuffix("m")) > SOLVE_TIMEOUT.total_seconds()

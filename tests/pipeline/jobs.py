@@ -1,8 +1,10 @@
 """Jobs on the example plant's simulated history, which a test may spoil."""
 
+import tomllib
 from datetime import timedelta
 
 import pandas as pd
+import tomli_w
 
 from smeltsched import example
 from smeltsched.archive.archive import Archive
@@ -35,6 +37,21 @@ def history_with(folder, *events):
         folder / "history.csv", index=False
     )
     return folder / "history.csv"
+
+
+def history_until(folder, at):
+    """The example's history, as it stood at a time."""
+    history = pd.read_csv(example.HISTORY, dtype=str)
+    history[pd.to_datetime(history["time"]) <= at].to_csv(folder / "history.csv", index=False)
+    return folder / "history.csv"
+
+
+def plant_with(folder, **settings):
+    """The example's plant.toml with other settings, and no margins, which take long to solve."""
+    plant = {**tomllib.loads(example.PLANT.read_text("utf-8")), **settings}
+    del plant["spread"]
+    (folder / "plant.toml").write_text(tomli_w.dumps(plant), "utf-8")
+    return str(folder / "plant.toml")
 
 
 def timed_out(at):

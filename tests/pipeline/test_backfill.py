@@ -92,8 +92,9 @@ def test_a_backfill_that_is_killed_at_random_shows_whole_periods_and_resumes(tmp
     seen = rows(tmp_path)
     shown = {row["period_start"] for row in seen["periods"]}
     assert len(shown) < 4
-    for name, whole in undisturbed.items():
-        assert seen[name] == [row for row in whole if row["period_start"] in shown]
+    # A period's actuals are a step of their own, after its plan.
+    for name in seen.keys() - {"actuals", "periods"}:
+        assert seen[name] == [row for row in undisturbed[name] if row["period_start"] in shown]
     results = [outcome.result for outcome in run_span(job, SUNDAY_NIGHT, END)]
     assert results == ["unchanged"] * len(shown) + ["published"] * (4 - len(shown))
     assert rows(tmp_path) == undisturbed

@@ -131,7 +131,7 @@ def test_two_watchers_publish_one_repair(tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_a_run_inside_a_period_repairs_it_and_a_rerun_replaces_it_whole(tmp_path):
+def test_a_run_inside_a_period_repairs_it_and_only_a_flag_replaces_that(smeltsched, tmp_path):
     rolled(tmp_path)
     old = plan_in(tmp_path, NOON)
     (outcome,) = rolled(tmp_path, 1, state_at(old, NOON + HOUR), hours=2)
@@ -139,6 +139,15 @@ def test_a_run_inside_a_period_repairs_it_and_a_rerun_replaces_it_whole(tmp_path
     started = {replace(t, status="committed") for t in old.tasks if t.start_at < NOON + HOUR}
     assert started < published_tasks(tmp_path)
 
-    rolled(tmp_path, hours=2)
+    rerun = ("roll", *case_flags(), "--archive", tmp_path, "--periods=1", "--horizon-hours=2")
+    before = contents(tmp_path)
+    assert "--replace-repairs" in smeltsched(*rerun).err
+    assert contents(tmp_path) == before
+    assert smeltsched(*rerun, "--replace-repairs").code == 0
     assert published_tasks(tmp_path) == set(plan_in(tmp_path, NOON).tasks)
     assert rows(tmp_path)["periods"][0]["repairs"] == 0
+    assert [(r["kind"], r["replaced"], r["reason"]) for r in rows(tmp_path)["revisions"]] == [
+        ("first", True, None),
+        ("repair", True, "It was planned again from this time."),
+        ("rerun", False, "It was run again after a change in the solve's settings."),
+    ]

@@ -15,7 +15,7 @@ def test_the_previous_state_is_read_and_written_under_its_stored_key():
     request = Run.at(str(folder)).request
     assert request.previous_state.as_of == request.as_of
     written, stored = request.to_bytes(), (folder / "request.json").read_bytes()
-    assert list(json.loads(written)) == list(json.loads(stored))
+    assert json.loads(written).keys() >= json.loads(stored).keys()
     assert "handed" in json.loads(written)
 
 

@@ -19,6 +19,12 @@ def test_the_page_gives_casts_use_drift_and_revisions():
     assert "Breaks max_cycle. Mon 5 Jan 2026 19:00 1 2 3 Last repair: retime." in text
 
 
+def test_a_cast_that_was_planned_in_two_shifts_counts_once():
+    periods, tasks = archive_tables(2)
+    tasks = tasks.assign(converter="A", cycle_id="late", period_start=periods["period_start"][0])
+    assert "1 cast in 2 shifts" in words(render(periods, tasks))
+
+
 def test_a_gap_is_named_and_does_not_count_as_idle():
     periods, tasks = archive_tables(4)
     text = words(render(periods.drop(index=1), tasks))
