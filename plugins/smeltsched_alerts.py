@@ -49,7 +49,7 @@ def send_new(aisle: Aisle, context: Context, faults: Faults, ended: Collection[s
     told = {
         key: at
         for key, at in before.items()
-        if abs(now - datetime.fromisoformat(at)) < REMIND_AFTER and not key.startswith((*ended,))
+        if now - datetime.fromisoformat(at) < REMIND_AFTER and not key.startswith((*ended,))
     }
     try:
         if new := [key for key in faults if key not in told]:

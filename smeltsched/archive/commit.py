@@ -52,7 +52,7 @@ from smeltsched.archive.plan_files import (
     read_summary,
     without_windows,
 )
-from smeltsched.errors import BadInputError, SmeltschedError
+from smeltsched.errors import AccessRefusedError, BadInputError, SmeltschedError
 
 # The libraries whose versions each manifest records.
 _LIBRARIES = ("highspy", "ortools", "pyarrow", "pyomo")
@@ -118,26 +118,36 @@ def commit(
 def commit_actuals(archive: Archive, actuals: Actuals) -> None:
     """Add a record of a period's actuals, unless its latest says the same or saw further back.
 
-    Its tasks first leave any other period's record, so that none is ever counted twice.
+    Its tasks first leave any other period's record, so that none is ever counted twice. An older
+    archive is not migrated here, since that takes long and a shift may be waiting for its plan.
     """
     start, end = actuals.period_start, actuals.period_end
     period = period_name(start)
     for other, number in archive.actuals_between(start - MAX_PERIOD, end).items():
-        if other != period:
-            theirs = archive.actuals(other, number)
+        if other != period and (theirs := _sound_actuals(archive, other, number)):
             left = tuple(task for task in theirs.tasks if not start <= task.start_at < end)
             if left != theirs.tasks:
                 _add_actuals(archive, theirs.model_copy(update={"tasks": left}), number + 1)
             elif theirs.period_start < end and start < theirs.period_end:
-                finish(archive, other)
+                published.write_if_behind(archive, other)
     number = archive.numbers_of(period).actuals
-    held = archive.actuals(period, number) if number else None
+    held = _sound_actuals(archive, period, number) if number else None
     # An export that drops its oldest rows shows less and less of the same period.
     saw_more = held and held.period_end == end and held.seen_from < actuals.seen_from
     if held == actuals or saw_more:
-        finish(archive, period)
+        published.write_if_behind(archive, period)
     else:
         _add_actuals(archive, actuals, number + 1)
+
+
+def _sound_actuals(archive: Archive, period: str, number: int) -> Actuals | None:
+    """A record, or None if it is damaged, so that recording its period again mends it."""
+    try:
+        return archive.actuals(period, number)
+    except AccessRefusedError:
+        raise
+    except BadInputError:
+        return None
 
 
 def _add_actuals(archive: Archive, actuals: Actuals, number: int) -> None:
@@ -145,14 +155,11 @@ def _add_actuals(archive: Archive, actuals: Actuals, number: int) -> None:
     period = period_name(actuals.period_start)
     archive.write_once(actuals_key(period, number), actuals.to_bytes())
     published.write(archive, period, archive.numbers_of(period))
-    migrate_once(archive)
 
 
 def finish(archive: Archive, period: str) -> None:
     """Write whatever a crash left out of a period's published files, or out of a migration."""
-    numbers = archive.numbers_of(period)
-    if published.outdated_keys(archive, period, numbers):
-        published.write(archive, period, numbers)
+    published.write_if_behind(archive, period)
     if not published.is_of_older_edition(archive.store.get(published_key(PERIODS, period))):
         migrate_once(archive)
 

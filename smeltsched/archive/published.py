@@ -93,6 +93,18 @@ def write(
         numbers, files = latest, None
 
 
+def write_if_behind(archive: Archive, period: str) -> None:
+    """Write a period's files if a crash left any out, or left one that is no longer in force."""
+    numbers = archive.numbers_of(period)
+    found = {t: archive.store.get(published_key(t, period)) for t in tables_for(numbers)}
+    if is_of_older_edition(found.get(PERIODS)):
+        is_behind = bool(outdated_keys(archive, period, numbers))
+    else:
+        is_behind = any(_opened(found[t])[1] != {period: _stamp(t, numbers)} for t in found)
+    if is_behind:
+        write(archive, period, numbers)
+
+
 def outdated_keys(archive: Archive, period: str, numbers: InForce) -> list[str]:
     """The keys of the period's published files that do not hold its rows in force.
 

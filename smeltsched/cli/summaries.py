@@ -104,6 +104,9 @@ def print_periods(outcomes: Iterable["Outcome"], zone: ZoneInfo) -> None:
     casts = sum(outcome.committed_casts or 0 for outcome in ordered)
     planned = sum(outcome.result != "failed" for outcome in ordered)
     say(f"\n{count(casts, 'cast')} committed in {count(planned, 'period')}.")
+    if made := [each.actual_casts for each in ordered if each.actual_casts is not None]:
+        covered = count(len(made), "period")
+        say(f"The history shows {count(sum(made), 'cast')} in the {covered} that it covers.")
 
 
 def _period_row(outcome: "Outcome", zone: ZoneInfo) -> tuple[str, ...]:

@@ -62,8 +62,9 @@ def observe_period(history: History, start_at: datetime, end_at: datetime) -> Ob
         if silent_from == start_at or events["time"].max() <= silent_from:
             return None
     dropouts = [span for own in converters for span in _dropouts(own, until)]
+    holes = {unit: [*silences, *_unit_dropouts(readings, unit, until)] for unit in plant.unit_names}
     tasks = [
-        _doubted(task, [*silences, *_unit_dropouts(readings, task.unit, until)])
+        _doubted(task, holes[task.unit])
         for task in tasks_shown(plant, readings, until)
         if start_at <= task.start_at < end_at
     ]
@@ -94,6 +95,8 @@ class _ConverterWork:
     plant: Plant
     name: str
     tasks: list[ActualTask] = field(default_factory=list)
+    # Where in `tasks` the latest stage begins.
+    stage_from: int = 0
     # The counter has been at 0 since the last task, and the minutes down since then.
     was_empty: bool = False
     down_minutes: float = 0
@@ -122,7 +125,9 @@ class _ConverterWork:
             task = replace(task, cycle_id=cycle_id, cycle_started_at=task.start_at)
         else:
             task = replace(task, cycle_id=last.cycle_id, cycle_started_at=last.cycle_started_at)
-        stage = [t for t in self.tasks if (t.cycle_id, t.charge) == (task.cycle_id, task.charge)]
+        if last is None or (last.cycle_id, last.charge) != (task.cycle_id, task.charge):
+            self.stage_from = len(self.tasks)
+        stage = self.tasks[self.stage_from :]
         names = [name for name, _ in groupby(each.task for each in (*stage, task))]
         resumed = bool(stage) and stage[-1].task == task.task
         task = replace(task, occurrence=names.count(task.task), resumed=resumed)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
+from functools import cache, lru_cache
 from math import isfinite
 from typing import Literal, NamedTuple
 
@@ -153,6 +153,7 @@ def _labels(signal: Signal, plant: Plant) -> dict[str, str]:
     return {}
 
 
+@lru_cache(maxsize=4096)
 def _key(label: str) -> str:
     """A label or code in the one spelling by which it is looked up."""
     number = _number(label)

@@ -15,6 +15,7 @@ import pandas as pd
 from smeltsched import stages
 from smeltsched.aisle.plan import Plan
 from smeltsched.archive.archive import Archive, checksum
+from smeltsched.archive.migration import migrate_once
 from smeltsched.historian.credentials import Credentials
 from smeltsched.optimize.draft import Draft
 from smeltsched.pipeline import publishing
@@ -102,6 +103,8 @@ def _open_on_historian(
     history = open_history(job.historian, setup.plant, credentials=credentials)
     opened = open_on_events(archive, setup, at, history.events(at), in_order=in_order)
     record_before(archive, history, at)
+    if opened.manifest:  # Otherwise that follows the new plan.
+        migrate_once(archive)
     return opened
 
 

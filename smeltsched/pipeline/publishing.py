@@ -43,6 +43,7 @@ class Outcome:
     `unchanged` means that a run with the same inputs was published already, or that the period has
     repairs to keep. A failed period has an `error` and an `exit_code`. Any other has the figures
     of the revision at `address`, which is `blind` if its shift started with no fresh reading.
+    Only a backfill gives `actual_casts`, for a period that its history covers.
     """
 
     period_start: datetime
@@ -61,6 +62,7 @@ class Outcome:
     exit_code: int = 0
     breaches: tuple[ListedBreach, ...] = ()
     blind: bool = False
+    actual_casts: int | None = None
 
     @classmethod
     def of(cls, archive: Archive, manifest: Manifest, result: PeriodResult) -> "Outcome":

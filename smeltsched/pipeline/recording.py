@@ -6,14 +6,15 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from smeltsched.aisle.actuals import count_casts
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import next_shift_start
 from smeltsched.aisle.wording import local_text, recipe_change
 from smeltsched.archive.archive import MAX_PERIOD, Actuals, Archive, Manifest, period_name, start_of
 from smeltsched.archive.commit import commit_actuals
+from smeltsched.archive.migration import migrate_once
 from smeltsched.archive.plan_files import read_plant
-from smeltsched.errors import SmeltschedError
-from smeltsched.historian.actuals import observe_period
+from smeltsched.historian.actuals import Observed, observe_period
 from smeltsched.historian.history import History
 
 # A scheduled run records the periods this far back that have no actuals yet.
@@ -32,10 +33,18 @@ class Period(NamedTuple):
 
 def record_between(
     archive: Archive, history: History, start_at: datetime, end_at: datetime
-) -> None:
-    """Record each period that reaches into this time, if the history covers it."""
-    for period in _periods(archive, history.plant, start_at, end_at):
-        _record(archive, history, period)
+) -> int | None:
+    """Record each period that reaches into this time, if the history covers it.
+
+    Returns how many casts started in this time, or None unless all of it is covered.
+    """
+    periods = _periods(archive, history.plant, start_at, end_at)
+    seen = [_record(archive, history, period) for period in periods]
+    migrate_once(archive)
+    if not all(seen):
+        return None
+    tasks = (task for each in filter(None, seen) for task in each.tasks)
+    return count_casts(task for task in tasks if start_at <= task.start_at < end_at)
 
 
 def record_before(archive: Archive, history: History, at: datetime) -> None:
@@ -52,7 +61,7 @@ def record_before(archive: Archive, history: History, at: datetime) -> None:
             is_due = period_name(period.start_at) not in recorded or at - period.end_at < READ_AGAIN
             if is_due and period.end_at <= at:
                 _record(archive, history, period)
-    except SmeltschedError as error:
+    except Exception as error:
         logging.getLogger(__name__).warning(
             "Warning: what happened before %s was not recorded. %s",
             local_text(at, history.plant.zone),
@@ -87,10 +96,11 @@ def _unplanned(plant: Plant, at: datetime, end_at: datetime) -> Iterator[Period]
         yield Period(at, at := min(next_shift_start(plant, at), end_at), None)
 
 
-def _record(archive: Archive, history: History, period: Period) -> None:
+def _record(archive: Archive, history: History, period: Period) -> Observed | None:
     if period.manifest:
         planned = read_plant(archive.reader(period.manifest))
         history = replace(history, plant=as_read_today(planned, history.plant))
     if seen := observe_period(history, period.start_at, period.end_at):
         actuals = Actuals(period_start=period.start_at, period_end=period.end_at, **vars(seen))
         commit_actuals(archive, actuals)
+    return seen

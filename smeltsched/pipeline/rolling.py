@@ -92,7 +92,8 @@ def run_span(
         for at, outcome in outcomes:
             period_end = Horizon.ahead(setup.plant, at, setup.options.horizon_hours).period_end
             try:
-                record_between(archive, history, at, period_end)
+                casts = record_between(archive, history, at, period_end)
+                outcome = replace(outcome, actual_casts=casts)
             except AccessRefusedError:
                 raise
             except BadInputError as error:

@@ -30,6 +30,10 @@ def test_the_search_gets_its_own_work_limit_when_it_takes_over():
     assert list(Trial(10011).no_queue_loses_nothing()) == []
 
 
+def test_pinned_taps_order_the_cycles_where_a_ladle_may_wait_out_a_whole_one():
+    assert list(Trial(14636).pinning_under_new_ids_keeps_the_value()) == []
+
+
 def test_the_seeds_hold_every_oddity():
     trials = list(map(trial, SEEDS))
     plants, states = [each.plant for each in trials], [each.state for each in trials]

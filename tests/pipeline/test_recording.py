@@ -23,6 +23,7 @@ from tests.archive.test_recipes import recipe
 from tests.pipeline.jobs import (
     MONDAY,
     SHIFT,
+    flags_of,
     history_until,
     history_with,
     job_for,
@@ -64,6 +65,19 @@ def test_casts_per_day_are_those_of_the_history(backfilled):
     by_shift = archive.query(recipe("Casts by shift"))
     assert found["measured"].sum() == by_shift["actual_casts"].sum() == len(true) == 25
     assert by_shift["planned_casts"].sum() > 25
+
+
+def test_the_command_says_how_many_casts_were_made(smeltsched, backfilled):
+    ran = smeltsched("backfill", *flags_of(backfilled), "--from=2026-01-05", "--to=2026-01-09")
+    assert "The history shows 25 casts in the 8 periods that it covers." in ran.out
+
+
+def test_a_damaged_record_is_found_and_a_backfill_mends_it(tmp_path):
+    list(run_span(job := job_in(tmp_path), MONDAY, MONDAY + SHIFT))
+    next(tmp_path.glob("archive/actuals/*/*")).write_text("{")
+    assert "is not valid JSON" in verify(Archive.open(job.archive)).faults[0]
+    list(run_span(job, MONDAY, MONDAY + SHIFT))
+    assert not verify(Archive.open(job.archive)).faults
 
 
 def test_the_overview_and_the_recipes_agree(backfilled):

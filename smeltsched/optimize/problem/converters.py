@@ -150,7 +150,7 @@ class _ConverterBuilder:
         turn_minutes = self._shortest_cycle_minutes() + standby
         max_cycles = self.plant.converters.max_cycles or inf
         spare_cycles = max(0, max_cycles - self.sure_cycles - len(self.pins))
-        for cycle_id, pins in sorted(self.pins.items(), key=lambda each: self._open_by(each[1])):
+        for cycle_id, pins in self._pinned_in_order():
             # As many optional cycles as could fit go ahead of a pinned one.
             free_minutes = max(0, self._open_by(pins) - free_at)
             optional = int(min((free_minutes + TOLERANCE_MINUTES) // turn_minutes, spare_cycles))
@@ -161,6 +161,18 @@ class _ConverterBuilder:
         while free_at < self.timeline.end and self.sure_cycles < max_cycles:
             yield self._cycle(next(new_ids), 0)
             free_at += turn_minutes
+
+    def _pinned_in_order(self) -> list[tuple[str, CyclePins]]:
+        """The pinned cycles, by when they are sure to be open.
+
+        Where a ladle may wait out a whole cycle, those whose first taps are pinned keep that order.
+        """
+        turn = {name: self._open_by(pins) for name, pins in self.pins.items()}
+        tap_at = {name: pins.get(1, StagePins()).tap_at for name, pins in self.pins.items()}
+        tapped = {name: at for name, at in tap_at.items() if at is not None}
+        for name, at in tapped.items():
+            turn[name] = min(turn[other] for other in tapped if tapped[other] >= at)
+        return sorted(self.pins.items(), key=lambda each: (turn[each[0]], tapped.get(each[0], inf)))
 
     def _shortest_cycle_minutes(self) -> float:
         """The least time that a new cycle can take, with the washouts on hand."""
