@@ -12,6 +12,7 @@ from smeltsched.archive.archive import (
     RUNS_PREFIX,
     Archive,
     InForce,
+    Link,
     Manifest,
     checksum,
     manifest_key,
@@ -116,6 +117,7 @@ class _ChainCheck:
         self.previous: Manifest | None = None
         self.previous_revisions: Manifests = {}
         self.previous_is_stale = False
+        self.earlier: set[Link] = set()
 
     def add(self, in_force: Manifest, revisions: Manifests) -> None:
         """Check the next period, given its revision in force and all of its revisions."""
@@ -128,6 +130,7 @@ class _ChainCheck:
             )
         self.previous_is_stale = self._is_stale(in_force)
         self.previous, self.previous_revisions = in_force, revisions
+        self.earlier.update(manifest.link for manifest in revisions.values())
 
     def _is_stale(self, manifest: Manifest) -> bool:
         """Whether a period is stale. The reason, or a broken link, is added to the audit."""
@@ -135,12 +138,15 @@ class _ChainCheck:
             return False
         continued = self.previous_revisions.get(link.revision)
         what = f"revision {link.revision} of {link.period}"
-        if not (self.previous and continued and continued.link == link):
+        stale = f"Period {manifest.period} is stale"
+        if link not in self.earlier:
             self.audit.faults.append(f"Period {manifest.period} continues {what}, which is gone.")
             return False
+        if not (self.previous and continued and continued.link == link):
+            self.audit.remarks.append(f"{stale}: it continues {what}, but another lies between.")
+            return True
         # A blind start only stood in for the readings, as a filled level does.
         carried = manifest.start_state != "measured" and not manifest.blind_shifts
-        stale = f"Period {manifest.period} is stale"
         if continued is self.previous:
             if inherited := manifest.start_state == "carried" and self.previous_is_stale:
                 self.audit.remarks.append(f"{stale}, since {link.period} is.")

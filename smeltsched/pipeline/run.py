@@ -21,6 +21,7 @@ from smeltsched.aisle.shifts import previous_shift_start
 from smeltsched.aisle.state import State
 from smeltsched.aisle.windows import Window
 from smeltsched.aisle.wording import count, local_text, recipe_change
+from smeltsched.archive import published
 from smeltsched.archive.archive import (
     Archive,
     Drift,
@@ -286,6 +287,10 @@ def _open(
     horizon = Horizon.ahead(plant, position.at, setup.options.horizon_hours)
     inputs = _inputs(position, setup, start_state, previous_state, follows, events_checksum)
     archive.prepare_to_write()
+    if position.previous:
+        # Its last writer may have been killed, and no later one is due. Damage is for `verify`.
+        with suppress(BadInputError):
+            published.write_if_behind(archive, position.previous.period)
     request = RunRequest(
         **dict(position.entry(inputs, start_state, follows=follows)),
         options=setup.options,

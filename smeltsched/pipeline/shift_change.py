@@ -9,6 +9,7 @@ from smeltsched.aisle.wording import local_text
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.commit import ArchivePosition, commit
 from smeltsched.archive.plan_files import Notes, read_summary
+from smeltsched.errors import BadInputError
 from smeltsched.pipeline.job import Setup
 from smeltsched.pipeline.reporting import report_of
 from smeltsched.stages import confirm
@@ -17,7 +18,8 @@ from smeltsched.stages import confirm
 def position_for(archive: Archive, setup: Setup, at: datetime) -> ArchivePosition:
     """The position of a plan from `at`. It starts a period if a new shift has begun by then.
 
-    The period that is running is then ended at `at`, unless that would replace a repair.
+    The period that is running is then ended at `at`, unless that would replace a repair. One that
+    another already follows is history, and raises `BadInputError`.
     """
     plant = setup.plant
     position = ArchivePosition.find(archive, plant, at)
@@ -26,6 +28,12 @@ def position_for(archive: Archive, setup: Setup, at: datetime) -> ArchivePositio
         return position
     if position.repairs_at_stake and not setup.replace_repairs:
         return position
+    if archive.in_force(running.period_end):
+        start, end = (local_text(t, plant.zone) for t in (running.period_start, running.period_end))
+        raise BadInputError(
+            f"The archive's period from {start} to {end} has other shift starts than plant.toml, "
+            "and is over. To plan past shifts with the new ones, use another archive."
+        )
     position.require_room_until(Horizon.ahead(plant, at, setup.options.horizon_hours).period_end)
     plan, summary = _ending_at(archive.plan(running), at), read_summary(archive.reader(running))
     notes = Notes(**{name: getattr(summary, name) for name in Notes.model_fields})

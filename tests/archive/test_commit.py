@@ -6,6 +6,7 @@ from threading import Barrier
 import duckdb
 import pytest
 
+from smeltsched.aisle.carry import next_state
 from smeltsched.archive import published
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.columns import PUBLISHED
@@ -26,6 +27,7 @@ from tests.archive.samples import (
     small_plan,
     with_level,
 )
+from tests.pipeline.jobs import plan_in
 
 pytestmark = pytest.mark.usefixtures("blank_report")
 
@@ -130,6 +132,13 @@ def test_a_kill_at_any_write_shows_the_period_whole_or_not_at_all(
         assert not verify(Archive.open(uri)).faults
     # The manifest is the moment of change, and the tables are written after it.
     assert seen == [0] * (len(seen) - len(PUBLISHED)) + [1] * len(PUBLISHED)
+
+
+def test_the_next_period_finishes_what_a_kill_left_of_the_one_before(tmp_path):
+    rolled(tmp_path)
+    next(tmp_path.glob("published/periods/*/*")).unlink()
+    rolled(tmp_path, 1, next_state(plan_in(tmp_path, NOON)))
+    assert not verify(Archive.open(tmp_path)).faults
 
 
 def test_finding_the_previous_shift_lists_that_shift_alone(tmp_path):

@@ -42,6 +42,13 @@ def test_a_roll_from_the_last_next_state_continues_the_chain(tmp_path):
     assert [row["continues_period"] for row in rows(tmp_path)["periods"]] == [None, NOON]
 
 
+def test_a_period_that_comes_between_two_makes_the_later_one_stale(tmp_path):
+    rolled(tmp_path, 2, hours=2)
+    rolled(tmp_path, 2, hours=1)
+    audit = verify(Archive.open(tmp_path))
+    assert (audit.faults, "another lies between" in audit.remarks[0]) == ([], True)
+
+
 def test_a_short_horizon_is_warned_of_once(smeltsched, tmp_path):
     ran = smeltsched(
         "roll", *case_flags(), "--archive", tmp_path, "--periods=2", "--horizon-hours=2"

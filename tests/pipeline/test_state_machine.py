@@ -159,7 +159,7 @@ class LivePipeline:
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("blank_report")
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [2, 4])
 def test_no_order_of_events_loses_a_repair_or_counts_a_cast_twice(tmp_path, seed):
     (pipeline := LivePipeline(tmp_path, seed)).live()
     assert pipeline.repairs

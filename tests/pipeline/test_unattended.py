@@ -165,6 +165,17 @@ def test_a_shift_start_that_is_moved_earlier_starts_a_new_period(smeltsched, job
     assert {smeltsched("check", run).code for run in tmp_path.glob("archive/runs/*/*")} == {0}
 
 
+def test_new_shift_starts_do_not_cut_up_a_shift_that_is_over(job, tmp_path):
+    list(run_span(job, MONDAY, MONDAY + 2 * SHIFT))
+    before = plans_of(job)
+    plant_with(tmp_path, shift_starts=["00:00", "08:00", "16:00"])
+    with pytest.raises(
+        BadInputError, match=r"has other shift starts than plant\.toml, and is over"
+    ):
+        period.run(job, MONDAY + HOUR)
+    assert plans_of(job) == before
+
+
 def test_a_moved_start_drops_no_repair_and_the_rest_of_its_shift_is_planned(job, tmp_path):
     period.run(job, MONDAY)
     repair(job, MONDAY + 11.5 * HOUR)
