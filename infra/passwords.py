@@ -4,6 +4,7 @@ Given the file of a running stack, it prints only those that the file lacks.
 """
 
 import base64
+import re
 import secrets
 import sys
 from pathlib import Path
@@ -30,8 +31,10 @@ def new_passwords() -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    lines = [line for path in sys.argv[1:] for line in Path(path).read_text("utf-8").splitlines()]
-    given = {line.partition("=")[0].strip() for line in lines}
+    held = "".join(Path(path).read_text("utf-8-sig") for path in sys.argv[1:])
+    given = re.findall(r"(?m)^\s*(?:export\s+)?(\w+)\s*=", held)
+    if held and not held.endswith("\n"):
+        print()  # The output is appended to that file.
     for name, password in new_passwords().items():
         if name not in given:
             print(f"{name}={password}")

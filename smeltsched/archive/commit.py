@@ -8,7 +8,7 @@ absent. So a period changes at one instant, and if writers race, exactly one win
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -116,7 +116,7 @@ def commit(
 
 
 def commit_actuals(archive: Archive, actuals: Actuals) -> None:
-    """Add a record of a period's actuals, unless its latest says the same or saw further back.
+    """Add a record of a period's actuals, unless its latest says the same.
 
     Its tasks first leave any other period's record, so that none is ever counted twice. An older
     archive is not migrated here, since that takes long and a shift may be waiting for its plan.
@@ -132,12 +132,20 @@ def commit_actuals(archive: Archive, actuals: Actuals) -> None:
                 published.write_if_behind(archive, other)
     number = archive.numbers_of(period).actuals
     held = _sound_actuals(archive, period, number) if number else None
-    # An export that drops its oldest rows shows less and less of the same period.
-    saw_more = held and held.period_end == end and held.seen_from < actuals.seen_from
-    if held == actuals or saw_more:
+    if held and held.period_end == end and held.seen_from < actuals.seen_from:
+        # An export that has dropped its oldest rows misses when cycles began.
+        actuals = _with_ends_from(held, actuals)
+    if held == actuals:
         published.write_if_behind(archive, period)
     else:
         _add_actuals(archive, actuals, number + 1)
+
+
+def _with_ends_from(held: Actuals, later: Actuals) -> Actuals:
+    """A record, with the ends that a later one has for the tasks that were still running."""
+    ends = {(task.unit, task.start_at): task.end_at for task in later.tasks}
+    tasks = (replace(t, end_at=t.end_at or ends.get((t.unit, t.start_at))) for t in held.tasks)
+    return held.model_copy(update={"tasks": tuple(tasks)})
 
 
 def _sound_actuals(archive: Archive, period: str, number: int) -> Actuals | None:

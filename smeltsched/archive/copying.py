@@ -1,5 +1,6 @@
 """Copies an archive to another store, to back it up, to restore it or to move it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 from smeltsched.archive import published
@@ -13,7 +14,7 @@ from smeltsched.archive.archive import (
     period_and_number,
 )
 from smeltsched.archive.commit import finish
-from smeltsched.errors import BadInputError
+from smeltsched.errors import AccessRefusedError, BadInputError
 
 
 def copy_archive(
@@ -22,7 +23,8 @@ def copy_archive(
     """Add to `target` each revision and each record of actuals that it lacks, and count both.
 
     Each is added as it was published: its files, its manifest, and then published/. So the source
-    may be in use, and a copy that is cut short is a whole archive of fewer revisions.
+    may be in use, and a copy that is cut short is a whole archive of fewer revisions. A damaged
+    period raises `BadInputError`, once the others are copied.
     """
     source.require_existing()
     if target.store.uri == source.store.uri:
@@ -34,18 +36,24 @@ def copy_archive(
     manifests, records = (
         _lacking(source, target, each) for each in (MANIFESTS_PREFIX, ACTUALS_PREFIX)
     )
+    faults = []
     for period in track(list(numbers)):
-        for revision in manifests.get(period, ()):
-            _copy_revision(source, target, source.manifest(period, revision))
-        for number in records.get(period, ()):
-            target.write_once(
-                actuals_key(period, number), source.actuals(period, number).to_bytes()
-            )
-        finish(target, period)
+        try:
+            for revision in manifests[period]:
+                _copy_revision(source, target, source.manifest(period, revision))
+            for key in (actuals_key(period, number) for number in records[period]):
+                target.write_once(key, source.store.get(key) or b"")
+            finish(target, period)
+        except AccessRefusedError:
+            raise
+        except BadInputError as error:
+            faults.append(str(error))
     for month, of_month in list(published.by_month(target.numbers()).items())[:-1]:
-        if any(period in manifests or period in records for period in of_month):
+        if any(manifests[period] or records[period] for period in of_month):
             published.write_packs(target.store, month, of_month)
-    return sum(map(len, manifests.values())), sum(map(len, records.values()))
+    if faults:
+        raise BadInputError.listing(f"All but the damage was copied. {source.store.uri}", faults)
+    return sum(len(manifests[p]) for p in numbers), sum(len(records[p]) for p in numbers)
 
 
 def _require_same_history(source: Archive, target: Archive, period: str, revision: int) -> None:
@@ -61,9 +69,9 @@ def _require_same_history(source: Archive, target: Archive, period: str, revisio
 def _lacking(source: Archive, target: Archive, prefix: str) -> dict[str, list[int]]:
     """For each period, the numbers of the files under `prefix` that only the source has."""
     keys = set(source.store.keys(prefix)) - set(target.store.keys(prefix))
-    lacking: dict[str, list[int]] = {}
+    lacking = defaultdict(list)
     for period, number in sorted(filter(None, map(period_and_number, keys))):
-        lacking.setdefault(period, []).append(number)
+        lacking[period].append(number)
     return lacking
 
 

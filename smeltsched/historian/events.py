@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import Protocol
 
 import pandas as pd
@@ -54,6 +55,7 @@ def event_table(events: Iterable[Event]) -> pd.DataFrame:
     return pd.DataFrame(list(events), columns=list(COLUMNS)).astype(COLUMNS)
 
 
+@lru_cache(maxsize=4096)
 def caseless(name: str) -> str:
     """A name with letter case and stray spaces taken out, for comparing."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -1,5 +1,6 @@
 """The signals that a plant's state is made from, and what each one's events mean."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -24,6 +25,9 @@ LEVEL_MAX_AGE_MINUTES = 30
 # The signals that show tasks, and those without which no state is measured.
 TASK_KINDS = ("tap", "charge", "step")
 STATE_KINDS = ("level", "charge", "step")
+
+# An event without its tag: its time, its value, its text, and whether it is good.
+_Row = tuple[datetime, float | None, str | None, bool]
 
 
 class Reading(NamedTuple):
@@ -106,16 +110,26 @@ def step_names(plant: Plant) -> list[str]:
 def readings_of(events: pd.DataFrame, plant: Plant, at: datetime) -> dict[str, list[Reading]]:
     """Turn events into each signal's readings up to `at`, earliest first, by the signal's name."""
     past = events[events["time"] <= at].sort_values("time", kind="stable")
-    by_tag = {str(tag): rows for tag, rows in past.groupby("tag", observed=True)}
+    rows = zip(
+        pd.DatetimeIndex(past["time"]).tz_convert("UTC").to_pydatetime(),
+        [value if isfinite(value) else None for value in past["value"].astype(float).tolist()],
+        [text if isinstance(text, str) else None for text in past["text"].tolist()],
+        past["good"].tolist(),
+        strict=True,
+    )
+    by_tag: dict[str, list[_Row]] = defaultdict(list)
+    for name, row in zip(past["tag"].tolist(), rows, strict=True):
+        by_tag[str(name)].append(row)
+    tags = sorted(by_tag)
     return {
         signal.name: _readings(by_tag[tag], signal, plant)
-        if (tag := find_tag(signal.tag, by_tag))
+        if (tag := find_tag(signal.tag, tags))
         else []
         for signal in signals_of(plant)
     }
 
 
-def _readings(rows: pd.DataFrame, signal: Signal, plant: Plant) -> list[Reading]:
+def _readings(rows: list[_Row], signal: Signal, plant: Plant) -> list[Reading]:
     states = {_key(label): meaning for label, meaning in signal.settings.states.items()}
     labels = _labels(signal, plant)
 
@@ -132,15 +146,8 @@ def _readings(rows: pd.DataFrame, signal: Signal, plant: Plant) -> list[Reading]
             return _number(mapped or ""), None, as_written
         return round(value * signal.settings.scale + signal.settings.offset, 9), None, as_written
 
-    values = [value if isfinite(value) else None for value in rows["value"].astype(float).tolist()]
-    texts = [text if isinstance(text, str) else None for text in rows["text"].tolist()]
-    times = pd.DatetimeIndex(rows["time"]).tz_convert("UTC").to_pydatetime()
-    return [
-        Reading(at, number, label, good, as_written)
-        for at, good, (number, label, as_written) in zip(
-            times, rows["good"].tolist(), map(meaning, values, texts), strict=True
-        )
-    ]
+    meanings = ((at, good, *meaning(value, text)) for at, value, text, good in rows)
+    return [Reading(at, number, label, good, text) for at, good, number, label, text in meanings]
 
 
 def _labels(signal: Signal, plant: Plant) -> dict[str, str]:

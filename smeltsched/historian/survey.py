@@ -184,7 +184,10 @@ class Survey:
         for name, review in self.reviews.items():
             fits_theirs = name in theirs and not theirs[name].findings
             if review.signal.kind in {"charge", "step"} and fits_theirs:
-                cause = f"Converter {review.signal.unit} is not on this plan's recipe. {change}"
+                cause = (
+                    f"Converter {review.signal.unit} is not on this plan's recipe, so it cannot be "
+                    f"followed until its next cycle. {change}"
+                )
                 review.findings = dict.fromkeys(review.findings, cause)
 
     def _state_reviews(self) -> list[SignalReview]:

@@ -4,7 +4,8 @@
 |---|---|
 | `job` | What to plan: the settings, and the periods in a range of time |
 | `period` | The stages of one period, as the planning DAG and `smeltsched run` call them |
-| `run` | One attempt at a period: how it is opened, and the files that its stages leave |
+| `run` | One attempt at a period, and the files that its stages leave |
+| `opening` | What a run starts from, and when its period is left as it is |
 | `validating` | The stage that makes the start state, and what it does with no fresh reading |
 | `publishing` | The last stage, which puts a plan in force, and the outcome that it reports |
 | `recording` | Adding what really happened to the periods that have ended |

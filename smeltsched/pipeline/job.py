@@ -13,7 +13,7 @@ from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import previous_shift_start, shift_start_of
 from smeltsched.aisle.windows import Window
-from smeltsched.aisle.wording import local_text
+from smeltsched.aisle.wording import local_text, recipe_change
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.calendar import load_calendar
 from smeltsched.inputs.settings_files import load_plant
@@ -79,6 +79,15 @@ class Job:
         """Read the plant and the calendar that the job names."""
         setup = Setup.of(load_plant(self.plant), self.options, self.calendar, self.initial_state)
         return replace(setup, replace_repairs=self.replace_repairs)
+
+
+def as_read_today(planned: Plant, today: Plant) -> Plant:
+    """The plant that a plan was made for, with today's calendar and historian settings.
+
+    The tags map to the recipe's steps, so after a change of recipe the plan keeps its own.
+    """
+    historian = planned.historian if recipe_change(planned, today) else today.historian
+    return planned.model_copy(update={"historian": historian, "calendar": today.calendar})
 
 
 def split_range(job: Job, start: datetime, end: datetime) -> list[tuple[datetime, datetime]]:

@@ -20,8 +20,9 @@ from smeltsched.historian.credentials import Credentials
 from smeltsched.optimize.draft import Draft
 from smeltsched.pipeline import publishing
 from smeltsched.pipeline.job import Job, Setup
+from smeltsched.pipeline.opening import open_following
 from smeltsched.pipeline.publishing import Outcome
-from smeltsched.pipeline.run import EVENTS, Run, SolveStart, StageWork, open_following
+from smeltsched.pipeline.run import EVENTS, Run, SolveStart, StageWork
 from smeltsched.pipeline.validating import validate as validate
 
 # The stages of the solve. Each takes the result of the one before.

@@ -9,13 +9,14 @@ from typing import NamedTuple
 from smeltsched.aisle.actuals import count_casts
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import next_shift_start
-from smeltsched.aisle.wording import local_text, recipe_change
+from smeltsched.aisle.wording import local_text
 from smeltsched.archive.archive import MAX_PERIOD, Actuals, Archive, Manifest, period_name, start_of
 from smeltsched.archive.commit import commit_actuals
 from smeltsched.archive.migration import migrate_once
 from smeltsched.archive.plan_files import read_plant
 from smeltsched.historian.actuals import Observed, observe_period
 from smeltsched.historian.history import History
+from smeltsched.pipeline.job import as_read_today
 
 # A scheduled run records the periods this far back that have no actuals yet.
 CATCH_UP = timedelta(days=7)
@@ -67,15 +68,6 @@ def record_before(archive: Archive, history: History, at: datetime) -> None:
             local_text(at, history.plant.zone),
             error,
         )
-
-
-def as_read_today(planned: Plant, today: Plant) -> Plant:
-    """The plant that a plan was made for, with today's calendar and historian settings.
-
-    The tags map to the recipe's steps, so after a change of recipe the plan keeps its own.
-    """
-    historian = planned.historian if recipe_change(planned, today) else today.historian
-    return planned.model_copy(update={"historian": historian, "calendar": today.calendar})
 
 
 def _periods(

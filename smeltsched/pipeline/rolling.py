@@ -22,9 +22,10 @@ from smeltsched.archive.archive import Archive
 from smeltsched.errors import AccessRefusedError, BadInputError, OutOfReachError, SmeltschedError
 from smeltsched.historian.credentials import Credentials
 from smeltsched.pipeline.job import Job, Setup, chains, starts_chain
+from smeltsched.pipeline.opening import open_following, open_given
 from smeltsched.pipeline.period import complete, open_on_events, validate
 from smeltsched.pipeline.publishing import Outcome
-from smeltsched.pipeline.run import Run, SolveStart, open_following, open_given, solve_start
+from smeltsched.pipeline.run import Run, SolveStart, solve_start
 from smeltsched.pipeline.workers import workers
 
 if TYPE_CHECKING:

@@ -21,9 +21,8 @@ from smeltsched.historian.snapshot import Snapshot, blind_state, build_state
 from smeltsched.historian.survey import Survey
 from smeltsched.historian.validation import require_valid
 from smeltsched.inputs.calendar import apply_calendar
-from smeltsched.pipeline.job import Job, Setup
+from smeltsched.pipeline.job import Job, Setup, as_read_today
 from smeltsched.pipeline.publishing import Outcome, finish_publishing, publish_repair
-from smeltsched.pipeline.recording import as_read_today
 from smeltsched.reactive import policy
 from smeltsched.reactive.triggers import Tolerances, find_deviation
 

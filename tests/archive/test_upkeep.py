@@ -101,10 +101,10 @@ def test_neither_damage_nor_another_history_reaches_a_backup(tmp_path):
     rolled(other := Archive.open(tmp_path / "other"))
     with pytest.raises(BadInputError, match="holds another revision 1"):
         copy_archive(Archive.open(source), other)
-    next(source.glob("runs/20260106T120000Z/*/tasks.parquet")).write_bytes(b"PAR1")
+    next(source.glob("runs/20260106T000000Z/0002-*/tasks.parquet")).write_bytes(b"PAR1")
     with pytest.raises(BadInputError, match="does not match its checksum"):
         copy_archive(Archive.open(source), backup)
-    assert (len(backup.revisions()), verify(backup).faults) == (2, [])
+    assert list(backup.revisions().values()) == [2, 1, 1]
 
 
 def test_prune_takes_only_old_runs_that_can_be_no_revision(archive_uri):

@@ -62,9 +62,9 @@ def test_the_package_builds_from_the_images_context_alone(tmp_path):
 
 def test_an_upgrade_adds_only_the_keys_that_are_missing(tmp_path):
     held = (name for name in new_passwords() if not name.startswith("S3_READ"))
-    (env := tmp_path / ".env").write_text("".join(f"{name}=kept\n" for name in held))
+    (env := tmp_path / ".env").write_text("\r\n".join(f"{name}=kept" for name in held), "utf-8-sig")
     added = subprocess.check_output([sys.executable, INFRA / "passwords.py", env], text=True)
-    assert re.findall(r"(\w+)=", added) == ["S3_READ_ACCESS_KEY", "S3_READ_SECRET_KEY"]
+    assert re.findall(r"\n(\w+)=", added) == ["S3_READ_ACCESS_KEY", "S3_READ_SECRET_KEY"]
 
 
 def test_a_worker_is_given_longer_to_stop_than_a_solve_may_take():

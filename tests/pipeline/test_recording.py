@@ -132,14 +132,16 @@ def test_a_shift_whose_planning_failed_still_has_its_actuals(tmp_path):
 
 
 def test_an_export_that_has_dropped_its_oldest_rows_spoils_no_record(tmp_path):
-    job = job_in(tmp_path)
+    job = job_in(tmp_path, history_until(tmp_path, MONDAY + SHIFT))
     list(run_span(job, MONDAY, MONDAY + SHIFT))
     before, history = rows(job.archive)["actuals"], pd.read_csv(example.HISTORY, dtype=str)
     is_old = pd.to_datetime(history["time"]) < MONDAY
     opening = history[is_old].drop_duplicates("tag", keep="last").assign(time=MONDAY.isoformat())
     pd.concat([opening, history[~is_old]]).to_csv(tmp_path / "recent.csv", index=False)
     period.run(replace(job, historian=str(tmp_path / "recent.csv")), MONDAY + SHIFT)
-    assert rows(job.archive)["actuals"] == before
+    after = rows(job.archive)["actuals"]
+    assert [row | {"end_at": 0} for row in after] == [row | {"end_at": 0} for row in before]
+    assert [all(row["end_at"] for row in each) for each in (before, after)] == [False, True]
 
 
 def test_a_failure_to_record_costs_no_plan_and_is_made_up_for(tmp_path, monkeypatch, caplog):

@@ -15,7 +15,7 @@ from smeltsched.archive.reader import open_archive
 from smeltsched.archive.verify import verify
 from smeltsched.pipeline import watch as watching
 from smeltsched.pipeline.job import Job, Setup
-from smeltsched.pipeline.run import open_following
+from smeltsched.pipeline.opening import open_following
 from smeltsched.pipeline.watch import watch
 from smeltsched.reactive.triggers import Tolerances
 from tests.aisles import AS_OF, at, minute
