@@ -44,6 +44,9 @@ BAD = {
     "--set": {"nonsense": "should be key=value", "colour=1": "colour is not a setting"},
     "--periods": numbers("{flag} is {}", "0 -1 1000000"),
     "--jobs": numbers("{flag} is {}", "0 -1 1000000"),
+    "--keep-days": numbers("{flag} is {}", "0 -1 1000000"),
+    "--max-plan-age-minutes": numbers("{flag} is {}", "nan -1 0 inf"),
+    "--max-reading-age-minutes": numbers("{flag} is {}", "nan -1 0 inf"),
     "--runs": numbers("{flag} is {}", "0 -1 1000000000"),
     "--seed": numbers("{flag} is {}", "-1"),
     "--seeds": numbers("number of seeds is {}", "0 -1 1000000"),
@@ -70,6 +73,7 @@ ONE_FILE = {"--out": {"today": "it is a folder", os.devnull: "a device", "notes/
 RANGE_END = {"noon": '"noon"', "2026-02-30": '"2026-02-30"'}
 BAD_FOR = {
     "init": {"DIR": NOWHERE | {".": "already has plant.toml"}},
+    "copy": {"--to": BAD["--archive"]},
     "export": ONE_FILE,
     "tags": ONE_FILE,
     "simulate": ONE_FILE | {"--seed": numbers("first seed is {}", "-1")},
@@ -82,6 +86,7 @@ BASES = ("--plant", "DIR", "--archive")
 NEED_THEIR_BASE = {
     "replan": {"--delay-minutes", "--extend-minutes", "--max-blows", "--down"},
     "simulate": {"--spread"},
+    "status": {"--at"},
     "stress": {"--spread"},
     "overview": {"--from", "--to"},
 }

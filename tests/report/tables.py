@@ -28,3 +28,17 @@ def archive_tables(shifts):
         for unit, task, start, end in work
     ]
     return periods, pd.DataFrame(rows, columns=["unit", "task", "start_at", "end_at", "emits"])
+
+
+def late(tasks):
+    """The actuals of the first shift's tasks, each 20 minutes late after a wait for a ladle."""
+    return tasks[:3].assign(
+        period_start=MORNING,
+        planned_start_at=lambda frame: frame["start_at"] - minutes(20),
+        recipe_minutes=60.0,
+        waited_minutes=20.0,
+        waited_for="ladle",
+        down_minutes=0.0,
+        resumed=False,
+        doubtful=False,
+    )

@@ -6,7 +6,7 @@ from smeltsched.aisle.revision import compare
 from smeltsched.report import overview
 from smeltsched.report.page import render
 from tests.report.plans import cued, two_cycles
-from tests.report.tables import archive_tables
+from tests.report.tables import archive_tables, late
 
 pytestmark = pytest.mark.slow
 
@@ -76,10 +76,16 @@ def test_names_stay_text(show):
 
 
 def test_the_overview_fits_a_phone_and_has_tooltips(show):
-    page = show(overview.render(*archive_tables(4)), width=360)
+    periods, tasks = archive_tables(4)
+    recorded = periods.assign(actual_casts=1, unrecorded_minutes=40)
+    page = show(overview.render(recorded, tasks, late(tasks)), width=360)
     assert overflow(page) <= 0
+    assert "Waiting for a ladle" in page.locator("#lost").inner_text()
     page.hover(".tip >> nth=0")
-    assert page.get_by_role("tooltip").inner_text() == "1 cast a shift\nMon 5 Jan 07:00 to 19:00"
+    assert (
+        page.get_by_role("tooltip").inner_text()
+        == "1 cast planned a shift\nMon 5 Jan 07:00 to 19:00"
+    )
 
 
 def test_cues_stay_text_and_fit_a_phone(show):
