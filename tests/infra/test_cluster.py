@@ -51,6 +51,10 @@ def write_aisles(folder):
             "archive": f"s3://{BUCKET}/{name}",
             # So that the backfill ends within the test's patience even if no shift is proved.
             "time_limit": 20,
+            "alert": {
+                "notifier": "tests.airflow.site.FileNotifier",
+                "arguments": {"path": str(folder / "alerts"), "text": "{{ alert }}"},
+            },
         }
         for name in ("past", "live")
     ]
@@ -229,3 +233,15 @@ def test_retention_removes_only_what_is_old(up, live_run):
     assert ("old" in runs, live_run["dag_run_id"] in runs) == (False, True)
     assert recent
     assert {log for log in (old_log, *recent) if log.exists()} == recent
+
+
+def test_a_watch_that_keeps_failing_on_the_workers_alerts_once(up):
+    """The past aisle's history ended long ago, so its running shift can get no plan."""
+    dag, at = Dag(up, "smeltsched_past_watch"), MONDAY + 20 * WEEK + timedelta(hours=2)
+    for name in ("first", "second"):
+        trigger = {"dag_run_id": name, "logical_date": None, "conf": {"at": at.isoformat()}}
+        assert dag.ask("POST", "/dagRuns", json=trigger)
+    dag.wait_for(lambda: len(dag.listed("/dagRuns?state=failed", "dag_runs")) >= 2)
+    alerts = Path(up.environment["AIRFLOW_HOME"], "alerts").read_text().split("\0")
+    (alert,) = (text for text in alerts if text.startswith(dag.dag_id))
+    assert all(part in alert for part in ("There is no plan from", "no fresh reading since"))
