@@ -19,6 +19,7 @@ from smeltsched.simulation import (
     operate,
     write_history,
 )
+from tests.historian.pi_server import FakePi, items_from, serving
 
 PLANT, START = load_plant(example.PLANT), example.FIRST_SHIFT
 HOUR, SHIFT = timedelta(hours=1), timedelta(hours=12)
@@ -98,6 +99,13 @@ def test_taps_that_name_no_converter_are_given_one_by_their_pours(tmp_path, reco
     tapping = events["tag"].str.endswith(".tap") & events["text"].notna()
     events.loc[tapping, ["text", "value"]] = None, 1
     assert facts(shown(history_of(events, tmp_path), range(2))) == facts(within(record, 2))
+
+
+def test_a_server_shows_the_same_tasks_as_its_export(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    export = open_history(str(example.HISTORY), PLANT)
+    with serving(FakePi(items_from(export.source.events))) as address:
+        assert shown(open_history(address, PLANT), [1]) == shown(export, [1]) != []
 
 
 def test_a_converters_time_is_all_accounted_for(tmp_path, record):
