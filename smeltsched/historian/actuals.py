@@ -16,7 +16,7 @@ from smeltsched.aisle.plant import CAST, TAP, WASHOUT, Plant, Step
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.underway import name_cycle
 from smeltsched.historian.history import History
-from smeltsched.historian.intervals import AT_REST, POURS, intervals_of, ladles_of
+from smeltsched.historian.intervals import AT_REST, POURS, SignalInterval, intervals_of, ladles_of
 from smeltsched.historian.rebuild import pour_in_turn
 from smeltsched.historian.signals import (
     DOWN,
@@ -28,6 +28,8 @@ from smeltsched.historian.signals import (
 
 # The history is read this far past a period's end, for the ends of its last tasks.
 LOOK_AHEAD = timedelta(hours=12)
+# A pour that is shorter than this is the next one, seen by one signal before the other.
+MAX_SIGNAL_LAG = timedelta(seconds=30)
 
 Span = tuple[datetime, datetime]
 
@@ -103,7 +105,7 @@ class _ConverterWork:
 
     def follow(self, counter: Sequence[Reading], steps: Sequence[Reading]) -> list[ActualTask]:
         """The converter's tasks, earliest first."""
-        intervals = intervals_of(self.plant, counter, steps)
+        intervals = _without_lags(intervals_of(self.plant, counter, steps))
         for interval, following in zip_longest(intervals, intervals[1:]):
             end_at = following.start_at if following else None
             self.was_empty |= not interval.charge
@@ -164,6 +166,18 @@ class _ConverterWork:
         return replace(
             task, down_minutes=round(down, 4), waited_minutes=waited, waited_for=waited_for
         )
+
+
+def _without_lags(intervals: Sequence[SignalInterval]) -> list[SignalInterval]:
+    """The intervals, with each pour whole though its counter and its step moved apart."""
+    joined = list(intervals[:1])
+    for before, now in pairwise(intervals):
+        caught_up = before.assumed and before.charge == now.charge
+        is_brief = now.start_at - before.start_at < MAX_SIGNAL_LAG
+        if before.step in POURS and now.step in POURS and (caught_up or is_brief):
+            now = replace(now, start_at=joined.pop().start_at)
+        joined.append(now)
+    return joined
 
 
 def _name(step: Step) -> str:

@@ -101,6 +101,21 @@ def test_taps_that_name_no_converter_are_given_one_by_their_pours(tmp_path, reco
     assert facts(shown(history_of(events, tmp_path), range(2))) == facts(within(record, 2))
 
 
+@pytest.mark.parametrize("seconds", [-3, 3])
+def test_a_counter_that_moves_a_moment_from_its_step_splits_no_task(tmp_path, record, seconds):
+    events = observe(record, 1)
+    events.loc[events["tag"].str.endswith(".charge"), "time"] += timedelta(seconds=seconds)
+    tasks = shown(history_of(events, tmp_path), range(2))
+
+    def by_unit(each):
+        return sorted(each, key=lambda task: (task.unit, task.start_at))
+
+    for seen, true in zip(by_unit(tasks), by_unit(within(record, 2)), strict=True):
+        assert (seen.task, seen.converter, seen.charge) == (true.task, true.converter, true.charge)
+        assert abs(seen.start_at - true.start_at) <= timedelta(seconds=3)
+        assert (seen.resumed, seen.doubtful) == (False, False)
+
+
 def test_a_server_shows_the_same_tasks_as_its_export(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     export = open_history(str(example.HISTORY), PLANT)
