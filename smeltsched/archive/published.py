@@ -65,6 +65,10 @@ def _opened(data: bytes | None) -> tuple[ds.Fragment | None, dict[str, Stamp]]:
         return None, {}
 
 
+def _is_in_force(table: Table, data: bytes | None, period: str, numbers: InForce) -> bool:
+    return _opened(data)[1] == {period: _stamp(table, numbers)}
+
+
 def is_of_older_edition(data: bytes | None) -> bool:
     """Whether a file is there and sound, but was written before the present column edition."""
     file, stamps = _opened(data)
@@ -100,7 +104,7 @@ def write_if_behind(archive: Archive, period: str) -> None:
     if is_of_older_edition(found.get(PERIODS)):
         is_behind = bool(outdated_keys(archive, period, numbers))
     else:
-        is_behind = any(_opened(found[t])[1] != {period: _stamp(t, numbers)} for t in found)
+        is_behind = not all(_is_in_force(t, data, period, numbers) for t, data in found.items())
     if is_behind:
         write(archive, period, numbers)
 
@@ -115,7 +119,7 @@ def outdated_keys(archive: Archive, period: str, numbers: InForce) -> list[str]:
     checksums = archive.manifest(period, numbers.revision).published if numbers.revision else {}
 
     def is_as_committed(table: Table, data: bytes | None) -> bool:
-        is_in_force = is_older or _opened(data)[1] == {period: _stamp(table, numbers)}
+        is_in_force = is_older or _is_in_force(table, data, period, numbers)
         return data is not None and is_in_force and checksum(data) == checksums.get(table.name)
 
     doubtful = {

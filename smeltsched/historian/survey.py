@@ -128,6 +128,7 @@ class Survey:
             for signal in signals
             if signal.required or readings[signal.name]
         }
+        self._silence_limit_minutes = silence_limit_minutes(plant)
         for review in self.reviews.values():
             for check in self._checks(review):
                 if review.trust < Trust.UNUSABLE:
@@ -163,7 +164,7 @@ class Survey:
     @property
     def is_silent(self) -> bool:
         """Whether no level and no converter has given a good reading within the age limit."""
-        seen_at, limit = self.last_seen_at, silence_limit_minutes(self.plant)
+        seen_at, limit = self.last_seen_at, self._silence_limit_minutes
         return seen_at is None or minutes_between(seen_at, self.at) > limit
 
     @property
@@ -209,7 +210,7 @@ class Survey:
         kind, unit = review.signal.kind, review.signal.unit
         yield partial(_check_found, other_tags=self._other_tags)
         yield from (_check_good, _check_type, _check_range)
-        yield partial(_check_fresh, silence_limit_minutes=self._silence_limit_minutes())
+        yield partial(_check_fresh, silence_limit_minutes=self._silence_limit_if_passed())
         yield _check_one_value
         if kind == "level":
             feed = self.readings[f"{unit}.feed"]
@@ -220,9 +221,9 @@ class Survey:
         elif kind == "step" and self.reading(f"{unit}.charge"):
             yield partial(_check_step_fits, intervals=self.intervals[unit])
 
-    def _silence_limit_minutes(self) -> float | None:
+    def _silence_limit_if_passed(self) -> float | None:
         """The levels' age limit, if even the newest event of all is older than that."""
-        limit = silence_limit_minutes(self.plant)
+        limit = self._silence_limit_minutes
         newest = max((own[-1].at for own in self.readings.values() if own), default=self.at)
         return limit if minutes_between(newest, self.at) > limit else None
 

@@ -74,13 +74,12 @@ class Run:
 
     @classmethod
     def at(cls, address: str) -> "Run":
-        """Load the run that is saved at an address."""
+        """Load the run that is saved at an address, and is not yet published."""
         archive, key = Archive.of_address(address)
         files = {name: _read_stored(archive, f"{key}/{name}") for name in (REQUEST, PLANT)}
         request = RunRequest.from_bytes(files[REQUEST], f"{address}/{REQUEST}")
         run = cls(archive, request, plant_from_toml(files[PLANT].decode()))
         run._saved = files
-        run.manifest = run._committed()
         return run
 
     @property
@@ -153,7 +152,7 @@ class Run:
             raise
         except SmeltschedError as error:
             with suppress(SmeltschedError):
-                if not self._committed():
+                if not self.archive.manifest_of_run(self.request.run_key):
                     self._save_failure(RunFailure(stage=stage, error=str(error)))
                     error.args = (f"{error}\nThe failed run is kept in {self.address}",)
             raise
@@ -165,10 +164,6 @@ class Run:
             self.request = self.request.model_copy(update={"run": f"failed-{content[:12]}"})
         self.attach(FAILURE, failure.to_bytes())
         self.save()
-
-    def _committed(self) -> Manifest | None:
-        """The manifest that names this run, if it has been published."""
-        return self.archive.manifest_of_run(self.request.run_key)
 
 
 # The work of one stage, which gives that stage's result.
