@@ -141,7 +141,8 @@ def _holds(table: Table, data: bytes, expected: pa.Table, is_older: bool) -> boo
         rows = from_parquet(data, "")
         if not is_older:
             return bool(rows.equals(expected))
-        names = [c.name for c in table.columns if c.edition == 1 and not c.corrected]
+        had = (c for c in table.columns if c.edition == 1 or c.name in rows.column_names)
+        names = [column.name for column in had if not column.corrected]
         return bool(rows.select(names).equals(expected.select(names)))
     except (ValueError, KeyError):
         return False

@@ -104,6 +104,15 @@ def test_a_grown_archive_reads_alike_in_every_tool(tmp_path, monkeypatch, hours)
     assert open_archive("archive").periods["actual_casts"].count() == 1
 
 
+@pytest.mark.parametrize(("lead_minutes", "faults"), [(None, 0), (5.0, 1)])
+def test_an_older_file_is_held_to_each_column_that_it_has(tmp_path, lead_minutes, faults):
+    archive = frozen_copy(tmp_path)
+    old = pq.ParquetFile(path := next(archive.glob("published/tasks/*/*"))).read()
+    leads = pa.array([lead_minutes] * len(old), pa.float64())
+    pq.write_table(old.append_column("lead_minutes", leads), path)
+    assert len(verify(Archive.open(archive)).faults) == faults
+
+
 def test_an_old_pack_is_made_again(tmp_path):
     archive = frozen_copy(tmp_path)
     for table in RELEASED:
