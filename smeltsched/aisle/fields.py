@@ -68,6 +68,11 @@ def _time_of_day(value: Any) -> time:
     return clock
 
 
+def is_absent(value: object) -> bool:
+    """Whether an optional key is left out, and so is left out of a written file too."""
+    return value is None
+
+
 def not_below(value: float, info: ValidationInfo, other: str) -> float:
     """Check in a field validator that `value` is at least the earlier field named `other`."""
     if (lowest := info.data.get(other)) is not None and value < lowest:

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
-from smeltsched.aisle.fields import Count, Duration, Flag, Settings, ZoneName
+from smeltsched.aisle.fields import Count, Duration, Flag, Minutes, Settings, ZoneName, is_absent
 
 
 def _lower_case(value: Any) -> Any:
@@ -25,13 +25,15 @@ def _known_encoding(name: str) -> str:
 
 QualityCodes = Literal["text", "pi", "wonderware", "ip21", "ignition", "proficy", "phd", "opc"]
 Label = Annotated[str, Field(strict=True, pattern=r"\S")]
+Threshold = Annotated[Annotated[float, Field(strict=True)] | None, Field(exclude_if=is_absent)]
 
 
 class TagSettings(Settings):
     """Where one signal is found in the historian, and how to read it.
 
     A number is multiplied by `scale`, and then `offset` is added. `states` gives the meaning of
-    each of the historian's own labels or codes.
+    each of the historian's own labels or codes. An on/off signal is on while the scaled number is
+    `above` or `below` a threshold, and a change in it counts if it lasts for `min_minutes`.
     """
 
     tag: Label | None = None
@@ -39,6 +41,22 @@ class TagSettings(Settings):
     offset: Annotated[float, Field(strict=True)] = 0
     states: dict[str, Annotated[Label, BeforeValidator(_as_text)]] = Field(default_factory=dict)
     max_age_minutes: Duration | None = None
+    above: Threshold = None
+    below: Threshold = None
+    min_minutes: Annotated[Minutes | None, Field(exclude_if=is_absent)] = None
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether it makes an on/off signal from a number."""
+        return self.above is not None or self.below is not None
+
+    @field_validator("below")
+    @classmethod
+    def _leaves_a_band(cls, below: float | None, info: ValidationInfo) -> float | None:
+        above = info.data.get("above")
+        if below is not None and above is not None and below <= above:
+            raise ValueError(f"but no number is both below that and above {above:g}")
+        return below
 
     @field_validator("scale")
     @classmethod

@@ -20,6 +20,7 @@ from smeltsched.aisle.fields import (
     Settings,
     TimeOfDay,
     ZoneName,
+    is_absent,
     not_below,
 )
 from smeltsched.aisle.historian_settings import HistorianSettings
@@ -79,12 +80,16 @@ class Cranes(Settings):
 
 
 class Step(Settings):
-    """One step of a stage, such as a blow. One that `emits` counts against the emission limit."""
+    """One step of a stage, such as a blow. One that `emits` counts against the emission limit.
+
+    `air` says whether blast air is on in it, where that is not the same as `emits`.
+    """
 
     task: Name
     minutes: Duration
     washout_minutes: Duration | None = None
     emits: Flag = False
+    air: Annotated[Flag | None, Field(exclude_if=is_absent)] = None
 
     @field_validator("task")
     @classmethod
@@ -92,6 +97,11 @@ class Step(Settings):
         if task in RESERVED_STEP_NAMES:
             raise ValueError("a name that is reserved")
         return task
+
+    @property
+    def has_air(self) -> bool:
+        """Whether the converter's `blowing` signal is on in it."""
+        return self.emits if self.air is None else self.air
 
     def lasts_minutes(self, washout: bool) -> float:
         """Its duration, which may differ in a stage that takes a washout."""

@@ -15,6 +15,7 @@ from smeltsched.aisle.fields import (
     Name,
     Ordinal,
     Settings,
+    is_absent,
 )
 from smeltsched.aisle.windows import (
     BlowSpan,
@@ -82,7 +83,7 @@ class ConverterState(Settings):
     cycle_id: CycleId | None = None
     ready_at: Instant | None = None
     underway: tuple[StartedStage, ...] = ()
-    cast_before: Annotated[Instant | None, Field(exclude_if=lambda at: at is None)] = None
+    cast_before: Annotated[Instant | None, Field(exclude_if=is_absent)] = None
 
 
 class Pin(Settings):

@@ -16,15 +16,18 @@ from smeltsched.aisle.fields import FIRST_YEAR, LAST_YEAR
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.historian.history import is_address, open_history
-from smeltsched.historian.intervals import POURS, intervals_of
+from smeltsched.historian.intervals import POURS, SignalInterval, changes_of
 from smeltsched.historian.signals import (
     DOWN,
     NOT_TAPPING,
+    PAUSED,
     TASK_KINDS,
     Reading,
     readings_of,
     signals_of,
+    state_signals,
 )
+from smeltsched.historian.work import follow_work
 
 # Files are read whole, but a server has years to give.
 SERVER_DAYS = 30
@@ -88,30 +91,27 @@ def samples_of(events: pd.DataFrame, plant: Plant) -> list[Sample]:
     for n, name in enumerate(plant.furnace_names):
         tap = readings[f"{name}.tap"]
         samples += _undisturbed(_taps(("furnaces", n, "tap_minutes"), tap), tap)
-    for name in plant.converters.names:
-        counter, steps = readings[f"{name}.charge"], readings[f"{name}.step"]
-        samples += _undisturbed(_converter_tasks(plant, counter, steps), counter, steps)
+    end_at = max((own[-1].at for own in readings.values() if own), default=_FIRST)
+    for name, intervals in follow_work(plant, readings, end_at).intervals.items():
+        signals = (readings[each] for each in state_signals(readings, name))
+        samples += _undisturbed(_converter_tasks(plant, intervals), *signals)
     return samples
 
 
 def _taps(key: Key, readings: Sequence[Reading]) -> Iterator[Sample]:
-    known = (reading for reading in readings if reading.good and reading.understood)
-    changes = [next(same) for _, same in groupby(known, key=lambda reading: reading.label)]
     # The first reading tells when the history begins, not when its task did.
-    for change, following in pairwise(changes[1:]):
+    for change, following in pairwise(changes_of(readings)[1:]):
         if change.label != NOT_TAPPING:
             yield Sample(key, change.at, following.at)
 
 
-def _converter_tasks(
-    plant: Plant, counter: Sequence[Reading], steps: Sequence[Reading]
-) -> Iterator[Sample]:
-    intervals = intervals_of(plant, counter, steps)
+def _converter_tasks(plant: Plant, intervals: Sequence[SignalInterval]) -> Iterator[Sample]:
     for charge, run in groupby(pairwise(intervals), key=lambda pair: pair[0].charge):
         seen = defaultdict(list)
         for interval, following in run:
             if not interval.assumed:
-                whole = interval is not intervals[0] and following.step != DOWN
+                is_cut = interval is intervals[0] or following.step in {DOWN, PAUSED}
+                whole = interval.timed and not is_cut
                 seen[interval.step].append(
                     (interval.start_at, following.start_at) if whole else None
                 )

@@ -1,7 +1,7 @@
 """The tasks that a stretch of history shows, each with its cycle and its charge.
 
 A state has to list the recipe's tasks in order, so `rebuild` fills in what the signals missed. Here
-nothing is filled in.
+nothing is filled in, but for the tasks that blast air only implies. Those are marked doubtful.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,23 +15,32 @@ from smeltsched.aisle.actuals import ActualTask, WaitedFor
 from smeltsched.aisle.plant import CAST, TAP, WASHOUT, Plant, Step
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.underway import name_cycle
+from smeltsched.historian.freshness import silence_limit_minutes
 from smeltsched.historian.history import History
-from smeltsched.historian.intervals import AT_REST, POURS, SignalInterval, intervals_of, ladles_of
+from smeltsched.historian.intervals import (
+    AT_REST,
+    POURS,
+    Ladle,
+    SignalInterval,
+    Span,
+    dropouts_of,
+    overlaps,
+)
 from smeltsched.historian.rebuild import pour_in_turn
 from smeltsched.historian.signals import (
     DOWN,
     Reading,
+    is_followed_by_air,
     readings_of,
     signals_of,
-    silence_limit_minutes,
+    state_signals,
 )
+from smeltsched.historian.work import follow_work
 
 # The history is read this far past a period's end, for the ends of its last tasks.
 LOOK_AHEAD = timedelta(hours=12)
 # A pour that is shorter than this is the next one, seen by one signal before the other.
 MAX_SIGNAL_LAG = timedelta(seconds=30)
-
-Span = tuple[datetime, datetime]
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,7 @@ def observe_period(history: History, start_at: datetime, end_at: datetime) -> Ob
     events = history.task_events(start_at, until)
     readings = readings_of(events, plant, until)
     converters = [
-        readings[f"{name}.{kind}"] for name in plant.converters.names for kind in ("charge", "step")
+        readings[each] for name in plant.converters.names for each in state_signals(readings, name)
     ]
     if not all(own and own[0].at <= start_at for own in converters):
         return None
@@ -63,7 +72,7 @@ def observe_period(history: History, start_at: datetime, end_at: datetime) -> Ob
         # A silence that the history never comes out of is its end.
         if silent_from == start_at or events["time"].max() <= silent_from:
             return None
-    dropouts = [span for own in converters for span in _dropouts(own, until)]
+    dropouts = [span for own in converters for span in dropouts_of(own, until)]
     holes = {unit: [*silences, *_unit_dropouts(readings, unit, until)] for unit in plant.unit_names}
     tasks = [
         _doubted(task, holes[task.unit])
@@ -81,13 +90,13 @@ def tasks_shown(
     plant: Plant, readings: dict[str, list[Reading]], until: datetime
 ) -> list[ActualTask]:
     """Every task that the readings show. One that is still running at their end has no end."""
-    work = {
-        name: _ConverterWork(plant, name).follow(
-            readings[f"{name}.charge"], readings[f"{name}.step"]
-        )
-        for name in plant.converters.names
-    }
-    return [*_taps(plant, readings, work, until), *(task for own in work.values() for task in own)]
+    if any(is_followed_by_air(readings, name) for name in plant.converters.names):
+        # The recipe must not carry a converter on past the end of the history.
+        until = min(until, max((own[-1].at for own in readings.values() if own), default=until))
+    seen = follow_work(plant, readings, until)
+    work = {name: _ConverterWork(plant, name).follow(own) for name, own in seen.intervals.items()}
+    ladles = [ladle for own in seen.ladles.values() for ladle in own]
+    return [*_taps(plant, readings, ladles, work), *(task for own in work.values() for task in own)]
 
 
 @dataclass
@@ -103,9 +112,9 @@ class _ConverterWork:
     was_empty: bool = False
     down_minutes: float = 0
 
-    def follow(self, counter: Sequence[Reading], steps: Sequence[Reading]) -> list[ActualTask]:
+    def follow(self, intervals: Sequence[SignalInterval]) -> list[ActualTask]:
         """The converter's tasks, earliest first."""
-        intervals = _without_lags(intervals_of(self.plant, counter, steps))
+        intervals = _without_lags(intervals)
         for interval, following in zip_longest(intervals, intervals[1:]):
             end_at = following.start_at if following else None
             self.was_empty |= not interval.charge
@@ -113,7 +122,7 @@ class _ConverterWork:
                 self.down_minutes += minutes_between(interval.start_at, end_at)
             elif interval.step not in AT_REST:
                 # A task that is running when the history begins may have begun before it.
-                doubtful = interval.assumed or interval is intervals[0]
+                doubtful = interval.assumed or not interval.timed or interval is intervals[0]
                 task = ActualTask(self.name, interval.step, interval.start_at, end_at, self.name)
                 self._add(replace(task, doubtful=doubtful), interval.charge)
         return self.tasks
@@ -195,13 +204,10 @@ def _waited_for(task: ActualTask) -> WaitedFor:
 def _taps(
     plant: Plant,
     readings: dict[str, list[Reading]],
+    ladles: Sequence[Ladle],
     work: dict[str, list[ActualTask]],
-    until: datetime,
 ) -> Iterator[ActualTask]:
     """Each tap, with the stage that its ladle was poured in, or else was bound for."""
-    ladles = [
-        ladle for f in plant.furnaces for ladle in ladles_of(f, readings[f"{f.name}.tap"], until)
-    ]
     pours = {
         (task.start_at, name): task
         for name, own in work.items()
@@ -257,30 +263,24 @@ def _silences(
     history: History, task_events: pd.DataFrame, start_at: datetime, end_at: datetime
 ) -> list[Span]:
     """Each stretch of the period with no good event for longer than a level may be old."""
-    levels = [signal.tag for signal in signals_of(history.plant) if signal.kind == "level"]
+    levels = [s.tag for s in signals_of(history.plant) if s.kind in {"level", "feed"}]
     events = pd.concat([task_events, history.source.between(levels, start_at, end_at)])
     times = events["time"][events["good"] & events["time"].between(start_at, end_at)]
     edges = [start_at, *pd.DatetimeIndex(times).sort_values().to_pydatetime(), end_at]
-    limit = timedelta(minutes=silence_limit_minutes(history.plant))
+    readings = readings_of(events, history.plant, end_at)
+    limit = timedelta(minutes=silence_limit_minutes(history.plant, readings))
     return [(since, until) for since, until in pairwise(edges) if until - since > limit]
 
 
-def _dropouts(readings: Sequence[Reading], until: datetime) -> Iterator[Span]:
-    """From each reading that is bad or has no meaning, to the next."""
-    for reading, following in zip_longest(readings, readings[1:]):
-        if not (reading.good and reading.understood):
-            yield reading.at, following.at if following else until
-
-
 def _unit_dropouts(readings: dict[str, list[Reading]], unit: str, until: datetime) -> list[Span]:
-    signals = (readings.get(f"{unit}.{kind}", ()) for kind in ("tap", "charge", "step"))
-    return [span for own in signals for span in _dropouts(own, until)]
+    is_converter = f"{unit}.step" in readings
+    names = state_signals(readings, unit) if is_converter else [f"{unit}.tap"]
+    return [span for name in names for span in dropouts_of(readings.get(name, ()), until)]
 
 
 def _doubted(task: ActualTask, holes: Sequence[Span]) -> ActualTask:
     """The task, marked if it touches a hole. A change in one is seen only when that ends."""
-    end_at = task.end_at or task.start_at
-    touches = any(since <= end_at and task.start_at <= until for since, until in holes)
+    touches = overlaps(holes, task.start_at, task.end_at or task.start_at)
     return replace(task, doubtful=task.doubtful or touches)
 
 

@@ -10,8 +10,18 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.events import Source, find_tag, nearest_tags
 from smeltsched.historian.files import files_in, read_files
+from smeltsched.historian.intervals import changes_of
 from smeltsched.historian.pi import PiServer
-from smeltsched.historian.signals import TASK_KINDS, Reading, Signal, readings_of, signals_of
+from smeltsched.historian.recipe_blows import BlowCycle
+from smeltsched.historian.signals import (
+    ON,
+    TASK_KINDS,
+    Reading,
+    Signal,
+    is_followed_by_air,
+    readings_of,
+    signals_of,
+)
 
 # A cycle that began before the usual look-back, held up by an outage say, is followed further: by
 # these multiples of the look-back, in turn.
@@ -60,7 +70,10 @@ class History:
         tags = list(dict.fromkeys(signal.tag for signal in signals))
         events = self.source.between(tags, at - self.look_back, until)
         for multiple in FURTHER_BACK:
-            if not (unseen := self._cycle_start_unseen(events, signals, at)):
+            unseen = self._cycle_start_unseen(events, signals, at)
+            if multiple == FURTHER_BACK[0]:
+                unseen += self._few_blows_seen(events, signals, at)
+            if not unseen:
                 break
             longer = self.source.between(unseen, at - multiple * self.look_back, until)
             events = pd.concat([events[~events["tag"].isin(longer["tag"])], longer])
@@ -76,6 +89,24 @@ class History:
         readings = readings_of(events[theirs], self.plant, at)
         units = {each.unit for each in counters if not _shows_a_start(readings[each.name])}
         return [signal.tag for signal in signals if signal.unit in units]
+
+    def _few_blows_seen(
+        self, events: pd.DataFrame, signals: list[Signal], at: datetime
+    ) -> list[str]:
+        """The tags of each converter whose blows here are too few to span a cycle, and the taps'.
+
+        Air shows no cycle's start by itself, and is too dense to read from much further back.
+        """
+        if not (meters := [signal for signal in signals if signal.kind == "blowing"]):
+            return []
+        readings, in_a_cycle = readings_of(events, self.plant, at), BlowCycle(self.plant).count
+        units = {
+            meter.unit
+            for meter in meters
+            if is_followed_by_air(readings, meter.unit)
+            and sum(each.label == ON for each in changes_of(readings[meter.name])) < in_a_cycle
+        }
+        return [s.tag for s in signals if s.unit in units or (units and s.kind == "tap")]
 
     def _lookalikes(
         self, events: pd.DataFrame, signals: list[Signal], at: datetime

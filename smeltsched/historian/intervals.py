@@ -1,7 +1,7 @@
 """What the changes in the signals show: each converter's intervals, and each furnace's ladles.
 
-A converter's state is rebuilt from these two, so another kind of signal needs only another way to
-make them.
+A converter's state is rebuilt from these two. Here the intervals come from a charge counter and a
+step signal, and `inferred_steps` makes them from blast air.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,23 +12,28 @@ from itertools import groupby, pairwise, takewhile, zip_longest
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Furnace, Plant
 from smeltsched.aisle.state import StartedTask
 from smeltsched.aisle.variability import OVERRUN_SHARE
-from smeltsched.historian.signals import DOWN, FOR_ANY, IDLE, NOT_TAPPING, Reading
+from smeltsched.historian.signals import DOWN, FOR_ANY, IDLE, NOT_TAPPING, PAUSED, Reading
 
 POURS = (CHARGE, WASHOUT)
-AT_REST = (IDLE, DOWN)
+AT_REST = (IDLE, DOWN, PAUSED)
+
+Span = tuple[datetime, datetime]
 
 
 @dataclass(frozen=True)
 class SignalInterval:
     """A time in which a converter's charge and step stay the same. It lasts until the next begins.
 
-    `assumed` is true where the two signals disagreed, and one of them was overruled.
+    `assumed` is true where the two signals disagreed, and one of them was overruled. It is not
+    `timed` if its ends come from the recipe. `position` is its step's place in the stage, if known.
     """
 
     start_at: datetime
     charge: int
     step: str
     assumed: bool = False
+    timed: bool = True
+    position: int | None = None
 
 
 @dataclass(frozen=True)
@@ -119,10 +124,49 @@ def _settle_assumed(
         intervals.append(now)
 
 
+def with_outages(
+    intervals: Sequence[SignalInterval], steps: Sequence[Reading]
+) -> list[SignalInterval]:
+    """The intervals, with each rest taken as an outage for as long as a step signal reads down."""
+    result = list(intervals)
+    for change, following in zip_longest(changes := changes_of(steps), changes[1:]):
+        if change.label != DOWN:
+            continue
+        before = [each for each in result if each.start_at < change.at]
+        after = [each for each in result if following and each.start_at >= following.at]
+        during = result[max(0, len(before) - 1) : len(result) - len(after)] or result[:1]
+        if any(each.timed and each.start_at >= change.at for each in during):
+            continue  # It blew, so it was not down.
+        outage = [SignalInterval(change.at, during[0].charge, DOWN, timed=False)]
+        if following and not (after and after[0].start_at == following.at):
+            outage.append(replace(during[-1], start_at=following.at, timed=False))
+        result = [*before, *outage, *after]
+    return result
+
+
+def changes_of(readings: Sequence[Reading]) -> list[Reading]:
+    """A signal's first good reading, and each good one that differs from the one before."""
+    known = (reading for reading in readings if reading.good and reading.understood)
+    return [next(same) for _, same in groupby(known, lambda each: (each.label, each.number))]
+
+
+def dropouts_of(readings: Sequence[Reading], until: datetime) -> list[Span]:
+    """From each reading that is bad or has no meaning, to the next."""
+    return [
+        (reading.at, following.at if following else until)
+        for reading, following in zip_longest(readings, readings[1:])
+        if not (reading.good and reading.understood)
+    ]
+
+
+def overlaps(spans: Sequence[Span], start_at: datetime, end_at: datetime) -> bool:
+    """Whether any of the spans touches the time from `start_at` to `end_at`."""
+    return any(since <= end_at and start_at <= until for since, until in spans)
+
+
 def ladles_of(furnace: Furnace, readings: Sequence[Reading], at: datetime) -> list[Ladle]:
     """The ladles that a furnace's tap signal shows. The last may still be filling at `at`."""
-    known = (reading for reading in readings if reading.good and reading.label is not None)
-    changes = [next(same) for _, same in groupby(known, key=lambda reading: reading.label)]
+    changes = changes_of(readings)
     ladles = []
     for change, following in zip_longest(changes, changes[1:]):
         if change.label != NOT_TAPPING:

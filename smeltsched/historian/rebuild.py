@@ -12,6 +12,7 @@ from itertools import pairwise
 from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant, Stage
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import ConverterState, StartedStage, StartedTask
+from smeltsched.aisle.variability import OVERRUN_SHARE
 from smeltsched.historian.intervals import (
     POURS,
     Ladle,
@@ -19,7 +20,7 @@ from smeltsched.historian.intervals import (
     expected_end,
     split_by_charge,
 )
-from smeltsched.historian.signals import DOWN
+from smeltsched.historian.signals import DOWN, PAUSED
 
 # A step that goes idle before this share of its usual time is suspended, not done.
 DONE_SHARE = 0.5
@@ -150,7 +151,8 @@ def _follow_stage(
         minutes=[stage.charge_minutes, *(step.lasts_minutes(washout) for step in stage.steps)],
     )
     for interval, following in zip(intervals, [*intervals[1:], None], strict=True):
-        if (position := _position_of(progress, interval.step)) is not None:
+        position = interval.position or _position_of(progress, interval.step)
+        if position is not None:
             _begin(progress, position, interval.start_at, following.start_at if following else at)
             _end(progress, interval, following, at)
     if not progress.parts:
@@ -218,7 +220,12 @@ def _end(
                 f"It is taken to end in {minutes_between(at, part.end_at):g} min."
             )
     else:
-        suspended = left > (0 if following.step == DOWN else (1 - DONE_SHARE) * minutes)
+        if following.step == PAUSED:
+            left = left if left > 0 else OVERRUN_SHARE * minutes
+        is_broken_off = following.step in {DOWN, PAUSED}
+        # A blow that is known by its place in the recipe is known to have ended, however short.
+        is_too_short = interval.position is None and left > (1 - DONE_SHARE) * minutes
+        suspended = (is_broken_off and left > 0) or is_too_short
         if suspended and interval.step not in POURS:
             part = replace(part, left_minutes=round(left, 6))
     progress.parts[-1] = part
@@ -271,15 +278,13 @@ def match_ladles(
     at: datetime,
 ) -> LadleMatches:
     """Give each charge its ladle, in order of time, and see which are left."""
-    pours = sorted(
-        (stage[0].start_at, name, any(interval.step == WASHOUT for interval in stage))
+    taken, waiting = pour_in_turn(plant, ladles, charges_poured(intervals))
+    latest = {
+        name: stage[0].start_at
         for name, own in intervals.items()
         for stage in split_by_charge(own)
         if stage[0].charge
-    )
-    charges = [(poured_at, name) for poured_at, name, washout in pours if not washout]
-    taken, waiting = pour_in_turn(plant, ladles, charges)
-    latest = {name: poured_at for poured_at, name, _ in pours}
+    }
     longest = timedelta(minutes=plant.cranes.transfer_max_minutes)
     overdue = [(ladle, at - ladle.tap.end_at - longest) for ladle in waiting]
     return LadleMatches(
@@ -291,6 +296,16 @@ def match_ladles(
         in_transit=[ladle for ladle, late in overdue if late <= LOST_AFTER],
         lost=[ladle for ladle, late in overdue if LOST_AFTER < late <= 2 * LOST_AFTER],
     )
+
+
+def charges_poured(intervals: Mapping[str, Sequence[SignalInterval]]) -> list[Pour]:
+    """The pour of each stage that took a ladle of matte, and not a washout."""
+    return [
+        (stage[0].start_at, name)
+        for name, own in intervals.items()
+        for stage in split_by_charge(own)
+        if stage[0].charge and all(interval.step != WASHOUT for interval in stage)
+    ]
 
 
 def pour_in_turn(

@@ -1,7 +1,7 @@
 """The signals that a plant's state is made from, and what each one's events mean."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, lru_cache
@@ -15,16 +15,25 @@ from smeltsched.aisle.historian_settings import TagSettings
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant
 from smeltsched.errors import BadInputError
 from smeltsched.historian.events import caseless, find_tag
+from smeltsched.historian.thresholds import debounced, is_on
 
-Kind = Literal["level", "feed", "tap", "charge", "step", "max_blows", "washouts"]
+Kind = Literal["level", "feed", "tap", "charge", "step", "blowing", "heat", "max_blows", "washouts"]
 
 IDLE, DOWN = "idle", "down"
+# A step that is broken off and will be resumed. The brackets keep it apart from a recipe's steps.
+PAUSED = "(paused)"
+ON, OFF = "on", "off"
 # What a tap signal reads when it names no converter. No converter's name is blank.
 NOT_TAPPING, FOR_ANY = "", " "
-LEVEL_MAX_AGE_MINUTES = 30
-# The signals that show tasks, and those without which no state is measured.
-TASK_KINDS = ("tap", "charge", "step")
-STATE_KINDS = ("level", "charge", "step")
+# The signals that show tasks, and those that a measured state rests on.
+TASK_KINDS = ("tap", "charge", "step", "blowing", "heat")
+STATE_KINDS = ("level", "charge", "step", "blowing")
+ON_OFF_KINDS = ("tap", "blowing")
+# A change in blast air, or across a threshold, must last this long by default.
+USUAL_MIN_MINUTES = 2
+
+_WORDS_FOR_OFF = ("0", "false", "off", "no", "closed", "stopped")
+_WORDS_FOR_ON = ("1", "true", "on", "yes", "open", "running")
 
 # An event without its tag: its time, its value, its text, and whether it is good.
 _Row = tuple[datetime, float | None, str | None, bool]
@@ -49,13 +58,15 @@ class Reading(NamedTuple):
 class Signal:
     """One thing that the state is made from, such as `FF1.level`, and how to read it from a tag.
 
-    `unit` is its furnace or converter, and is blank for a signal of the whole aisle.
+    `unit` is its furnace or converter, and is blank for a signal of the whole aisle. `needed` is
+    true if no state can be measured without it.
     """
 
     name: str
     kind: Kind
     unit: str
     settings: TagSettings
+    needed: bool = False
 
     @property
     def tag(self) -> str:
@@ -70,41 +81,46 @@ class Signal:
     @property
     def required(self) -> bool:
         """Whether the history must have its tag. One that plant.toml names is expected."""
-        return self.kind in STATE_KINDS or self.settings.tag is not None
-
-    @property
-    def max_age_minutes(self) -> float | None:
-        """How old its latest event may be. Only a level always moves, so only it has a default."""
-        usual = LEVEL_MAX_AGE_MINUTES if self.kind == "level" else None
-        return self.settings.max_age_minutes or usual
+        return self.needed or self.settings.tag is not None
 
 
 def signals_of(plant: Plant) -> list[Signal]:
     """Every signal of a plant. A fault in its `historian.tags` raises `BadInputError`."""
-    of_furnace: tuple[Kind, ...] = ("level", "feed", "tap")
-    of_converter: tuple[Kind, ...] = ("charge", "step")
-    of_aisle: tuple[Kind, ...] = ("max_blows", "washouts")
-    wanted = [
-        *((f"{u}.{kind}", kind, u) for u in plant.furnace_names for kind in of_furnace),
-        *((f"{u}.{kind}", kind, u) for u in plant.converters.names for kind in of_converter),
-        *((kind, kind, "") for kind in of_aisle),
-    ]
     mapped = plant.historian.tags
-    signals = [Signal(name, k, u, mapped.get(name, TagSettings())) for name, k, u in wanted]
+
+    def signal(unit: str, kind: Kind, needed: bool = False) -> Signal:
+        name = f"{unit}.{kind}" if unit else kind
+        return Signal(name, kind, unit, mapped.get(name, TagSettings()), needed)
+
+    signals = []
+    for name in plant.furnace_names:
+        signals += [signal(name, "level", needed=True), signal(name, "feed"), signal(name, "tap")]
+    for name in plant.converters.names:
+        has_air = f"{name}.blowing" in mapped
+        signals += [signal(name, "charge", not has_air), signal(name, "step", not has_air)]
+        signals += [signal(name, "blowing", needed=True), signal(name, "heat")] if has_air else []
+    signals += [signal("", "max_blows"), signal("", "washouts")]
     if faults := list(_mapping_faults(plant, signals)):
         raise BadInputError.listing("The plant", faults)
     return signals
 
 
-def silence_limit_minutes(plant: Plant) -> float:
-    """How long a working historian can go with no event: the age that a level may have."""
-    return max(each.max_age_minutes or 0 for each in signals_of(plant) if each.kind == "level")
+def is_followed_by_air(readings: Mapping[str, Sequence[Reading]], converter: str) -> bool:
+    """Whether a converter's blast air is mapped, and its charge and step are not both recorded."""
+    is_recorded = readings[f"{converter}.charge"] and readings[f"{converter}.step"]
+    return f"{converter}.blowing" in readings and not is_recorded
+
+
+def state_signals(readings: Mapping[str, Sequence[Reading]], converter: str) -> list[str]:
+    """The names of the signals that a converter's state is made from."""
+    kinds = ["blowing"] if is_followed_by_air(readings, converter) else ["charge", "step"]
+    return [f"{converter}.{kind}" for kind in kinds]
 
 
 def step_names(plant: Plant) -> list[str]:
     """All that a converter's step signal can read."""
     steps = (step.task for stage in plant.recipe for step in stage.steps)
-    return list(dict.fromkeys([IDLE, DOWN, TAP, CHARGE, WASHOUT, *steps]))
+    return list(dict.fromkeys([IDLE, DOWN, PAUSED, TAP, CHARGE, WASHOUT, *steps]))
 
 
 def readings_of(events: pd.DataFrame, plant: Plant, at: datetime) -> dict[str, list[Reading]]:
@@ -122,7 +138,7 @@ def readings_of(events: pd.DataFrame, plant: Plant, at: datetime) -> dict[str, l
         by_tag[str(name)].append(row)
     tags = sorted(by_tag)
     return {
-        signal.name: _readings(by_tag[tag], signal, plant)
+        signal.name: _steady(_readings(by_tag[tag], signal, plant), signal, plant, at)
         if (tag := find_tag(signal.tag, tags))
         else []
         for signal in signals_of(plant)
@@ -133,31 +149,82 @@ def _readings(rows: list[_Row], signal: Signal, plant: Plant) -> list[Reading]:
     states = {_key(label): meaning for label, meaning in signal.settings.states.items()}
     labels = _labels(signal, plant)
 
+    def scaled(value: float) -> float:
+        return round(value * signal.settings.scale + signal.settings.offset, 9)
+
     @cache
     def meaning(value: float | None, text: str | None) -> tuple[float | None, str | None, str]:
         """An event's number, its label, and how it was written."""
         spellings = [each for each in (text, None if value is None else f"{value:.15g}") if each]
-        mapped = next((states[key] for each in spellings if (key := _key(each)) in states), None)
+        mapped = next(
+            (states[k] for each in spellings if states and (k := _key(each)) in states), None
+        )
         as_written = spellings[0] if spellings else ""
+        if signal.kind == "heat":
+            return None, _key(mapped or as_written) or None, as_written
+        if signal.settings.has_threshold and not mapped:
+            if value is None:
+                return None, None, as_written
+            return None, labels["1" if is_on(scaled(value), signal.settings) else "0"], as_written
         if labels:
             keys = map(_key, [mapped] if mapped else spellings)
             return None, next((labels[key] for key in keys if key in labels), None), as_written
         if mapped or value is None:
             return _number(mapped or ""), None, as_written
-        return round(value * signal.settings.scale + signal.settings.offset, 9), None, as_written
+        return scaled(value), None, as_written
 
     meanings = ((at, good, *meaning(value, text)) for at, value, text, good in rows)
     return [Reading(at, number, label, good, text) for at, good, number, label, text in meanings]
 
 
+def _steady(readings: list[Reading], signal: Signal, plant: Plant, at: datetime) -> list[Reading]:
+    """The readings, with any flicker taken out of an on/off signal."""
+    if not (min_minutes := _min_minutes(signal, plant)):
+        return readings
+    known = [n for n, each in enumerate(readings) if each.good and each.label is not None]
+    states = [(readings[n].at, readings[n].label or "") for n in known]
+    # Air that has only just come on is judged with the rest of the converter's blows.
+    for n, label in zip(
+        known,
+        debounced(states, min_minutes, at, trusted=ON if signal.kind == "blowing" else None),
+        strict=True,
+    ):
+        if label != readings[n].label:
+            readings[n] = readings[n]._replace(label=label)
+    return readings
+
+
+def _min_minutes(signal: Signal, plant: Plant) -> float:
+    """How long a change must last. By default, it is well within the shortest task."""
+    if signal.settings.min_minutes is not None:
+        return signal.settings.min_minutes
+    if signal.kind == "blowing":
+        steps = (step for stage in plant.recipe for step in stage.steps)
+        return min(USUAL_MIN_MINUTES, *(step.lasts_minutes(True) / 3 for step in steps))
+    if signal.settings.has_threshold:
+        return min(USUAL_MIN_MINUTES, plant.furnace(signal.unit).tap_minutes / 3)
+    return 0
+
+
 def _labels(signal: Signal, plant: Plant) -> dict[str, str]:
     """What a signal that holds names can mean, by spelling. It is empty for a number."""
     if signal.kind == "step":
-        return {_key(name): name for name in step_names(plant)}
+        pauses = dict.fromkeys(("paused", "pause"), PAUSED)
+        return pauses | {_key(name): name for name in step_names(plant)}
+    if signal.kind == "blowing":
+        return dict.fromkeys(_WORDS_FOR_OFF, OFF) | dict.fromkeys((*_WORDS_FOR_ON, "blowing"), ON)
     if signal.kind == "tap":
-        flags = {"0": NOT_TAPPING, "false": NOT_TAPPING, "1": FOR_ANY, "true": FOR_ANY}
+        flags = dict.fromkeys(_WORDS_FOR_OFF, NOT_TAPPING) | dict.fromkeys(_WORDS_FOR_ON, FOR_ANY)
         return flags | {_key(name): name for name in plant.converters.names}
     return {}
+
+
+def _meanings(labels: dict[str, str]) -> list[str]:
+    """One spelling of each thing that a signal can mean."""
+    spellings: dict[str, str] = {}
+    for spelling, meaning in labels.items():
+        spellings.setdefault(meaning, spelling)
+    return list(spellings.values())
 
 
 @lru_cache(maxsize=4096)
@@ -177,13 +244,31 @@ def _number(text: str) -> float | None:
 def _mapping_faults(plant: Plant, signals: list[Signal]) -> Iterator[str]:
     names = [signal.name for signal in signals]
     for name in plant.historian.tags:
-        if name not in names:
-            yield f"historian.tags has {shown(name)}, which is no signal.{suggestion(name, names)}"
+        if name in names:
+            continue
+        converter, _, kind = name.rpartition(".")
+        if kind == "heat" and converter in plant.converters.names:
+            yield f"historian.tags has {shown(name)}, which is used only with {converter}.blowing."
+        else:
+            known = [*names, *(f"{each}.blowing" for each in plant.converters.names)]
+            yield f"historian.tags has {shown(name)}, which is no signal.{suggestion(name, known)}"
+    has_air = any(step.has_air for stage in plant.recipe for step in stage.steps)
     for signal in signals:
+        if signal.kind == "blowing" and not has_air:
+            yield (
+                f"historian.tags has {shown(signal.name)}, but no step of the recipe has air. "
+                "Mark its blows with emits = true or air = true."
+            )
+        switches = signal.settings.has_threshold or signal.settings.min_minutes is not None
+        if switches and signal.kind not in ON_OFF_KINDS:
+            yield (
+                f"historian.tags.{shown(signal.name)} has above, below or min_minutes, which only "
+                "a tap or a blowing signal takes."
+            )
         labels = _labels(signal, plant)
         for label, meaning in signal.settings.states.items():
             key = f"historian.tags.{shown(signal.name)}.states.{shown(label)}"
             if labels and _key(meaning) not in labels:
-                yield f"{key} is {shown(meaning)}, not one of {', '.join(labels)}."
-            elif not labels and _number(meaning) is None:
+                yield f"{key} is {shown(meaning)}, not one of {', '.join(_meanings(labels))}."
+            elif not labels and signal.kind != "heat" and _number(meaning) is None:
                 yield f"{key} is {shown(meaning)}, but should be a number."

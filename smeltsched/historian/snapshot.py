@@ -8,12 +8,15 @@ from itertools import pairwise
 from smeltsched.aisle.cycles import cycles_by_converter
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Plan
 from smeltsched.aisle.plant import WASHOUT, Furnace, Plant
+from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import ConverterState, FurnaceState, State
 from smeltsched.aisle.underway import open_cycle
 from smeltsched.aisle.validation import parse_state
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, blow_windows, down_windows
-from smeltsched.aisle.wording import local_text
+from smeltsched.aisle.wording import count, local_text, number
+from smeltsched.historian.freshness import SAMPLED_MAX_AGE_MINUTES, is_sounded
 from smeltsched.historian.intervals import Ladle, SignalInterval, split_by_charge
+from smeltsched.historian.levels import Draw, draws_of, mass_balance
 from smeltsched.historian.rebuild import (
     likeliest_converter,
     match_ladles,
@@ -21,7 +24,7 @@ from smeltsched.historian.rebuild import (
     with_in_transit,
     with_poured,
 )
-from smeltsched.historian.signals import DOWN
+from smeltsched.historian.signals import DOWN, Reading, is_followed_by_air, state_signals
 from smeltsched.historian.survey import Survey
 
 # Two starts on one converter are of one cycle if they are within this share of its turnaround.
@@ -37,7 +40,7 @@ class Snapshot:
     warnings
         What had to be assumed.
     filled
-        Which values are carried from the last plan, and why.
+        Which values were not read but carried from the last plan or rolled forward, and why.
     doubts
         The faults of single readings, which `validate` reports too.
     calendar_windows
@@ -134,8 +137,10 @@ class _StateBuilder:
     def state(self) -> State:
         """The whole measured state."""
         fallback, at = self.fallback, self.at
-        furnaces = {furnace.name: self._furnace(furnace) for furnace in self.plant.furnaces}
-        converters, max_blows = self._converters(), self.max_blows()
+        converters = self._converters()
+        draws = draws_of(self.plant, self.survey.work, self.survey.readings, converters, at)
+        furnaces = {f.name: self._furnace(f, draws[f.name]) for f in self.plant.furnaces}
+        max_blows = self.max_blows()
         return State(
             format=1,
             as_of=at,
@@ -160,11 +165,13 @@ class _StateBuilder:
             self._note_carried(f"{signal} = {expected:.4g}", signal)
         return expected
 
-    def _furnace(self, furnace: Furnace) -> FurnaceState:
+    def _furnace(self, furnace: Furnace, draws: Sequence[Draw]) -> FurnaceState:
         name = furnace.name
         expected = self.survey.carried.furnaces[name] if self.survey.carried else None
         level = self._number(f"{name}.level", expected.level_ladles if expected else None) or 0.0
         feed = self._number(f"{name}.feed", expected.feed_ladles_per_h if expected else None)
+        if (reading := self.survey.reading(f"{name}.level")) and self._is_outdated(name, reading):
+            level = self._rolled_forward(furnace, reading, feed, draws)
         if max(furnace.min_ladles - level, level - furnace.max_ladles) > LEVEL_TOLERANCE_LADLES:
             self.warnings.append(
                 f"{name}.level is {level:g}, outside its limits of {furnace.min_ladles:g} to "
@@ -172,12 +179,44 @@ class _StateBuilder:
             )
         return FurnaceState(level_ladles=level, feed_ladles_per_h=feed)
 
+    def _is_outdated(self, furnace: str, level: Reading) -> bool:
+        """Whether a level must be rolled forward. A gauge's is taken as read, unless it is old."""
+        survey, age = self.survey, minutes_between(level.at, self.at)
+        if age and is_sounded(self.plant, survey.readings, furnace):
+            return True
+        taps = (ladle.tap for ladle in survey.ladles[furnace])
+        is_tapped = any(level.at <= tap.start_at and tap.end_at <= self.at for tap in taps)
+        return is_tapped or (
+            age > SAMPLED_MAX_AGE_MINUTES and bool(survey.readings[f"{furnace}.feed"])
+        )
+
+    def _rolled_forward(
+        self, furnace: Furnace, level: Reading, feed: float | None, draws: Sequence[Draw]
+    ) -> float:
+        name, readings = furnace.name, self.survey.readings[f"{furnace.name}.feed"]
+        if feed is None:
+            feed = (furnace.feed_min_ladles_per_h + furnace.feed_max_ladles_per_h) / 2
+        balance = mass_balance(furnace, readings, feed, draws, level.at, self.at)
+        read = level.number or 0
+        rolled = round(max(0, read + balance.fed - balance.drawn), 2)
+        text = (
+            f"{name}.level = {number(rolled)} is rolled forward from {number(read)} at "
+            f"{self._local_text(level.at)}, with {count(balance.fed, 'ladle')} fed and "
+            f"{number(balance.drawn)} tapped since."
+        )
+        if not self.survey.reading(f"{name}.feed"):
+            text += f" Where no feed is recorded, it is taken as {count(feed, 'ladle')} an hour."
+        if share := balance.unrecorded:
+            text += f" Its share of the charges with no tap on record is taken as {number(share)}."
+        self.filled.append(text)
+        return rolled
+
     def _converters(self) -> dict[str, ConverterState]:
         survey, names = self.survey, self.plant.converters.names
         measured = {
             name: self._measured(name)
             for name in names
-            if survey.reading(f"{name}.charge") and survey.reading(f"{name}.step")
+            if all(map(survey.reading, state_signals(survey.readings, name)))
         }
         self._add_ladles(measured)
         for name, converter in measured.items():
@@ -188,17 +227,20 @@ class _StateBuilder:
     def _carried(self, name: str) -> ConverterState:
         expected = self.survey.carried
         assert expected, "Without a carried state, a bad reading has already stopped the build."
-        self._note_carried(f"The state of converter {name}", f"{name}.charge", f"{name}.step")
+        signals = state_signals(self.survey.readings, name)
+        self._note_carried(f"The state of converter {name}", *signals)
         if expected.caster_free_at:
             self._cast_ends.append(expected.caster_free_at)
         return expected.converter(name)
 
     def _measured(self, name: str) -> ConverterState:
         rebuilt = rebuild_converter(self.plant, self.survey.intervals[name], self.at)
+        self.warnings += self.survey.work.assumptions.get(name, ())
         self.warnings += (f"Converter {name} {text}" for text in rebuilt.assumptions)
         if rebuilt.cast_ended_at:
             self._cast_ends.append(rebuilt.cast_ended_at)
         self._follow_outage(name)
+        self._warn_of_unseen_outage(name)
         converter = rebuilt.state
         if rebuilt.start_seen or not converter.cycle_started_at:
             return converter
@@ -228,6 +270,21 @@ class _StateBuilder:
             f"Converter {name} is down, with no known end. It is taken to be back at "
             f"{self._local_text(end_at)} (historian.down_minutes)."
         )
+
+    def _warn_of_unseen_outage(self, name: str) -> None:
+        """Blast air cannot tell a converter that is down from one that is only not in use."""
+        since, converters = self.survey.intervals[name][-1].start_at, self.plant.converters
+        outages = down_windows([*self.windows, *self.calendar], name)
+        if (
+            is_followed_by_air(self.survey.readings, name)
+            and minutes_between(since, self.at)
+            > converters.max_cycle_minutes + converters.standby_minutes
+            and not any(outage.end_at > since for outage in outages if outage.start_at <= self.at)
+        ):
+            self.warnings.append(
+                f"Converter {name} has not worked since {self._local_text(since)} or earlier, and "
+                "is taken to be fit for use. If it is down, put that in the calendar."
+            )
 
     def _seen_ladles(self) -> list[Ladle]:
         """The ladles, less any whose tap was running when its signal went bad."""

@@ -17,24 +17,30 @@ from smeltsched.aisle.state import MAX_WASHOUTS, State
 from smeltsched.aisle.wording import local_text
 from smeltsched.errors import BadInputError
 from smeltsched.historian.events import find_tag, nearest_tags
+from smeltsched.historian.freshness import (
+    SAMPLED_MAX_AGE_MINUTES,
+    is_sounded,
+    max_age_minutes,
+    silence_limit_minutes,
+)
 from smeltsched.historian.intervals import (
     Ladle,
     SignalInterval,
-    intervals_of,
-    ladles_of,
+    changes_of,
     split_by_charge,
     step_fits_charge,
 )
 from smeltsched.historian.signals import (
-    LEVEL_MAX_AGE_MINUTES,
-    STATE_KINDS,
+    ON,
+    ON_OFF_KINDS,
     Reading,
     Signal,
     readings_of,
     signals_of,
-    silence_limit_minutes,
+    state_signals,
     step_names,
 )
+from smeltsched.historian.work import follow_work
 
 # A level may pass empty or full by this share of the furnace before it is put down to the gauge.
 LEVEL_SLACK_SHARE = 0.25
@@ -67,6 +73,7 @@ class SignalReview:
     readings: list[Reading]
     plant: Plant
     at: datetime
+    max_age_minutes: float | None = None
     facts: dict[str, object] = field(default_factory=dict)
     findings: dict[str, str] = field(default_factory=dict)
     trust: Trust = Trust.USABLE
@@ -104,8 +111,8 @@ class Survey:
         The readers' warnings about the events.
     readings, reviews
         By signal. `reviews` leaves out the optional signals that are not recorded.
-    intervals, ladles
-        By converter, and by furnace.
+    work
+        What the aisle did. `intervals` and `ladles` are its own, by converter and by furnace.
     """
 
     def __init__(
@@ -115,20 +122,23 @@ class Survey:
         self.remarks: tuple[str, ...] = tuple(events.attrs.get("warnings", ()))
         self.carried = fallback if fallback and _is_current(fallback, plant, at) else None
         self.readings = readings = readings_of(events, plant, at)
-        self.intervals = {
-            name: intervals_of(plant, readings[f"{name}.charge"], readings[f"{name}.step"])
-            for name in plant.converters.names
+        self.work = follow_work(plant, readings, at, self.carried)
+        self.intervals, self.ladles = self.work.intervals, self.work.ladles
+        self._state_signals = {
+            *(f"{name}.level" for name in plant.furnace_names),
+            *(each for name in plant.converters.names for each in state_signals(readings, name)),
         }
-        self.ladles = {f.name: ladles_of(f, readings[f"{f.name}.tap"], at) for f in plant.furnaces}
         signals, tags = signals_of(plant), list(events["tag"].unique())
         taken = {find_tag(signal.tag, tags) for signal in signals}
         self._other_tags = [tag for tag in tags if tag not in taken]
         self.reviews = {
-            signal.name: SignalReview(signal, readings[signal.name], plant, at)
+            signal.name: SignalReview(
+                signal, readings[signal.name], plant, at, max_age_minutes(signal, plant, readings)
+            )
             for signal in signals
             if signal.required or readings[signal.name]
         }
-        self._silence_limit_minutes = silence_limit_minutes(plant)
+        self._silence_limit_minutes = silence_limit_minutes(plant, readings)
         for review in self.reviews.values():
             for check in self._checks(review):
                 if review.trust < Trust.UNUSABLE:
@@ -143,7 +153,7 @@ class Survey:
     def blocks(self, review: SignalReview) -> bool:
         """Whether no state can be made, for want of this signal."""
         # To plan as if there were no emission limit is worse than not to plan.
-        needed = review.signal.kind in {*STATE_KINDS, "max_blows"}
+        needed = review.signal.name in {*self._state_signals, "max_blows"}
         misnamed = not review.readings
         return review.trust == Trust.UNUSABLE and (needed or misnamed) and not self.carried
 
@@ -158,7 +168,7 @@ class Survey:
 
         The others are recorded only when they change, so their age says nothing.
         """
-        times = (_last_good_at(r) for r in self.reviews.values() if r.signal.max_age_minutes)
+        times = (_last_good_at(r) for r in self.reviews.values() if r.max_age_minutes)
         return max((round(minutes_between(at, self.at), 2) for at in times if at), default=None)
 
     @property
@@ -192,7 +202,7 @@ class Survey:
                 review.findings = dict.fromkeys(review.findings, cause)
 
     def _state_reviews(self) -> list[SignalReview]:
-        return [review for review in self.reviews.values() if review.signal.kind in STATE_KINDS]
+        return [review for name, review in self.reviews.items() if name in self._state_signals]
 
     def refusal(self, faults: Iterable[str]) -> BadInputError:
         """The error to raise when these faults leave no state to plan from."""
@@ -209,17 +219,28 @@ class Survey:
         """The checks for a signal, in order. Each relies on those before it having passed."""
         kind, unit = review.signal.kind, review.signal.unit
         yield partial(_check_found, other_tags=self._other_tags)
+        if kind == "blowing":
+            yield partial(_check_dropout, max_minutes=SAMPLED_MAX_AGE_MINUTES)
+        elif kind == "level" and is_sounded(self.plant, self.readings, unit):
+            yield partial(_check_dropout, max_minutes=review.max_age_minutes or 0)
         yield from (_check_good, _check_type, _check_range)
         yield partial(_check_fresh, silence_limit_minutes=self._silence_limit_if_passed())
         yield _check_one_value
         if kind == "level":
-            feed = self.readings[f"{unit}.feed"]
-            yield partial(_check_frozen, ladles=self.ladles[unit], feed=feed)
+            # A few soundings in a row may well be the same.
+            if not is_sounded(self.plant, self.readings, unit):
+                feed = self.readings[f"{unit}.feed"]
+                yield partial(_check_frozen, ladles=self.ladles[unit], feed=feed)
             yield _check_jump
+        elif review.signal.name not in self._state_signals:
+            return
+        elif kind == "blowing":
+            yield _check_air_stops
         elif kind == "charge":
             yield partial(_check_charge_order, intervals=self.intervals[unit])
         elif kind == "step" and self.reading(f"{unit}.charge"):
             yield partial(_check_step_fits, intervals=self.intervals[unit])
+            yield _check_earlier_steps
 
     def _silence_limit_if_passed(self) -> float | None:
         """The levels' age limit, if even the newest event of all is older than that."""
@@ -234,7 +255,7 @@ def _last_good_at(review: SignalReview) -> datetime | None:
 
 def _is_current(fallback: State, plant: Plant, at: datetime) -> bool:
     """Whether a state is as fresh as a level must be, and has all of the plant's furnaces."""
-    fresh = timedelta(0) <= at - fallback.as_of <= timedelta(minutes=LEVEL_MAX_AGE_MINUTES)
+    fresh = timedelta(0) <= at - fallback.as_of <= timedelta(minutes=SAMPLED_MAX_AGE_MINUTES)
     return fresh and set(plant.furnace_names) <= set(fallback.furnaces)
 
 
@@ -249,6 +270,18 @@ def _check_found(review: SignalReview, other_tags: Sequence[str]) -> None:
         hint = f" Did you mean {' or '.join(near)}?" if near else ""
         what = f"has no event at or before {review.when(review.at)}.{hint}"
         review.fail("found", Trust.UNUSABLE, what)
+
+
+def _check_dropout(review: SignalReview, max_minutes: float) -> None:
+    """Air or a sounding has not just gone bad. If it has, the last good reading is used."""
+    bad = list(takewhile(lambda each: not (each.good and each.understood), review.readings[::-1]))
+    is_brief = bad and minutes_between(bad[-1].at, review.at) <= max_minutes
+    review.facts["bad_passed_over"] = len(bad) if is_brief and bad != review.readings[::-1] else 0
+    if review.facts["bad_passed_over"]:
+        what = f"{review.reads()}, which is a bad reading."
+        review.readings = review.readings[: -len(bad)]
+        what += f" Its last good one, at {review.when(review.last.at)}, is used."
+        review.fail("dropout", Trust.USABLE, what)
 
 
 def _check_good(review: SignalReview) -> None:
@@ -273,8 +306,12 @@ def _check_type(review: SignalReview) -> None:
     review.facts["right_type"] = right
     if not right:
         number = "a whole number" if whole else "a number"
-        wanted = "0, 1 or a converter" if kind == "tap" else number
-        review.fail("type", Trust.UNUSABLE, f"{review.reads()}, which is not {wanted}.")
+        wanted, hint = {"tap": "0, 1 or a converter", "blowing": "0 or 1"}.get(kind, number), ""
+        if review.signal.settings.has_threshold:
+            wanted = number
+        elif kind in ON_OFF_KINDS:
+            hint = " Give its tag a threshold, `above`, or map its labels under `states`."
+        review.fail("type", Trust.UNUSABLE, f"{review.reads()}, which is not {wanted}.{hint}")
 
 
 def _check_range(review: SignalReview) -> None:
@@ -306,7 +343,7 @@ def _check_fresh(review: SignalReview, silence_limit_minutes: float | None) -> N
 
     `silence_limit_minutes` is given when the whole historian has been silent for longer.
     """
-    age, limit = minutes_between(review.last.at, review.at), review.signal.max_age_minutes
+    age, limit = minutes_between(review.last.at, review.at), review.max_age_minutes
     cause = "max_age_minutes is" if limit else "no tag has had an event for over"
     limit = limit or silence_limit_minutes
     if not limit:
@@ -388,6 +425,32 @@ def _check_charge_order(review: SignalReview, intervals: Sequence[SignalInterval
         charge, after = odd[-1]
         what = f"goes from {charge} to {after.charge} at {review.when(after.start_at)}"
         review.fail("order", Trust.USABLE, f"{what}, out of the recipe's order.")
+
+
+def _check_earlier_steps(review: SignalReview) -> None:
+    """The labels of the cycle so far all have a meaning. One that has none is passed over."""
+    recent = review.at - timedelta(minutes=review.plant.converters.max_cycle_minutes)
+    unknown = {
+        r.as_written: r for r in review.readings if r.good and not r.label and r.at >= recent
+    }
+    review.facts["labels_unknown"] = len(unknown)
+    if unknown:
+        labels = ", ".join(f"{shown(text)} at {review.when(r.at)}" for text, r in unknown.items())
+        what = (
+            f"read {labels}, which is no step, so the step before it is taken to have gone on. "
+            'Map it under `states` in plant.toml, as "paused" if it breaks a step off.'
+        )
+        review.fail("labels", Trust.USABLE, what)
+
+
+def _check_air_stops(review: SignalReview) -> None:
+    """Air is not on for a whole cycle. If it is, the threshold is too low or the meter is stuck."""
+    change = changes_of(review.readings)[-1]
+    minutes = minutes_between(change.at, review.at) if change.label == ON else 0
+    review.facts["air_on_cycles"] = minutes / review.plant.converters.max_cycle_minutes
+    if minutes > review.plant.converters.max_cycle_minutes:
+        what = f"has been on since {review.when(change.at)}, longer than a whole cycle."
+        review.fail("air_stops", Trust.UNUSABLE, f"{what} Check its threshold and its meter.")
 
 
 def _check_step_fits(review: SignalReview, intervals: Sequence[SignalInterval]) -> None:

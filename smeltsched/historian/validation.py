@@ -27,6 +27,9 @@ _FACTS = {
     "jump_ladles": "float64",
     "charges_out_of_order": "float64",
     "step_fits_charge": "object",
+    "labels_unknown": "float64",
+    "bad_passed_over": "float64",
+    "air_on_cycles": "float64",
 }
 
 

@@ -12,6 +12,7 @@ holds all that is left to chance, so that every crew can meet the same durations
 | `measures` | What a run achieved, and its mean and confidence interval over seeds |
 | `comparison` | `simulate`, which runs each policy on each seed |
 | `history` | `operate` and `observe`, which make up a historian's events |
+| `raw_signals` | `observe_raw`, which makes up blast air, taps, feed and soundings instead |
 
 `closed_loop` and `comparison` load the solvers, so they are not imported here.
 """
@@ -19,6 +20,7 @@ holds all that is left to chance, so that every crew can meet the same durations
 from smeltsched.simulation.aisle import Crew, Record, SimulatedAisle
 from smeltsched.simulation.crews import CautiousCrew, PlanCrew
 from smeltsched.simulation.history import Noise, observe, operate, write_history
+from smeltsched.simulation.raw_signals import RawSignals, observe_raw, with_air_tags
 from smeltsched.simulation.rule_of_thumb import RuleOfThumb, RuleOfThumbCrew
 from smeltsched.simulation.scenario import RandomScenario
 
@@ -28,11 +30,14 @@ __all__ = [
     "Noise",
     "PlanCrew",
     "RandomScenario",
+    "RawSignals",
     "Record",
     "RuleOfThumb",
     "RuleOfThumbCrew",
     "SimulatedAisle",
     "observe",
+    "observe_raw",
     "operate",
+    "with_air_tags",
     "write_history",
 ]

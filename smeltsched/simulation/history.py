@@ -41,6 +41,8 @@ class Noise:
         How often the emission limit is cut by one, for 2 to 4 hours.
     washouts_per_day
         How often a washout ladle comes.
+    overrun_chance
+        The chance that a blow overruns by far more than the spread.
     """
 
     duration_spread: float = 0.05
@@ -48,6 +50,7 @@ class Noise:
     dropouts_per_day: float = 0.5
     emission_cuts_per_day: float = 0.3
     washouts_per_day: float = 0.5
+    overrun_chance: float = 0
 
 
 def operate(
@@ -102,7 +105,7 @@ def operate(
         seed,
         step_spread=noise.duration_spread,
         ladle_spread=noise.duration_spread,
-        overrun_chance=0,
+        overrun_chance=noise.overrun_chance,
         feed_spread=0,
     )
     aisle = SimulatedAisle(plant, start, scenario)
@@ -140,7 +143,24 @@ def observe(
         events += _levels(record, name, noise, Random(f"{seed} {name}"), every_minutes)
     for tag, changes in _signals(record):
         events += _on_change(tag, changes, record)
+    events += limit_events(record)
     return event_table(events).sort_values(["time", "tag"], ignore_index=True)
+
+
+def limit_events(record: Record) -> Iterator[Event]:
+    """The events of the emission limit, if there is one, and of the washout ladles on hand."""
+    start = record.start
+    if start.max_blows is not None:
+        times = edges(blow_windows(start.windows), start.as_of, record.end_at)
+        yield from _on_change(
+            "max_blows", ((at, start.blow_limit(at) or 0) for at in times), record
+        )
+    used = [t.start_at for t in record.tasks if t.task == WASHOUT and t.start_at >= start.as_of]
+    on_hand = (
+        (at, sum(each <= at for each in start.washouts) - sum(each <= at for each in used))
+        for at in (start.as_of, *start.washouts, *used)
+    )
+    yield from _on_change("washouts", on_hand, record)
 
 
 def write_history(events: pd.DataFrame, path: Path) -> None:
@@ -185,8 +205,7 @@ def _levels(
 
 
 def _signals(record: Record) -> Iterator[tuple[str, Iterable[Change]]]:
-    """Each signal but the levels, with its changes in no set order."""
-    start = record.start
+    """The feeds and the signals that show tasks, each with its changes in no set order."""
     for name in record.plant.furnace_names:
         feed = (row for row in record.feed if row.furnace == name)
         yield f"{name}.feed", ((row.start_at, round(row.feed_ladles_per_h, 2)) for row in feed)
@@ -194,15 +213,6 @@ def _signals(record: Record) -> Iterator[tuple[str, Iterable[Change]]]:
     for name in record.plant.converters.names:
         yield f"{name}.charge", _charges(record, name)
         yield f"{name}.step", _steps(record, name)
-    if start.max_blows is not None:
-        times = edges(blow_windows(start.windows), start.as_of, record.end_at)
-        yield "max_blows", ((at, start.blow_limit(at) or 0) for at in times)
-    used = [t.start_at for t in record.tasks if t.task == WASHOUT and t.start_at >= start.as_of]
-    on_hand = (
-        (at, sum(each <= at for each in start.washouts) - sum(each <= at for each in used))
-        for at in (start.as_of, *start.washouts, *used)
-    )
-    yield "washouts", on_hand
 
 
 def _taps(record: Record, furnace: str) -> Iterator[Change]:

@@ -60,12 +60,32 @@ WARNINGS = {
     "frozen": (history(0, *FLAT), "frozen at 7"),
     "jump": (level((-10, 3), (-5, 3.2), (0, 11)), "jumps from 3.2 to 11"),
     "order": (history(0, *stage("A", 3, (-5, "charge"))), "goes from 0 to 3"),
+    "labels": (history(0, (-9, "A.step", "Odd"), (-5, "A.step", "idle")), 'read "Odd"'),
     "one_value": (level((0, 7), (0, 7.5)), "another value at that time"),
+}
+OF_AIR = {
+    "air_stops": ([(-700, 400)], False, "longer than a whole cycle"),
+    "dropout": ([(-90, 0), (-10, "I/O Timeout", False)], True, "Its last good one"),
+    "long dropout": ([(-90, 0), (-40, "I/O Timeout", False)], False, "a bad reading"),
 }
 
 
 def test_every_expectation_has_a_case():
-    assert {each["meta"]["check"] for each in SUITE["expectations"]} <= {*ERRORS, *WARNINGS}
+    assert {each["meta"]["check"] for each in SUITE["expectations"]} <= {
+        *ERRORS,
+        *WARNINGS,
+        *OF_AIR,
+    }
+
+
+@pytest.mark.parametrize("check", OF_AIR)
+def test_the_checks_of_blast_air(check):
+    air, passes, message = OF_AIR[check]
+    plant = plant_with(tags={"A.blowing": {"tag": "AIR", "above": 300}})
+    events = history(0, *((at, "AIR", *rest) for at, *rest in air), without=["A.charge", "A.step"])
+    result = validation_of(events, plant, minute(0))
+    assert result.passed == passes
+    assert [message in text for text in (*result.errors, *result.warnings)] == [True]
 
 
 def test_clean_events_pass_and_the_result_survives_json():

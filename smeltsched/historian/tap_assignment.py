@@ -1,0 +1,82 @@
+"""Which converter each ladle went to, where the tap signal does not say.
+
+Each charge that an alignment implies needs a ladle, tapped a little before it. That is an
+assignment problem, solved as a minimum-weight matching. Costs are as in `alignment`.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from math import log1p
+
+from smeltsched.aisle.plant import Plant
+from smeltsched.aisle.shifts import minutes_between
+from smeltsched.historian.alignment import LADLE_WAIT
+from smeltsched.historian.intervals import Ladle
+
+# What it costs to leave a ladle with no converter, and a certain charge with no ladle.
+SPARE_LADLE_COST, MISSING_LADLE_COST = 9, 6
+# A ladle that comes this many minutes too soon or too late for its pour costs 1.
+MISFIT_MINUTES = 4
+
+
+@dataclass(frozen=True)
+class Demand:
+    """A charge that needs a ladle, to be poured between `free_at` and `due_at`.
+
+    One that no blow has confirmed yet is not `certain`, and its `due_at` is the present.
+    `reluctance` is what it costs besides to give it a ladle.
+    """
+
+    converter: str
+    free_at: datetime
+    due_at: datetime
+    certain: bool = True
+    reluctance: float = 0
+
+
+def assign_ladles(
+    plant: Plant, ladles: Sequence[Ladle], demands: Sequence[Demand]
+) -> dict[Ladle, Demand]:
+    """The demand that each ladle most likely met, for those that met one."""
+    if not (ladles and demands):
+        return {}
+    # SciPy is slow to load, and most plants never come here.
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    ladles = sorted(ladles, key=lambda ladle: ladle.tap.end_at)
+    # Each ladle also has a column of its own, for going spare.
+    spare = [(n, len(demands) + n, SPARE_LADLE_COST) for n in range(len(ladles))]
+    rows, columns, costs = zip(*_pairs(plant, ladles, demands), *spare, strict=True)
+    # The solver takes a weight of 0 for no edge.
+    least = min(costs)
+    weights = [cost - least + 1 for cost in costs]
+    matched = min_weight_full_bipartite_matching(csr_array((weights, (rows, columns))))
+    return {ladles[n]: demands[m] for n, m in zip(*matched, strict=True) if m < len(demands)}
+
+
+def _pairs(
+    plant: Plant, ladles: Sequence[Ladle], demands: Sequence[Demand]
+) -> Iterator[tuple[int, int, float]]:
+    """Each ladle that could meet each demand, by their numbers, with the cost."""
+    ends = [ladle.tap.end_at for ladle in ladles]
+    margin = timedelta(minutes=plant.cranes.transfer_max_minutes + 5 * MISFIT_MINUTES)
+    longest = timedelta(minutes=plant.converters.max_cycle_minutes)
+    for m, demand in enumerate(demands):
+        first = bisect_left(ends, max(demand.free_at, demand.due_at - longest) - margin)
+        last = bisect_right(ends, demand.due_at) if demand.certain else len(ends)
+        for n in range(first, last):
+            yield n, m, _cost(plant, ends[n], demand)
+
+
+def _cost(plant: Plant, tapped_at: datetime, demand: Demand) -> float:
+    cranes = plant.cranes
+    too_soon = minutes_between(tapped_at, demand.free_at) - cranes.transfer_max_minutes
+    to_spare = minutes_between(tapped_at, demand.due_at)
+    too_late = cranes.transfer_min_minutes - to_spare if demand.certain else 0
+    cost = (max(0, too_soon) + max(0, too_late)) / MISFIT_MINUTES + demand.reluctance
+    # A converter seldom stands long with a new charge and no air.
+    cost += 2 * log1p(max(0, to_spare - cranes.transfer_max_minutes) / (LADLE_WAIT / 2))
+    return cost - MISSING_LADLE_COST if demand.certain else cost

@@ -1,0 +1,291 @@
+"""The aisle's work as its signals show it: each converter's intervals, and each furnace's ladles.
+
+A converter that records its charge and step is taken at its word. One that has only blast air is
+followed by aligning its blows with the recipe.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+
+from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
+from smeltsched.aisle.state import ConverterState, State
+from smeltsched.aisle.windows import down_windows
+from smeltsched.aisle.wording import local_text
+from smeltsched.historian.alignment import Alignment, align
+from smeltsched.historian.blow_log import BlowLog, blow_log, poured_by
+from smeltsched.historian.inferred_steps import (
+    Arrival,
+    PlacedTask,
+    as_intervals,
+    place_past,
+    place_present,
+    tasks_to_come,
+)
+from smeltsched.historian.intervals import (
+    Ladle,
+    SignalInterval,
+    intervals_of,
+    ladles_of,
+    overlaps,
+    with_outages,
+)
+from smeltsched.historian.rebuild import charges_poured, pour_in_turn
+from smeltsched.historian.recipe_blows import BlowCycle, Course
+from smeltsched.historian.signals import Reading, is_followed_by_air
+from smeltsched.historian.tap_assignment import Demand, assign_ladles
+
+# Two readings of a history are about as likely if their costs are this close: odds of 7 to 1.
+CLOSE_COST = 2
+# What it costs besides to give a ladle to an empty converter: for each that has been empty for
+# longer, and if the last plan had it still empty.
+OUT_OF_TURN_COST, UNPLANNED_COST = 0.7, 2
+
+Readings = Mapping[str, Sequence[Reading]]
+
+
+@dataclass(frozen=True)
+class AisleWork:
+    """What the aisle did up to some time.
+
+    `intervals` are by converter, and `ladles` by furnace. `assumptions` are whole sentences, by
+    converter, on what was doubtful in following it by its air.
+    """
+
+    intervals: dict[str, list[SignalInterval]]
+    ladles: dict[str, list[Ladle]]
+    assumptions: dict[str, list[str]] = field(default_factory=dict)
+
+
+def follow_work(
+    plant: Plant, readings: Readings, at: datetime, expected: State | None = None
+) -> AisleWork:
+    """Follow the aisle up to `at`. `expected` is the last plan's state then, to settle doubts."""
+    ladles = [each for f in plant.furnaces for each in ladles_of(f, readings[f"{f.name}.tap"], at)]
+    by_air = [name for name in plant.converters.names if is_followed_by_air(readings, name)]
+    intervals = {
+        name: intervals_of(plant, readings[f"{name}.charge"], readings[f"{name}.step"])
+        for name in plant.converters.names
+    }
+    assumptions = {}
+    if by_air:
+        poured, _ = pour_in_turn(plant, ladles, charges_poured(intervals))
+        ladles = [
+            replace(each, converter=poured[each][1]) if each in poured else each for each in ladles
+        ]
+        cycle = BlowCycle(plant)
+        followed = [
+            _FollowedByAir(name, cycle, log, expected)
+            for name in by_air
+            if (log := blow_log(plant, name, readings, ladles, at))
+        ]
+        ladles = _with_converters(plant, ladles, followed, len(followed) == len(intervals))
+        for converter, placed in _placed_in_turn(followed, ladles):
+            inferred = as_intervals(placed, converter.log.since, at)
+            intervals[converter.name] = with_outages(inferred, readings[f"{converter.name}.step"])
+            assumptions[converter.name] = converter.assumptions
+    by_furnace = {
+        name: [each for each in ladles if each.tap.furnace == name] for name in plant.furnace_names
+    }
+    return AisleWork(intervals, by_furnace, assumptions)
+
+
+class _FollowedByAir:
+    """One converter that is followed by its blast air, with the alignment chosen for it."""
+
+    def __init__(self, name: str, cycle: BlowCycle, log: BlowLog, expected: State | None) -> None:
+        self.name, self.cycle, self.log, self.plant = name, cycle, log, cycle.plant
+        self.expected = expected.converter(name) if expected else None
+        self.outages = down_windows(expected.windows, name) if expected else []
+        self.assumptions: list[str] = []
+        self.alignment = self._chosen(align(cycle, log))
+        last = self.alignment.last
+        self.air_off_at = last.parts[-1].end_at if last else log.since
+        self.air_on_at = last.parts[-1].start_at if last else log.since
+
+    def _chosen(self, alignments: Sequence[Alignment]) -> Alignment:
+        """The likeliest alignment, or of those about as likely, the nearest to the last plan."""
+        close: dict[str, Alignment] = {}
+        for each in alignments:
+            if each.cost <= alignments[0].cost + CLOSE_COST:
+                close.setdefault(self._in_words(each), each)
+        chosen = min(close, key=lambda words: self._blows_off_plan(close[words]))
+        if others := [words for words in close if words != chosen]:
+            as_planned = self.expected and not self._blows_off_plan(close[chosen])
+            self.assumptions.append(
+                f"Converter {self.name} is taken to {chosen}"
+                f"{', as the last plan has it' if as_planned else ''}. Its signals fit about as "
+                f"well if it is taken to {others[0]}. Check on the floor."
+            )
+        return close[chosen]
+
+    def _in_words(self, alignment: Alignment) -> str:
+        """Where an alignment leaves the converter, to follow "is taken to"."""
+        if not alignment.last:
+            return "have had no blow"
+        step, way = alignment.last.recipe.steps[0], alignment.way_out
+        blow = f"the {step.name} of charge {step.charge}"
+        if way is None:
+            return f"be {'rolled out ' if alignment.rolled_out else ''}in {blow}"
+        if way.course is Course.BY_RECIPE:
+            return f"have ended {blow}"
+        if way.after.number == 0:
+            return f"have ended its cycle after {blow}"
+        return f"have gone past a blow that was not recorded, after {blow}"
+
+    def _blows_off_plan(self, alignment: Alignment) -> float:
+        """How many blows an alignment is from the last plan, round the cycle either way."""
+        if not self.expected:
+            return 0
+        last, way, count = alignment.last, alignment.way_out, self.cycle.count
+        begun = last.recipe.number + 1 if last else 0
+        if way and way.course is not Course.BY_RECIPE:
+            begun = way.after.number
+        reached = _place_reached(self.plant, self.expected)
+        planned = sum(blow.steps[0].place <= reached for blow in self.cycle.blows[:count])
+        apart = (begun - planned) % count
+        return min(apart, count - apart) + alignment.rolled_out / 2
+
+    def arrivals(self, ladles: Sequence[Ladle]) -> list[Arrival]:
+        """When its ladles were to be poured, in order: by its counter, or else by their taps."""
+        if self.log.counter:
+            return [Arrival(r.at, r.at, r.at) for r in self.log.counter[1:] if r.number]
+        cranes = self.plant.cranes
+        return sorted(
+            Arrival(
+                each.tap.end_at + timedelta(minutes=cranes.transfer_min_minutes),
+                each.tap.end_at + timedelta(minutes=cranes.transfer_max_minutes),
+                poured_by(self.plant, each),
+            )
+            for each in ladles
+            if each.converter == self.name
+        )
+
+    def demands(self, turn: int, with_ladles_to_come: bool) -> Iterator[Demand]:
+        """Its charges that may have had an unnamed ladle. `turn` is its place among the empty."""
+        past = place_past(self.cycle, self.alignment, ())
+        free_at = self.log.since
+        for each in past:
+            if each.task.has_air:
+                free_at = each.end_at
+                continue
+            if each.task.name == CHARGE:
+                yield Demand(self.name, free_at, each.start_at)
+            free_at += self._time_of(each.task.name, each.task.minutes)
+        if any(window.covers(self.log.at) for window in self.outages):
+            return
+        to_come = tasks_to_come(self.cycle, self.alignment)
+        if (last := self.alignment.last) and last.parts[-1].running and with_ladles_to_come:
+            left = last.recipe.minutes - sum(part.minutes for part in last.parts)
+            free_at += timedelta(minutes=max(0, left))
+            to_come = self.cycle.way_on(last.recipe).tasks
+        opens = False
+        for task in to_come:
+            if task.name == CHARGE:
+                opens |= task.charge == 1
+                planned = self.expected and _charges_tapped(self.expected) >= task.charge
+                cost = OUT_OF_TURN_COST * turn + (0 if planned else UNPLANNED_COST) if opens else 0
+                yield Demand(self.name, free_at, self.log.at, certain=False, reluctance=cost)
+            free_at += self._time_of(task.name, task.minutes)
+
+    def _time_of(self, task: str, minutes: float) -> timedelta:
+        """How long a task keeps the converter from its next charge."""
+        standby = self.plant.converters.standby_minutes if task == CAST else 0
+        return timedelta(minutes=minutes + standby)
+
+    def placed(self, ladles: Sequence[Ladle], caster_free_at: datetime) -> list[PlacedTask]:
+        """All its tasks, with those still to come for which it has a ladle."""
+        arrivals = self.arrivals(ladles)
+        recent = [each for each in arrivals if each.poured_by > self.air_on_at]
+        to_come = tasks_to_come(self.cycle, self.alignment)
+        if not recent and overlaps(self.log.taps_unrecorded, self.air_on_at, self.log.at):
+            recent = self._planned_arrivals([task.charge for task in to_come if task.is_pour])
+        return [
+            *place_past(self.cycle, self.alignment, arrivals),
+            *place_present(self.cycle, to_come, self.air_off_at, recent, caster_free_at),
+        ]
+
+    def _planned_arrivals(self, charges: Sequence[int]) -> list[Arrival]:
+        """The last plan's pours of these charges, for want of a record of the taps."""
+        if self.log.counter or not self.expected:
+            return []
+        times = _pour_times(self.expected)
+        if not charges or max(times, default=0) not in charges:
+            return []
+        self.assumptions.append(
+            f"Converter {self.name} is taken to have had charge {max(times)}, as the last plan "
+            "has it. With no record of the taps, a charge shows only when its blow begins."
+        )
+        return [Arrival(times[n], self.log.at, times[n]) for n in charges if n in times]
+
+
+def _with_converters(
+    plant: Plant, ladles: Sequence[Ladle], followed: Sequence[_FollowedByAir], is_all: bool
+) -> list[Ladle]:
+    """The ladles, each with its likeliest converter if the tap signal names none.
+
+    Unless these are all of the converters, a ladle on its way is left to the state to place.
+    """
+    unnamed = [each for each in ladles if not each.converter]
+    if not (unnamed and followed):
+        return list(ladles)
+    at = followed[0].log.at
+    if not is_all:
+        longest = timedelta(minutes=plant.cranes.transfer_max_minutes)
+        unnamed = [each for each in unnamed if each.tap.end_at + longest <= at]
+    longest_empty = sorted(followed, key=lambda each: each.air_off_at)
+    demands = [d for n, each in enumerate(longest_empty) for d in each.demands(n, is_all)]
+    assigned = assign_ladles(plant, unnamed, demands)
+    by_name = {each.name: each for each in followed}
+    for ladle, demand in assigned.items():
+        if not demand.certain:
+            by_name[demand.converter].assumptions.append(
+                f"The ladle tapped from {ladle.tap.furnace} at "
+                f"{local_text(ladle.tap.start_at, plant.zone)} is taken to be for converter "
+                f"{demand.converter}."
+            )
+    return [
+        replace(each, converter=assigned[each].converter) if each in assigned else each
+        for each in ladles
+    ]
+
+
+def _placed_in_turn(
+    followed: Sequence[_FollowedByAir], ladles: Sequence[Ladle]
+) -> Iterator[tuple[_FollowedByAir, list[PlacedTask]]]:
+    """Each converter's tasks. The caster goes first to the one that stopped blowing first."""
+    cast_ends: list[datetime] = []
+    for converter in sorted(followed, key=lambda each: each.air_off_at):
+        placed = converter.placed(ladles, max(cast_ends, default=converter.log.since))
+        cast_ends += (each.end_at for each in placed if each.task.name == CAST)
+        yield converter, placed
+
+
+# Where the last plan has a converter.
+
+
+def _place_reached(plant: Plant, converter: ConverterState) -> tuple[int, int]:
+    """The charge and position of the latest task that a converter has begun."""
+    for stage in converter.underway[:1]:
+        if begun := sum(task.task != TAP and not task.left_minutes for task in stage.tasks):
+            return stage.charge, begun - 1
+    done = converter.charges_done
+    return done, len(plant.stage(done).steps) if done else 0
+
+
+def _charges_tapped(converter: ConverterState) -> int:
+    """The latest charge whose ladle has been tapped, or 0."""
+    return converter.underway[-1].charge if converter.underway else converter.charges_done
+
+
+def _pour_times(converter: ConverterState) -> dict[int, datetime]:
+    """When each charge of the open cycle was poured. Those that are done are taken as early."""
+    if not (started_at := converter.cycle_started_at):
+        return {}
+    times = dict.fromkeys(range(1, converter.charges_done + 1), started_at)
+    return times | {
+        stage.charge: task.start_at
+        for stage in converter.underway[:1]
+        for task in stage.tasks
+        if task.task in {CHARGE, WASHOUT}
+    }
