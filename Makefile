@@ -4,7 +4,7 @@ UV := $(BIN)/uv
 # A file's tests share a worker, and so their fixtures. tests/conftest.py orders the files.
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo lint test quick test-install servers cluster test-cluster bench bench-quick lock clean
+.PHONY: install demo lint test quick test-install servers kerberos cluster test-cluster bench bench-quick lock clean
 
 install: .venv/compiled
 
@@ -57,7 +57,12 @@ servers:
 cluster: install servers
 	$(BIN)/python -m infra.cluster $(if $(AISLES),"$(AISLES)")
 
-test-cluster: install servers
+# The bindings are built from source. They are thin, so they are not worth optimising.
+kerberos: install
+	infra/install-debian.sh gcc libc6-dev libkrb5-dev krb5-kdc krb5-admin-server krb5-user
+	CFLAGS=-O0 $(UV) pip install --quiet --python $(BIN)/python -r requirements-kerberos.lock
+
+test-cluster: install servers kerberos
 	$(BIN)/pytest -m cluster
 
 bench: install
@@ -67,8 +72,12 @@ bench-quick: install
 	$(BIN)/python -m benchmarks --quick
 
 lock: | $(UV)
-	$(UV) pip compile --quiet --universal --python-version 3.11 --all-extras --generate-hashes \
-		--no-header --no-annotate pyproject.toml --output-file requirements.lock
+	$(UV) pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header \
+		--no-annotate --extra cluster --extra postgresql --extra dev pyproject.toml \
+		--output-file requirements.lock
+	echo 'pyspnego[kerberos]' | $(UV) pip compile --quiet --universal --python-version 3.11 \
+		--generate-hashes --no-header --no-annotate --constraint requirements.lock - \
+		--output-file requirements-kerberos.lock
 
 clean:
 	rm -rf .venv demo .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

@@ -1,7 +1,6 @@
 """aisles.toml: the aisles that this Airflow plans, each with its plant, historian and archive."""
 
 import re
-import tomllib
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -22,6 +21,7 @@ from smeltsched.aisle.faults import sentences
 from smeltsched.aisle.fields import Count, Flag, Ordinal, Settings
 from smeltsched.aisle.plan import MAX_HORIZON_HOURS
 from smeltsched.errors import BadInputError
+from smeltsched.inputs.toml_files import parse_toml
 from smeltsched.optimize.draft import Method
 from smeltsched.pipeline.job import InitialState
 from smeltsched.tabular.files import read_text
@@ -32,7 +32,9 @@ MAX_SOLVE_SECONDS = 1200
 
 
 def _resolve_path(address: str, info: ValidationInfo) -> str:
-    """Make a path relative to aisles.toml's folder absolute. A URI is left as it is."""
+    """Make a path relative to aisles.toml's folder absolute. A server's URI is left as it is."""
+    if info.context and address.startswith("sqlite:///"):
+        return f"sqlite:///{info.context['folder'] / address.removeprefix('sqlite:///')}"
     if "://" in address or not info.context:
         return address
     return str(info.context["folder"] / Path(address).expanduser())
@@ -136,10 +138,8 @@ def configured_aisles() -> tuple[Aisle, ...]:
 def load_aisles(path: Path) -> tuple[Aisle, ...]:
     """Read an aisles.toml. A bad one raises `BadInputError`, which names every fault."""
     try:
-        raw = tomllib.loads(read_text(path, MAX_FILE_BYTES))
+        raw = parse_toml(read_text(path, MAX_FILE_BYTES), str(path))
         aisles = _AislesFile.model_validate(raw, context={"folder": path.absolute().parent}).aisles
-    except tomllib.TOMLDecodeError as error:
-        raise BadInputError(f"{path} is not valid TOML: {error}.") from None
     except ValidationError as error:
         raise BadInputError.listing(str(path), sentences(error, _AislesFile, raw)) from None
     if faults := [

@@ -10,7 +10,7 @@ from airflow.sdk import Connection, Context, Param
 from smeltsched.aisle.plan import MAX_HORIZON_HOURS
 from smeltsched.aisle.plant import Plant
 from smeltsched.errors import BadInputError
-from smeltsched.historian.credentials import Credentials
+from smeltsched.historian.credentials import Credentials, asks_for_kerberos
 from smeltsched.optimize.draft import Method, SolveOptions
 from smeltsched.pipeline.job import InitialState, Job
 from smeltsched.tabular.local_times import parse_time
@@ -112,7 +112,12 @@ def credentials_of(aisle: Aisle) -> Credentials | None:
     if aisle.historian_connection is None:
         return None
     connection = Connection.get(aisle.historian_connection)
-    ca_bundle = connection.extra_dejson.get("ca_bundle")
-    if connection.login:
-        return Credentials(connection.login, connection.password, ca_bundle=ca_bundle)
-    return Credentials(token=connection.password, ca_bundle=ca_bundle)
+    extra = connection.extra_dejson
+    return Credentials(
+        username=connection.login or None,
+        password=connection.password if connection.login else None,
+        token=None if connection.login else connection.password,
+        ca_bundle=extra.get("ca_bundle"),
+        kerberos=asks_for_kerberos(extra.get("auth"), "The connection's extra auth"),
+        kerberos_host=extra.get("kerberos_host"),
+    )

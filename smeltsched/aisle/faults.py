@@ -59,6 +59,12 @@ def _sentence(detail: ErrorDetails, model: type[BaseModel], raw: Any) -> str:
     if kind == "union_tag_invalid":
         return f"{key}.kind is {shown(context['tag'])}, not one of {context['expected_tags']}."
     value = shown(detail["input"])
+    if _is_astray(detail, model):
+        name, table = detail["loc"][-1], key.rpartition(".")[0]
+        return (
+            f"{name} is inside {table}, but is a setting of the whole file. Move it to the top, "
+            "above the first table."
+        )
     if kind == "extra_forbidden":
         hint = suggestion(str(detail["loc"][-1]), _settings_at(model, detail["loc"][:-1]))
         return f"{key} is not a setting (its value is {value}).{hint}"
@@ -70,6 +76,17 @@ def _sentence(detail: ErrorDetails, model: type[BaseModel], raw: Any) -> str:
         else detail["msg"].partition("should ")[2]
     )
     return f"{key} is {value}, but should {should or 'be valid'}."
+
+
+def _is_astray(detail: ErrorDetails, model: type[BaseModel]) -> bool:
+    """Whether a top-level key was put after a table's heading, and so inside that table."""
+    *tables, name = detail["loc"] or ("",)
+    is_plain = name in model.model_fields and not any(
+        _models_in(model.model_fields[str(name)].annotation)
+    )
+    # In a table whose keys are free, such as historian.tags, it shows as a value of the wrong type.
+    is_unknown = name not in _settings_at(model, tuple(tables))
+    return bool(tables) and is_plain and is_unknown and detail["type"] != "missing"
 
 
 def _key(location: tuple[int | str, ...], raw: Any) -> str:

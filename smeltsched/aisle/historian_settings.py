@@ -1,5 +1,6 @@
 """The `[historian]` table of plant.toml."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
@@ -7,8 +8,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 from smeltsched.aisle.fields import Count, Duration, Flag, Minutes, Settings, ZoneName, is_absent
 
 
-def _lower_case(value: Any) -> Any:
-    return value.strip().lower().replace("ip.21", "ip21") if isinstance(value, str) else value
+def _product_name(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    name = re.sub(r"[\s._-]", "", value.lower())
+    return "siemens" if name == "wincc" else name
 
 
 def _as_text(value: Any) -> Any:
@@ -23,7 +27,9 @@ def _known_encoding(name: str) -> str:
     return name
 
 
-QualityCodes = Literal["text", "pi", "wonderware", "ip21", "ignition", "proficy", "phd", "opc"]
+QualityCodes = Literal[
+    "text", "pi", "wonderware", "ip21", "ignition", "proficy", "phd", "opc", "opcua", "siemens"
+]
 Label = Annotated[str, Field(strict=True, pattern=r"\S")]
 Threshold = Annotated[Annotated[float, Field(strict=True)] | None, Field(exclude_if=is_absent)]
 
@@ -69,9 +75,10 @@ class TagSettings(Settings):
 class HistorianSettings(Settings):
     """How to read the plant's historian: its zone, spellings, quality codes and tags.
 
-    `encoding` is that of text files that are not Unicode. `down_minutes` is how long a converter
-    that reads `down` is assumed to stay down. `max_blind_shifts` is how many shifts in a row may be
-    planned with no fresh reading.
+    `encoding` is that of text files that are not Unicode. `good_quality` lists the plant's own good
+    codes and words. `query` is the SQL that reads a database. `down_minutes` is how long a
+    converter that reads `down` is assumed to stay down. `max_blind_shifts` is how many shifts in a
+    row may be planned with no fresh reading.
     """
 
     timezone: ZoneName | None = None
@@ -79,8 +86,13 @@ class HistorianSettings(Settings):
     day_first: Flag | None = None
     decimal: Literal[".", ","] | None = None
     repeated_hour: Literal["first", "second"] | None = None
-    quality: Annotated[QualityCodes, BeforeValidator(_lower_case)] = "text"
+    quality: Annotated[QualityCodes, BeforeValidator(_product_name)] = "text"
+    good_quality: Annotated[
+        tuple[Annotated[Label, BeforeValidator(_as_text)], ...],
+        Field(exclude_if=lambda own: not own),
+    ] = ()
     server: Label | None = None
+    query: Annotated[Label | None, Field(exclude_if=is_absent)] = None
     down_minutes: Duration = 24 * 60
     max_blind_shifts: Count = 1
     tags: dict[str, TagSettings] = Field(default_factory=dict)

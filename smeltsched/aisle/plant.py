@@ -35,6 +35,7 @@ MAX_SHARE = 2
 MAX_SAFETY_FACTOR = 6
 
 Share = Annotated[float, Field(strict=True, ge=0, le=MAX_SHARE)]
+Tonnes = Annotated[float, Field(strict=True, ge=0.001, le=MAX_LADLES)]
 
 
 class Furnace(Settings):
@@ -204,6 +205,7 @@ class Plant(Settings):
     spread: Annotated[Spread, Field(exclude_if=_is_assumed)] = AssumedSpread()
     repairs: Repairs = Repairs()
     calendar: Annotated[str, Field(strict=True, min_length=1)] | None = None
+    ladle_tonnes: Annotated[Tonnes | None, Field(exclude_if=is_absent)] = None
 
     @field_validator("shift_starts")
     @classmethod

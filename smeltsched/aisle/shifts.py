@@ -1,7 +1,7 @@
 """Shift starts on the plant's wall clock, as instants in UTC."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta, tzinfo
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
@@ -18,7 +18,7 @@ class Roster(Protocol):
         """The local times of day at which shifts start."""
 
 
-def from_wall_clock(wall: datetime, zone: ZoneInfo) -> datetime:
+def from_wall_clock(wall: datetime, zone: tzinfo) -> datetime:
     """The instant of a local time. At a clock change it is read with the offset before."""
     return wall.replace(tzinfo=zone).astimezone(UTC)
 

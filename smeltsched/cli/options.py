@@ -19,7 +19,11 @@ CalendarFile = Annotated[
 ]
 HistorianSource = Annotated[
     str,
-    Option("--historian", metavar="SRC", help="A file, a folder of files or a PI Web API address."),
+    Option(
+        "--historian",
+        metavar="SRC",
+        help="A file, a folder, a PI Web API address or a database's URL.",
+    ),
 ]
 ArchiveUri = Annotated[
     str, Option("--archive", metavar="URI", help="A folder, or s3://bucket/prefix.")

@@ -11,5 +11,6 @@ _FOLDER = Path(__file__).resolve().parent
 
 PLANT = _FOLDER / "plant.toml"
 STATE = _FOLDER / "state.json"
+CALENDAR = _FOLDER / "calendar.csv"
 HISTORY = _FOLDER / "simulated-history.csv"
 FIRST_SHIFT = datetime(2026, 1, 5, 12, tzinfo=UTC)

@@ -1,7 +1,9 @@
 """Opening a historian source, and reading the part of it that one state needs."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -22,6 +24,9 @@ from smeltsched.historian.signals import (
     readings_of,
     signals_of,
 )
+
+if TYPE_CHECKING:
+    from smeltsched.historian.sql import SqlHistorian
 
 # A cycle that began before the usual look-back, held up by an outage say, is followed further: by
 # these multiples of the look-back, in turn.
@@ -129,7 +134,7 @@ def read_events(
     Parameters
     ----------
     source
-        An exported file, a folder of them, or a PI Web API address.
+        An exported file, a folder of them, a PI Web API address or a database's URL.
     plant
         It names the tags, and says how to read the source.
     at
@@ -153,11 +158,29 @@ def read_events(
 
 
 def open_history(source: str, plant: Plant, *, credentials: Credentials | None = None) -> History:
-    """Open a file, a folder or a PI Web API address. Files are parsed here, once."""
-    tags = [signal.tag for signal in signals_of(plant)]
-    if is_address(source := str(source)):
-        return History(PiServer(source, plant.historian.server, credentials), plant)
-    return History(read_files(source, settings_of(plant), tags), plant)
+    """Open a file, a folder, PI Web API or a database. Files are parsed here, once."""
+    signals, settings = signals_of(plant), settings_of(plant)
+    if is_database(source := str(source)):
+        return History(open_database(source, settings, credentials), plant)
+    if not is_address(source):
+        return History(read_files(source, settings, [signal.tag for signal in signals]), plant)
+    server = PiServer(
+        source,
+        settings.server,
+        credentials,
+        optional={s.tag for s in signals} - {s.tag for s in signals if s.needed},
+        mapped_states={signal.tag: signal.settings.states for signal in signals},
+    )
+    return History(server, plant)
+
+
+def open_database(
+    source: str, settings: HistorianSettings, credentials: Credentials | None = None
+) -> "SqlHistorian":
+    """Open a database's URL. SQLAlchemy is slow to load, so only this waits for it."""
+    from smeltsched.historian.sql import SqlHistorian
+
+    return SqlHistorian(source, settings, credentials)
 
 
 def require_source(source: str) -> None:
@@ -167,8 +190,13 @@ def require_source(source: str) -> None:
 
 
 def is_address(source: str) -> bool:
-    """Whether a source names a server, and not a file or a folder."""
-    return source.strip().lower().startswith(("http://", "https://"))
+    """Whether a source names a server or a database, and not a file or a folder."""
+    return re.match(r"\s*[A-Za-z][\w+]+://", source) is not None
+
+
+def is_database(source: str) -> bool:
+    """Whether a source is a database's URL."""
+    return is_address(source) and not source.strip().lower().startswith(("http://", "https://"))
 
 
 def settings_of(plant: Plant) -> HistorianSettings:

@@ -1,5 +1,6 @@
 """What a source holds, for someone who is mapping a new plant's tags."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from fnmatch import fnmatchcase
@@ -11,12 +12,14 @@ import pyarrow.parquet as pq
 
 from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.errors import BadInputError
+from smeltsched.historian.events import Source
 from smeltsched.historian.files import read_files
-from smeltsched.historian.history import is_address
+from smeltsched.historian.history import is_address, is_database, open_database
 from smeltsched.historian.pi import PiServer
 
 MAX_SERVER_TAGS = 500
 LABELS_SHOWN = 8
+_NO_ROWS = " Only the last --hours are read, and only a query with LIKE :tag can list every tag."
 
 
 @dataclass(frozen=True)
@@ -38,22 +41,32 @@ class TagSummary:
 
 
 def read_all(
-    source: str, settings: HistorianSettings, pattern: str, span: tuple[datetime, datetime]
+    source: str,
+    settings: HistorianSettings,
+    pattern: str,
+    span: tuple[datetime, datetime],
+    expected_tags: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, list[str]]:
     """The events of the tags that match, and warnings. Only a server is limited to `span`."""
-    if is_address(source):
-        server = PiServer(source, settings.server)
+    opened: Source
+    if is_database(source):
+        opened = database = open_database(source, settings)
+        events = database.matching(pattern, expected_tags, *span)
+    elif is_address(source):
+        opened = server = PiServer(source, settings.server)
         if len(names := server.points(pattern)) > MAX_SERVER_TAGS:
             raise BadInputError(f"Over {MAX_SERVER_TAGS} tags match. Narrow them with --match.")
-        events, warnings = server.between(names, *span), []
+        server.optional = names
+        events = server.between(names, *span)
     else:
-        export = read_files(source, settings)
-        names = [name for name in export.tag_names() if fnmatchcase(name.lower(), pattern.lower())]
-        events = export.events[export.events["tag"].isin(names)]
-        warnings = [remark.text for remark in export.remarks]
+        opened = export = read_files(source, settings, expected_tags)
+        events = export.events
+    names = [tag for tag in events["tag"].unique() if fnmatchcase(tag.lower(), pattern.lower())]
     if not names:
-        raise BadInputError(f"No tag matches {pattern}.")
-    return _with_stray_text_bad(events), warnings
+        cure = _NO_ROWS if is_database(source) else ""
+        raise BadInputError(f"No tag matches {pattern}.{cure}")
+    warnings = [remark.text for remark in opened.remarks]
+    return _with_stray_text_bad(events[events["tag"].isin(names)]), warnings
 
 
 def _with_stray_text_bad(events: pd.DataFrame) -> pd.DataFrame:

@@ -107,7 +107,8 @@ def signals_of(plant: Plant) -> list[Signal]:
 
 def is_followed_by_air(readings: Mapping[str, Sequence[Reading]], converter: str) -> bool:
     """Whether a converter's blast air is mapped, and its charge and step are not both recorded."""
-    is_recorded = readings[f"{converter}.charge"] and readings[f"{converter}.step"]
+    own = (readings[f"{converter}.{kind}"] for kind in ("charge", "step"))
+    is_recorded = all(any(reading.good for reading in each) for each in own)
     return f"{converter}.blowing" in readings and not is_recorded
 
 
@@ -204,6 +205,11 @@ def _min_minutes(signal: Signal, plant: Plant) -> float:
     if signal.settings.has_threshold:
         return min(USUAL_MIN_MINUTES, plant.furnace(signal.unit).tap_minutes / 3)
     return 0
+
+
+def meaning_of(label: str, signal: Signal, plant: Plant) -> str | None:
+    """What one of the historian's labels means for a signal with no `states`, if anything."""
+    return _labels(signal, plant).get(_key(label))
 
 
 def _labels(signal: Signal, plant: Plant) -> dict[str, str]:

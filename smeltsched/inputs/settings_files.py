@@ -1,10 +1,10 @@
 """Reads and writes the two settings files, plant.toml and state.json."""
 
 import json
-import tomllib
 from collections import Counter
 from collections.abc import Callable
 from datetime import UTC
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.validation import parse_plant, parse_state
 from smeltsched.errors import Attempt, BadInputError, InputFaults, faults_together
+from smeltsched.inputs.toml_files import parse_toml
 from smeltsched.tabular.files import read_text
 
 
@@ -101,7 +102,7 @@ def _require_readable_state(path: Path) -> None:
 
 def plant_from_toml(text: str, source: str = "plant.toml") -> Plant:
     """Parse and validate the text of a plant.toml. `source` names it in messages."""
-    return parse_plant(_decoded(tomllib.loads, "TOML", text, source), source)
+    return parse_plant(_decoded(partial(parse_toml, source=source), "TOML", text, source), source)
 
 
 def state_from_json(text: str, plant: Plant | None = None, source: str = "state.json") -> State:
@@ -128,6 +129,8 @@ def _decoded(loads: Callable[[str], Any], language: str, text: str, source: str)
         return loads(text)
     except RecursionError:
         raise BadInputError(f"{source} is nested too deeply to be read.") from None
+    except BadInputError:
+        raise
     except ValueError as error:
         raise BadInputError(f"{source} is not valid {language}: {error}.") from None
 

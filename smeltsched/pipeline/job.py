@@ -16,6 +16,7 @@ from smeltsched.aisle.windows import Window
 from smeltsched.aisle.wording import local_text, recipe_change
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.calendar import load_calendar
+from smeltsched.inputs.calendar.recurrence import CalendarRow, windows_of
 from smeltsched.inputs.settings_files import load_plant
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.optimize.solvers import require_solver
@@ -23,6 +24,8 @@ from smeltsched.optimize.solvers import require_solver
 InitialState = Literal["measured", "carried"]
 
 MAX_PERIODS = 100_000
+# A run keeps the calendar's rows this far past its horizon, since a repair may look further ahead.
+CALENDAR_BEYOND_HORIZON = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Setup:
 
     plant: Plant
     options: SolveOptions
-    calendar: tuple[Window, ...] = ()
+    calendar: tuple[CalendarRow, ...] = ()
     initial_state: InitialState = "carried"
     replace_repairs: bool = False
 
@@ -55,6 +58,17 @@ class Setup:
             plant = plant.model_copy(update={"calendar": str(Path(calendar).absolute())})
         windows = load_calendar(Path(plant.calendar), plant) if plant.calendar else ()
         return cls(plant, options, windows, initial_state)
+
+    def calendar_reach(self, at: datetime) -> datetime:
+        """How far ahead the calendar can affect a plan from `at`."""
+        horizon = Horizon.ahead(self.plant, at, self.options.horizon_hours)
+        return horizon.horizon_end + CALENDAR_BEYOND_HORIZON
+
+    def calendar_windows(self, at: datetime) -> tuple[Window, ...]:
+        """The calendar's windows that can affect a plan from `at`."""
+        reach = self.calendar_reach(at)
+        windows = windows_of(self.calendar, at, reach)
+        return tuple(each for each in windows if each.end_at > at and each.start_at < reach)
 
 
 @dataclass(frozen=True)

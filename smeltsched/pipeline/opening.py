@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from pydantic_core import to_json
@@ -11,7 +11,6 @@ from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import previous_shift_start
 from smeltsched.aisle.state import State
-from smeltsched.aisle.windows import Window
 from smeltsched.aisle.wording import count, local_text, recipe_change
 from smeltsched.archive import published
 from smeltsched.archive.archive import (
@@ -29,9 +28,6 @@ from smeltsched.optimize.draft import SolveOptions
 from smeltsched.pipeline.job import Setup
 from smeltsched.pipeline.run import REQUEST, Run, RunRequest
 from smeltsched.pipeline.shift_change import position_for
-
-# A run keeps the calendar's rows this far past its horizon, since a repair may look further ahead.
-CALENDAR_BEYOND_HORIZON = timedelta(days=1)
 
 
 def open_given(archive: Archive, setup: Setup, state: State) -> Run:
@@ -126,7 +122,7 @@ def _open(
         **dict(position.entry(inputs, start_state, follows=follows)),
         options=setup.options,
         previous_state=previous_state,
-        calendar=_calendar_rows(setup, position.at),
+        calendar=setup.calendar_windows(position.at),
         warnings=(*warnings, *_planning_warnings(position, plant, horizon)),
     )
     run = Run(archive, request, plant)
@@ -147,13 +143,6 @@ def _open(
     return run
 
 
-def _calendar_rows(setup: Setup, at: datetime) -> tuple[Window, ...]:
-    """The calendar's rows that can affect a plan from `at`."""
-    horizon = Horizon.ahead(setup.plant, at, setup.options.horizon_hours)
-    reach = horizon.horizon_end + CALENDAR_BEYOND_HORIZON
-    return tuple(each for each in setup.calendar if each.end_at > at and each.start_at < reach)
-
-
 def _inputs(
     position: ArchivePosition,
     setup: Setup,
@@ -171,7 +160,7 @@ def _inputs(
         previous_state and previous_state.model_dump(exclude_defaults=True),
         followed.revision if followed else None,
         _changed_options(setup.options),
-        [position.at, start_state, _calendar_rows(setup, position.at), events_checksum],
+        [position.at, start_state, setup.calendar_windows(position.at), events_checksum],
     ]
     return checksum(to_json(inputs))
 

@@ -84,9 +84,9 @@ def watch(
         look = Heartbeat(looked_at=at, oldest_reading_minutes=age, blind=survey.is_blind)
         write_heartbeat(archive, look)
     if not survey.is_blind:
-        found = build_state(survey, setup.calendar, plan)
+        found = build_state(survey, setup.calendar_windows(at), plan)
         return _compare(archive, in_force, plan, setup, survey, found, tolerances)
-    found = blind_state(survey, setup.calendar)
+    found = blind_state(survey, setup.calendar_windows(at))
     seen = _compare(archive, in_force, plan, setup, survey, found, tolerances)
     if seen.result == "on plan":
         seen = WatchResult("blind", warnings=found.warnings[1:])
@@ -114,7 +114,8 @@ def _compare(
 ) -> WatchResult:
     """Publish a repair if the state calls for one, unless another writer revises the plan first."""
     measured = without_windows(found.state, found.calendar_windows)
-    state, from_calendar = apply_calendar(measured, setup.calendar)
+    reach = max(plan.horizon.horizon_end, setup.calendar_reach(measured.as_of))
+    state, from_calendar = apply_calendar(measured, setup.calendar, reach)
     if not (deviation := find_deviation(plan, state, tolerances)):
         return WatchResult("on plan", warnings=found.filled)
     # The data contracts are slow to load, so only a repair waits for them.

@@ -9,8 +9,16 @@ from smeltsched.aisle.faults import shown
 
 Cell = str | float | date | time | timedelta
 
-MINUS_SIGN = "\u2212"
+# Word processors and web pages put these in place of a hyphen or a minus.
+DASHES = "\u2010\u2011\u2012\u2013\u2014\u2015\u2212"
 
+_DASHES = str.maketrans(dict.fromkeys(DASHES, "-"))
+# Cyrillic and Greek letters, and the Latin ones that they cannot be told from.
+_LOOK_ALIKES = str.maketrans(
+    "\u0410\u0412\u0421\u0415\u041d\u041a\u041c\u041e\u0420\u0422\u0425\u0430\u0441\u0435\u043e"
+    "\u0440\u0445\u0391\u0392\u0395\u0397\u0399\u039a\u039c\u039d\u039f\u03a1\u03a4\u03a7\u03bf",
+    "ABCEHKMOPTXaceopxABEHIKMNOPTXo",
+)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 # The two ways to tell a spreadsheet that a date or a number is to stay text.
 _GUARDED = re.compile(r"""="(.*)"|'(.*)""")
@@ -57,7 +65,7 @@ def _plain_character(character: str) -> str:
         return str(int(character))
     if character.isnumeric():  # Such as a raised 2, which would turn ten squared into 102.
         return character
-    return unicodedata.normalize("NFKC", character).replace(MINUS_SIGN, "-")
+    return unicodedata.normalize("NFKC", character).translate(_DASHES)
 
 
 def name_of(cell: Cell, known: Sequence[str]) -> str:
@@ -69,12 +77,24 @@ def name_of(cell: Cell, known: Sequence[str]) -> str:
     alike = [name for name in known if folded(name) == folded(text)]
     if len(alike) == 1:
         return alike[0]
-    raise CellError(f"not one of {', '.join(known)}")
+    raise CellError(_look_alike(text, known) or f"not one of {', '.join(known)}")
+
+
+def _look_alike(text: str, known: Sequence[str]) -> str | None:
+    """What to say of a name that differs from a known one only in the alphabet of a letter."""
+    for name in known:
+        odd = [a for a, b in zip(text, name, strict=False) if a.upper() != b.upper()]
+        if odd and text.translate(_LOOK_ALIKES).upper() == name.translate(_LOOK_ALIKES).upper():
+            alphabet = unicodedata.name(odd[0], "other").split()[0].title()
+            return f"which is not {name}: its {odd[0]} is a look-alike {alphabet} letter. Retype it"
+    return None
 
 
 def folded(text: str) -> str:
     """Text without what people vary freely: its case, and how its words are joined."""
-    return re.sub(r"[\s_'-]+", "", unicodedata.normalize("NFKC", text).casefold())
+    return re.sub(
+        r"[\s_'-]+", "", unicodedata.normalize("NFKC", text).translate(_DASHES).casefold()
+    )
 
 
 def as_text(name: str) -> str:

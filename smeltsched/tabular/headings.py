@@ -29,8 +29,3 @@ def stated_orders(headings: Iterable[str]) -> set[Order]:
     """The orders of day, month and year that headings such as `start (dd/mm/yyyy)` state."""
     header = " ".join(headings).casefold()
     return {order for order, pattern in _DATE_FORMATS.items() if re.search(pattern, header)}
-
-
-def states_utc(headings: Iterable[str]) -> bool:
-    """Whether any of a time column's headings says that its times are in UTC."""
-    return any("utc" in heading.casefold() for heading in headings)

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, time, timedelta
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 from smeltsched.aisle.faults import shown
@@ -15,6 +15,7 @@ from smeltsched.errors import BadInputError
 from smeltsched.tabular.cells import Cell, CellError, value_text
 from smeltsched.tabular.dates import TABLE_YEARS, DateOrder, Order, Spelling, could_be, spelling_of
 from smeltsched.tabular.headings import stated_orders
+from smeltsched.tabular.zones import names_of, stated_zone
 
 # Wider than a table's, so that a flag can open a range with a date long past.
 FLAG_YEARS = range(FIRST_YEAR, LAST_YEAR + 1)
@@ -51,7 +52,7 @@ def parse_time(text: str, plant: Plant | None, name: str) -> datetime:
 class LocalTimes:
     """Reads the times of one planners' sheet, to the second. What is left open gets a message."""
 
-    zone: ZoneInfo
+    zone: tzinfo
     order: DateOrder = field(default_factory=DateOrder)
 
     @classmethod
@@ -68,6 +69,15 @@ class LocalTimes:
             with suppress(CellError):
                 dates.append(_typed_spelling(cell).day)
         return cls(zone, DateOrder.of_sheet(dates, stated_orders(headings), expected))
+
+    def as_stated(self, text: str) -> "LocalTimes | None":
+        """The reader for the zone that a heading or a title states, or None if it states none.
+
+        People write the plant's winter name, such as EST, for its clocks all year.
+        """
+        if not (zone := stated_zone(text, self.zone)):
+            return self if re.search(r"(?i)\b(local|plant)\b( time|\))", text) else None
+        return self if zone.tzname(None) in names_of(self.zone) else replace(self, zone=zone)
 
     def start(self, cell: Cell) -> datetime:
         """The instant that a cell gives. A date alone stands for the start of that day."""
@@ -130,7 +140,7 @@ def _wall_clock(day: date, spelling: Spelling) -> datetime:
     return datetime.combine(day, time.min) + (spelling.since_midnight or timedelta())
 
 
-def _instant(wall: datetime, spelling: Spelling, zone: ZoneInfo) -> datetime:
+def _instant(wall: datetime, spelling: Spelling, zone: tzinfo) -> datetime:
     """The instant at which a clock shows `wall`, in the spelling's zone or else in the plant's."""
     first, second = (wall.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
     if spelling.zone:

@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from io import BytesIO
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from smeltsched.aisle.faults import suggestion
 from smeltsched.errors import BadInputError
-from smeltsched.tabular.cells import Cell, CellError, folded, quoted, text_of
+from smeltsched.tabular.cells import DASHES, Cell, CellError, folded, quoted, text_of
 from smeltsched.tabular.files import (
     SEPARATORS,
     best_separator,
@@ -41,12 +41,15 @@ Value = TypeVar("Value")
 class InputRow:
     """One row of a table: its filled cells by column, and what has been found wrong with them.
 
-    `location` is its line, and in a workbook its sheet, as a message gives them.
+    `location` is its line, and in a workbook its sheet, as a message gives them. `headings` are its
+    columns' as the file spells them, and `titles` the rows above those, each as one text.
     """
 
     location: str
     cells: dict[str, Cell]
     faults: list[str] = field(default_factory=list)
+    headings: Mapping[str, str] = field(default_factory=dict)
+    titles: Sequence[str] = ()
 
     def required(self, column: str, read: Callable[[Cell], Value]) -> Value | None:
         """The cell as `read` reads it. If it is empty or refused, note a fault and give None."""
@@ -76,12 +79,16 @@ class InputTable:
     """The rows of a file that a planner wrote, which gather their faults as they are read.
 
     `headings` are as the file spells them. `faults` are those that belong to no one row.
+    `unread_columns` are the headings of the other columns that hold anything. `unread_rows` are
+    the comments, the titles and the other sheets' rows, by location.
     """
 
     source: str
     rows: list[InputRow] = field(default_factory=list)
     headings: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    unread_columns: list[str] = field(default_factory=list)
+    unread_rows: dict[str, list[Cell]] = field(default_factory=dict)
 
     def cells(self, *columns: str) -> list[Cell]:
         """Every filled cell of these columns."""
@@ -94,32 +101,53 @@ class InputTable:
 
 
 def read_table(
-    path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]
+    path: Path,
+    columns: Mapping[str, Sequence[str]],
+    required: Sequence[str],
+    everyday: Mapping[str, Sequence[str]] | None = None,
+    stand_ins: Mapping[str, Sequence[str]] | None = None,
 ) -> InputTable:
     """Read a CSV file, or each sheet of a workbook that has the `required` columns.
 
-    `columns` gives each column's other names. Titles above the header, blank rows, comments and
-    further columns are passed over.
+    `columns` gives each column's other names, and `everyday` those that count only where these
+    leave the column free. `stand_ins` are columns that will do for a required one. Titles above
+    the header, blank rows, comments and further columns are passed over.
     """
-    known = {heading_key(name): column for column in columns for name in (column, *columns[column])}
-    headers = [header for grid in _grids(path, known) if (header := _header(grid, known))]
+    known = _KnownHeadings(
+        {heading_key(name): column for column in columns for name in (column, *columns[column])},
+        {heading_key(name): column for column, names in (everyday or {}).items() for name in names},
+    )
+    grids = _grids(path, known)
+    headers = [header for grid in grids if (header := _header(grid, known))]
     if not headers:
         raise BadInputError(f"{path} has no header. It needs the columns {', '.join(required)}.")
     # A sheet with that many of the columns has a slip to name. It is not some other table.
-    close = [header for header in headers if len(header.found) >= len(required)]
+    close = [
+        header
+        for header in headers
+        if len(header.found - header.by_everyday_name) >= len(required)
+        or not any(_header_faults(header, required, stand_ins or {}))
+    ]
     chosen = close or [max(headers, key=lambda header: len(header.found))]
     if sum(line > header.line for header in chosen for line in header.grid.rows) > MAX_ROWS:
         raise BadInputError(f"{path} has more rows than the limit of {MAX_ROWS:,}.")
     table = InputTable(str(path))
+    table.unread_rows = {g.location(line): cells for g in grids for line, cells in g.rows.items()}
     for header in chosen:
-        if faults := list(_header_faults(header, required)):
+        if faults := list(_header_faults(header, required, stand_ins or {})):
             table.faults += faults
         else:
-            table.rows += _rows(header, known)
-            table.headings += header.headings
+            _add_rows(table, header, known)
         if header.grid.fault:
             table.faults.append(header.grid.fault)
     return table
+
+
+class _KnownHeadings(NamedTuple):
+    """The column for each `heading_key`: its own names, and everyday ones that yield to those."""
+
+    own: Mapping[str, str]
+    everyday: Mapping[str, str]
 
 
 # From a file to grids of cells
@@ -138,7 +166,7 @@ class _CellGrid:
         return f"sheet {self.sheet}, line {line}" if self.sheet else f"line {line}"
 
 
-def _grids(path: Path, known: Mapping[str, str]) -> list[_CellGrid]:
+def _grids(path: Path, known: _KnownHeadings) -> list[_CellGrid]:
     """Each sheet of a workbook, or text as split by the separator that shows the most columns."""
     data, source = read_bytes(path), str(path)
     if kind_of(data, source) == "workbook":
@@ -215,6 +243,7 @@ class _Header:
     grid: _CellGrid
     line: int
     names: list[str | None]
+    by_everyday_name: frozenset[str] = frozenset()
 
     @property
     def found(self) -> set[str]:
@@ -227,20 +256,37 @@ class _Header:
         return [text_of(cell) for cell in self.grid.rows[self.line]]
 
 
-def _header(grid: _CellGrid, known: Mapping[str, str]) -> _Header | None:
+def _header(grid: _CellGrid, known: _KnownHeadings) -> _Header | None:
     top = list(grid.rows.items())[:MAX_TITLE_ROWS]
-    candidates = (_Header(grid, line, _column_names(cells, known)) for line, cells in top)
+    candidates = (_as_header(grid, line, known) for line, _ in top)
     best = max(candidates, key=lambda header: len(header.found), default=None)
     return best if best and best.found else None
+
+
+def _as_header(grid: _CellGrid, line: int, known: _KnownHeadings) -> _Header:
+    """A row, taken as the header."""
+    keys = [_key_of(text_of(cell)) for cell in grid.rows[line]]
+    names = _column_names(grid.rows[line], known.own)
+    everyday = set()
+    for n, key in enumerate(keys):
+        is_spare = names[n] is None or names.count(names[n]) > 1
+        if is_spare and (column := known.everyday.get(key)) and column not in names:
+            names[n] = column
+            everyday.add(column)
+    return _Header(grid, line, names, frozenset(everyday))
+
+
+def _key_of(heading: str) -> str:
+    """A heading's key, less a zone at its end, as in `start UTC`. One with a sign has none."""
+    if _MONEY_OR_SHARE.search(without_remark(heading)):
+        return ""
+    return re.sub("(?<=.)(utc|gmt)$", "", heading_key(heading))
 
 
 def _column_names(cells: Sequence[Cell], known: Mapping[str, str]) -> list[str | None]:
     """The column that each cell would head. `known` gives the column for each `heading_key`."""
     headings = [text_of(cell) for cell in cells]
-    names = [
-        None if _MONEY_OR_SHARE.search(without_remark(heading)) else known.get(heading_key(heading))
-        for heading in headings
-    ]
+    names = [known.get(_key_of(heading)) for heading in headings]
     for name in set(filter(None, names)):
         rivals = [n for n, each in enumerate(names) if each == name]
         # Beside "value", a heading with a sign of its own, such as "value +", is another column.
@@ -252,11 +298,13 @@ def _column_names(cells: Sequence[Cell], known: Mapping[str, str]) -> list[str |
     return names
 
 
-def _header_faults(header: _Header, required: Sequence[str]) -> Iterator[str]:
+def _header_faults(
+    header: _Header, required: Sequence[str], stand_ins: Mapping[str, Sequence[str]]
+) -> Iterator[str]:
     location = header.grid.location(header.line)
     others = [text for text, name in zip(header.headings, header.names, strict=True) if not name]
     for column in required:
-        if column not in header.found:
+        if not header.found & {column, *stand_ins.get(column, ())}:
             near = [text for text in others if suggestion(text, [column])]
             hint = f" Is {quoted(near[0])} meant to be it?" if near else ""
             yield f"{location}: the header has no column {column}.{hint}"
@@ -265,23 +313,50 @@ def _header_faults(header: _Header, required: Sequence[str]) -> Iterator[str]:
             yield f"{location}: the header has more than one column for {column}."
 
 
-def _rows(header: _Header, known: Mapping[str, str]) -> Iterator[InputRow]:
-    for line, cells in header.grid.rows.items():
-        if line <= header.line or _is_comment(cells):
+def _add_rows(table: InputTable, header: _Header, known: _KnownHeadings) -> None:
+    """Add the rows below a header to the table, and take them from its unread ones."""
+    grid, spelled = header.grid, header.headings
+    headings = {name: text for name, text in zip(header.names, spelled, strict=True) if name}
+    above = (cells for line, cells in grid.rows.items() if line < header.line)
+    titles = [" ".join(filter(None, map(text_of, cells))) for cells in above]
+    unread = set()
+    for line, cells in grid.rows.items():
+        if line < header.line or (line > header.line and _is_comment(cells, header)):
             continue
-        if _column_names(cells, known) == header.names:  # Two tables were pasted together.
+        del table.unread_rows[grid.location(line)]
+        if _as_header(grid, line, known).names == header.names:  # Or two tables pasted together.
             continue
-        named = zip(header.names, cells, strict=False)
-        filled = {name: cell for name, cell in named if name and text_of(cell)}
-        row = InputRow(header.grid.location(line), filled)
+        named = [
+            (n, name, cell)
+            for n, (name, cell) in enumerate(zip(header.names, cells, strict=False))
+            if not _is_blank(cell)
+        ]
+        unread |= {n for n, name, _ in named if not name}
+        filled = {name: cell for _, name, cell in named if name}
+        row = InputRow(grid.location(line), filled, headings=headings, titles=titles)
         if any(map(text_of, cells[len(header.names) :])):
             row.fault(
                 "there are more cells than the header has. Put quotes round one with a comma."
             )
         if row.cells or row.faults:
-            yield row
+            table.rows.append(row)
+        else:
+            table.unread_rows[row.location] = cells
+    table.headings += spelled
+    table.unread_columns += (spelled[n] for n in sorted(unread))
 
 
-def _is_comment(cells: Sequence[Cell]) -> bool:
+def _is_blank(cell: Cell) -> bool:
+    """Whether a cell is empty, or holds only the dash that people type for nothing."""
+    return not text_of(cell).strip(f"-{DASHES}")
+
+
+def _is_comment(cells: Sequence[Cell], header: _Header) -> bool:
+    """Whether a row begins with #, other than in a note that stands before the row's own cells."""
     # "#1" may be a unit's name, and "#REF!" is a broken formula.
-    return re.match(r"#($|\s|[A-Z]?[a-z])", text_of(cells[0])) is not None
+    if not re.match(r"#($|\s|[A-Z]?[a-z])", text_of(cells[0])):
+        return False
+    filled = sum(
+        bool(name and text_of(cell)) for name, cell in zip(header.names, cells, strict=False)
+    )
+    return header.names[0] is not None or filled < 3

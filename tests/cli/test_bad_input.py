@@ -159,10 +159,10 @@ def test_inputs_that_contradict_each_other_are_refused(smeltsched, command, chan
 def test_the_faults_inside_every_file_are_named_at_once(smeltsched):
     for name in ("plant.toml", "state.json"):
         Path(name).write_bytes(Path(name).read_bytes().replace(b"_ladles", b"_ladels"))
-    Path("calendar.csv").write_text("kind,start,end\noutage,2026-01-05 08:00,soon\n")
+    Path("calendar.csv").write_text("kind,start,end\nholiday,2026-01-05 08:00,soon\n")
     Path("tasks.csv").write_bytes(Path("tasks.csv").read_bytes().replace(b"\n,", b"\nmaybe,", 1))
     ran = smeltsched(*line("plan", {"--calendar": "calendar.csv", "--pins": "tasks.csv"}))
-    for fault in ("min_ladels", "level_ladels", '"outage"', '"soon"', '"maybe"'):
+    for fault in ("min_ladels", "level_ladels", '"holiday"', '"soon"', '"maybe"'):
         assert fault in ran.err
 
 

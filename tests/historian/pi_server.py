@@ -38,11 +38,20 @@ class FakePi:
     authorization: str | None = None
     cut_at: int = 150_000
     refuse_over: int = 150_000
+    failing: dict = field(default_factory=dict)
     mishaps: list = field(default_factory=list)
     requests: list = field(default_factory=list)
 
+    def refusal(self, given):
+        """The reply to a request with this `Authorization`, if it is refused."""
+        if self.authorization in {None, given}:
+            return None
+        return 401, {"Errors": [f"Authorization has been denied for {given}."]}
+
     def answer(self, route, query):
         names = list(self.points)
+        if int(query.get("maxCount", 0)) > self.refuse_over:
+            return 400, {"Errors": ["Parameter 'maxCount' is greater than the maximum allowed."]}
         match route:
             case ["dataservers"]:
                 return 200, {"Items": [{"Name": name, "WebId": name} for name in self.servers]}
@@ -53,6 +62,12 @@ class FakePi:
                 _, _, server, name = query["path"].split("\\")
                 if server in self.servers and name in names:
                     return 200, {"WebId": f"W{names.index(name)}", "Name": name}
+            case ["assetservers"]:
+                return 200, {"Items": [{"Name": "AFSRV"}]}
+            case ["attributes"] if query["path"] in names:
+                return 200, {"WebId": f"W{names.index(query['path'])}"}
+            case ["streams", web_id, _] if status := self.failing.get(names[int(web_id[1:])]):
+                return status, {"Errors": ["Not this one."]}
             case ["streams", web_id, "recordedattime"]:
                 return 200, self._at_time(self.points[names[int(web_id[1:])]], query)
             case ["streams", web_id, "recorded"]:
@@ -66,8 +81,7 @@ class FakePi:
         return before[-1] if before else item(query["time"], NO_DATA, Good=False)
 
     def _recorded(self, items, query):
-        if (most := int(query.get("maxCount", 1000))) > self.refuse_over:
-            return 400, {"Errors": ["Parameter 'maxCount' is greater than the maximum allowed."]}
+        most = int(query.get("maxCount", 1000))
         start, end = _time(query["startTime"]), _time(query["endTime"])
         inside = [each for each in items if start <= _time(each["Timestamp"]) <= end]
         return 200, {"Items": inside[: min(most, self.cut_at)], "WebException": None}
@@ -84,8 +98,8 @@ class _Handler(BaseHTTPRequestHandler):
         pi.requests.append(self.path)
         if pi.mishaps and (mishap := pi.mishaps.pop(0)):
             return mishap(self) if callable(mishap) else self.reply(*mishap)
-        if pi.authorization not in {None, given := self.headers["Authorization"]}:
-            return self.reply(401, {"Errors": [f"Authorization has been denied for {given}."]})
+        if refusal := pi.refusal(self.headers["Authorization"]):
+            return self.reply(*refusal)
         return self.reply(*pi.answer(url.path.split("/")[2:], dict(parse_qsl(url.query))))
 
     def reply(self, status, body, headers=()):

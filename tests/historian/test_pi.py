@@ -1,7 +1,9 @@
 """The PI Web API client, over real HTTP to a loopback server."""
 
 import logging
+import re
 import socket
+import sys
 import threading
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
@@ -13,7 +15,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from smeltsched.errors import BadInputError, OutOfReachError, SmeltschedError
-from smeltsched.historian import pi
+from smeltsched.historian import pi, pi_connection
 from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.history import read_events
 from smeltsched.historian.pi import PiServer, RetryPolicy
@@ -23,6 +25,7 @@ from tests.historian.helpers import (
     PLANT,
     PLANT_FILE,
     clean,
+    history,
     minute,
     plant_with,
     read,
@@ -122,7 +125,7 @@ def test_a_passing_failure_is_tried_again_but_not_for_ever(mishap):
 
 
 def test_waits_double_and_heed_the_server_within_reason(monkeypatch):
-    monkeypatch.setattr(pi.time, "sleep", (waits := []).append)
+    monkeypatch.setattr(pi_connection.time, "sleep", (waits := []).append)
     mishaps = [(503, b"")] * 2 + [(429, b"", {"Retry-After": after}) for after in (7, 9999)]
     fetch(FakePi(ONE, mishaps=mishaps), retries=RetryPolicy(attempts=5))
     assert waits == [0.5, 1, 7, 20]
@@ -154,7 +157,7 @@ def test_a_server_that_is_not_listening():
 
 
 def test_a_reply_over_the_limit(monkeypatch):
-    monkeypatch.setattr(pi, "MAX_REPLY_BYTES", 2**20)
+    monkeypatch.setattr(pi_connection, "MAX_REPLY_BYTES", 2**20)
     with pytest.raises(OutOfReachError, match="larger than the limit of 1 MB"):
         fetch(FakePi(ONE, mishaps=[(200, b" " * 2**21)]))
 
@@ -259,3 +262,71 @@ def test_replies_of_random_shape_give_events_or_a_message():
         except SmeltschedError as error:
             outcome = str(error)
         assert "PI Web API" in outcome or outcome == ["time", "tag", "value", "text", "good"]
+
+
+def test_a_server_that_takes_only_kerberos_is_not_blamed_on_the_password(monkeypatch):
+    monkeypatch.setitem(sys.modules, "spnego", None)
+    pi = FakePi(ONE, mishaps=[(401, {}, {"WWW-Authenticate": "Negotiate, NTLM"})])
+    with pytest.raises(
+        BadInputError, match=r"asks for Kerberos.*smeltsched\[kerberos\]"
+    ) as refused:
+        fetch(pi, Credentials("operator", "right"))
+    assert "password" not in str(refused.value).lower()
+
+
+def test_a_wrong_password_is_blamed_if_the_server_takes_passwords_too():
+    pi = FakePi(ONE, mishaps=[(401, {}, {"WWW-Authenticate": 'Negotiate, Basic realm="PI"'})])
+    with pytest.raises(BadInputError, match="refused the login"):
+        fetch(pi, Credentials("operator", "wrong"))
+
+
+def test_an_asset_framework_attribute_is_a_tag():
+    path, points = r"\\AFSRV\Smelter\Furnaces\FF1|Matte level", items_from(clean())
+    points[path] = points.pop("FF1.level")
+    with serving(FakePi(points)) as address:
+        state = state_from(address, plant_with(tags={"FF1.level": {"tag": path}}))
+        assert state == state_from(EXPORTS / "clean.csv")
+        with pytest.raises(BadInputError, match=r'no server "AFSVR".*asset servers: AFSRV'):
+            state_from(address, plant_with(tags={"FF1.level": {"tag": path.replace("SRV", "SVR")}}))
+
+
+@pytest.mark.parametrize("states", [{"4": "down"}, {"Hors service": "down"}])
+def test_a_digital_state_is_mapped_by_its_code_or_its_label(states):
+    points = items_from(history(0))
+    points["A.step"] = [item("2026-01-05T11:00:00Z", {"Name": "Hors service", "Value": 4})]
+    with serving(FakePi(points)) as address:
+        state = state_from(address, plant_with(tags={"A.step": {"states": states}}), minute(0))
+    assert [window.unit for window in state.windows] == ["A"]
+
+
+def test_a_low_item_limit_is_learnt_once_and_holds_for_lists_too():
+    with serving(pi := FakePi(items_from(clean()), refuse_over=100)) as address:
+        assert state_from(address) == state_from(EXPORTS / "clean.csv")
+        assert sum("maxCount=1000" in request for request in pi.requests) == 1
+        assert len(PiServer(address).points("*")) == len(pi.points)
+
+
+@pytest.mark.parametrize(
+    ("status", "error"), [(403, BadInputError), (410, BadInputError), (500, OutOfReachError)]
+)
+def test_one_tag_that_fails_is_named_and_stops_a_run_only_if_it_is_needed(
+    status, error, monkeypatch
+):
+    monkeypatch.setattr(pi_connection.time, "sleep", lambda _: None)
+    with serving(pi := FakePi(items_from(clean()), failing={"FF1.feed": status})) as address:
+        found = snapshot_of(read_events(address, PLANT, MIDNIGHT), PLANT, MIDNIGHT)
+        assert re.search(rf"The tag FF1\.feed cannot be read.* {status} ", found.warnings[0])
+        assert found.state.furnaces["FF1"].feed_ladles_per_h is None
+        pi.failing = {"FF2.level": status}
+        with pytest.raises(error, match=rf"The tag FF2\.level cannot be read.* {status} "):
+            state_from(address)
+
+
+def test_a_mistyped_server_is_named_with_those_that_exist():
+    with serving(FakePi(items_from(clean()), servers=("OLD", "PISRV"))) as address:
+        for plant in (
+            plant_with(server="PISVR"),
+            plant_with(tags={"FF1.level": {"tag": r"\\PISVR\L"}}),
+        ):
+            with pytest.raises(BadInputError, match=r'no server "PISVR".*: OLD, PISRV'):
+                state_from(address, plant)

@@ -63,7 +63,11 @@ def command(
             # so that the next can still be checked.
             plant = given_plant.value if setup.failed else setup.value.plant
             state = given_state.value
-            applied = faults.attempt(lambda: apply_calendar(state, setup.value.calendar))
+            applied = faults.attempt(
+                lambda: apply_calendar(
+                    state, setup.value.calendar, setup.value.calendar_reach(state.as_of)
+                )
+            )
             state, calendar_windows = applied.value_or((state, ()))
             if pins:
                 state = faults.attempt(_with_pins, plant, state, pins).value_or(state)

@@ -1,6 +1,7 @@
 """`smeltsched simulate`: compares policies on a simulated floor, where times stray."""
 
 from contextlib import nullcontext
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -42,19 +43,24 @@ def command(
 ) -> None:
     """Live through simulated days under each policy, and compare them with a rule of thumb."""
     from smeltsched.analysis.overrides import with_spreads
-    from smeltsched.inputs.calendar import with_calendar
+    from smeltsched.inputs.calendar import REPEATS_AHEAD, with_calendar
     from smeltsched.inputs.settings_files import attempt_state, load_plant
     from smeltsched.optimize.draft import SolveOptions
     from smeltsched.pipeline.workers import workers
     from smeltsched.report.comparison import render, warnings
-    from smeltsched.simulation.comparison import POLICIES, simulate, simulation_faults
+    from smeltsched.simulation.comparison import MAX_DAYS, POLICIES, simulate, simulation_faults
 
     policies = [name.strip() for each in policy or POLICIES for name in each.split(",")]
+    reach = timedelta(days=days if 0 < days <= MAX_DAYS else 0) + REPEATS_AHEAD
     with faults_together() as faults:
         given_plant = faults.attempt(load_plant, plant_file)
         given_state = attempt_state(faults, state_file, given_plant)
         setup = attempt_setup(faults, given_plant, faults.attempt(SolveOptions), calendar)
-        state = faults.attempt(lambda: with_calendar(given_state.value, setup.value.calendar))
+        state = faults.attempt(
+            lambda: with_calendar(
+                given_state.value, setup.value.calendar, given_state.value.as_of + reach
+            )
+        )
         plant = given_plant
         if spread:
             plant = faults.attempt(lambda: with_spreads(given_plant.value, spread))

@@ -1,5 +1,6 @@
 """`smeltsched snapshot`: the aisle's state at one time, rebuilt from the historian."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +30,7 @@ def command(
     from smeltsched.historian.survey import Survey
     from smeltsched.historian.validation import require_valid
     from smeltsched.inputs.calendar import load_calendar
+    from smeltsched.inputs.calendar.recurrence import windows_of
     from smeltsched.inputs.settings_files import attempt_state, load_plant, state_to_json
 
     with faults_together() as faults:
@@ -40,7 +42,9 @@ def command(
         faults.attempt(require_source, historian)
     events = read_events(historian, plant.value, as_of.value)
     survey = Survey(events, plant.value, as_of.value, fallback)
-    built = build_state(survey, calendar)
+    built = build_state(
+        survey, list(windows_of(calendar, as_of.value, as_of.value + timedelta(days=1)))
+    )
     doubts = require_valid(survey) if validate else built.doubts
     warn(*doubts, *built.warnings, *built.filled)
     print_bytes(state_to_json(built.state).encode())

@@ -3,8 +3,9 @@
 A file goes through these modules in turn:
 
 - `sheets` reads it, whatever its kind, into `columns` of text.
-- `layout` finds each sheet's header, and what each column holds.
-- `extract` turns the rows into events, with their `times` and their `values`.
+- `layout` finds each sheet's header in its `top_rows`, and what each column holds. `long_sheets`
+  tells whether its tags are in a column.
+- `extract` turns the rows into events, with their `times`, their `values` and their `quality`.
 
 What a date, a number or a heading means is decided in `smeltsched.tabular`. `vectorised` applies
 that grammar to a whole column at once.
@@ -49,7 +50,9 @@ def files_in(source: str) -> list[Path]:
         if path.is_file():
             return [path]
         if not (source and path.is_dir()):
-            raise BadInputError(f"{source!r} is not a file, a folder or a PI Web API address.")
+            raise BadInputError(
+                f"{source!r} is not a file, a folder, a PI Web API address or a database URL."
+            )
         files = [
             file
             for file in sorted(path.rglob("*"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial, reduce
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,8 @@ from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.errors import BadInputError
 from smeltsched.historian.events import Remark, caseless
 from smeltsched.historian.files.columns import Indices, Mask, TextColumn, matches
-from smeltsched.historian.files.layout import SheetLayout, TimeColumn, ValueColumns, find_layout
+from smeltsched.historian.files.layout import SheetLayout, TimeColumn, find_layout
+from smeltsched.historian.files.long_sheets import ValueColumns
 from smeltsched.historian.files.sheets import ExportSheet
 from smeltsched.historian.files.times import (
     SheetClock,
@@ -28,6 +30,8 @@ from smeltsched.tabular.files import GARBLED, WESTERN_CODE_PAGE
 
 # What PI DataLink writes in the last row of a range that was too small.
 _CUT_SHORT = r"^resize to show all values"
+# What WinCC logs among the tags as it starts and stops, such as $RT_OFF$.
+_LOGGER_MESSAGE = r"^\$RT_\w+\$$"
 # How a cell begins that was meant as a time, or is a spreadsheet's error in place of one.
 _MEANT_AS_A_TIME = r"^(\d|#|[a-z]+\.? \d)"
 
@@ -39,6 +43,13 @@ def extract_events(
     _require_complete(sheet)
     if not (layout := find_layout(sheet, expected_tags)):
         return [], []
+    return events_in_layout(sheet, layout, settings)
+
+
+def events_in_layout(
+    sheet: ExportSheet, layout: SheetLayout, settings: HistorianSettings
+) -> tuple[list[pa.Table], list[Remark]]:
+    """Like `extract_events`, for a sheet whose layout is known."""
     reader = _SheetReader(sheet.from_row(layout.first_row), layout, settings)
     series = [each for each in reader.series() if each.events.num_rows]
     tables = list(_kept_apart(sheet.name, series, reader.remarks))
@@ -86,7 +97,8 @@ class _SheetReader:
     ) -> None:
         self._sheet, self._columns = sheet, sheet.columns
         self._time_columns, self._settings = layout.time_columns, settings
-        self.remarks: list[Remark] = []
+        self._titles = layout.titles
+        self.remarks = [Remark(f"{sheet.name} {layout.doubt}")] if layout.doubt else []
         self._clock = SheetClock(sheet, settings, self.remarks)
         value_columns = [n for each in self._time_columns for n in each.value_columns]
         self._values = SheetValues(sheet, value_columns, settings)
@@ -100,11 +112,18 @@ class _SheetReader:
             rows, times = self._timed_rows(time_column, cells, order)
             if len(rows):
                 yield from (self._events(series, rows, times) for series in time_column.series)
+        if unknown := sorted(self._values.unknown_qualities):
+            words = ", ".join(map(shown, unknown[:5]))
+            text = (
+                f"{self._sheet.name} has the quality {words}, which is "
+                "taken as bad. If it is good, list it in historian.good_quality."
+            )
+            self.remarks.append(Remark(text))
 
     def _time_cells(self, time_column: TimeColumn) -> TimeCells:
         column = self._columns[time_column.time]
-        if time_column.clock is not None:
-            column = _joined(column, self._columns[time_column.clock])
+        for part in (time_column.clock, time_column.zone):
+            column = column if part is None else _joined(column, self._columns[part], " ")
         return TimeCells(column, TimeTexts(column.texts))
 
     def _timed_rows(
@@ -120,7 +139,8 @@ class _SheetReader:
             rows, wall = rows[::-1], wall[::-1].copy()
         tag = time_column.series[0].tag
         tags = self._columns[tag].codes[rows] if isinstance(tag, int) else np.zeros_like(rows)
-        return rows, self._clock.instants(TimedRows(rows, wall, tags), cells, time_column.is_utc)
+        zone = self._clock.stated_zone(time_column.headings, self._titles)
+        return rows, self._clock.instants(TimedRows(rows, wall, tags), cells, zone)
 
     def _account_for_untimed(
         self, time_column: TimeColumn, cells: TimeCells, untimed: Mask
@@ -152,7 +172,10 @@ class _SheetReader:
         first_values = self._columns[series.values[0]]
         if isinstance(series.tag, int):
             tags = self._columns[series.tag]
-            kept = ~tags.rows_like(FILLER)[rows]
+            kept = ~tags.rows_like(f"{FILLER}|{_LOGGER_MESSAGE}")[rows]
+            if series.tag_parts:
+                parts = (self._columns[n] for n in series.tag_parts)
+                tags = reduce(partial(_joined, joint="."), parts)
             # In a long sheet an empty value is a reading that failed, but filler is not one.
             kept &= ~first_values.rows_like("^no more values")[rows]
         else:
@@ -169,14 +192,12 @@ class _SheetReader:
         return _SeriesEvents(events, None if isinstance(series.tag, int) else series.values[0])
 
 
-def _joined(dates: TextColumn, clocks: TextColumn) -> TextColumn:
-    """A column of dates and one of times of day, as one column."""
-    count = len(clocks.texts)
-    pairs, codes = np.unique(
-        dates.codes.astype(np.int64) * count + clocks.codes, return_inverse=True
-    )
-    parts = dates.texts.take(pairs // count), clocks.texts.take(pairs % count)
-    texts = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
+def _joined(left: TextColumn, right: TextColumn, joint: str) -> TextColumn:
+    """Two columns as one, such as a date and a time of day."""
+    count = len(right.texts)
+    pairs, codes = np.unique(left.codes.astype(np.int64) * count + right.codes, return_inverse=True)
+    parts = left.texts.take(pairs // count), right.texts.take(pairs % count)
+    texts = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, joint))
     return TextColumn(codes.astype(np.int32), texts)
 
 

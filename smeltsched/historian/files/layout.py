@@ -7,79 +7,70 @@ column for each tag. A paired sheet has a time column for each tag.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby, takewhile
+from itertools import groupby, pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from smeltsched.aisle.faults import shown
 from smeltsched.errors import BadInputError
 from smeltsched.historian.events import find_tag
-from smeltsched.historian.files.columns import Mask, matches
+from smeltsched.historian.files.long_sheets import (
+    TAG_HEADING,
+    TAG_LIKE,
+    VALUE_HEADING,
+    LongSheetFinder,
+    ValueColumns,
+    is_side_column,
+    quality_columns,
+)
 from smeltsched.historian.files.sheets import ExportSheet
-from smeltsched.historian.files.values import ERROR_TEXT, NULL
-from smeltsched.historian.files.vectorised import NumberTexts, TimeTexts
-from smeltsched.tabular.cells import CellError
-from smeltsched.tabular.dates import DAY_NUMBER, EPOCH_TIME, spelling_of
-from smeltsched.tabular.headings import heading_key, states_utc
+from smeltsched.historian.files.top_rows import TopRows
+from smeltsched.tabular.cells import CellError, plain
+from smeltsched.tabular.dates import spelling_of
+from smeltsched.tabular.headings import heading_key
 
-TOP_ROWS, MAX_HEADER_ROWS = 120, 6
+MAX_HEADER_ROWS = 6
 # A title may hold a date or two. This many dated rows, one after another, are events.
 MIN_EVENT_ROWS = 5
 
-# What historians call their columns, as `heading_key` spells it.
-_TAG_HEADING = re.compile(
-    "tag(name|path|id)?|(pi)?point(name)?|name|path|signal|datasource|item(id|name)?|variable"
-    "|sensor|nom(bre)?|etiqueta|balise|messstelle"
-)
-_VALUE_HEADING = re.compile(
-    "(v|int|float|string|iptrend|numeric|raw|tag)?val(ue)?|text|valeur|valor|wert"
-)
-# Where a sheet has several quality columns, the one that matches earliest is read.
-_QUALITY_HEADINGS = [
-    re.compile("quality|(iptrend)?qstatus|dataintegrity|conf(idence)?|(is)?good|calidad"),
-    re.compile("opcquality"),
-    re.compile("(data|tag|value)?(qual(?!itydetail).*|status(code)?)|q"),
-    re.compile("qualitydetail"),
-]
 _TIME_HEADING = re.compile("time|date|stamp|epoch|fecha|hora|heure|zeit|datum|^ts$|^t$|^data$|utc")
 _CLOCK_HEADING = re.compile("time(ofday)?|hour|hora|heure|(uhr)?zeit|hhmm(ss)?")
+_ZONE_HEADING = re.compile("(time|zeit)?zone|tz|(utc|gmt|tz|timezone)offset")
+# Times that are not the event's own: those of the query, or of the row in its database.
+_OTHER_TIME_HEADING = re.compile("start|stop|end|from|^to$|creat|insert|modif|updat|export|receiv")
+# What stands in the time column beside the row of names, and beside the row of units.
+_NAMES_LABEL = re.compile("(pi)?(tag|point|signal|channel|variable)s?(names?|ids?)?|names?")
+_UNITS_LABEL = re.compile("(eng(ineering)?)?units?|uom|einheit(en)?|unites?|unidad(es)?")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[%-]|(°|deg ?)[cfk]?|ladles?(/\w+)?"
+    r"|(n?m\^?[23²³]?|[ckm]m|k?g|t|l|[kmh]?pa|m?bar|psi|[km]?[wva]|hz|rpm|ppm|s|min|h|scfm|tph|ft|in)"
+    r"[ag]?( ?/ ?(n?c?m\^?[23²³]|s|min|hr?|d|l))?"
+)
 
 _HEADING_WITH_ROLE = re.compile(
     r"(?i)(.*?)(?:^|([ ._:/-]+))"
-    r"\(?(value|time ?stamp|date ?time|time|date|quality|status|confidence)\)?"
+    r"\(?(valuey?|time ?stamp|date ?time|time|date|quality|status|confidence)\)?"
+)
+_MAY_BE_LONG = (
+    "is read as two tags, one to a column. If its column of text names the tags instead, head that "
+    "`tag` and the next `value`."
 )
 _COUNT_OR_BLANK = re.compile(r"(?i)number of values:?|[\d.,]*")
-_TAG_LIKE = re.compile(r"(?=.*[^\W\d])(?=.*[\d._\\:-])[^\s(\[]+( (?i:value))?")
-# Times such as 20260105, 2026-W02 and 2026-01-05_01, which also serve to number a day or a shift.
-_PERIOD_LABEL = r"^(\d{8}|\d{4}-?w\d\d(-?\d)?|\d{8}[t_ ]\d\d|\d{4}-\d\d-\d\d[t_ ]\d{2,4})$"
-
-
-@dataclass(frozen=True)
-class ValueColumns:
-    """The columns that give the events of one tag, or of all the tags of a long sheet.
-
-    `tag` is the tag's name, or the column that holds the names. `quality` gives the heading of
-    each column that judges the values.
-    """
-
-    tag: str | int
-    values: list[int]
-    quality: dict[int, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class TimeColumn:
     """A column of times, with the `series` of values that it dates.
 
-    `clock` is a second column with the time of day, where `time` holds only the date. `headings`
-    are the cells above it.
+    `clock` is a second column with the time of day, where `time` holds only the date, and `zone`
+    one with each row's offset. `headings` are the cells above them, the nearest last.
     """
 
     time: int
     clock: int | None
     headings: list[str]
+    zone: int | None = None
     series: list[ValueColumns] = field(default_factory=list)
 
     @property
@@ -87,78 +78,61 @@ class TimeColumn:
         """Every column whose values it dates."""
         return [column for series in self.series for column in series.values]
 
-    @property
-    def is_utc(self) -> bool:
-        """Whether a heading says that the times are in UTC."""
-        return states_utc(self.headings)
-
 
 @dataclass(frozen=True)
 class SheetLayout:
-    """Where a sheet's events are: the first row below its header, and its time columns."""
+    """Where a sheet's events are: the first row below its header, and its time columns.
+
+    `titles` are the rows above its headings, each as one text. `doubt` is a sentence, less the
+    sheet's name at its start.
+    """
 
     first_row: int
     time_columns: list[TimeColumn]
+    titles: Sequence[str] = ()
+    doubt: str | None = None
 
 
 def find_layout(sheet: ExportSheet, expected_tags: Sequence[str]) -> SheetLayout | None:
     """The sheet's layout, judged from its top rows, or None if it holds no table of events."""
     if len(sheet.columns) < 2:
         return None
-    top = _TopRows(sheet)
+    top = TopRows(sheet)
     if (first := _first_event_row(top)) is None:
         return None
-    header = [row for row in top.rows[:first] if any(row)][-MAX_HEADER_ROWS:]
-    if not (time_columns := _time_columns(top, first, header)):
+    above = [row for row in top.rows[:first] if any(row)]
+    header = above[-MAX_HEADER_ROWS:]
+    if not (all_times := _time_columns(top, first, header)):
         return None
-    for each in time_columns:
+    for each in all_times:
         _require_readable_clock(sheet.name, top, first, header, each)
-    times = {n for each in time_columns for n in (each.time, each.clock)}
+    times = {n for each in all_times for n in (each.time, each.clock)} | {_zone_column(header)}
     others = [n for n in range(len(sheet.columns)) if n not in times]
-    if series := _long_series(top, first, header, others, expected_tags):
-        time_columns[0].series.append(series)
-        return SheetLayout(first, time_columns[:1])
+    titles = _title_rows(top.rows[:first], all_times[0].time)
+    # A row that may head columns is searched for a zone too, if it is as short as a title.
+    brief = [row for row in above[:-1] if row in titles or sum(map(bool, row)) <= 2]
+    title_texts = [" ".join(filter(None, row)) for row in brief]
+    own_time = _events_own(all_times, top, first)
+    long = LongSheetFinder(sheet, top, first, own_time.time, others, expected_tags)
+    if series := long.find(header):
+        own_time.series.append(series)
+        return SheetLayout(first, [own_time], title_texts)
+    doubt = _MAY_BE_LONG if long.may_be_long(header) else None
     if _is_row_of_tags(top, first, others):
         header, first = [*header, top.rows[first]], first + 1
-    _add_wide_series(time_columns, _likeliest_tags_first(header, expected_tags), others)
+    time_columns = [_events_own(run, top, first) for run in _side_by_side(all_times)]
+    ranked = _likeliest_tags_first(header, titles, time_columns[0].time, expected_tags)
+    if len(time_columns) == 1 and (
+        lone := _lone_series(sheet, top, first, ranked, others, own_time.time)
+    ):
+        time_columns[0].series.append(lone)
+    else:
+        _add_wide_series(time_columns, ranked, others)
     time_columns = [each for each in time_columns if each.series]
-    return SheetLayout(first, time_columns) if time_columns else None
+    return SheetLayout(first, time_columns, title_texts, doubt) if time_columns else None
 
 
-class _TopRows:
-    """A sheet's top rows, and a mask by row and column for each thing that a cell may look like.
-
-    `timed` cells can be read as times. `dated` ones can be nothing else, whereas an epoch time or
-    a spreadsheet's day number could be a measurement.
-    """
-
-    def __init__(self, sheet: ExportSheet) -> None:
-        self.rows = sheet.first_rows(TOP_ROWS)
-        cells = pa.array([cell for row in self.rows for cell in row], pa.string())
-        encoded = cells.dictionary_encode()
-        texts = encoded.dictionary
-
-        def by_cell(mask: Mask) -> Mask:
-            return np.asarray(mask[encoded.indices.to_numpy()].reshape(len(self.rows), -1))
-
-        timed, label = TimeTexts(texts).readable, matches(texts, _PERIOD_LABEL)
-        # Beside a fuller time, a label is only one more column.
-        if (timed & ~label).any():
-            timed &= ~label
-        self.filled = by_cell(matches(texts, "."))
-        self.timed = by_cell(timed)
-        self.dated = by_cell(timed & ~matches(texts, f"{DAY_NUMBER}|{EPOCH_TIME}"))
-        self.clock = by_cell(matches(texts, r"^\d\d?:\d\d"))
-        self.number = by_cell(NumberTexts.of(texts).is_number)
-        self.error = by_cell(matches(texts, f"{ERROR_TEXT}|{NULL}"))
-
-    def columns_mostly(self, look: Mask, first_row: int) -> list[int]:
-        """The columns in which most of the filled cells from `first_row` on have that look."""
-        counts, filled = look[first_row:].sum(axis=0), self.filled[first_row:].sum(axis=0)
-        return [int(n) for n in np.flatnonzero((counts > 0) & (2 * counts >= filled))]
-
-
-def _first_event_row(top: _TopRows) -> int | None:
+def _first_event_row(top: TopRows) -> int | None:
     dated, timed = top.dated.any(axis=1), top.timed.any(axis=1)
     is_event = np.asarray(dated if 2 * dated.sum() >= timed.sum() else timed)
     filled = [int(row) for row in np.flatnonzero(top.filled.sum(axis=1) > 1)]
@@ -169,26 +143,89 @@ def _first_event_row(top: _TopRows) -> int | None:
     return min(starts, default=None)
 
 
-def _follows_header(top: _TopRows, filled: list[int], row: int) -> bool:
+def _follows_header(top: TopRows, filled: list[int], row: int) -> bool:
     """Whether the filled row above `row` is the header of a long sheet."""
     if row == filled[0]:
         return False
     above = [heading_key(cell) for cell in top.rows[filled[filled.index(row) - 1]]]
-    return any(map(_TAG_HEADING.fullmatch, above)) and any(map(_VALUE_HEADING.fullmatch, above))
+    return any(map(TAG_HEADING.fullmatch, above)) and any(map(VALUE_HEADING.fullmatch, above))
 
 
-def _time_columns(top: _TopRows, first: int, header: list[list[str]]) -> list[TimeColumn]:
+def _time_columns(top: TopRows, first: int, header: list[list[str]]) -> list[TimeColumn]:
     timed, clocks = top.columns_mostly(top.timed, first), top.columns_mostly(top.clock, first)
     named = [n for n in timed if any(_TIME_HEADING.search(row[n].lower()) for row in header)]
     columns = top.columns_mostly(top.dated, first) or named or timed[:1]
-    return [
-        TimeColumn(n, n + 1 if n + 1 in clocks else None, [row[n] for row in header])
-        for n in columns
+    zone = _zone_column(header)
+    found = []
+    for n in columns:
+        clock = n + 1 if n + 1 in clocks else None
+        above = [row[each] for row in header for each in (n, clock) if each is not None]
+        if zone is not None and "/" in top.rows[first][zone]:  # A name, such as Europe/Berlin.
+            found.append(TimeColumn(n, clock, [*above, top.rows[first][zone]]))
+        else:
+            found.append(TimeColumn(n, clock, above, zone))
+    return found
+
+
+def _zone_column(header: list[list[str]]) -> int | None:
+    keys = map(heading_key, header[-1] if header else [])
+    return next((n for n, key in enumerate(keys) if _ZONE_HEADING.fullmatch(key)), None)
+
+
+def _side_by_side(times: list[TimeColumn]) -> list[list[TimeColumn]]:
+    """The time columns, grouped where no column of values lies between them."""
+    runs = [[times[0]]]
+    for before, column in pairwise(times):
+        if column.time > (before.clock or before.time) + 1:
+            runs.append([])
+        runs[-1].append(column)
+    return runs
+
+
+def _events_own(times: list[TimeColumn], top: TopRows, first: int) -> TimeColumn:
+    """Of several times in one row, that of the event itself. It varies the most."""
+
+    def rank(column: TimeColumn) -> tuple[bool, int, bool]:
+        heading = heading_key(column.headings[-1]) if column.headings else ""
+        cells = {(row[column.time], row[column.clock or column.time]) for row in top.rows[first:]}
+        return not _OTHER_TIME_HEADING.search(heading), len(cells), "utc" in heading
+
+    return max(times, key=rank)
+
+
+def _title_rows(above: list[list[str]], time: int) -> list[list[str]]:
+    """The rows above the time's heading that head no column: titles, or a logger's own details."""
+    named = [
+        n
+        for n, row in enumerate(above)
+        if _TIME_HEADING.search(row[time].lower()) and not _is_units(row, time)
     ]
+    filled = [n for n, row in enumerate(above) if any(row)]
+    # A title may speak of time too, but has fewer cells.
+    heading_row = max(named or filled[-1:], key=lambda n: (sum(map(bool, above[n])), n), default=0)
+    joined = list(takewhile(any, reversed(above[:heading_row])))
+
+    def heads_columns(row: list[str]) -> bool:
+        label = heading_key(row[time])
+        is_full = sum(map(bool, row)) >= sum(map(bool, above[heading_row])) - 1
+        is_label = _NAMES_LABEL.fullmatch(label) or (is_full and _TIME_HEADING.search(label))
+        return row in joined and bool(is_label or not row[time])
+
+    return [row for row in above[:heading_row] if any(row) and not heads_columns(row)]
+
+
+def _is_units(row: list[str], time: int) -> bool:
+    """Whether a row of the header gives each column's unit."""
+    cells = [cell for n, cell in enumerate(row) if cell and n != time]
+    # A capital alone is more likely a converter than amperes.
+    units = sum(
+        bool(_UNIT.fullmatch(plain(c[:40]))) and not re.fullmatch("[A-Z]\\d?", c) for c in cells
+    )
+    return bool(_UNITS_LABEL.fullmatch(heading_key(row[time]))) or 2 * units >= len(cells) > 0
 
 
 def _require_readable_clock(
-    source: str, top: _TopRows, first: int, header: list[list[str]], column: TimeColumn
+    source: str, top: TopRows, first: int, header: list[list[str]], column: TimeColumn
 ) -> None:
     """Refuse dates beside a `Time` such as 143000, since every event would fall at midnight."""
     beside = column.time + 1
@@ -210,31 +247,6 @@ def _is_date_alone(text: str) -> bool:
         return False
 
 
-# Long sheets
-
-
-def _long_series(
-    top: _TopRows, first: int, header: list[list[str]], others: list[int], expected: Sequence[str]
-) -> ValueColumns | None:
-    """The tag, value and quality columns among `others`, or None if the sheet is not long."""
-    for row in reversed(header):
-        keys = {n: heading_key(row[n]) for n in others}
-        tags = [n for n in others if _TAG_HEADING.fullmatch(keys[n])]
-        values = [n for n in others if _VALUE_HEADING.fullmatch(keys[n])]
-        if tags and values:
-            quality = [n for q in _QUALITY_HEADINGS for n in others if q.fullmatch(keys[n])][:1]
-            quality += [n for n in others if keys[n] == "questionable"]
-            # A tag's name is better than another name, and that is better than a tag's number.
-            tag = min(tags, key=lambda n: (keys[n] == "tagid", not keys[n].startswith("tag")))
-            return ValueColumns(tag, values, {n: keys[n] for n in quality})
-    # With no heading that we know, the plant's own tags can still show the plain layout.
-    filled = [n for n in others if top.filled[first:, n].any()]
-    names = {row[filled[0]] for row in top.rows[first:]} if len(filled) in {2, 3} else set()
-    if any(find_tag(tag, names) for tag in expected):
-        return ValueColumns(filled[0], filled[1:2], dict.fromkeys(filled[2:], "quality"))
-    return None
-
-
 # Wide and paired sheets
 
 
@@ -249,11 +261,11 @@ class _HeadingParts(NamedTuple):
     def of(cls, heading: str) -> "_HeadingParts":
         """Split a heading. One that ends in no role is all stem."""
         if found := _HEADING_WITH_ROLE.fullmatch(heading[:500]):
-            return cls(found[1], found[2] or "", found[3].lower())
+            return cls(found[1], found[2] or "", found[3].lower().replace("valuey", "value"))
         return cls(heading)
 
 
-def _is_row_of_tags(top: _TopRows, row: int, columns: list[int]) -> bool:
+def _is_row_of_tags(top: TopRows, row: int, columns: list[int]) -> bool:
     """Whether a dated row is really the tags' names, as PI DataLink leaves them."""
     filled = [n for n in columns if top.filled[row, n]]
     if top.number[row, filled].any() or top.error[row, filled].any():
@@ -263,13 +275,40 @@ def _is_row_of_tags(top: _TopRows, row: int, columns: list[int]) -> bool:
     return 2 * len(names) > len(filled)
 
 
-def _likeliest_tags_first(header: list[list[str]], expected: Sequence[str]) -> list[list[str]]:
+def _lone_series(
+    sheet: ExportSheet,
+    top: TopRows,
+    first: int,
+    header: list[list[str]],
+    columns: list[int],
+    time: int,
+) -> ValueColumns | None:
+    """The one series of a sheet that does not name its values. It takes the file's name."""
+    filled = [n for n in columns if top.filled[first:, n].any()]
+    if not header:
+        return ValueColumns(sheet.title, filled) if len(filled) == 1 else None
+    for row in header:
+        keys = {n: heading_key(row[n]) for n in filled}
+        values = [n for n in filled if not is_side_column(keys[n])]
+        if len(values) == 1 and VALUE_HEADING.fullmatch(keys[values[0]]):
+            others = [each for each in header if each is not row and not _is_units(each, time)]
+            name = _tag_name(others, values[0], time) or ""
+            # A title's words are no name, but a tag above the table is one.
+            tag = name if name and (TAG_LIKE.fullmatch(name) or " " not in name) else sheet.title
+            return ValueColumns(tag, values, quality_columns(keys))
+    return None
+
+
+def _likeliest_tags_first(
+    header: list[list[str]], titles: list[list[str]], time: int, expected: Sequence[str]
+) -> list[list[str]]:
     """The header's rows, from the likeliest to hold the tags. Others hold descriptions or units."""
 
-    def score(row: list[str]) -> tuple[int, int, int]:
+    def score(row: list[str]) -> tuple[int, ...]:
         stems = {_HeadingParts.of(cell).stem for cell in row if _is_name(cell)} - {""}
         known = sum(bool(find_tag(tag, stems) or find_tag(tag, row)) for tag in expected)
-        return known, sum(bool(_TAG_LIKE.fullmatch(stem[:200])) for stem in stems), len(stems)
+        tag_like = sum(bool(TAG_LIKE.fullmatch(stem[:200])) for stem in stems)
+        return known, not _is_units(row, time), row not in titles, tag_like, len(stems)
 
     # Of rows that tie, the one nearest to the events wins.
     return sorted(header, key=score)[::-1]

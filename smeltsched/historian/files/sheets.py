@@ -53,7 +53,8 @@ class ExportSheet:
 
     `typed` is true where numbers were stored as numbers, so that a dot is a decimal point.
     `encoding` is the one in which a text file was read. `rows_above` counts the file's rows that
-    come before these.
+    come before these. `title` is the file's name without its ending, or else the name of one of
+    several sheets.
     """
 
     name: str
@@ -61,6 +62,7 @@ class ExportSheet:
     typed: bool
     encoding: str | None = None
     rows_above: int = 0
+    title: str = ""
 
     def from_row(self, first: int) -> "ExportSheet":
         """The sheet without the rows above `first`."""
@@ -93,13 +95,22 @@ def read_sheets(path: Path, code_page: str) -> list[ExportSheet]:
             head = file.read(1024)
         match kind_of(head, str(path)):
             case "workbook":
-                return _read_workbook(path)
+                sheets = _read_workbook(path)
             case "parquet":
-                return [_read_parquet(path)]
+                sheets = [_read_parquet(path)]
             case "text":
-                return [_read_text(path, encodings_to_try(head, code_page))]
+                sheets = [_read_text(path, encodings_to_try(head, code_page))]
     except OSError as error:
         raise unreadable(path, error) from None
+    filled = [sheet for sheet in sheets if len(sheet.columns) > 1]
+    return [replace(filled[0], title=path.stem)] if len(filled) == 1 else sheets
+
+
+def sheet_of_rows(name: str, rows: Iterable[Sequence[object]]) -> ExportSheet:
+    """Rows of typed cells, such as a database gives, as a sheet."""
+    texts = (["" if cell is None else str(cell) for cell in row] for row in rows)
+    blocks = iter(lambda: _block_of(name, list(islice(texts, BLOCK_ROWS))), [])
+    return _sheet_of(name, blocks, typed=True)
 
 
 def _sheet_of(name: str, blocks: Iterable[RowBlock], typed: bool) -> ExportSheet:
@@ -243,7 +254,10 @@ def _read_workbook(path: Path) -> list[ExportSheet]:
     limit = min(MAX_UNPACKED_BYTES, in_proportion)
     with path.open("rb") as file, reading_workbook(file, str(path), limit):
         sheets = {f'{path}, sheet "{s.title}"': s for s in visible_sheets(file, streamed=True)}
-        return [_sheet_of(name, _cell_blocks(name, s), typed=True) for name, s in sheets.items()]
+        return [
+            replace(_sheet_of(name, _cell_blocks(name, sheet), typed=True), title=sheet.title)
+            for name, sheet in sheets.items()
+        ]
 
 
 def _cell_blocks(name: str, sheet: Any) -> Iterator[RowBlock]:

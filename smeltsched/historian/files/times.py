@@ -4,9 +4,10 @@ A local time in the hour that the clocks repeat has two instants. The order of t
 shows which is meant.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,13 +20,17 @@ from smeltsched.historian.events import Remark
 from smeltsched.historian.files.columns import Indices, Mask, TextColumn
 from smeltsched.historian.files.sheets import ExportSheet
 from smeltsched.historian.files.vectorised import DAY, MICROSECOND, NO_TIME, Micros, TimeTexts
+from smeltsched.tabular.cells import CellError
 from smeltsched.tabular.dates import DateOrder, WrittenDate, could_be
 from smeltsched.tabular.headings import stated_orders
 from smeltsched.tabular.local_times import offset_of
+from smeltsched.tabular.zones import names_of, stated_zone
 
 # Rows count as being in order of time if no more than this share of them steps the wrong way.
 MAX_DISORDER_SHARE = 0.2
 
+# A title such as "Printed at 09:15 UTC" may give the zone of that time alone.
+_A_TIME_OF_ITS_OWN = re.compile(r"(?<![+\d-])\d\d?:\d\d(:\d\d)? ?([AP]M )?\(?[A-Z]{3}")
 _ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 
 
@@ -107,16 +112,38 @@ class SheetClock:
     settings: HistorianSettings
     remarks: list[Remark] = field(default_factory=list)
 
-    def instants(self, timed: TimedRows, cells: TimeCells, is_utc: bool) -> Micros:
-        """The instant of each row. `is_utc` overrules the setting for times that give no zone."""
-        zone = ZoneInfo("UTC" if is_utc else self.settings.timezone or "UTC")
+    def stated_zone(self, headings: Sequence[str], titles: Sequence[str]) -> tzinfo | None:
+        """The zone that a time column's headings state, or else the sheet's titles."""
+        local = ZoneInfo(self.settings.timezone or "UTC")
+        for text in (*reversed(headings), *titles):
+            try:
+                zone = stated_zone(text, local)
+            except CellError as error:
+                if self.settings.timezone and text not in headings[-2:]:
+                    doubt = f"is read in {local}, but says {shown(text)}, {error}."
+                    self.remarks.append(Remark(f"{self.sheet.name} {doubt}"))
+                    return None
+                raise BadInputError(f"{self.sheet.name} says {shown(text)}, {error}.") from None
+            if zone and _A_TIME_OF_ITS_OWN.search(text):
+                doubt = f"is read in {zone}, since its title says {shown(text)}."
+                cure = "If that is not the zone of its rows, state theirs in the time's heading."
+                self.remarks.append(Remark(f"{self.sheet.name} {doubt} {cure}"))
+            if zone:
+                return zone
+        return None
+
+    def instants(self, timed: TimedRows, cells: TimeCells, stated: tzinfo | None) -> Micros:
+        """The instant of each row. A `stated` zone overrules the setting, for times with none."""
+        zone = stated or ZoneInfo(self.settings.timezone or "UTC")
         zone_codes = cells.texts.zone_code[cells.column.codes[timed.rows]]
         offsets = self._offsets(timed, cells, zone_codes, zone)
         if not (local := (offsets == NO_TIME)[zone_codes]).any():
             return timed.wall - offsets[zone_codes]
-        if not (is_utc or self.settings.timezone):
+        if not (stated or self.settings.timezone):
             doubt = "has times with no offset, which are read as UTC. Give --timezone."
             self.remarks.append(Remark(f"{self.sheet.name} {doubt}"))
+        if stated:
+            self._doubt_fixed_offset(stated, timed.wall)
         if local.all():  # The usual case, which needs no copy of the rows.
             return self._from_local(timed, zone)
         instants = timed.wall - np.where(offsets == NO_TIME, 0, offsets)[zone_codes]
@@ -124,8 +151,17 @@ class SheetClock:
         instants[local] = self._from_local(local_rows, zone)
         return instants
 
+    def _doubt_fixed_offset(self, stated: tzinfo, wall: Micros) -> None:
+        """People write EST for the plant's clocks in summer too, and a historian may mean it."""
+        local, name = ZoneInfo(self.settings.timezone or "UTC"), stated.tzname(None)
+        in_force = {_as_utc(each).replace(tzinfo=local).tzname() for each in wall[[0, -1]]}
+        if name in names_of(local) and in_force != {name}:
+            doubt = f"says {name}, and is read so, though the plant's clocks were not on {name}."
+            cure = f"If its times are theirs, write {local} in its place."
+            self.remarks.append(Remark(f"{self.sheet.name} {doubt} {cure}"))
+
     def _offsets(
-        self, timed: TimedRows, cells: TimeCells, zone_codes: Indices, zone: ZoneInfo
+        self, timed: TimedRows, cells: TimeCells, zone_codes: Indices, zone: tzinfo
     ) -> Micros:
         """The offset of each of the column's zones, or `NO_TIME` for times that give none."""
         # Some historians keep standard time all year, so either name counts in any season.
@@ -144,7 +180,7 @@ class SheetClock:
             offsets[code] = offset // MICROSECOND
         return offsets
 
-    def _from_local(self, timed: TimedRows, zone: ZoneInfo) -> Micros:
+    def _from_local(self, timed: TimedRows, zone: tzinfo) -> Micros:
         """Local times as instants. One that the clocks skipped is the first after the gap."""
         wall = timed.wall
         first, second = (_localized(wall, zone, summer) for summer in (True, False))
@@ -178,7 +214,7 @@ class SheetClock:
         return choice
 
 
-def _localized(wall: Micros, zone: ZoneInfo, summer: bool) -> Micros:
+def _localized(wall: Micros, zone: tzinfo, summer: bool) -> Micros:
     local = pd.DatetimeIndex(wall.view("datetime64[us]"))
     aware = local.tz_localize(zone, np.full(len(wall), summer), nonexistent="shift_forward")
     return aware.tz_convert(None).as_unit("us").to_numpy(copy=True).view(np.int64)

@@ -1,7 +1,6 @@
 """What a sheet's values are: numbers, labels or error texts, and whether their quality is good."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -10,8 +9,8 @@ import pyarrow.compute as pc
 from smeltsched.aisle.faults import shown
 from smeltsched.aisle.historian_settings import HistorianSettings
 from smeltsched.errors import BadInputError
-from smeltsched.historian.events import caseless
 from smeltsched.historian.files.columns import Indices, Mask, matches
+from smeltsched.historian.files.quality import IS_GOOD_CODE, UnknownCodesError, is_good
 from smeltsched.historian.files.sheets import ExportSheet
 from smeltsched.historian.files.vectorised import NumberTexts
 from smeltsched.tabular.numbers import NumberStyle
@@ -28,29 +27,13 @@ ERROR_TEXT = (
     r"|connection to the server|(shutdown|configure|failed|error|filtered|access ?denied)$)"
 )
 
-# Each historian's good quality codes. 0 is good in one and bad in the next, so none is guessed.
-IS_GOOD_CODE: dict[str, Callable[[int], bool]] = {
-    "pi": lambda code: code == 0,
-    # 133 is the last earlier value, restamped to the start of the query.
-    "wonderware": lambda code: code in {0, 133},
-    # 4 is good after an edit.
-    "ip21": lambda code: code in {0, 4},
-    # Ignition 8 also counts 0 and 2 as good, but in its history tables they are bad.
-    "ignition": lambda code: code & 0xFFFF in {192, 200, 201, 202, 203},
-    "proficy": lambda code: code == 100,
-    "phd": lambda code: code == 100,
-    "opc": lambda code: 0 <= code <= 0xFFFF and code & 0xC0 == 0xC0,
-}
-
-_GOOD_WORD = re.compile(r"(good|ok\b|true$|yes$|valid$|normal$|bon(ne)?$|gut$|buen[oa]$|bo[am]$|$)")
-_CODE = re.compile(r"([+-]?\d{1,10})([.,]\d+)?%?")
-
 
 class SheetValues:
     """Reads the value and quality columns of one sheet, which holds only its rows of events.
 
     The decimal mark is settled over all the `value_columns`. If it cannot be, and a number depends
-    on it, `BadInputError` is raised.
+    on it, `BadInputError` is raised. `unknown_qualities` gathers the words that were taken as bad
+    only because they are not known.
     """
 
     def __init__(
@@ -59,6 +42,7 @@ class SheetValues:
         self._sheet, self._settings = sheet, settings
         self._numbers = {n: NumberTexts.of(sheet.columns[n].texts) for n in value_columns}
         self._style = self._number_style()
+        self.unknown_qualities: set[str] = set()
 
     def has_number(self, column: int) -> Mask:
         """Which rows of a value column hold a number."""
@@ -92,7 +76,7 @@ class SheetValues:
         column = self._sheet.columns[quality_column].take(rows)
         good, used = np.zeros(len(column.texts), dtype=bool), np.flatnonzero(column.used())
         for code, text in zip(used, column.texts.take(used).to_pylist(), strict=True):
-            good[code] = self._is_good(heading, caseless(text))
+            good[code] = self._is_good(heading, text)
         return good[column.codes]
 
     def _number_style(self) -> NumberStyle:
@@ -119,17 +103,14 @@ class SheetValues:
         return np.asarray(matches(labels, ERROR_TEXT) & ~is_mapped)
 
     def _is_good(self, heading: str, text: str) -> bool:
-        if heading == "questionable":
-            return text not in {"true", "yes", "1", "-1"}
-        if not (code := _CODE.fullmatch(text)):
-            return bool(_GOOD_WORD.match(text))
-        if heading in {"good", "isgood"}:
-            return int(code[1]) != 0
-        product = "opc" if heading in {"opcquality", "qualitydetail"} else self._settings.quality
-        if product not in IS_GOOD_CODE:
+        try:
+            good = is_good(text, heading, self._settings)
+        except UnknownCodesError:
             raise BadInputError(
                 f"{self._sheet.name} has the quality code {shown(text)}, which means good in one "
                 "historian and bad in another. Set historian.quality (tags: --quality) to one of "
-                f"{', '.join(IS_GOOD_CODE)}."
-            )
-        return IS_GOOD_CODE[product](int(code[1]))
+                f"{', '.join(IS_GOOD_CODE)}, or list the good codes in historian.good_quality."
+            ) from None
+        if good is None:
+            self.unknown_qualities.add(text)
+        return bool(good)

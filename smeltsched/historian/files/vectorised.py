@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from smeltsched.historian.files.columns import Indices, Mask, matches
 from smeltsched.tabular import dates
-from smeltsched.tabular.cells import MINUS_SIGN, CellError, plain
+from smeltsched.tabular.cells import DASHES, CellError, plain
 from smeltsched.tabular.dates import DateOrder, WrittenDate
 from smeltsched.tabular.numbers import (
     NUMBER_PATTERNS,
@@ -54,10 +54,10 @@ def _slices(texts: pa.Array) -> Iterator[slice]:
 
 def _with_plain_signs(texts: pa.Array) -> pa.Array:
     """Texts with single ASCII spaces and minus signs, as much of `cells.plain` as exports need."""
-    if not matches(texts, rf"[^\P{{Z}} ]|\t|  |{MINUS_SIGN}").any():
+    if not matches(texts, rf"[^\P{{Z}} ]|\t|  |[{DASHES}]").any():
         return texts
     spaced = pc.replace_substring_regex(texts, r"[\t\p{Z}]+", " ")
-    return pc.replace_substring(spaced, MINUS_SIGN, "-")
+    return pc.replace_substring_regex(spaced, f"[{DASHES}]", "-")
 
 
 # Times

@@ -5,6 +5,7 @@ as text, in `ref`, and a time that still shows what was exported is read as the 
 """
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -195,6 +196,9 @@ class _SheetTimes:
         days = {at.astimezone(plant.zone).date() for at in known}
         cells = table.cells("start_at", "end_at")
         times = LocalTimes.learned(plant.zone, cells, table.headings, expected=days)
+        for row in table.rows[:1]:
+            with suppress(CellError):  # The exported times then show whether the plant's zone fits.
+                times = times.as_stated(row.headings.get("start_at", "")) or times
         starts = [(row.cells.get("start_at", ""), ref.start_at) for row, ref in rows if ref]
         return max(
             (cls(times, _CUTTING), cls(times, _ROUNDING)),
