@@ -236,7 +236,7 @@ PERIODS = Table(
         Column(
             "filled",
             "integer",
-            "How many readings were filled in from the previous plan",
+            "How many values were filled in from the previous plan, or rolled forward",
             minimum=0,
         ),
         Column("max_blows", "integer", "The emission limit at `as_of`", nullable=True, minimum=0),

@@ -60,7 +60,7 @@ _OPTIONAL_KEY = Field(exclude_if=lambda value: value is None)
 class Notes(StoredValue):
     """What is stored with a plan for its reader: warnings, and how the plan came about.
 
-    `filled` tells which readings were filled in from the previous plan. `calendar_windows` are
+    `filled` tells which values were carried or rolled forward, not read. `calendar_windows` are
     those of the state's windows that the calendar added. `repair` says what a repair changed, and
     why.
     """

@@ -152,6 +152,8 @@ class _Aligner:
                     continue
                 if _takes_washout(way):
                     cost += WASHOUT_COST
+                if seen.minutes <= SPIKE_MINUTES and way.course is not Course.BY_RECIPE:
+                    cost += SPIKE_COST  # So little air is no ground for leaving the recipe.
                 yield (cost + stray_cost, previous, way if previous else None), way.after
 
     def _first_way_cost(

@@ -38,10 +38,14 @@ class SignalInterval:
 
 @dataclass(frozen=True)
 class Ladle:
-    """A ladle that was tapped. `converter` is where it was bound, if the tap signal says."""
+    """A ladle that was tapped. `converter` is where it was bound, if that is known.
+
+    One that is `assumed` is the last plan's, from a furnace that has no tap signal.
+    """
 
     tap: StartedTask
     converter: str | None
+    assumed: bool = False
 
 
 def intervals_of(

@@ -197,6 +197,15 @@ class _StateBuilder:
         if feed is None:
             feed = (furnace.feed_min_ladles_per_h + furnace.feed_max_ladles_per_h) / 2
         balance = mass_balance(furnace, readings, feed, draws, level.at, self.at)
+        knew_it = self.previous and self.previous.horizon.as_of > level.at
+        if balance.unrecorded and knew_it and (expected := self.survey.carried):
+            # That plan began from the same sounding, and knew better where the ladles came from.
+            carried = expected.furnaces[name].level_ladles
+            self.filled.append(
+                f"{name}.level = {number(carried)} is carried from the last plan. Some taps since "
+                f"its last reading, at {self._local_text(level.at)}, are not on record."
+            )
+            return carried
         read = level.number or 0
         rolled = round(max(0, read + balance.fed - balance.drawn), 2)
         text = (
@@ -206,6 +215,8 @@ class _StateBuilder:
         )
         if not self.survey.reading(f"{name}.feed"):
             text += f" Where no feed is recorded, it is taken as {count(feed, 'ladle')} an hour."
+        if any(ladle.assumed and ladle.tap.end_at > level.at for ladle in self.survey.ladles[name]):
+            text += " Its taps are not recorded, so they are the last plan's."
         if share := balance.unrecorded:
             text += f" Its share of the charges with no tap on record is taken as {number(share)}."
         self.filled.append(text)
@@ -292,7 +303,7 @@ class _StateBuilder:
             ladle
             for name, own in self.survey.ladles.items()
             for ladle in own
-            if ladle.tap.end_at < self.at or self.survey.reading(f"{name}.tap")
+            if ladle.assumed or ladle.tap.end_at < self.at or self.survey.reading(f"{name}.tap")
         ]
 
     def _add_ladles(self, measured: dict[str, ConverterState]) -> None:
@@ -309,7 +320,8 @@ class _StateBuilder:
                 )
             if target in measured:
                 measured[target] = with_in_transit(self.plant, measured[target], tap)
-        self.warnings += (f"{self._ladle_text(each)} was never seen poured." for each in found.lost)
+        lost = (each for each in found.lost if not each.assumed)
+        self.warnings += (f"{self._ladle_text(each)} was never seen poured." for each in lost)
 
     def _last_tap_end(self) -> datetime | None:
         ends = [ladle.tap.end_at for ladle in self._seen_ladles()]

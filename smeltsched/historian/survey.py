@@ -11,6 +11,7 @@ import pandas as pd
 
 from smeltsched.aisle.faults import shown, suggestion
 from smeltsched.aisle.fields import MAX_LADLES
+from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import MAX_WASHOUTS, State
@@ -101,6 +102,8 @@ class SignalReview:
 class Survey:
     """Every signal read and checked at one time, once for both the validation and the state.
 
+    `previous` is the plan that the fallback came from. Its taps settle doubts about the ladles.
+
     Attributes
     ----------
     fallback
@@ -116,13 +119,19 @@ class Survey:
     """
 
     def __init__(
-        self, events: pd.DataFrame, plant: Plant, at: datetime, fallback: State | None = None
+        self,
+        events: pd.DataFrame,
+        plant: Plant,
+        at: datetime,
+        fallback: State | None = None,
+        previous: Plan | None = None,
     ) -> None:
         self._events, self.plant, self.at, self.fallback = events, plant, at, fallback
         self.remarks: tuple[str, ...] = tuple(events.attrs.get("warnings", ()))
         self.carried = fallback if fallback and _is_current(fallback, plant, at) else None
         self.readings = readings = readings_of(events, plant, at)
-        self.work = follow_work(plant, readings, at, self.carried)
+        planned_taps = [task for task in previous.tasks if task.is_tap] if previous else []
+        self.work = follow_work(plant, readings, at, self.carried, planned_taps)
         self.intervals, self.ladles = self.work.intervals, self.work.ladles
         self._state_signals = {
             *(f"{name}.level" for name in plant.furnace_names),

@@ -8,15 +8,19 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from math import log1p
+from math import inf, log1p
 
-from smeltsched.aisle.plant import Plant
+from smeltsched.aisle.plan import Task
+from smeltsched.aisle.plant import TAP, Plant
 from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.state import StartedTask
 from smeltsched.historian.alignment import LADLE_WAIT
 from smeltsched.historian.intervals import Ladle
 
 # What it costs to leave a ladle with no converter, and a certain charge with no ladle.
 SPARE_LADLE_COST, MISSING_LADLE_COST = 9, 6
+# A tap that the last plan has for that charge, from that furnace and at that time, costs this less.
+AS_PLANNED_GAIN, AS_PLANNED_MINUTES = 3, 30
 # A ladle that comes this many minutes too soon or too late for its pour costs 1.
 MISFIT_MINUTES = 4
 
@@ -30,6 +34,7 @@ class Demand:
     """
 
     converter: str
+    charge: int
     free_at: datetime
     due_at: datetime
     certain: bool = True
@@ -37,9 +42,12 @@ class Demand:
 
 
 def assign_ladles(
-    plant: Plant, ladles: Sequence[Ladle], demands: Sequence[Demand]
+    plant: Plant, ladles: Sequence[Ladle], demands: Sequence[Demand], planned: Sequence[Task]
 ) -> dict[Ladle, Demand]:
-    """The demand that each ladle most likely met, for those that met one."""
+    """The demand that each ladle most likely met, for those that met one.
+
+    `planned` are the last plan's taps.
+    """
     if not (ladles and demands):
         return {}
     # SciPy is slow to load, and most plants never come here.
@@ -49,7 +57,7 @@ def assign_ladles(
     ladles = sorted(ladles, key=lambda ladle: ladle.tap.end_at)
     # Each ladle also has a column of its own, for going spare.
     spare = [(n, len(demands) + n, SPARE_LADLE_COST) for n in range(len(ladles))]
-    rows, columns, costs = zip(*_pairs(plant, ladles, demands), *spare, strict=True)
+    rows, columns, costs = zip(*_pairs(plant, ladles, demands, planned), *spare, strict=True)
     # The solver takes a weight of 0 for no edge.
     least = min(costs)
     weights = [cost - least + 1 for cost in costs]
@@ -57,8 +65,31 @@ def assign_ladles(
     return {ladles[n]: demands[m] for n, m in zip(*matched, strict=True) if m < len(demands)}
 
 
+def assumed_ladles(
+    plant: Plant, demands: Sequence[Demand], planned: Sequence[Task], at: datetime
+) -> Iterator[Ladle]:
+    """The last plan's taps that have begun by `at`, each moved to suit its converter's air."""
+    least, most = (
+        timedelta(minutes=minutes)
+        for minutes in (plant.cranes.transfer_min_minutes, plant.cranes.transfer_max_minutes)
+    )
+    reach = timedelta(minutes=plant.shortest_cycle_minutes / 2)
+    for demand in demands:
+        for tap in _taps_for(demand, planned):
+            end_at = max(tap.end_at, demand.free_at - most)
+            end_at = min(end_at, demand.due_at - least) if demand.certain else end_at
+            start_at = end_at - (tap.end_at - tap.start_at)
+            is_this_cycles = abs(end_at - tap.end_at) < reach and (
+                demand.certain or at - end_at < reach
+            )
+            if start_at < at and is_this_cycles:
+                begun = StartedTask(task=TAP, furnace=tap.unit, start_at=start_at, end_at=end_at)
+                yield Ladle(begun, demand.converter, assumed=True)
+                break
+
+
 def _pairs(
-    plant: Plant, ladles: Sequence[Ladle], demands: Sequence[Demand]
+    plant: Plant, ladles: Sequence[Ladle], demands: Sequence[Demand], planned: Sequence[Task]
 ) -> Iterator[tuple[int, int, float]]:
     """Each ladle that could meet each demand, by their numbers, with the cost."""
     ends = [ladle.tap.end_at for ladle in ladles]
@@ -67,8 +98,19 @@ def _pairs(
     for m, demand in enumerate(demands):
         first = bisect_left(ends, max(demand.free_at, demand.due_at - longest) - margin)
         last = bisect_right(ends, demand.due_at) if demand.certain else len(ends)
+        own = _taps_for(demand, planned)
         for n in range(first, last):
-            yield n, m, _cost(plant, ends[n], demand)
+            if ladles[n].converter not in {None, demand.converter}:
+                continue
+            apart = (
+                minutes_between(t.end_at, ends[n]) for t in own if t.unit == ladles[n].tap.furnace
+            )
+            nearness = 1 / (1 + min(map(abs, apart), default=inf) / AS_PLANNED_MINUTES)
+            yield n, m, _cost(plant, ends[n], demand) - AS_PLANNED_GAIN * nearness
+
+
+def _taps_for(demand: Demand, planned: Sequence[Task]) -> list[Task]:
+    return [t for t in planned if (t.converter, t.charge) == (demand.converter, demand.charge)]
 
 
 def _cost(plant: Plant, tapped_at: datetime, demand: Demand) -> float:

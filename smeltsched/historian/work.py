@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
+from smeltsched.aisle.plan import Task
 from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.state import ConverterState, State
 from smeltsched.aisle.windows import down_windows
@@ -33,7 +34,7 @@ from smeltsched.historian.intervals import (
 from smeltsched.historian.rebuild import charges_poured, pour_in_turn
 from smeltsched.historian.recipe_blows import BlowCycle, Course
 from smeltsched.historian.signals import Reading, is_followed_by_air
-from smeltsched.historian.tap_assignment import Demand, assign_ladles
+from smeltsched.historian.tap_assignment import Demand, assign_ladles, assumed_ladles
 
 # Two readings of a history are about as likely if their costs are this close: odds of 7 to 1.
 CLOSE_COST = 2
@@ -58,9 +59,13 @@ class AisleWork:
 
 
 def follow_work(
-    plant: Plant, readings: Readings, at: datetime, expected: State | None = None
+    plant: Plant,
+    readings: Readings,
+    at: datetime,
+    expected: State | None = None,
+    planned_taps: Sequence[Task] = (),
 ) -> AisleWork:
-    """Follow the aisle up to `at`. `expected` is the last plan's state then, to settle doubts."""
+    """Follow the aisle up to `at`. The last plan's taps, and its state then, settle doubts."""
     ladles = [each for f in plant.furnaces for each in ladles_of(f, readings[f"{f.name}.tap"], at)]
     by_air = [name for name in plant.converters.names if is_followed_by_air(readings, name)]
     intervals = {
@@ -79,13 +84,20 @@ def follow_work(
             for name in by_air
             if (log := blow_log(plant, name, readings, ladles, at))
         ]
-        ladles = _with_converters(plant, ladles, followed, len(followed) == len(intervals))
+        if followed:
+            is_all = len(followed) == len(intervals)
+            unrecorded = [tap for tap in planned_taps if not readings[f"{tap.unit}.tap"]]
+            ladles = _with_converters(plant, ladles, followed, is_all, planned_taps, unrecorded)
         for converter, placed in _placed_in_turn(followed, ladles):
             inferred = as_intervals(placed, converter.log.since, at)
             intervals[converter.name] = with_outages(inferred, readings[f"{converter.name}.step"])
             assumptions[converter.name] = converter.assumptions
     by_furnace = {
-        name: [each for each in ladles if each.tap.furnace == name] for name in plant.furnace_names
+        name: sorted(
+            (each for each in ladles if each.tap.furnace == name),
+            key=lambda each: each.tap.start_at,
+        )
+        for name in plant.furnace_names
     }
     return AisleWork(intervals, by_furnace, assumptions)
 
@@ -170,7 +182,7 @@ class _FollowedByAir:
                 free_at = each.end_at
                 continue
             if each.task.name == CHARGE:
-                yield Demand(self.name, free_at, each.start_at)
+                yield Demand(self.name, each.task.charge, free_at, each.start_at)
             free_at += self._time_of(each.task.name, each.task.minutes)
         if any(window.covers(self.log.at) for window in self.outages):
             return
@@ -185,13 +197,29 @@ class _FollowedByAir:
                 opens |= task.charge == 1
                 planned = self.expected and _charges_tapped(self.expected) >= task.charge
                 cost = OUT_OF_TURN_COST * turn + (0 if planned else UNPLANNED_COST) if opens else 0
-                yield Demand(self.name, free_at, self.log.at, certain=False, reluctance=cost)
+                yield Demand(
+                    self.name, task.charge, free_at, self.log.at, certain=False, reluctance=cost
+                )
             free_at += self._time_of(task.name, task.minutes)
 
     def _time_of(self, task: str, minutes: float) -> timedelta:
         """How long a task keeps the converter from its next charge."""
         standby = self.plant.converters.standby_minutes if task == CAST else 0
         return timedelta(minutes=minutes + standby)
+
+    def note_guesses(self, ladles: Sequence[Ladle]) -> None:
+        """Say which of its ladles are guesses that no blow has confirmed yet."""
+        for ladle in ladles:
+            if ladle.converter == self.name and poured_by(self.plant, ladle) > self.air_on_at:
+                tap = (
+                    f"from {ladle.tap.furnace} at {local_text(ladle.tap.start_at, self.plant.zone)}"
+                )
+                self.assumptions.append(
+                    f"A ladle for converter {self.name} is taken to have been tapped {tap}, "
+                    "as the last plan has it."
+                    if ladle.assumed
+                    else f"The ladle tapped {tap} is taken to be for converter {self.name}."
+                )
 
     def placed(self, ladles: Sequence[Ladle], caster_free_at: datetime) -> list[PlacedTask]:
         """All its tasks, with those still to come for which it has a ladle."""
@@ -220,34 +248,37 @@ class _FollowedByAir:
 
 
 def _with_converters(
-    plant: Plant, ladles: Sequence[Ladle], followed: Sequence[_FollowedByAir], is_all: bool
+    plant: Plant,
+    ladles: Sequence[Ladle],
+    followed: Sequence[_FollowedByAir],
+    is_all: bool,
+    planned: Sequence[Task],
+    unrecorded: Sequence[Task],
 ) -> list[Ladle]:
-    """The ladles, each with its likeliest converter if the tap signal names none.
+    """The ladles, each with its likeliest converter, and the `unrecorded` ones of the last plan.
 
-    Unless these are all of the converters, a ladle on its way is left to the state to place.
+    Unless these are all of the converters, an unnamed ladle on its way is left for the state.
     """
-    unnamed = [each for each in ladles if not each.converter]
-    if not (unnamed and followed):
+    at, longest = followed[0].log.at, timedelta(minutes=plant.cranes.transfer_max_minutes)
+    unnamed = [
+        each
+        for each in ladles
+        if not each.converter and (is_all or each.tap.end_at + longest <= at)
+    ]
+    if not (unnamed or unrecorded):
         return list(ladles)
-    at = followed[0].log.at
-    if not is_all:
-        longest = timedelta(minutes=plant.cranes.transfer_max_minutes)
-        unnamed = [each for each in unnamed if each.tap.end_at + longest <= at]
     longest_empty = sorted(followed, key=lambda each: each.air_off_at)
     demands = [d for n, each in enumerate(longest_empty) for d in each.demands(n, is_all)]
-    assigned = assign_ladles(plant, unnamed, demands)
-    by_name = {each.name: each for each in followed}
-    for ladle, demand in assigned.items():
-        if not demand.certain:
-            by_name[demand.converter].assumptions.append(
-                f"The ladle tapped from {ladle.tap.furnace} at "
-                f"{local_text(ladle.tap.start_at, plant.zone)} is taken to be for converter "
-                f"{demand.converter}."
-            )
-    return [
-        replace(each, converter=assigned[each].converter) if each in assigned else each
-        for each in ladles
-    ]
+    # A ladle that names its converter has met its demand.
+    named = [each for each in ladles if each.converter]
+    met = set(assign_ladles(plant, named, demands, planned).values())
+    assigned = assign_ladles(plant, unnamed, [d for d in demands if d not in met], planned)
+    met.update(assigned.values())
+    assumed = list(assumed_ladles(plant, [d for d in demands if d not in met], unrecorded, at))
+    guessed = [replace(each, converter=demand.converter) for each, demand in assigned.items()]
+    for converter in followed:
+        converter.note_guesses([*guessed, *assumed])
+    return [*(each for each in ladles if each not in assigned), *guessed, *assumed]
 
 
 def _placed_in_turn(

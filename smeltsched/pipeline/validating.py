@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.wording import count, recipe_change
 from smeltsched.archive.commit import ArchivePosition
 from smeltsched.archive.formats import Document
@@ -20,7 +21,7 @@ from smeltsched.pipeline.run import EVENTS, VALIDATION, Run, SolveStart, solve_s
 class ValidationFindings(Document):
     """The content of validation.json: what was found wrong with the historian's events.
 
-    `filled` tells which readings were filled in from the previous plan.
+    `filled` tells which readings were filled in from the previous plan, or rolled forward.
     """
 
     passed: bool
@@ -33,9 +34,10 @@ def validate(run: Run) -> SolveStart:
     """Check the run's events, and build the start state from them."""
     _require_no_failed_validation(run)
     events = pd.read_parquet(io.BytesIO(run.file(EVENTS)))
-    survey = Survey(events, run.plant, run.request.as_of, run.request.previous_state)
+    previous = run.previous_plan() if run.request.start_state == "measured" else None
+    survey = Survey(events, run.plant, run.request.as_of, run.request.previous_state, previous)
     _blame_any_new_recipe(run, survey)
-    findings, found = _judge(run, survey)
+    findings, found = _judge(run, survey, previous)
     run.attach(VALIDATION, findings.to_bytes())
     if found is None:
         raise survey.refusal(findings.errors)
@@ -87,7 +89,9 @@ def _blind_shifts(run: Run, survey: Survey) -> int:
     return 1 + (previous.blind_shifts if previous and not saw_since else 0)
 
 
-def _judge(run: Run, survey: Survey) -> tuple[ValidationFindings, Snapshot | None]:
+def _judge(
+    run: Run, survey: Survey, previous: Plan | None
+) -> tuple[ValidationFindings, Snapshot | None]:
     """The findings on the events, and the state that they give if they pass."""
     warnings: tuple[str, ...] = ()
     try:
@@ -103,7 +107,7 @@ def _judge(run: Run, survey: Survey) -> tuple[ValidationFindings, Snapshot | Non
                 lead = [survey.why_blind()] if survey.is_silent and survey.last_seen_at else []
                 errors = (*lead, *verdict.errors)
                 return ValidationFindings(passed=False, errors=errors, warnings=warnings), None
-            found = build_state(survey, run.request.calendar, run.previous_plan())
+            found = build_state(survey, run.request.calendar, previous)
     except BadInputError as error:
         return ValidationFindings(passed=False, errors=(str(error),), warnings=warnings), None
     warnings = tuple(dict.fromkeys((*warnings, *found.warnings)))

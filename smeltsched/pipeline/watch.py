@@ -76,7 +76,7 @@ def watch(
         return WatchResult("overtaken", outcome=standing)
     plan, expected = _plan_and_state(archive, in_force, setup, at)
     events = read_events(job.historian, plan.plant, at, credentials=credentials)
-    survey = Survey(events, plan.plant, at, expected)
+    survey = Survey(events, plan.plant, at, expected, plan)
     if change := recipe_change(plan.plant, setup.plant):
         survey.blame_recipe(setup.plant, change)
     if heartbeat:

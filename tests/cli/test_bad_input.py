@@ -75,7 +75,7 @@ BAD_FOR = {
     "init": {"DIR": NOWHERE | {".": "already has plant.toml"}},
     "copy": {"--to": BAD["--archive"]},
     "export": ONE_FILE,
-    "tags": ONE_FILE,
+    "tags": ONE_FILE | {"--until": BAD["--at"]},
     "simulate": ONE_FILE | {"--seed": numbers("first seed is {}", "-1")},
     "overview": ONE_FILE | {"--from": RANGE_END, "--to": RANGE_END},
 }

@@ -106,10 +106,8 @@ def test_repeats_keep_to_the_plants_clocks_and_end_on_their_last_day(loaded):
 
 
 def test_a_feed_in_tonnes_is_converted_or_refused(loaded):
-    text = (
-        "kind,unit,start,end,feed_min (t/h),feed_max (tpd)\n"
+    text = "kind,unit,start,end,feed_min (t/h),feed_max (tpd)\n"
     text += "feed,FF1,2026-01-05 08:00,17:00,10,960"
-    )
     (window,) = loaded(text, PLANT.model_copy(update={"ladle_tonnes": 20}))
     assert (window.feed_min_ladles_per_h, window.feed_max_ladles_per_h) == (0.5, 2)
     with pytest.raises(BadInputError, match="as ladle_tonnes"):
@@ -135,7 +133,7 @@ def test_what_cannot_be_told_is_refused(cells, message, loaded):
 
 def test_no_row_or_column_of_data_is_left_out_in_silence(loaded, caplog):
     row = "down,B,2026-01-05 13:00,2026-01-05 17:00"
-    text = f"{row}\nkind,unit,start,end,status,owner,# mine\n{row},cancelled,Shift 2,x\n# {row}\n# Note"
+    text = f"{row}\nkind,unit,start,end,status,owner,# mine\n{row},off,Shift 2,x\n# {row}\n# Note"
     assert loaded(text) == (B_DOWN,)
     column, rows = caplog.messages
     assert 'the column "status", which is not read' in column

@@ -18,7 +18,7 @@ def test_the_top_gives_the_shift_casts_warnings_and_carried_values():
     text = words(render(two_cycles(), warnings=["FF1.level is stale."], filled=["FF1 is at 8."]))
     assert "Shift plan: Mon 5 Jan 07:00 to 19:00 1 cast to start this shift 2 casts by Tue" in text
     assert "Warnings FF1.level is stale." in text
-    assert "Carried from the last plan, not measured FF1 is at 8." in text
+    assert "carried from the last plan, or rolled forward FF1 is at 8." in text
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def command(
         settings = faults.attempt(_historian_settings, plant, flags)
         faults.attempt(require_within, "--hours", hours, 0, MAX_HOURS)
         end = faults.attempt(
-            lambda: parse_time(until, plant, "--until") if until else datetime.now(UTC)
+            lambda: parse_time(until, plant, "--until") if until is not None else datetime.now(UTC)
         )
         faults.attempt(require_source, historian)
         if out:
