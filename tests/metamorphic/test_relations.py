@@ -34,6 +34,10 @@ def test_pinned_taps_order_the_cycles_where_a_ladle_may_wait_out_a_whole_one():
     assert list(Trial(14636).pinning_under_new_ids_keeps_the_value()) == []
 
 
+def test_a_cycle_with_a_pinned_tap_goes_ahead_of_one_that_would_not_be_over_in_time():
+    assert list(Trial(911719).pinning_under_new_ids_keeps_the_value()) == []
+
+
 def test_the_seeds_hold_every_oddity():
     trials = list(map(trial, SEEDS))
     plants, states = [each.plant for each in trials], [each.state for each in trials]

@@ -7,11 +7,12 @@ from itertools import count, islice
 from math import inf
 
 from smeltsched.aisle.plan import EPSILON, TOLERANCE_MINUTES, Task
-from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
+from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant, Step
 from smeltsched.aisle.state import Pin
 from smeltsched.aisle.underway import StageUnderway, name_cycle, open_cycle
 from smeltsched.aisle.weights import Weights
 from smeltsched.optimize.problem.candidates import (
+    PIN_SLACK_MINUTES,
     CandidateCycle,
     CandidateStage,
     ConverterData,
@@ -163,11 +164,15 @@ class _ConverterBuilder:
             free_at += turn_minutes
 
     def _pinned_in_order(self) -> list[tuple[str, CyclePins]]:
-        """The pinned cycles, by when they are sure to be open.
+        """The pinned cycles, in the order in which they have the converter.
 
-        Where a ladle may wait out a whole cycle, those whose first taps are pinned keep that order.
+        One with only its taps pinned goes ahead of any other that cannot be over by the time that
+        it has to be open. Where a ladle may wait out a whole cycle, those whose first taps are
+        pinned keep that order.
         """
-        turn = {name: self._open_by(pins) for name, pins in self.pins.items()}
+        turn = {
+            name: self._over_by(pins) or self._open_by(pins) for name, pins in self.pins.items()
+        }
         tap_at = {name: pins.get(1, StagePins()).tap_at for name, pins in self.pins.items()}
         tapped = {name: at for name, at in tap_at.items() if at is not None}
         for name, at in tapped.items():
@@ -184,6 +189,22 @@ class _ConverterBuilder:
         taps = max(furnace.tap_minutes for furnace in self.plant.furnaces)
         wait = taps + self.plant.cranes.transfer_max_minutes
         return _first_pinned_at(cycle, tap_delay=wait)
+
+    def _over_by(self, cycle: CyclePins) -> float | None:
+        """The soonest that the next cycle can open, if a pour or a step of this one is pinned."""
+        recipe, ends = self.plant.recipe, []
+        for charge, pinned in cycle.items():
+            stage = recipe[charge - 1]
+            later = sum(
+                each.charge_minutes + _least_minutes(each.steps) for each in recipe[charge:]
+            )
+            ends += [at + _least_minutes(stage.steps[n:]) + later for n, at in pinned.steps_at]
+            if pinned.pour_at is not None:
+                ends.append(
+                    pinned.pour_at + stage.charge_minutes + _least_minutes(stage.steps) + later
+                )
+        slack = 2 * PIN_SLACK_MINUTES
+        return max(ends) + self.plant.converters.standby_minutes - slack if ends else None
 
     def _carried(self) -> Iterator[CandidateCycle]:
         """The cycle that is open, and any other whose first ladle is already tapped."""
@@ -250,6 +271,11 @@ def _pins_by_cycle(plant: Plant, timeline: Timeline, converter: str) -> dict[str
             so_far = stages.get(pin.charge, StagePins())
             stages[pin.charge] = _with_pin(so_far, pin, plant, timeline.minute(pin.start_at))
     return dict(cycles)
+
+
+def _least_minutes(steps: Sequence[Step]) -> float:
+    """The least time that steps can take, with a washout or without."""
+    return min(sum(step.lasts_minutes(washout) for step in steps) for washout in (False, True))
 
 
 def _first_pinned_at(cycle: CyclePins, tap_delay: float = 0) -> float:
