@@ -30,8 +30,12 @@ from smeltsched.simulation.aisle import Record
 from smeltsched.simulation.history import Noise, operate, write_history
 from smeltsched.simulation.raw_signals import RawSignals, observe_raw, with_air_tags
 
-# One blow in ten overruns, which the air shows as a roll-out or a repeat.
-NOISE = Noise(duration_spread=0.1, overrun_chance=0.1)
+SPREAD = 0.1
+FLOORS = {
+    "By the recipe": Noise(duration_spread=SPREAD),
+    # The air shows each long overrun of a blow as a roll-out or a repeat.
+    "One step in ten overruns": Noise(duration_spread=SPREAD, overrun_chance=0.1),
+}
 # It shares no factor with the hour or with the soundings, so every age of a sounding is met.
 EVERY = timedelta(minutes=53)
 CASES = {
@@ -120,17 +124,19 @@ def measure(
         into.add(Survey(history.events(at), history.plant, at), record.state_at(at))
 
 
-def rows(days: int, seeds: Sequence[int]) -> Iterator[list[str]]:
+def rows(days: int, seeds: Sequence[int], noise: Noise) -> Iterator[list[str]]:
     """A row of the table for each kind of tap signal."""
     plant, end_at = load_plant(PLANT), FIRST_SHIFT + timedelta(days=days)
     records = {
-        seed: operate(plant, FIRST_SHIFT - timedelta(days=1), end_at, seed, NOISE) for seed in seeds
+        seed: operate(plant, FIRST_SHIFT - timedelta(days=1), end_at, seed, noise) for seed in seeds
     }
     times = [FIRST_SHIFT + n * EVERY for n in range((end_at - FIRST_SHIFT) // EVERY)]
     for title, signals in CASES.items():
         found = Accuracy()
         for seed, record in records.items():
-            measure(record, observe_raw(record, seed, signals), times, found)
+            events = observe_raw(record, seed, signals)
+            # The count of washouts would help, and few plants keep one.
+            measure(record, events[events["tag"] != "washouts"], times, found)
         yield [
             title,
             f"{fmean(found.blowing_right):.1%} of {len(found.blowing_right):,}",
@@ -145,16 +151,18 @@ def rows(days: int, seeds: Sequence[int]) -> Iterator[list[str]]:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Print the table."""
+    """Print a table for each kind of floor."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=30)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102])
     options = parser.parse_args(arguments)
     headings = [
         *("History", "Blowing: right charge", "By counting", "Others: right charge"),
         *("Level error: median", "95th percentile", "Sounding as read", "Warned", "Refused"),
     ]
-    print("\n".join(table_lines(headings, list(rows(options.days, options.seeds)), headings[1:])))
+    for floor, noise in FLOORS.items():
+        table = table_lines(headings, list(rows(options.days, options.seeds, noise)), headings[1:])
+        print(floor, *table, "", sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -151,7 +151,9 @@ class _Aligner:
                 else:
                     continue
                 if _takes_washout(way):
-                    cost += WASHOUT_COST
+                    # Where the washouts on hand are counted, one that is poured leaves a trace.
+                    is_untraced = log.has_used_washout(off_at, seen.end_at) is False
+                    cost += WASHOUT_COST + (MISSED_TAP_COST if is_untraced else 0)
                 if seen.minutes <= SPIKE_MINUTES and way.course is not Course.BY_RECIPE:
                     cost += SPIKE_COST  # So little air is no ground for leaving the recipe.
                 yield (cost + stray_cost, previous, way if previous else None), way.after
@@ -185,6 +187,9 @@ class _Aligner:
             cost += self._hot_wait_cost(max(0, waited), usual, seen_in_part)
         if not seen_in_part:
             cost += MISSED_TAP_COST * max(0, way.taps[0] - taps[1])
+            if way.opens_cycle and taps[0] >= way.taps[0] > 0:
+                # Once its ladles have come, the first blow is due like any other.
+                cost -= log(CYCLE_WAIT / LADLE_WAIT)
             if waited < 0:
                 cost += 1.5 * _misfit(off_minutes, way.least_minutes, GAP_SPREAD)
         return cost

@@ -42,6 +42,8 @@ class BlowLog:
         When some furnace's tap signal was bad or absent.
     new_heats
         When the heat number changed, or None with no heat number.
+    washouts_used
+        When the count of washout ladles on hand fell, or None with no such count.
     counter
         The changes of its charge counter, if it has one.
     """
@@ -53,6 +55,7 @@ class BlowLog:
     unnamed_ladles: Sequence[datetime]
     taps_unrecorded: Sequence[Span]
     new_heats: Sequence[datetime] | None
+    washouts_used: Sequence[datetime] | None
     counter: Sequence[Reading]
 
     def taps_between(self, start_at: datetime, end_at: datetime) -> tuple[int, float]:
@@ -65,6 +68,11 @@ class BlowLog:
     def has_new_heat(self, start_at: datetime, end_at: datetime) -> bool | None:
         """Whether the heat number changed between two times, or None if there is none."""
         return None if self.new_heats is None else _count(self.new_heats, start_at, end_at) > 0
+
+    def has_used_washout(self, start_at: datetime, end_at: datetime) -> bool | None:
+        """Whether the aisle used a washout between two times, or None if that is not recorded."""
+        used = self.washouts_used
+        return None if used is None else _count(used, start_at, end_at) > 0
 
     def counter_at(self, at: datetime) -> float | None:
         """What the charge counter read, if anything."""
@@ -93,6 +101,8 @@ def blow_log(
             blows.append(SeenBlow(change.at, end_at, running=not following, whole=not is_cut))
     # A heat number that falls to 0 while the converter is empty names no heat.
     heats = changes_of([each for each in readings[f"{name}.heat"] if each.label != "0"])
+    on_hand = changes_of(readings["washouts"])
+    used = [now.at for was, now in pairwise(on_hand) if (now.number or 0) < (was.number or 0)]
     return BlowLog(
         since=since,
         at=at,
@@ -105,6 +115,7 @@ def blow_log(
             for span in taps_unrecorded(readings, furnace, at)
         ],
         new_heats=[after.at for _, after in pairwise(heats)] if heats else None,
+        washouts_used=used if on_hand else None,
         counter=changes_of(readings[f"{name}.charge"]),
     )
 

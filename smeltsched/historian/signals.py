@@ -26,7 +26,7 @@ ON, OFF = "on", "off"
 # What a tap signal reads when it names no converter. No converter's name is blank.
 NOT_TAPPING, FOR_ANY = "", " "
 # The signals that show tasks, and those that a measured state rests on.
-TASK_KINDS = ("tap", "charge", "step", "blowing", "heat")
+TASK_KINDS = ("tap", "charge", "step", "blowing", "heat", "washouts")
 STATE_KINDS = ("level", "charge", "step", "blowing")
 ON_OFF_KINDS = ("tap", "blowing")
 # A change in blast air, or across a threshold, must last this long by default.

@@ -42,7 +42,7 @@ class Noise:
     washouts_per_day
         How often a washout ladle comes.
     overrun_chance
-        The chance that a blow overruns by far more than the spread.
+        The chance that a step also runs 10 to 40 minutes over.
     """
 
     duration_spread: float = 0.05

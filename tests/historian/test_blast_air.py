@@ -121,6 +121,15 @@ def test_a_short_blow_with_no_tap_follows_a_washout():
     assert spans(stage) == [("washout", 130, 140), ("blow", 140, 150)]
 
 
+def test_a_count_of_washouts_that_stands_still_tells_a_roll_out_from_a_washout():
+    def found(*on_hand):
+        counts = ((at, "washouts", count) for at, count in on_hand)
+        return place(snapshot(152, [(60, 106), (133, 146)], TAPS[:2], *counts))
+
+    assert found((-600, 1), (123, 0)) == (2, (3, "skim"))
+    assert found((-600, 1)) == (1, (2, "skim"))
+
+
 def test_flicker_and_a_test_of_the_tuyeres_are_no_blows():
     blows = [(-300, -294), (-100, -99), (60, 80), (81, 120)]
     (stage,) = snapshot(100, blows, TAPS[:2]).state.converter("A").underway
