@@ -66,7 +66,7 @@ def stated_zone(text: str, local: tzinfo) -> tzinfo | None:
         if offset == min(names_of(local).values()):
             return local
         raise CellError("a zone that may have summer time. Give its name, such as Europe/Berlin")
-    if re.search(_UTC + r" ?[+-] ?\d", folded):
+    if re.search(_UTC + r"( ?[+-] ?\d|[ _]\d\d?[ _:]\d\d\b(?![-/.:]))", folded):
         raise CellError("an offset that cannot be read. Write it like UTC-04:00")
     return UTC if re.search(_UTC, folded) else _abbreviated(text[:500], local)
 

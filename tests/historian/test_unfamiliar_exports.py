@@ -1,6 +1,7 @@
 """Exports that could be misread in silence. All are made up, in the shapes that products write."""
 
 from datetime import UTC, datetime
+from random import Random
 
 import pytest
 
@@ -128,6 +129,55 @@ def test_units_and_a_loggers_details_are_not_names(header, saved):
     assert set(read(path)["tag"]) == {"Bath level", "Blast air"}
 
 
+def test_a_pair_of_columns_is_known_by_its_name_wherever_they_stand(saved):
+    text = "Air Time,Bath Time,Bath Value,Air Value\n2026-03-17 06:11,2026-03-17 06:10,6.1,510\n"
+    assert [(e.tag, e.time.minute) for e in read(saved(text)).itertuples()] == [
+        ("Air", 11),
+        ("Bath", 10),
+    ]
+
+
+def test_random_headers_and_cells_give_events_or_a_message(saved):
+    random, outcomes = Random(0), set()
+    words = ["", "Time", "Date", "_start", "Tag", "Value", "L1 Time", "L1 Value", "Quality", "Unit"]
+    words += [
+        "m3/h",
+        "Time zone",
+        "UTC+99",
+        "(CST)",
+        "Asset",
+        "ID",
+        "Avg",
+        "Validity",
+        "Europe/Oslo",
+    ]
+    cells = [
+        "",
+        "2026-03-17 06:10",
+        "2026-03-17",
+        "06:10",
+        "7",
+        "0xC0",
+        "L1",
+        "+02:00",
+        "A/B",
+        "1e999",
+    ]
+    for _ in range(300):
+        width = random.randint(2, 5)
+        rows = [random.choices(words, k=width) for _ in range(random.randrange(4))]
+        body = [cells[1], *random.choices(cells, k=width - 1)]
+        random.shuffle(body)
+        rows += [
+            [c if random.random() < 0.9 else random.choice(cells) for c in body] for _ in "123"
+        ]
+        try:
+            outcomes.add(tuple(read(saved("\n".join(map(",".join, rows)) + "\n"), ["L1"])))
+        except BadInputError:
+            outcomes.add("refused")
+    assert outcomes == {("time", "tag", "value", "text", "good"), "refused"}
+
+
 def test_a_table_with_no_header(saved):
     text = "A.step,17-Mar-26 01:00,idle\nF.level,17-Mar-26 06:40,6\nF.level,17-Mar-26 06:50,6.3\n"
     assert list(read(saved(text))["tag"]) == ["A.step", "F.level", "F.level"]
@@ -152,7 +202,7 @@ def test_a_quality_code_is_read_however_it_is_written(saved):
         "0xC0",
         "16#C0",
         "C0h",
-        "1.92E2",
+        "1.92E+02",
         "192 (Good)",
         "Good (192)",
         "OPC_QUALITY_GOOD",

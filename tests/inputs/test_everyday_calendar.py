@@ -178,11 +178,12 @@ def test_random_cells_give_windows_or_a_message(loaded):
     ]
     outcomes = set()
     for _ in range(400):
-        names = ["kind", "start", "end", *random.sample(header, 3)]
-        cells = ["down", *random.choices(odd, k=5)]
+        names = ["kind", "start", "duration", *random.sample(header, 2)]
+        usual = ["down", "2026-01-05 13:00", "1 h", "", ""]
+        cells = [cell if random.random() < 0.6 else random.choice(odd) for cell in usual]
         try:
             rows = loaded(";".join(["unit", *names]) + "\n" + ";".join(["B", *cells]))
             outcomes.add(type(with_calendar(STATE, rows)))
         except BadInputError as error:
             outcomes.add(type(error))
-    assert outcomes <= {type(STATE), BadInputError}
+    assert outcomes == {type(STATE), BadInputError}

@@ -1,5 +1,7 @@
 """A slip in a TOML file is shown with its line and its cure."""
 
+from random import Random
+
 import pytest
 
 from smeltsched import example
@@ -44,3 +46,19 @@ def test_backslashes_that_are_written_properly_are_left_alone():
 def test_a_top_level_key_at_the_end_is_told_where_it_belongs(table):
     with pytest.raises(BadInputError, match=r"calendar is inside .* Move it to the top"):
         plant_from_toml(f'{example.PLANT.read_text()}{table}calendar = "calendar.csv"\n')
+
+
+def test_a_plant_with_random_slips_is_read_or_refused():
+    random, text, outcomes = Random(0), example.PLANT.read_text(), set()
+    for _ in range(300):
+        at, slip = (
+            random.randrange(len(text)),
+            random.choice(["\\", '"', ",", "\xa0", "\u200b", "[", "=", "\r"]),
+        )
+        try:
+            outcomes.add(
+                plant_from_toml(text[:at] + slip + text[at + random.randrange(2) :]).format
+            )
+        except BadInputError:
+            outcomes.add("refused")
+    assert outcomes == {1, "refused"}

@@ -50,7 +50,7 @@ _UNIT = re.compile(
 
 _HEADING_WITH_ROLE = re.compile(
     r"(?i)(.*?)(?:^|([ ._:/-]+))"
-    r"\(?(valuey?|time ?stamp|date ?time|time|date|quality|status|confidence)\)?"
+    r"\(?(value(?: ?y)?|time ?stamp|date ?time|time|date|quality|status|confidence)\)?"
 )
 _MAY_BE_LONG = (
     "is read as two tags, one to a column. If its column of text names the tags instead, head that "
@@ -120,7 +120,12 @@ def find_layout(sheet: ExportSheet, expected_tags: Sequence[str]) -> SheetLayout
     doubt = _MAY_BE_LONG if long.may_be_long(header) else None
     if _is_row_of_tags(top, first, others):
         header, first = [*header, top.rows[first]], first + 1
-    time_columns = [_events_own(run, top, first) for run in _side_by_side(all_times)]
+    runs = (
+        [[each] for each in all_times]
+        if _name_tags(all_times, header)
+        else _side_by_side(all_times)
+    )
+    time_columns = [_events_own(run, top, first) for run in runs]
     ranked = _likeliest_tags_first(header, titles, time_columns[0].time, expected_tags)
     if len(time_columns) == 1 and (
         lone := _lone_series(sheet, top, first, ranked, others, own_time.time)
@@ -170,6 +175,13 @@ def _time_columns(top: TopRows, first: int, header: list[list[str]]) -> list[Tim
 def _zone_column(header: list[list[str]]) -> int | None:
     keys = map(heading_key, header[-1] if header else [])
     return next((n for n, key in enumerate(keys) if _ZONE_HEADING.fullmatch(key)), None)
+
+
+def _name_tags(times: list[TimeColumn], header: list[list[str]]) -> bool:
+    """Whether each time column is headed like `Bath Time`, with another like `Bath Value`."""
+    parts = [_HeadingParts.of(cell) for cell in (header[-1] if header else [])]
+    tags = {each.stem for each in parts if each.role == "value"} - {""}
+    return bool(tags) and all(parts[each.time].stem in tags for each in times)
 
 
 def _side_by_side(times: list[TimeColumn]) -> list[list[TimeColumn]]:
@@ -261,7 +273,8 @@ class _HeadingParts(NamedTuple):
     def of(cls, heading: str) -> "_HeadingParts":
         """Split a heading. One that ends in no role is all stem."""
         if found := _HEADING_WITH_ROLE.fullmatch(heading[:500]):
-            return cls(found[1], found[2] or "", found[3].lower().replace("valuey", "value"))
+            role = found[3].lower()
+            return cls(found[1], found[2] or "", "value" if role.startswith("value") else role)
         return cls(heading)
 
 
@@ -315,11 +328,18 @@ def _likeliest_tags_first(
 
 
 def _add_wide_series(times: list[TimeColumn], header: list[list[str]], columns: list[int]) -> None:
-    """Give each of `columns` to the time column on its left, as a tag or as a tag's quality."""
+    """Give each of `columns` to a time column, as a tag or as a tag's quality.
+
+    That is the one whose heading names the same tag, or else the nearest on its left.
+    """
     for column in columns:
-        owner = next((each for each in reversed(times) if each.time < column), times[0])
         headings = (_HeadingParts.of(row[column]) for row in header)
         stem, _, role = next((parts for parts in headings if parts.role), _HeadingParts(""))
+        paired = [
+            t for t in times if stem and stem in (_HeadingParts.of(h).stem for h in t.headings)
+        ]
+        on_left = [each for each in times if each.time < column] or times[:1]
+        owner = paired[0] if len(paired) == 1 else on_left[-1]
         before = owner.series[-1] if owner.series else None
         if before and role in {"quality", "status", "confidence"} and stem in {"", before.tag}:
             # A bare heading speaks for all the columns since the last such, back to the time.

@@ -34,7 +34,7 @@ _BAD_WORD = re.compile(
     r"|null|none|nan|mauvais|schlecht|mal[oa]|ruim|^[#?-]"
 )
 _HEX = re.compile(r"(?:0x|16#|&h|\$)([\da-f]{1,8})\b|\b([\da-f]{1,8})h\b")
-_DECIMAL = re.compile(r"[+-]?\d{1,10}(?:[.,]\d+)?(?:e\+?\d)?(?=$|[\s%(\[:])")
+_DECIMAL = re.compile(r"[+-]?\d{1,10}(?:[.,]\d+)?(?:e\+?0*\d)?(?=$|[\s%(\[:])")
 
 
 class UnknownCodesError(Exception):
