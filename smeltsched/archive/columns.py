@@ -354,7 +354,7 @@ ACTUALS = Table(
         Column(
             "doubtful",
             "flag",
-            "Whether its times are in doubt, since the signals were bad, silent or at odds",
+            "Whether its times are in doubt, since its signals were bad, absent or at odds",
         ),
         Column(
             "planned_start_at",

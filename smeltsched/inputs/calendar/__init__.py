@@ -34,6 +34,7 @@ from smeltsched.inputs.calendar.words import (
     EVERYDAY_HEADINGS,
     FEED_MAX,
     FEED_MIN,
+    KINDS,
     is_note_heading,
     kind_of,
     unit_of,
@@ -43,6 +44,16 @@ from smeltsched.tabular.dates import spelling_of
 from smeltsched.tabular.local_times import LocalTimes
 from smeltsched.tabular.numbers import NumberStyle
 from smeltsched.tabular.tables import InputRow, InputTable, read_table
+
+__all__ = [
+    "COLUMNS",
+    "KINDS",
+    "REPEATS_AHEAD",
+    "apply_calendar",
+    "load_calendar",
+    "require_readable_calendar",
+    "with_calendar",
+]
 
 REQUIRED = ("kind", "start_at", "end_at")
 STAND_INS = {"start_at": ("start_date", "time"), "end_at": ("end_date", "duration", "time")}
