@@ -4,7 +4,7 @@ In the order of the work:
 
 - `history` reads `events` from a source: exported `files`, a `pi` server, or a `sql` database.
 - `signals` turns events into readings, and `work` turns those into `intervals` and ladles.
-- Where a converter has only blast air, `alignment` matches its `blow_log` to the `recipe_blows`,
+- For a converter with only `blast_air`, `alignment` matches its `blow_log` to the `recipe_blows`,
   `tap_assignment` finds its ladles, and `inferred_steps` puts in the tasks between the blows.
 - `survey` checks each signal, and `validation` judges the survey by one of the `suites`.
 - `snapshot` makes the state from the same survey, with each converter from `rebuild`, and each

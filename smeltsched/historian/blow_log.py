@@ -1,7 +1,7 @@
 """What the raw signals show of one converter: when it blew, and what else bears on its cycle."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise, zip_longest
@@ -9,7 +9,7 @@ from itertools import pairwise, zip_longest
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.historian.intervals import Ladle, Span, changes_of, dropouts_of, overlaps
-from smeltsched.historian.signals import ON, Reading
+from smeltsched.historian.signals import ON, Reading, Readings
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class BlowLog:
 def blow_log(
     plant: Plant,
     name: str,
-    readings: Mapping[str, Sequence[Reading]],
+    readings: Readings,
     ladles: Sequence[Ladle],
     at: datetime,
 ) -> BlowLog | None:
@@ -101,6 +101,7 @@ def blow_log(
             blows.append(SeenBlow(change.at, end_at, running=not following, whole=not is_cut))
     # A heat number that falls to 0 while the converter is empty names no heat.
     heats = changes_of([each for each in readings[f"{name}.heat"] if each.label != "0"])
+    charges = range(len(plant.recipe) + 1)
     on_hand = changes_of(readings["washouts"])
     used = [now.at for was, now in pairwise(on_hand) if (now.number or 0) < (was.number or 0)]
     return BlowLog(
@@ -116,7 +117,7 @@ def blow_log(
         ],
         new_heats=[after.at for _, after in pairwise(heats)] if heats else None,
         washouts_used=used if on_hand else None,
-        counter=changes_of(readings[f"{name}.charge"]),
+        counter=changes_of([each for each in readings[f"{name}.charge"] if each.number in charges]),
     )
 
 
@@ -129,9 +130,7 @@ def poured_by(plant: Plant, ladle: Ladle) -> datetime:
     return ladle.tap.end_at + timedelta(minutes=soonest / 2)
 
 
-def taps_unrecorded(
-    readings: Mapping[str, Sequence[Reading]], furnace: str, at: datetime
-) -> list[Span]:
+def taps_unrecorded(readings: Readings, furnace: str, at: datetime) -> list[Span]:
     """When a furnace could have been tapped with no record of it."""
     tap = readings[f"{furnace}.tap"]
     before_first = datetime.min.replace(tzinfo=at.tzinfo), tap[0].at if tap else at

@@ -1,11 +1,11 @@
 """How old each signal's latest event may be, and how long the whole historian may be silent."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import timedelta
 from itertools import pairwise
 
 from smeltsched.aisle.plant import Plant
-from smeltsched.historian.signals import Reading, Signal, is_followed_by_air, signals_of
+from smeltsched.historian.signals import Reading, Readings, Signal, is_followed_by_air, signals_of
 
 # For an instrument that is sampled all the time, and for a bath that is sounded by hand.
 SAMPLED_MAX_AGE_MINUTES, SOUNDING_MAX_AGE_MINUTES = 30, 360
@@ -13,8 +13,6 @@ SAMPLED_MAX_AGE_MINUTES, SOUNDING_MAX_AGE_MINUTES = 30, 360
 GAUGE_SHARE, AIR_SHARE = 0.25, 0.9
 # Fewer events than this may be only a flurry of changes.
 MIN_AIR_SAMPLES = 50
-
-Readings = Mapping[str, Sequence[Reading]]
 
 
 def max_age_minutes(signal: Signal, plant: Plant, readings: Readings) -> float | None:

@@ -13,7 +13,7 @@ from smeltsched.aisle.state import ConverterState
 from smeltsched.historian.blow_log import taps_unrecorded
 from smeltsched.historian.intervals import overlaps, split_by_charge
 from smeltsched.historian.rebuild import charges_poured, pour_in_turn
-from smeltsched.historian.signals import Reading
+from smeltsched.historian.signals import Reading, Readings
 from smeltsched.historian.work import AisleWork
 
 
@@ -48,7 +48,7 @@ class MassBalance:
 def draws_of(
     plant: Plant,
     work: AisleWork,
-    readings: Mapping[str, Sequence[Reading]],
+    readings: Readings,
     converters: Mapping[str, ConverterState],
     at: datetime,
 ) -> dict[str, list[Draw]]:

@@ -54,6 +54,10 @@ class Reading(NamedTuple):
         return self.number is not None or self.label is not None
 
 
+# Each signal's readings, earliest first, by the signal's name.
+Readings = Mapping[str, Sequence[Reading]]
+
+
 @dataclass(frozen=True)
 class Signal:
     """One thing that the state is made from, such as `FF1.level`, and how to read it from a tag.
@@ -105,14 +109,14 @@ def signals_of(plant: Plant) -> list[Signal]:
     return signals
 
 
-def is_followed_by_air(readings: Mapping[str, Sequence[Reading]], converter: str) -> bool:
+def is_followed_by_air(readings: Readings, converter: str) -> bool:
     """Whether a converter's blast air is mapped, and its charge and step are not both recorded."""
     own = (readings[f"{converter}.{kind}"] for kind in ("charge", "step"))
     is_recorded = all(any(reading.good for reading in each) for each in own)
     return f"{converter}.blowing" in readings and not is_recorded
 
 
-def state_signals(readings: Mapping[str, Sequence[Reading]], converter: str) -> list[str]:
+def state_signals(readings: Readings, converter: str) -> list[str]:
     """The names of the signals that a converter's state is made from."""
     kinds = ["blowing"] if is_followed_by_air(readings, converter) else ["charge", "step"]
     return [f"{converter}.{kind}" for kind in kinds]

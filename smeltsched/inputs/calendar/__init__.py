@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -97,7 +97,7 @@ def load_calendar(path: str | Path, plant: Plant) -> tuple[CalendarRow, ...]:
     rows = [_calendar_row(row, plant, times, numbers) for row in table.rows]
     table.raise_faults()
     for doubt in _left_out(table):
-        logging.getLogger(__name__).warning("Warning: %s %s", path, doubt)
+        _warn_once(f"{path} {doubt}", Path(path).stat().st_mtime_ns)
     return tuple(dict.fromkeys(filter(None, rows)))
 
 
@@ -160,6 +160,12 @@ def require_readable_calendar(path: str | Path) -> None:
 
 def _read(path: str | Path) -> InputTable:
     return read_table(Path(path), COLUMNS, REQUIRED, EVERYDAY_HEADINGS, STAND_INS)
+
+
+@lru_cache(maxsize=256)
+def _warn_once(warning: str, saved_at: int) -> None:
+    """Log a warning once for each time that the file is saved. A command may read it often."""
+    logging.getLogger(__name__).warning("Warning: %s", warning)
 
 
 def _left_out(table: InputTable) -> Iterator[str]:
