@@ -65,6 +65,8 @@ def _sentence(detail: ErrorDetails, model: type[BaseModel], raw: Any) -> str:
             f"{name} is inside {table}, but is a setting of the whole file. Move it to the top, "
             "above the first table."
         )
+    if cure := _tag_table_cure(detail):
+        return f"{key} is {value}, which is no signal's table. {cure}"
     if kind == "extra_forbidden":
         hint = suggestion(str(detail["loc"][-1]), _settings_at(model, detail["loc"][:-1]))
         return f"{key} is not a setting (its value is {value}).{hint}"
@@ -76,6 +78,18 @@ def _sentence(detail: ErrorDetails, model: type[BaseModel], raw: Any) -> str:
         else detail["msg"].partition("should ")[2]
     )
     return f"{key} is {value}, but should {should or 'be valid'}."
+
+
+def _tag_table_cure(detail: ErrorDetails) -> str | None:
+    """The cure for the two slips that are usual under `[historian.tags]`."""
+    match detail["loc"], detail["type"], detail["input"]:
+        case ("historian", "tags", unit, kind), "extra_forbidden", dict():
+            return f'Put quotes round the name: "{unit}.{kind}".'
+        case ("historian", "tags", str(name)), "model_type", tag if "." in name:
+            return f"Write {{ tag = {shown(tag)} }}."
+        case ("historian", "tags", _), "model_type", _:
+            return "If it is a setting, move it under [historian], above [historian.tags]."
+    return None
 
 
 def _is_astray(detail: ErrorDetails, model: type[BaseModel]) -> bool:

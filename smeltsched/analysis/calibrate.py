@@ -19,7 +19,7 @@ from tomlkit.items import Table
 from smeltsched.aisle.plant import CHARGE, MAX_SHARE, WASHOUT, Plant, Spread
 from smeltsched.aisle.wording import local_text, table_lines
 from smeltsched.analysis.overrides import key_part
-from smeltsched.analysis.samples import Key, Setting, samples_of, settings_of
+from smeltsched.analysis.samples import SERVER_DAYS, Key, Setting, samples_of, settings_of
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.settings_files import plant_from_toml
 from smeltsched.renamed import former_fields
@@ -80,7 +80,8 @@ def calibrate(events: pd.DataFrame, plant: Plant) -> Calibration:
         raise BadInputError(
             f"The history shows {len(samples)} whole tasks, and none {MIN_SAMPLES} times. "
             "Give a longer one, or check with `smeltsched tags` that it has each converter's "
-            "charge and step signals, as plant.toml names them."
+            "blast air, or its charge and step signals, as plant.toml names them. A server is "
+            f"read for the last {SERVER_DAYS} days, unless --from and --to say otherwise."
         )
     by_task = {
         task: _pooled([fit for fit in fitted if fit.task == task])
@@ -99,7 +100,9 @@ def calibrate(events: pd.DataFrame, plant: Plant) -> Calibration:
 def cautions(calibration: Calibration, proposed: Plant) -> Iterator[str]:
     """Warnings about a calibrated plant: times not fitted, and a cycle that no longer fits."""
     if kept := [fit.setting for fit in calibration.durations if fit.minutes is None]:
-        yield f"Kept, for want of {MIN_SAMPLES} samples: {', '.join(kept)}."
+        by_air = any(name.endswith(".blowing") for name in proposed.historian.tags)
+        why = " Blast air times only the blows." if by_air else ""
+        yield f"Kept, for want of {MIN_SAMPLES} samples: {', '.join(kept)}.{why}"
     cycle = sum(stage.charge_minutes + stage.steps_minutes(False) for stage in proposed.recipe)
     if cycle > (longest := proposed.converters.max_cycle_minutes):
         yield f"A cycle now takes {cycle:g} min, but converters.max_cycle_minutes is {longest:g}."

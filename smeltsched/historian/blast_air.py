@@ -33,8 +33,8 @@ from smeltsched.historian.tap_assignment import Demand, assign_ladles, assumed_l
 # Two readings of a history are about as likely if their costs are this close: odds of 7 to 1.
 CLOSE_COST = 2
 # What it costs besides to give a ladle to an empty converter: for each that has been empty for
-# longer, and if the last plan had it still empty.
-OUT_OF_TURN_COST, UNPLANNED_COST = 0.7, 2
+# longer, and if there is no last plan, or one that had it still empty.
+OUT_OF_TURN_COST, NO_PLAN_COST, UNPLANNED_COST = 0.7, 1, 2
 
 
 class FollowedByAir(NamedTuple):
@@ -169,12 +169,16 @@ class _AlignedConverter:
         for task in to_come:
             if task.name == CHARGE:
                 opens |= task.charge == 1
-                planned = self.expected and _charges_tapped(self.expected) >= task.charge
-                cost = OUT_OF_TURN_COST * turn + (0 if planned else UNPLANNED_COST) if opens else 0
+                cost = OUT_OF_TURN_COST * turn + self._opening_cost(task.charge) if opens else 0
                 yield Demand(
                     self.name, task.charge, free_at, self.log.at, certain=False, reluctance=cost
                 )
             free_at += self._time_of(task.name, task.minutes)
+
+    def _opening_cost(self, charge: int) -> float:
+        if not self.expected:
+            return NO_PLAN_COST
+        return 0 if _charges_tapped(self.expected) >= charge else UNPLANNED_COST
 
     def _time_of(self, task: str, minutes: float) -> timedelta:
         """How long a task keeps the converter from its next charge."""

@@ -19,7 +19,10 @@ from smeltsched.historian.pi import PiServer
 
 MAX_SERVER_TAGS = 500
 LABELS_SHOWN = 8
-_NO_ROWS = " Only the last --hours are read, and only a query with LIKE :tag can list every tag."
+_NO_ROWS = (
+    " Only {:%Y-%m-%dT%H:%MZ} to {:%Y-%m-%dT%H:%MZ} was read: see --hours and --until. And only a "
+    "query with LIKE :tag can list every tag."
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ def read_all(
         events = export.events
     names = [tag for tag in events["tag"].unique() if fnmatchcase(tag.lower(), pattern.lower())]
     if not names:
-        cure = _NO_ROWS if is_database(source) else ""
+        cure = _NO_ROWS.format(*span) if is_database(source) else ""
         raise BadInputError(f"No tag matches {pattern}.{cure}")
     warnings = [remark.text for remark in opened.remarks]
     return _with_stray_text_bad(events[events["tag"].isin(names)]), warnings

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import zip_longest
-from statistics import fmean
+from itertools import pairwise, zip_longest
+from statistics import fmean, median
 from typing import NamedTuple
 
 from smeltsched.aisle.plant import Furnace, Plant
@@ -15,6 +15,9 @@ from smeltsched.historian.intervals import overlaps, split_by_charge
 from smeltsched.historian.rebuild import charges_poured, pour_in_turn
 from smeltsched.historian.signals import Reading, Readings
 from smeltsched.historian.work import AisleWork
+
+# With fewer soundings than this, a missed tap or two could pass for a wrong scale.
+MIN_SOUNDINGS = 6
 
 
 class Draw(NamedTuple):
@@ -121,3 +124,19 @@ def mass_balance(
         drawn=sum(draw.ladles_between(since, until) for draw in draws),
         unrecorded=sum(draw.ladles_between(since, until) for draw in draws if not draw.recorded),
     )
+
+
+def typical_imbalance(
+    furnace: Furnace,
+    levels: Sequence[Reading],
+    feed: Sequence[Reading],
+    usual_feed_ladles_per_h: float,
+    draws: Sequence[Draw],
+) -> float:
+    """The median distance of a sounding from the one before, rolled forward. Too few give 0."""
+    soundings = [(each.at, each.number) for each in levels if each.good and each.number is not None]
+    offs = []
+    for (since, before), (until, after) in pairwise(soundings):
+        balance = mass_balance(furnace, feed, usual_feed_ladles_per_h, draws, since, until)
+        offs.append(abs(after - before - balance.fed + balance.drawn))
+    return median(offs) if len(soundings) >= MIN_SOUNDINGS else 0

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, lru_cache
+from itertools import combinations
 from math import isfinite
 from typing import Literal, NamedTuple
 
@@ -252,6 +253,11 @@ def _number(text: str) -> float | None:
 
 
 def _mapping_faults(plant: Plant, signals: list[Signal]) -> Iterator[str]:
+    yield from _name_faults(plant, signals)
+    yield from _setting_faults(plant, signals)
+
+
+def _name_faults(plant: Plant, signals: list[Signal]) -> Iterator[str]:
     names = [signal.name for signal in signals]
     for name in plant.historian.tags:
         if name in names:
@@ -261,7 +267,15 @@ def _mapping_faults(plant: Plant, signals: list[Signal]) -> Iterator[str]:
             yield f"historian.tags has {shown(name)}, which is used only with {converter}.blowing."
         else:
             known = [*names, *(f"{each}.blowing" for each in plant.converters.names)]
-            yield f"historian.tags has {shown(name)}, which is no signal.{suggestion(name, known)}"
+            meant = f"{converter}.blowing" if kind in {"air", "blast", "blow"} else name
+            yield f"historian.tags has {shown(name)}, which is no signal.{suggestion(meant, known)}"
+    meters = [signal for signal in signals if signal.kind == "blowing"]
+    for one, other in combinations(meters, 2):
+        if one.settings.tag and one.settings == other.settings:
+            yield f"historian.tags gives {one.name} and {other.name} one tag. Each needs its own."
+
+
+def _setting_faults(plant: Plant, signals: list[Signal]) -> Iterator[str]:
     has_air = any(step.has_air for stage in plant.recipe for step in stage.steps)
     for signal in signals:
         if signal.kind == "blowing" and not has_air:

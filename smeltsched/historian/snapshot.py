@@ -16,7 +16,7 @@ from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, blow_window
 from smeltsched.aisle.wording import count, local_text, number
 from smeltsched.historian.freshness import SAMPLED_MAX_AGE_MINUTES, is_sounded
 from smeltsched.historian.intervals import Ladle, SignalInterval, split_by_charge
-from smeltsched.historian.levels import Draw, draws_of, mass_balance
+from smeltsched.historian.levels import Draw, draws_of, mass_balance, typical_imbalance
 from smeltsched.historian.rebuild import (
     likeliest_converter,
     match_ladles,
@@ -29,6 +29,8 @@ from smeltsched.historian.survey import Survey
 
 # Two starts on one converter are of one cycle if they are within this share of its turnaround.
 SAME_CYCLE_SHARE = 0.75
+# Soundings that are usually further than this from the mass balance are warned of.
+MAX_IMBALANCE_LADLES = 1
 
 
 @dataclass(frozen=True)
@@ -197,6 +199,8 @@ class _StateBuilder:
         if feed is None:
             feed = (furnace.feed_min_ladles_per_h + furnace.feed_max_ladles_per_h) / 2
         balance = mass_balance(furnace, readings, feed, draws, level.at, self.at)
+        if readings and self.survey.readings[f"{name}.tap"]:
+            self._warn_of_drift(furnace, feed, draws)
         knew_it = self.previous and self.previous.horizon.as_of > level.at
         if balance.unrecorded and knew_it and (expected := self.survey.carried):
             # That plan began from the same sounding, and knew better where the ladles came from.
@@ -221,6 +225,21 @@ class _StateBuilder:
             text += f" Its share of the charges with no tap on record is taken as {number(share)}."
         self.filled.append(text)
         return rolled
+
+    def _warn_of_drift(self, furnace: Furnace, feed: float, draws: Sequence[Draw]) -> None:
+        """Soundings that the feed and the taps never explain point to a wrong scale."""
+        readings = self.survey.readings
+        levels, rates = readings[f"{furnace.name}.level"], readings[f"{furnace.name}.feed"]
+        if (
+            is_sounded(self.plant, readings, furnace.name)
+            and (off := typical_imbalance(furnace, levels, rates, feed, draws))
+            > MAX_IMBALANCE_LADLES
+        ):
+            self.warnings.append(
+                f"{furnace.name}'s soundings are usually {count(round(off, 1), 'ladle')} from what "
+                "its feed and its taps since the one before would give. Check the scale of its "
+                "level and of its feed, and the recipe's ladles."
+            )
 
     def _converters(self) -> dict[str, ConverterState]:
         survey, names = self.survey, self.plant.converters.names
@@ -284,7 +303,10 @@ class _StateBuilder:
 
     def _warn_of_unseen_outage(self, name: str) -> None:
         """Blast air cannot tell a converter that is down from one that is only not in use."""
-        since, converters = self.survey.intervals[name][-1].start_at, self.plant.converters
+        intervals, converters = self.survey.intervals[name], self.plant.converters
+        # Its other tasks are only guesses.
+        blown = [after.start_at for blow, after in pairwise(intervals) if blow.timed]
+        since = self.at if intervals[-1].timed else max(blown, default=intervals[0].start_at)
         outages = down_windows([*self.windows, *self.calendar], name)
         if (
             is_followed_by_air(self.survey.readings, name)
@@ -293,8 +315,9 @@ class _StateBuilder:
             and not any(outage.end_at > since for outage in outages if outage.start_at <= self.at)
         ):
             self.warnings.append(
-                f"Converter {name} has not worked since {self._local_text(since)} or earlier, and "
-                "is taken to be fit for use. If it is down, put that in the calendar."
+                f"Converter {name} has not blown since {self._local_text(since)} or earlier, and "
+                "is taken to be fit for use. If it is down, put that in the calendar. If it has "
+                "blown, check its tag and its threshold."
             )
 
     def _seen_ladles(self) -> list[Ladle]:

@@ -57,6 +57,7 @@ class SqlHistorian:
         self._last_end: datetime | None = None
         # For a tag that was looked for in vain: a time before which it has no event.
         self._absent_before: dict[str, datetime] = {}
+        self._has_given_rows = False
         self.remarks: list[Remark] = []
 
     def between(self, tags: Sequence[str], start_at: datetime, end_at: datetime) -> pd.DataFrame:
@@ -73,6 +74,9 @@ class SqlHistorian:
                 further = start_at - timedelta(days=days)
                 tables += self._events(self._rows(connection, wanted, further, searched_from))
                 wanted, searched_from = _with_no_event_by(start_at, tables, wanted), further
+        self._has_given_rows |= bool(tables)
+        if tags and not self._has_given_rows:
+            raise self._no_rows(tags, end_at)
         self._absent_before |= dict.fromkeys(_with_no_event_by(start_at, tables, missing), start_at)
         return _between(tables, tags, start_at, end_at)
 
@@ -101,6 +105,19 @@ class SqlHistorian:
             rows = self._rows(connection, ["%"], at - MARGIN, at, as_patterns=True)
             return list({str(row[1]).strip(): None for row in islice(rows, MAX_ROWS_FOR_NAMES)})
         return []
+
+    def _no_rows(self, tags: Sequence[str], end_at: datetime) -> BadInputError:
+        held = self.tag_names()[:8]
+        cure = (
+            f"It has tags such as {', '.join(held)}. Map them in plant.toml."
+            if held
+            else "Check the tags' names, and that the time column compares with a time. For epoch "
+            "times use :start_ms and :end_ms, and cast any other text to a time."
+        )
+        return BadInputError(
+            f"historian.query gives no row for {tags[0]} or any other tag, up to "
+            f"{end_at:%Y-%m-%dT%H:%MZ}. {cure}"
+        )
 
     @property
     def _takes_patterns(self) -> bool:

@@ -1,7 +1,7 @@
 """A first mapping of a plant's signals to a historian's tags, guessed from names and values."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -31,7 +31,7 @@ MAX_LABELS = 24
 
 # The words of tags' names, by the kind of signal. The first kind that matches is taken.
 _WORDS: dict[Kind, str] = {
-    "tap": r"tap(ping|hole)?|launder|sangr[ií]a|abstich|coul[ée]e",
+    "tap": r"tap(ping|hole)?|launder|lndr|sangr[ií]a|abstich|coul[ée]e",
     "washouts": r"washouts?",
     "heat": r"heat|batch|ciclo|cycle",
     "charge": r"charge|carga",
@@ -82,36 +82,53 @@ def suggested_mapping(events: pd.DataFrame, plant: Plant | None) -> list[str]:
     """
     good = events[events["good"]].sort_values("time", kind="stable")
     by_tag = {str(tag): rows for tag, rows in good.groupby("tag", observed=True)}
+    switching = {tag: on for tag, rows in by_tag.items() if (on := _switching(tag, rows))}
     lines: list[str] = []
     used: set[str | None] = set()
     if plant:
         signals = signals_of(plant)
         used = {find_tag(signal.tag, by_tag) for signal in signals}
         found = {signal.name for signal in signals if find_tag(signal.tag, by_tag)}
-        guesses = dict(_guesses(plant, [tag for tag in by_tag if tag not in used], found))
+        kinds = {tag: _kind_of(tag) for tag in by_tag if tag not in used}
+        if "blowing" not in kinds.values():
+            # Air meters with only a loop's number for a name still show in how they switch.
+            kinds |= {tag: "blowing" for tag in switching if tag in kinds and not kinds[tag]}
+        guesses = dict(_guesses(plant, kinds, found))
         lines += (_line(name, tag, by_tag[tag], plant) for name, tag in guesses.items())
         lines += _missing(plant, {*found, *guesses})
         used |= set(guesses.values())
         if not lines:
             return []
-    for tag, rows in by_tag.items():
-        kind, numbers = _kind_of(tag), rows["value"].dropna()
-        is_count = numbers.isin(range(MAX_LABELS)).all()
-        if tag in used or is_count or kind not in {None, "tap", "blowing"}:
-            continue
-        if on := threshold_of(numbers.to_numpy()):
-            name = "<furnace>.tap" if kind == "tap" else "<converter>.blowing"
+        if "max_blows" not in found:
+            lines.append(
+                "# No tag is mapped to max_blows. Unless the calendar sets one, there is no limit."
+            )
+    furnaces = plant.furnace_names if plant else ()
+    for tag, on in switching.items():
+        if tag not in used:
+            is_tap = _kind_of(tag) == "tap" or any(_names(tag, name) for name in furnaces)
+            name = "<furnace>.tap" if is_tap else "<converter>.blowing"
             entry = _entry(name, {"tag": tag, "above": _tidy(on.above)})
             lines.append(f"# {entry}  # {_levels_text(on)}")
     return ["[historian.tags]", *lines] if lines else []
 
 
-def _guesses(plant: Plant, tags: Sequence[str], found: set[str]) -> Iterator[tuple[str, str]]:
+def _switching(tag: str, rows: pd.DataFrame) -> Threshold | None:
+    """The threshold of a tag that may be air or a tap. A count, a level or a feed has none."""
+    numbers = rows["value"].dropna()
+    if numbers.isin(range(MAX_LABELS)).all() or _kind_of(tag) not in {None, "tap", "blowing"}:
+        return None
+    return threshold_of(numbers.to_numpy())
+
+
+def _guesses(
+    plant: Plant, kinds: Mapping[str, Kind | None], found: set[str]
+) -> Iterator[tuple[str, str]]:
     """Signals that the plant does not find, each with the tag that its name points to."""
     guessed: dict[str, str] = {}
     for kind in _WORDS:
         units = plant.furnace_names if kind in _OF_FURNACE else plant.converters.names
-        alike = sorted((tag for tag in tags if _kind_of(tag) == kind), key=_in_natural_order)
+        alike = sorted((tag for tag in kinds if kinds[tag] == kind), key=_in_natural_order)
         if kind == "washouts":
             guessed |= {kind: alike[0]} if alike else {}
             continue

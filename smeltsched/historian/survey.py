@@ -245,11 +245,20 @@ class Survey:
             return
         elif kind == "blowing":
             yield _check_air_stops
+            yield partial(_check_air_starts, taps=self._taps_with_no_blow())
         elif kind == "charge":
             yield partial(_check_charge_order, intervals=self.intervals[unit])
         elif kind == "step" and self.reading(f"{unit}.charge"):
             yield partial(_check_step_fits, intervals=self.intervals[unit])
             yield _check_earlier_steps
+
+    def _taps_with_no_blow(self) -> int:
+        """How many ladles were tapped, if no converter is known to have blown at all."""
+        for name in self.plant.converters.names:
+            air = self.readings.get(f"{name}.blowing", ())
+            if f"{name}.step" in self._state_signals or any(each.label == ON for each in air):
+                return 0
+        return sum(not ladle.assumed for own in self.ladles.values() for ladle in own)
 
     def _silence_limit_if_passed(self) -> float | None:
         """The levels' age limit, if even the newest event of all is older than that."""
@@ -460,6 +469,16 @@ def _check_air_stops(review: SignalReview) -> None:
     if minutes > review.plant.converters.max_cycle_minutes:
         what = f"has been on since {review.when(change.at)}, longer than a whole cycle."
         review.fail("air_stops", Trust.UNUSABLE, f"{what} Check its threshold and its meter.")
+
+
+def _check_air_starts(review: SignalReview, taps: int) -> None:
+    """Some converter has blown, if more ladles were tapped than they could all hold unblown."""
+    recipe, converters = review.plant.recipe, review.plant.converters.names
+    unblown = next(n for n, stage in enumerate(recipe, 1) if any(s.has_air for s in stage.steps))
+    review.facts["ladles_unblown"] = max(0, taps - unblown * len(converters))
+    if review.facts["ladles_unblown"]:
+        what = f"is never on, nor is any other converter's air, though {taps} ladles were tapped."
+        review.fail("air_starts", Trust.UNUSABLE, f"{what} Check its tag and its threshold.")
 
 
 def _check_step_fits(review: SignalReview, intervals: Sequence[SignalInterval]) -> None:

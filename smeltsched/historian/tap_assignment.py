@@ -23,6 +23,8 @@ SPARE_LADLE_COST, MISSING_LADLE_COST = 9, 6
 AS_PLANNED_GAIN, AS_PLANNED_MINUTES = 3, 30
 # A ladle that comes this many minutes too soon or too late for its pour costs 1.
 MISFIT_MINUTES = 4
+# A crew seldom taps for a converter that is not expected to be free before the ladle freezes.
+FREEZING_COST = 1.5
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,8 @@ def _cost(plant: Plant, tapped_at: datetime, demand: Demand) -> float:
     to_spare = minutes_between(tapped_at, demand.due_at)
     too_late = cranes.transfer_min_minutes - to_spare if demand.certain else 0
     cost = (max(0, too_soon) + max(0, too_late)) / MISFIT_MINUTES + demand.reluctance
+    if not demand.certain and too_soon > 0:
+        cost += FREEZING_COST
     # A converter seldom stands long with a new charge and no air.
     cost += 2 * log1p(max(0, to_spare - cranes.transfer_max_minutes) / (LADLE_WAIT / 2))
     return cost - MISSING_LADLE_COST if demand.certain else cost

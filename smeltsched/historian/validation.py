@@ -29,6 +29,7 @@ _FACTS = {
     "step_fits_charge": "object",
     "labels_unknown": "float64",
     "bad_passed_over": "float64",
+    "ladles_unblown": "float64",
     "air_on_cycles": "float64",
 }
 

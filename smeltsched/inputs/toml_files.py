@@ -57,6 +57,8 @@ def _cure(line: str, cause: str) -> str | None:
             return f"Column {column} holds a {name}, which cannot be seen. Type the line again."
     if path := _ANY_BACKSLASH.search(line):
         return f"Put a Windows path or a PI path in single quotes: '{path[1]}'."
+    if table := re.fullmatch(r"\s*\[(recipe|furnaces|aisles)\]\s*", code):
+        return f"Each of these tables takes two pairs of brackets: [[{table[1]}]]."
     if cause.startswith(("Cannot overwrite", "Cannot declare")):
         return "It is given twice. Keep one. A key belongs to the nearest [heading] above it."
     found = ((re.search(slip, code), cure) for slip, cure in _CURES.items())

@@ -61,6 +61,8 @@ def kind_of(head: bytes, source: str) -> FileKind:
         raise BadInputError(
             f"{source} is an old or a password-protected workbook. Save it as XLSX or CSV."
         )
+    if head.startswith(b"SQLite format 3"):
+        raise BadInputError(f"{source} is a database. Give a historian as sqlite:///{source}.")
     if head.startswith(_ZIP_MARK):
         return "workbook"
     return "parquet" if head.startswith(_PARQUET_MARK) else "text"

@@ -42,7 +42,8 @@ class InputRow:
     """One row of a table: its filled cells by column, and what has been found wrong with them.
 
     `location` is its line, and in a workbook its sheet, as a message gives them. `headings` are its
-    columns' as the file spells them, and `titles` the rows above those, each as one text.
+    columns' as the file spells them, and `titles` the rows above those, each as one text. Its
+    `doubts` are faults that only call for a warning.
     """
 
     location: str
@@ -50,6 +51,7 @@ class InputRow:
     faults: list[str] = field(default_factory=list)
     headings: Mapping[str, str] = field(default_factory=dict)
     titles: Sequence[str] = ()
+    doubts: list[str] = field(default_factory=list)
 
     def required(self, column: str, read: Callable[[Cell], Value]) -> Value | None:
         """The cell as `read` reads it. If it is empty or refused, note a fault and give None."""
@@ -68,6 +70,10 @@ class InputRow:
     def refuse(self, column: str, why: str) -> None:
         """Note a fault in one cell. `why` is worded as a `CellError` is."""
         self.fault(f"{column} is {quoted(self.cells[column])}, {why}.")
+
+    def doubt(self, column: str, why: str) -> None:
+        """Note a warning about one cell, worded as for `refuse`."""
+        self.doubts.append(f"{self.location}: {column} is {quoted(self.cells[column])}, {why}.")
 
     def fault(self, message: str) -> None:
         """Note a fault in this row."""

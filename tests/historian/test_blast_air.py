@@ -173,6 +173,25 @@ def test_unnamed_taps_go_to_the_converter_that_then_blows():
     assert found.state.converter("A").cycle_started_at == minute(20)
 
 
+def test_an_unnamed_ladle_does_not_go_where_it_would_freeze_if_another_converter_is_empty():
+    plant = plant_with(
+        tags={f"{c}.blowing": {"tag": f"PSC{n}.AIR", "above": 300} for n, c in enumerate("ABCD", 1)}
+    )
+    idle = [(-600, f"PSC{n}.AIR", 0) for n in (2, 3, 4)]
+    unmapped = [f"{c}.{kind}" for c in "BCD" for kind in ("charge", "step")]
+
+    def converter_for(tap_at):
+        options = {"plant": plant, "bound_for": 1, "without": unmapped}
+        state = snapshot(tap_at + 9, BLOWS, [0, 30, tap_at], *idle, **options).state
+        return [
+            n
+            for n, c in state.converters.items()
+            if c.underway and c.underway[-1].tasks[-1].task == "tap"
+        ]
+
+    assert (converter_for(101), converter_for(108)) == (["B"], ["A"])
+
+
 def test_with_no_taps_a_charge_is_taken_from_the_last_plan():
     options = {"without": ("FF1.tap", "FF2.tap")}
     assert place(snapshot(138, BLOWS, [], **options)) == (2,)
@@ -224,6 +243,8 @@ def test_only_blows_and_taps_count_as_seen_in_the_actuals():
     ("tags", "message"),
     [
         ({"A.heat": {"tag": "H"}}, "used only with A.blowing"),
+        ({"A.air": {"tag": "H"}}, "Did you mean A.blowing"),
+        (AIR | {"B.blowing": AIR["A.blowing"]}, "A.blowing and B.blowing one tag"),
         ({"A.blowng": {"tag": "H"}}, "Did you mean A.blowing"),
         ({"FF1.level": {"above": 3}}, "only a tap or a blowing signal"),
     ],
@@ -260,7 +281,7 @@ def odd_plant(random):
     written["recipe"][-1]["steps"] += [{"task": "blow", "minutes": 40, "emits": True}]
     written["recipe"][-1]["steps"] += steps(["cast"])
     written["historian"]["tags"] |= {
-        f"{c}.blowing": {"tag": "PSC1.AIR", "above": 300} for c in "BC"
+        f"{c}.blowing": {"tag": "PSC1.AIR", "above": above} for c, above in (("B", 310), ("C", 320))
     }
     return Plant.model_validate(written)
 
@@ -285,6 +306,6 @@ def test_any_air_and_any_taps_give_a_valid_state_on_any_recipe(seed):
             state = snapshot_of(events, plant, minute(now)).state
         except BadInputError as error:
             state = str(error)
-        assert isinstance(state, State) or "longer than a whole cycle" in state, state
+        assert isinstance(state, State) or "Check its t" in state, state
         tasks = tasks_shown(plant, readings_of(events, plant, minute(now)), minute(now))
         assert all(task.start_at <= (task.end_at or minute(now)) <= minute(now) for task in tasks)

@@ -75,7 +75,17 @@ def test_every_expectation_has_a_case():
         *ERRORS,
         *WARNINGS,
         *OF_AIR,
+        "air_starts",
     }
+
+
+def test_air_that_is_never_on_through_many_taps_is_an_error():
+    plant = plant_with(tags={f"{c}.blowing": {"tag": c, "above": 9000} for c in "ABCD"})
+    taps = [(at + on, "FF1.tap", int(not on)) for at in range(-500, 0, 50) for on in (0, 10)]
+    unmapped = [f"{c}.{kind}" for c in "ABCD" for kind in ("charge", "step")]
+    events = history(0, *taps, *((-600, c, 600) for c in "ABCD"), without=unmapped)
+    errors = validation_of(events, plant, minute(0)).errors
+    assert ["though 10 ladles were tapped" in error for error in errors] == [True] * 4
 
 
 @pytest.mark.parametrize("check", OF_AIR)

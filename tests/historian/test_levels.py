@@ -78,6 +78,13 @@ def test_soundings_that_are_alike_are_no_frozen_gauge():
     assert snapshot(*alike, FEED, *tap(-300)).doubts == ()
 
 
+def test_soundings_that_the_feed_never_explains_are_warned_of():
+    rising = [(-550 + 90 * n, "FF1.level", 2 + 1.8 * n) for n in range(6)]
+    assert not any("usually" in text for text in snapshot(*rising, FEED).warnings)
+    (warning,) = snapshot(*rising, (-600, "FF1.feed", 0.12)).warnings
+    assert "usually 1.6 ladles from what its feed and its taps" in warning
+
+
 def test_a_spoilt_sounding_gives_way_to_the_one_before_with_a_warning():
     found = snapshot(*SOUNDINGS, FEED, (-5, "FF1.level", "n/a", False))
     assert found.state.furnaces["FF1"].level_ladles == 10

@@ -135,6 +135,17 @@ def test_the_suggested_mapping_can_be_pasted_and_gives_the_same_state(
     assert "[historian" not in smeltsched("tags", "--plant", pasted, "--historian", odd).out
 
 
+def test_air_meters_with_only_a_number_are_known_by_their_switching(record, smeltsched, tmp_path):
+    events, names = (
+        observe_raw(record, 3),
+        {f"{c}.air": f"34FIC{n}10" for n, c in enumerate("ABCD")},
+    )
+    write_history(events.assign(tag=events["tag"].replace(names)), path := tmp_path / "odd.csv")
+    mapping = smeltsched("tags", "--plant", example.PLANT, "--historian", path, "--suggest").out
+    tags = tomllib.loads(mapping)["historian"]["tags"]
+    assert [each["tag"] for each in tags.values()] == list(names.values())
+
+
 def test_only_a_tag_that_is_plainly_on_or_off_gets_a_threshold():
     assert (
         14_000 <= threshold_of(([3, 9, 5] * 20 + [28_000, 33_000] * 20) * 5 + [9e9]).above <= 17_000

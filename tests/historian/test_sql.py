@@ -112,15 +112,23 @@ def test_a_wrong_query_is_named_and_changes_nothing(database, query, message):
     assert len(events_from(database))
 
 
+def test_a_query_that_gives_nothing_says_what_to_check(database):
+    fill(database, history(0).assign(tag="OTHER"))
+    with pytest.raises(BadInputError, match=r"no row for FF1\.level .* tags such as OTHER"):
+        events_from(database, at=minute(0))
+
+
 def test_a_backfill_looks_only_once_for_a_tag_that_is_not_there(database):
     fill(database, history(0))
     address, login = without_login(database)
     opened, asked = open_history(address, plant_with(query=QUERY), credentials=login), []
     sa.event.listen(sa.Engine, "before_execute", listener := lambda *call: asked.append(call[3]))
     for shift in range(3):
-        opened.source.between(["absent"], at := minute(0) + shift * timedelta(hours=12), at)
+        opened.source.between(
+            ["absent", "FF1.tap"], at := minute(0) + shift * timedelta(hours=12), at
+        )
     sa.event.remove(sa.Engine, "before_execute", listener)
-    assert len([each for each in asked if each]) == 3 + 4
+    assert len([each for each in asked if each.get("tag") == "absent"]) == 3 + 4
 
 
 def test_the_commands_take_a_url_and_a_login_from_the_environment(

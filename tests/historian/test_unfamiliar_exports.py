@@ -178,6 +178,17 @@ def test_random_headers_and_cells_give_events_or_a_message(saved):
     assert outcomes == {("time", "tag", "value", "text", "good"), "refused"}
 
 
+@pytest.mark.parametrize("expected", [[], ["Matte depth (cm)"]])
+def test_a_log_of_several_furnaces_gives_each_its_own_tags(expected, saved):
+    text = "Date,Time,Furnace,Matte depth (cm),Slag,Operator\n"
+    text += "2026-03-17,06:10,F1,61,20,AK\n2026-03-17,06:15,F2,48,,JS\n"
+    assert values(read(saved(text), expected)) == {
+        "F1.Matte depth (cm)": [61],
+        "F1.Slag": [20],
+        "F2.Matte depth (cm)": [48],
+    }
+
+
 def test_a_table_with_no_header(saved):
     text = "A.step,17-Mar-26 01:00,idle\nF.level,17-Mar-26 06:40,6\nF.level,17-Mar-26 06:50,6.3\n"
     assert list(read(saved(text))["tag"]) == ["A.step", "F.level", "F.level"]

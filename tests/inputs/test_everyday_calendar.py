@@ -1,5 +1,6 @@
 """Calendars as planners type them."""
 
+import re
 from datetime import UTC, date, datetime, time, timedelta
 from random import Random
 
@@ -133,11 +134,42 @@ def test_what_cannot_be_told_is_refused(cells, message, loaded):
 
 def test_no_row_or_column_of_data_is_left_out_in_silence(loaded, caplog):
     row = "down,B,2026-01-05 13:00,2026-01-05 17:00"
-    text = f"{row}\nkind,unit,start,end,status,owner,# mine\n{row},off,Shift 2,x\n# {row}\n# Note"
+    text = f"{row}\nkind,unit,start,end,priority,owner,# mine\n{row},off,Shift 2,x\n# {row}\n# Note"
     assert loaded(text) == (B_DOWN,)
     column, rows = caplog.messages
-    assert 'the column "status", which is not read' in column
+    assert 'the column "priority", which is not read' in column
     assert "a window in line 1; line 4," in rows
+
+
+def test_until_beside_a_duration_ends_the_repeats(loaded):
+    (row,) = loaded(
+        "type,asset,from,duration,repeat,until\noutage,B,2026-01-05 13:00,4 h,weekly,2026-01-12"
+    )
+    assert [w.end_at for w in windows_of([row], utc(1, 0), utc(30, 0))] == [utc(5, 22), utc(12, 22)]
+
+
+def test_a_window_that_would_run_into_its_own_repeat_is_refused(loaded):
+    with pytest.raises(BadInputError, match="last day under repeat until"):
+        loaded("kind,unit,start,end,repeat\ndown,B,2026-01-05 07:00,2026-01-30 09:00,daily")
+
+
+def test_a_feed_cut_needs_only_its_maximum_in_any_words_for_tonnes(loaded):
+    plant = PLANT.model_copy(update={"ladle_tonnes": 20})
+    for unit in ("t/h matte", "tonnes of matte per hour"):
+        (cut,) = loaded(
+            f"kind,unit,start,end,feed_max ({unit})\nfeed,Furnace 2,2026-01-05 08:00,noon,10", plant
+        )
+        assert (cut.unit, cut.feed_min_ladles_per_h, cut.feed_max_ladles_per_h) == ("FF2", 0.5, 0.5)
+
+
+def test_a_doubtful_row_is_warned_of(loaded, caplog):
+    span = "2026-01-05 13:00,17:00"
+    rows = f"down,B,{span},2 h,,\ndown,C,{span},,,Cancelled\nSO2 curtailment,all,{span},,50,"
+    assert loaded(f"kind,unit,start,end,duration,value,status\n{rows}")[0] == B_DOWN
+    said = ["line 2: duration .* The end is used", "line 3: .* left out", "line 4: .* percentage"]
+    assert [bool(re.search(*pair)) for pair in zip(said, caplog.messages, strict=True)] == [
+        True
+    ] * 3
 
 
 def test_an_everyday_heading_yields_to_the_calendars_own(loaded):

@@ -48,6 +48,19 @@ def test_a_top_level_key_at_the_end_is_told_where_it_belongs(table):
         plant_from_toml(f'{example.PLANT.read_text()}{table}calendar = "calendar.csv"\n')
 
 
+@pytest.mark.parametrize(
+    ("line", "cure"),
+    [
+        ('FF1.level = { tag = "L1" }', 'quotes round the name: "FF1.level"'),
+        ('"FF1.level" = "L1"', 'Write { tag = "L1" }'),
+        ("day_first = true", r"move it under \[historian\]"),
+    ],
+)
+def test_a_slip_among_the_tags_has_its_cure(line, cure):
+    with pytest.raises(BadInputError, match=cure):
+        plant_from_toml(f"{example.PLANT.read_text()}[historian.tags]\n{line}\n")
+
+
 def test_a_plant_with_random_slips_is_read_or_refused():
     random, text, outcomes = Random(0), example.PLANT.read_text(), set()
     for _ in range(300):

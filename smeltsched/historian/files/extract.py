@@ -176,6 +176,10 @@ class _SheetReader:
             if series.tag_parts:
                 parts = (self._columns[n] for n in series.tag_parts)
                 tags = reduce(partial(_joined, joint="."), parts)
+            if series.measured:
+                named = pc.binary_join_element_wise(tags.texts, series.measured, ".")
+                tags = TextColumn(tags.codes, named)
+                kept &= ~first_values.rows_like(FILLER)[rows]
             # In a long sheet an empty value is a reading that failed, but filler is not one.
             kept &= ~first_values.rows_like("^no more values")[rows]
         else:

@@ -114,8 +114,8 @@ def find_layout(sheet: ExportSheet, expected_tags: Sequence[str]) -> SheetLayout
     title_texts = [" ".join(filter(None, row)) for row in brief]
     own_time = _events_own(all_times, top, first)
     long = LongSheetFinder(sheet, top, first, own_time.time, others, expected_tags)
-    if series := long.find(header):
-        own_time.series.append(series)
+    if series := long.by_equipment(header) or list(filter(None, [long.find(header)])):
+        own_time.series.extend(series)
         return SheetLayout(first, [own_time], title_texts)
     doubt = _MAY_BE_LONG if long.may_be_long(header) else None
     if _is_row_of_tags(top, first, others):

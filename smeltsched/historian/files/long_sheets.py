@@ -33,7 +33,7 @@ _QUALITY_HEADINGS = [
 ]
 _SIDE_HEADING = re.compile(
     "(eng(ineering)?)?units?|uom|einheit|unite|unidad|comments?|notes?|remarks?|annotat.*|user"
-    "|questionable|substituted"
+    "|questionable|substituted|operator|(entered|taken)?by|initials|shift|crew"
 )
 # Columns that may each hold a part of a tag's name, such as the furnace and what is measured on it.
 _PART_HEADING = re.compile(
@@ -42,6 +42,7 @@ _PART_HEADING = re.compile(
 _NUMBERING_HEADING = re.compile(
     "(tag|point|value|var|signal|sensor|channel|row)?(id|no|nr)|index|channel"
 )
+_EQUIPMENT_HEADING = re.compile("furnace|converter|vessel|asset|equipment|horno|ofen|four")
 _MEAN_HEADING = re.compile("av(era)?ge?|mean")
 
 
@@ -51,13 +52,15 @@ class ValueColumns:
 
     `tag` is the tag's name, or the column that holds the names. Where that column alone does not
     tell the tags apart, `tag_parts` are all the columns that do. `quality` gives the heading of
-    each column that judges the values.
+    each column that judges the values. With `measured`, the column `tag` holds furnaces or the
+    like, and each tag is one of them with that name after a dot.
     """
 
     tag: str | int
     values: list[int]
     quality: dict[int, str] = field(default_factory=dict)
     tag_parts: tuple[int, ...] = ()
+    measured: str = ""
 
 
 def quality_columns(keys: dict[int, str]) -> dict[int, str]:
@@ -97,6 +100,25 @@ class LongSheetFinder:
         if any(find_tag(tag, row) for row in header for tag in self.expected):
             return None
         return self._by_content(keyed[0] if keyed else dict.fromkeys(self.columns, ""), header)
+
+    def by_equipment(self, header: Sequence[Sequence[str]]) -> list[ValueColumns]:
+        """The series of a log whose rows are of several units, such as two furnaces' soundings."""
+        row = header[-1] if header else []
+        keys = {n: heading_key(row[n]) for n in self._filled(self.columns)} if row else {}
+        units = [n for n in keys if _EQUIPMENT_HEADING.fullmatch(keys[n]) and self._distinct(n) > 1]
+        is_long = any(TAG_HEADING.fullmatch(k) or VALUE_HEADING.fullmatch(k) for k in keys.values())
+        # A column of converters beside the plant's own tags may be a tap signal.
+        if (
+            is_long
+            or not units
+            or self._is_tag(row[units[0]])
+            or any(self._is_tag(cell) and TAG_LIKE.fullmatch(cell) for cell in row)
+        ):
+            return []
+        measures = (n for n in keys if n != units[0] and row[n] and not is_side_column(keys[n]))
+        return [
+            ValueColumns(units[0], [n], quality_columns(keys), measured=row[n]) for n in measures
+        ]
 
     def may_be_long(self, header: Sequence[Sequence[str]]) -> bool:
         """Whether a sheet that is read as wide has the shape of a long one too."""
@@ -160,6 +182,9 @@ class LongSheetFinder:
         telling = [n for n in parts if self._distinct(tag, n) > self._distinct(tag)]
         tag_parts = tuple(sorted({tag, *telling})) if telling else ()
         return ValueColumns(tag, values, quality_columns(keys), tag_parts)
+
+    def _is_tag(self, heading: str) -> bool:
+        return any(find_tag(tag, [heading]) for tag in self.expected)
 
     def _repeats(self, column: int) -> bool:
         """Whether a column has a number twice, as a tag's number would and a row's would not."""

@@ -35,12 +35,15 @@ from smeltsched.inputs.calendar.words import (
     FEED_MAX,
     FEED_MIN,
     KINDS,
+    is_cancelled,
     is_note_heading,
+    is_whole_aisle,
     kind_of,
     unit_of,
 )
 from smeltsched.tabular.cells import Cell, CellError, plain, text_of
 from smeltsched.tabular.dates import spelling_of
+from smeltsched.tabular.headings import without_remark
 from smeltsched.tabular.local_times import LocalTimes
 from smeltsched.tabular.numbers import NumberStyle
 from smeltsched.tabular.tables import InputRow, InputTable, read_table
@@ -61,7 +64,9 @@ STAND_INS = {"start_at": ("start_date", "time"), "end_at": ("end_date", "duratio
 REPEATS_AHEAD = timedelta(hours=MAX_HORIZON_HOURS, days=1)
 
 _WINDOW: TypeAdapter[Window] = TypeAdapter(Window)
-_RATE = re.compile(r"[(\[] ?(?:in )?([a-z³\d]+?)s? ?(?:/|per |p(?=[hd]\b)) ?([a-z]+?)s?\.? ?[)\]]")
+# A rate in a heading's remark, such as "t/h", "tpd" or "tonnes of matte per hour".
+_RATE = re.compile(r"\b([a-z³\d]+?)s?(?: of)?(?: matte)? ?(?:/|per |p(?=[hd]\b)) ?([a-z]+?)s?\b")
+_NO_RATE = re.compile(r"%|\b(t|mt|tonnes?|tons?|kg|percent)\b")
 _HOURS_IN = {"h": 1, "hr": 1, "hour": 1, "d": 24, "day": 24}
 
 
@@ -95,9 +100,11 @@ def load_calendar(path: str | Path, plant: Plant) -> tuple[CalendarRow, ...]:
     times = LocalTimes.learned(plant.zone, dated, table.headings)
     numbers = NumberStyle.learned(table.cells("value", FEED_MIN, FEED_MAX))
     rows = [_calendar_row(row, plant, times, numbers) for row in table.rows]
+    # A heading that is not known may be the cause of the faults, so it is warned of first.
+    doubts = (f"{path}, {doubt}" for row in table.rows for doubt in row.doubts)
+    for warning in (*(f"{path} {each}" for each in _left_out(table)), *doubts):
+        _warn_once(warning, Path(path).stat().st_mtime_ns)
     table.raise_faults()
-    for doubt in _left_out(table):
-        _warn_once(f"{path} {doubt}", Path(path).stat().st_mtime_ns)
     return tuple(dict.fromkeys(filter(None, rows)))
 
 
@@ -197,6 +204,9 @@ def _calendar_row(
     row: InputRow, plant: Plant, times: LocalTimes, numbers: NumberStyle
 ) -> CalendarRow | None:
     """The row's window. It is None if the row has a fault, and the row then notes why."""
+    if is_cancelled(row.cells.get("status", "")):
+        row.doubt("status", "so the row is left out")
+        return None
     kind, reader = row.required("kind", kind_of), RowTimes(row, times)
     try:
         start_at, end_at = reader.span()
@@ -212,7 +222,13 @@ def _calendar_row(
     if row.faults:
         return None
     window, zone = _WINDOW.validate_python(fields), reader.reader("start_at").zone
-    if last_day and not rule:
+    if rule and window.end_at - window.start_at > rule.longest_window + timedelta(hours=1):
+        row.refuse(
+            "repeat",
+            "but each window would run into the next. Give the end of one window, "
+            "and the last day under repeat until",
+        )
+    elif last_day and not rule:
         row.refuse("repeat_until", "but the row does not repeat. Fill in repeat, such as daily")
     elif last_day and last_day < window.start_at.astimezone(zone).date():
         row.refuse("repeat_until", "before the row's start")
@@ -225,18 +241,28 @@ def _limit_fields(
     """The fields that a window has besides its kind and its times."""
     if kind == "max_blows":
         blows = partial(numbers.whole_number, lowest=0, highest=MAX_COUNT)
-        return {"value": row.required("value", blows)}
+        if is_whole_aisle(row.cells.get("unit", "")):
+            del row.cells["unit"]
+        if (value := row.required("value", blows)) and value > max(9, len(plant.converters.names)):
+            row.doubt("value", "which is no cut. It counts converters, and is not a percentage")
+        return {"value": value}
     if kind == "down":
         return {"unit": row.required("unit", partial(unit_of, plant=plant, known=plant.unit_names))}
     if kind != "feed":
         return {}
     unit = row.required("unit", partial(unit_of, plant=plant, known=plant.furnace_names))
     lowest, highest = (
-        row.required(
+        row.optional(
             n, partial(_feed, heading=row.headings.get(n, ""), plant=plant, numbers=numbers)
         )
         for n in (FEED_MIN, FEED_MAX)
     )
+    if not row.cells.keys() & {FEED_MIN, FEED_MAX}:
+        row.fault(f"{FEED_MIN} and {FEED_MAX} are empty.")
+    elif unit and not row.faults:  # An end that is left empty is the furnace's own, if that fits.
+        own = plant.furnace(unit)
+        lowest = min(own.feed_min_ladles_per_h, highest or 0) if lowest is None else lowest
+        highest = max(own.feed_max_ladles_per_h, lowest) if highest is None else highest
     if lowest is not None and highest is not None and highest < lowest:
         row.refuse(FEED_MAX, f"below {FEED_MIN} ({lowest:g})")
     return {"unit": unit, FEED_MIN: lowest, FEED_MAX: highest}
@@ -244,9 +270,14 @@ def _limit_fields(
 
 def _feed(cell: Cell, heading: str, plant: Plant, numbers: NumberStyle) -> float:
     """A feed rate in ladles per hour, from one in the unit that its heading states."""
-    rate, remark = numbers.amount(cell, MAX_LADLES), plain(heading)
+    rate, remark = (
+        numbers.amount(cell, MAX_LADLES),
+        plain(heading.removeprefix(without_remark(heading))),
+    )
+    if "conc" in remark:
+        raise CellError(f"but {shown(heading)} is concentrate. Give the matte that it makes")
     if not (unit := _RATE.search(remark)):
-        if re.search(r"[(\[] ?(%|t|tonnes?|tons?|kg) ?[)\]]", remark):
+        if _NO_RATE.search(remark):
             raise CellError(f"but {shown(heading)} is no rate. Give it in ladles per hour")
         return rate
     in_tonnes = unit[1] in {"t", "tonne", "mt"}

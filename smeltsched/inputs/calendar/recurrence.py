@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from itertools import pairwise
 
 from smeltsched.aisle.shifts import from_wall_clock
 from smeltsched.aisle.windows import Window
@@ -33,6 +34,13 @@ class RepeatRule:
     days: int = 1
     months: int = 0
     weekdays: frozenset[int] = frozenset(range(7))
+
+    @property
+    def longest_window(self) -> timedelta:
+        """How long a window can last, if there is ever to be a gap between two."""
+        on = sorted(self.weekdays)
+        gap_days = max(b - a for a, b in pairwise([*on, on[0] + 7]))
+        return DAY * (31 * self.months or self.days * gap_days)
 
     def falls_on(self, day: date, first: date) -> bool:
         """Whether a row that begins on the day `first` comes on that day."""

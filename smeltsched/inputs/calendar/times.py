@@ -1,6 +1,7 @@
 """When a calendar's row begins and ends, from whichever of its columns the planner has filled."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import partial
@@ -8,6 +9,7 @@ from functools import partial
 from smeltsched.aisle.fields import MAX_MINUTES
 from smeltsched.tabular.cells import Cell, CellError, plain, quoted, value_text
 from smeltsched.tabular.dates import DAY, spelling_of
+from smeltsched.tabular.headings import heading_key
 from smeltsched.tabular.local_times import LocalTimes
 from smeltsched.tabular.numbers import NumberStyle
 from smeltsched.tabular.tables import InputRow
@@ -36,6 +38,7 @@ class RowTimes:
     def span(self) -> tuple[datetime | None, datetime | None]:
         """The start and the end."""
         self._split_range()
+        self._take_until_as_last_repeat()
         start_at = self._start()
         end_at = self._end(start_at)
         if start_at and end_at and end_at <= start_at:
@@ -44,6 +47,7 @@ class RowTimes:
                 self._first_filled("end_at", "end_date"), f"not after start_at ({begins})"
             )
             return start_at, None
+        self._compare_duration(start_at, end_at)
         return start_at, end_at
 
     def day(self, cell: Cell) -> date:
@@ -67,6 +71,22 @@ class RowTimes:
             cells["start_at"], cells["end_at"] = found.groups()
         if "time" in cells:
             cells.setdefault("start_at", cells["time"])
+
+    def _take_until_as_last_repeat(self) -> None:
+        """Beside a duration and a repeat, a column headed `until` is not the end of one window."""
+        cells = self.row.cells
+        is_until = heading_key(self.row.headings.get("end_at", "")) == "until"
+        if is_until and {"end_at", "duration", "repeat"} <= cells.keys():
+            cells.setdefault("repeat_until", cells.pop("end_at"))
+
+    def _compare_duration(self, start_at: datetime | None, end_at: datetime | None) -> None:
+        """Warn of a duration that disagrees with an end. It may be only the hours of work."""
+        row = self.row
+        with suppress(CellError):
+            if start_at and end_at and "duration" in row.cells:
+                length = duration_of(row.cells["duration"], row.headings["duration"])
+                if abs(end_at - start_at - length) > timedelta(minutes=1):
+                    row.doubt("duration", "which is not the time to its end. The end is used")
 
     def _first_filled(self, *columns: str) -> str:
         return next((column for column in columns if column in self.row.cells), columns[0])
@@ -103,6 +123,8 @@ def _next(reader: LocalTimes, after: datetime, clock: str) -> datetime:
 
 def clock_text(cell: Cell) -> str | None:
     """A time of day with no date, as text, or None if the cell is anything else."""
+    if isinstance(cell, str) and (word := value_text(cell)) in {"noon", "midday", "midnight"}:
+        return "00:00" if word == "midnight" else "12:00"
     if isinstance(cell, time):
         cell = timedelta(
             hours=cell.hour, minutes=cell.minute, seconds=cell.second + cell.microsecond / 1e6

@@ -21,15 +21,34 @@ COLUMNS = {
 # Further headings. Each counts only if no heading above has taken its column.
 EVERYDAY_HEADINGS = {
     "kind": ("type", "event", "event type", "category", "activity", "what"),
-    "unit": ("equipment", "asset", "machine", "resource", "vessel", "converter", "unit name"),
+    "unit": (
+        "equipment",
+        "asset",
+        "machine",
+        "resource",
+        "vessel",
+        "converter",
+        "unit name",
+        "where",
+    ),
     "start_at": ("begin", "begins", "starts", "from time", "start date time", "planned start"),
     "end_at": ("finish", "ends", "stop", "to time", "finish time", "end date time", "planned end"),
     "start_date": ("start date", "from date", "date from", "start day", "date", "day"),
     "end_date": ("end date", "to date", "date to", "end day", "finish date"),
     "time": ("time", "times", "when"),
-    "duration": ("duration", "length", "minutes", "hours", "days", "duration min", "duration h"),
+    "duration": (
+        "duration",
+        "length",
+        "minutes",
+        "hours",
+        "days",
+        "duration min",
+        "duration h",
+        "how long",
+    ),
     "repeat": ("repeat", "repeats", "recurrence", "recurring", "recurs", "every", "frequency"),
     "repeat_until": ("repeat until", "repeats until", "last date", "repeat end", "until"),
+    "status": ("status",),
     "value": ("limit", "blows", "blow limit"),
     FEED_MIN: ("min feed", "minimum feed", "feed minimum"),
     FEED_MAX: ("max feed", "maximum feed", "feed maximum"),
@@ -40,8 +59,10 @@ _KIND_WORDS = {
     "down": (
         "(un)?(planned|scheduled)?(outage|shut(down)?|down(time)?|maintenance|stop(page)?)|repairs?"
         "|relin(e|ing)|rebuild|overhaul|inspection|break(down)?|offline|unavailable|outofservice"
+        "|pm"
     ),
-    "max_blows": "(so2|emissions?|gas|blow(s|ing)?)(cut|limit|cap|restriction)|curtail(ment)?",
+    "max_blows": "(so2|emissions?|gas|blow(s|ing)?)(cut|limit|cap|restriction|curtailment)"
+    "|curtail(ment)?",
     "feed": "feed(rate)?(limits?|cut|range|cap|reduction|restriction)?|reducedfeed",
 }
 _UNIT_WORDS = {
@@ -76,12 +97,24 @@ def unit_of(cell: Cell, plant: Plant, known: Sequence[str]) -> str:
             names = tuple(name for name in names if name in known)
             if (rest := _without_title(title, word)) != word and names:
                 short = [n for n in names if rest in {folded(n), _without_title(title, folded(n))}]
+                # "Furnace 1" is the one furnace whose name ends in that number.
+                short = short or [n for n in names if re.findall(r"\d+$", n) == [rest]]
                 return short[0] if len(short) == 1 else name_of(rest.upper(), names)
         raise
 
 
 def _without_title(title: str, word: str) -> str:
-    return re.sub(rf"^({title})(\.|#|no\.?(?=\d))*|(?<=.)({title})$", "", word)
+    return re.sub(rf"^({title})(\.|#|no\.?(?=\d))*|^no\.?(?=\d)|(?<=.)({title})$", "", word)
+
+
+def is_cancelled(status: Cell) -> bool:
+    """Whether a row's status says that it will not happen."""
+    return bool(re.match(r"(?i)cancel|withdrawn|deleted|rejected|postponed|void", text_of(status)))
+
+
+def is_whole_aisle(unit: Cell) -> bool:
+    """Whether a unit is only a way of saying that a limit is for every converter."""
+    return folded(text_of(unit)) in {"all", "allconverters", "converters", "aisle", "plant"}
 
 
 def is_note_heading(heading: str) -> bool:
