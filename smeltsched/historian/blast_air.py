@@ -1,5 +1,6 @@
 """Following converters by their blast air: choosing each alignment, and giving it its ladles."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -28,7 +29,7 @@ from smeltsched.historian.intervals import (
 )
 from smeltsched.historian.recipe_blows import BlowCycle, Course
 from smeltsched.historian.signals import Readings
-from smeltsched.historian.tap_assignment import Demand, assign_ladles, assumed_ladles
+from smeltsched.historian.tap_assignment import MAX_OFF_PLAN, Demand, assign_ladles, assumed_ladles
 
 # Two readings of a history are about as likely if their costs are this close: odds of 7 to 1.
 CLOSE_COST = 2
@@ -151,12 +152,14 @@ class _AlignedConverter:
         """Its charges that may have had an unnamed ladle. `turn` is its place among the empty."""
         past = place_past(self.cycle, self.alignment, ())
         free_at = self.log.since
+        blows_at = [each.start_at for each in past if each.task.has_air]
         for each in past:
             if each.task.has_air:
                 free_at = each.end_at
                 continue
             if each.task.name == CHARGE:
-                yield Demand(self.name, each.task.charge, free_at, each.start_at)
+                blow_at = blows_at[bisect_left(blows_at, each.start_at)]
+                yield Demand(self.name, each.task.charge, free_at, each.start_at, blow_at)
             free_at += self._time_of(each.task.name, each.task.minutes)
         if any(window.covers(self.log.at) for window in self.outages):
             return
@@ -170,9 +173,7 @@ class _AlignedConverter:
             if task.name == CHARGE:
                 opens |= task.charge == 1
                 cost = OUT_OF_TURN_COST * turn + self._opening_cost(task.charge) if opens else 0
-                yield Demand(
-                    self.name, task.charge, free_at, self.log.at, certain=False, reluctance=cost
-                )
+                yield Demand(self.name, task.charge, free_at, self.log.at, reluctance=cost)
             free_at += self._time_of(task.name, task.minutes)
 
     def _opening_cost(self, charge: int) -> float:
@@ -217,6 +218,9 @@ class _AlignedConverter:
             return []
         times = _pour_times(self.expected)
         if not charges or max(times, default=0) not in charges:
+            return []
+        # If the plan has it blowing long since, the plan is not being followed.
+        if charges[-1] in times and self.log.at - times[charges[-1]] > MAX_OFF_PLAN:
             return []
         self.assumptions.append(
             f"Converter {self.name} is taken to have had charge {max(times)}, as the last plan "

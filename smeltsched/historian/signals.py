@@ -26,9 +26,8 @@ PAUSED = "(paused)"
 ON, OFF = "on", "off"
 # What a tap signal reads when it names no converter. No converter's name is blank.
 NOT_TAPPING, FOR_ANY = "", " "
-# The signals that show tasks, and those that a measured state rests on.
+# The signals that show tasks, and those that are either on or off.
 TASK_KINDS = ("tap", "charge", "step", "blowing", "heat", "washouts")
-STATE_KINDS = ("level", "charge", "step", "blowing")
 ON_OFF_KINDS = ("tap", "blowing")
 # A change in blast air, or across a threshold, must last this long by default.
 USUAL_MIN_MINUTES = 2

@@ -8,6 +8,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import groupby
 from math import inf, log1p
 
 from smeltsched.aisle.plan import Task
@@ -23,6 +24,8 @@ SPARE_LADLE_COST, MISSING_LADLE_COST = 9, 6
 AS_PLANNED_GAIN, AS_PLANNED_MINUTES = 3, 30
 # A ladle that comes this many minutes too soon or too late for its pour costs 1.
 MISFIT_MINUTES = 4
+# A converter that is further than this from the last plan is not taken to be following it.
+MAX_OFF_PLAN = timedelta(minutes=45)
 # A crew seldom taps for a converter that is not expected to be free before the ladle freezes.
 FREEZING_COST = 1.5
 
@@ -31,7 +34,7 @@ FREEZING_COST = 1.5
 class Demand:
     """A charge that needs a ladle, to be poured between `free_at` and `due_at`.
 
-    One that no blow has confirmed yet is not `certain`, and its `due_at` is the present.
+    `blow_at` is when the blow after it began. If that has not come, `due_at` is the present.
     `reluctance` is what it costs besides to give it a ladle.
     """
 
@@ -39,8 +42,13 @@ class Demand:
     charge: int
     free_at: datetime
     due_at: datetime
-    certain: bool = True
+    blow_at: datetime | None = None
     reluctance: float = 0
+
+    @property
+    def certain(self) -> bool:
+        """Whether a blow has confirmed it."""
+        return self.blow_at is not None
 
 
 def assign_ladles(
@@ -70,24 +78,39 @@ def assign_ladles(
 def assumed_ladles(
     plant: Plant, demands: Sequence[Demand], planned: Sequence[Task], at: datetime
 ) -> Iterator[Ladle]:
-    """The last plan's taps that have begun by `at`, each moved to suit its converter's air."""
-    least, most = (
-        timedelta(minutes=minutes)
-        for minutes in (plant.cranes.transfer_min_minutes, plant.cranes.transfer_max_minutes)
+    """The last plan's taps that have begun by `at`, each moved to suit its converter's air.
+
+    The charges that lead to one blow are all left out if the last of them is far from its plan.
+    """
+    for _, same_blow in groupby(demands, key=lambda each: (each.converter, each.blow_at)):
+        moved = [(each, *_planned_tap(plant, each, planned)) for each in same_blow]
+        last, tap, off = moved[-1]
+        longest = timedelta(minutes=plant.cranes.transfer_max_minutes)
+        if tap and max(off, last.due_at - tap.end_at - longest) > MAX_OFF_PLAN:
+            continue
+        for demand, tap, off in moved:
+            if tap and tap.start_at < at and off <= MAX_OFF_PLAN:
+                yield Ladle(tap, demand.converter, assumed=True)
+
+
+def _planned_tap(
+    plant: Plant, demand: Demand, planned: Sequence[Task]
+) -> tuple[StartedTask | None, timedelta]:
+    """The plan's tap that is nearest to meeting a demand, moved to meet it, and how far that is."""
+    earliest = demand.free_at - timedelta(minutes=plant.cranes.transfer_max_minutes)
+    latest = demand.due_at - timedelta(minutes=plant.cranes.transfer_min_minutes)
+
+    def shift(tap: Task) -> timedelta:
+        end_at = max(tap.end_at, earliest)
+        return (min(end_at, latest) if demand.certain else end_at) - tap.end_at
+
+    if not (tap := min(_taps_for(demand, planned), key=lambda t: abs(shift(t)), default=None)):
+        return None, timedelta()
+    by = shift(tap)
+    moved = StartedTask(
+        task=TAP, furnace=tap.unit, start_at=tap.start_at + by, end_at=tap.end_at + by
     )
-    reach = timedelta(minutes=plant.shortest_cycle_minutes / 2)
-    for demand in demands:
-        for tap in _taps_for(demand, planned):
-            end_at = max(tap.end_at, demand.free_at - most)
-            end_at = min(end_at, demand.due_at - least) if demand.certain else end_at
-            start_at = end_at - (tap.end_at - tap.start_at)
-            is_this_cycles = abs(end_at - tap.end_at) < reach and (
-                demand.certain or at - end_at < reach
-            )
-            if start_at < at and is_this_cycles:
-                begun = StartedTask(task=TAP, furnace=tap.unit, start_at=start_at, end_at=end_at)
-                yield Ladle(begun, demand.converter, assumed=True)
-                break
+    return moved, abs(by)
 
 
 def _pairs(

@@ -105,6 +105,19 @@ def test_the_watch_is_quiet_on_plan_and_sees_a_blow_that_does_not_end(taps):
     assert any(f"{blow.unit}'s charge" in reason and "late" in reason for reason in late)
 
 
+def test_with_no_taps_a_plan_that_was_not_followed_does_not_age_the_cycles(record):
+    plan = smeltsched.plan(PLANT, record.state_at(START), 24, work_limit=1)
+    events = observe_raw(record, 3, replace(NO_HOLES, taps="none"))
+    errors = []
+    for at in (START + hours * 60 * MINUTE for hours in range(4, 21, 2)):
+        survey = Survey(events, with_air_tags(PLANT), at, state_at(plan, at), plan)
+        state, truth = build_state(survey, (), plan).state, record.state_at(at)
+        for name, true in truth.converters.items():
+            if true.charges_done > 1:
+                errors.append(abs(state.converter(name).cycle_started_at - true.cycle_started_at))
+    assert max(errors) < 75 * MINUTE
+
+
 def test_init_can_start_from_raw_signals(smeltsched, tmp_path):
     smeltsched("init", tmp_path / "new", "--raw")
     plant, history = (tmp_path / "new" / path.name for path in (example.PLANT, example.HISTORY))
