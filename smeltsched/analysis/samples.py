@@ -23,6 +23,7 @@ from smeltsched.historian.signals import (
     PAUSED,
     TASK_KINDS,
     Reading,
+    newest_at,
     readings_of,
     signals_of,
     state_signals,
@@ -91,7 +92,7 @@ def samples_of(events: pd.DataFrame, plant: Plant) -> list[Sample]:
     for n, name in enumerate(plant.furnace_names):
         tap = readings[f"{name}.tap"]
         samples += _undisturbed(_taps(("furnaces", n, "tap_minutes"), tap), tap)
-    end_at = max((own[-1].at for own in readings.values() if own), default=_FIRST)
+    end_at = newest_at(readings, _FIRST)
     for name, intervals in follow_work(plant, readings, end_at).intervals.items():
         signals = (readings[each] for each in state_signals(readings, name))
         samples += _undisturbed(_converter_tasks(plant, intervals), *signals)

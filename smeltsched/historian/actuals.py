@@ -31,6 +31,7 @@ from smeltsched.historian.signals import (
     DOWN,
     Reading,
     is_followed_by_air,
+    newest_at,
     readings_of,
     signals_of,
     state_signals,
@@ -92,7 +93,7 @@ def tasks_shown(
     """Every task that the readings show. One that is still running at their end has no end."""
     if any(is_followed_by_air(readings, name) for name in plant.converters.names):
         # The recipe must not carry a converter on past the end of the history.
-        until = min(until, max((own[-1].at for own in readings.values() if own), default=until))
+        until = min(until, newest_at(readings, until))
     seen = follow_work(plant, readings, until)
     work = {name: _ConverterWork(plant, name).follow(own) for name, own in seen.intervals.items()}
     ladles = [ladle for own in seen.ladles.values() for ladle in own]

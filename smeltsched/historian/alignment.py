@@ -35,7 +35,8 @@ COLD_MATTE_COST = 6
 # A time is never trusted closer than this share of it, plus these minutes for the sampling.
 LEAST_SPREAD, SAMPLING_MINUTES = 0.08, 1.5
 GAP_SPREAD, REPEAT_SPREAD = 0.15, 0.7
-MAX_PARTS = 5
+# The most parts that one blow is taken to have, and the most stray bursts of air in a row.
+MAX_PARTS, MAX_STRAYS = 5, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +93,6 @@ class _Aligner:
         self.cycle, self.log, self.plant = cycle, log, cycle.plant
         self.entries: list[dict[RecipeBlow, _Entry]] = []
         self.done: list[dict[RecipeBlow, AlignedBlow]] = []
-        self.ways_out = {
-            blow: [each for each in cycle.transitions if each.before is blow]
-            for blow in cycle.blows
-        }
         self.brief_minutes = min(blow.minutes for blow in cycle.blows) / 2
 
     def alignments(self) -> Iterator[Alignment]:
@@ -121,7 +118,7 @@ class _Aligner:
             cost += STRAY_AIR_COST if minutes > SPIKE_MINUTES else SPIKE_COST
             cost += _wait_cost(minutes, STEP_WAIT, self.log.blows[earlier].running)
             long_ones += minutes > self.brief_minutes
-            if long_ones > 1 or n - earlier > 8 * MAX_PARTS:
+            if long_ones > 1 or n - earlier > MAX_STRAYS:
                 return
         yield -1, cost
 
@@ -142,6 +139,8 @@ class _Aligner:
             off_at = before.end_at if before else log.since
             new_heat = log.has_new_heat(off_at, seen.end_at)
             off_minutes = minutes_between(off_at, seen.start_at)
+            # Where the washouts on hand are counted, one that is poured leaves a trace.
+            is_untraced = log.has_used_washout(off_at, seen.end_at) is False
             for way in self.cycle.transitions:
                 previous = self.done[earlier][way.before] if before else None
                 if previous:
@@ -151,8 +150,6 @@ class _Aligner:
                 else:
                     continue
                 if _takes_washout(way):
-                    # Where the washouts on hand are counted, one that is poured leaves a trace.
-                    is_untraced = log.has_used_washout(off_at, seen.end_at) is False
                     cost += WASHOUT_COST + (MISSED_TAP_COST if is_untraced else 0)
                 if seen.minutes <= SPIKE_MINUTES and way.course is not Course.BY_RECIPE:
                     cost += SPIKE_COST  # So little air is no ground for leaving the recipe.
@@ -243,11 +240,11 @@ class _Aligner:
 
     def _pause_cost(self, blow: RecipeBlow, part: SeenBlow, resumed: SeenBlow | None) -> float:
         """The cost of a roll-out after a part of a blow. It may come at any minute of that."""
-        log_, until = self.log, resumed.start_at if resumed else self.log.at
+        until = resumed.start_at if resumed else self.log.at
         cost = ROLL_OUT_COST + log(blow.minutes)
         cost += self._hot_wait_cost(minutes_between(part.end_at, until), ROLL_OUT_WAIT, not resumed)
-        cost += STRAY_TAP_COST * log_.taps_between(part.start_at, until)[0]
-        if log_.has_new_heat(part.end_at, resumed.end_at if resumed else until) and blow.number:
+        cost += STRAY_TAP_COST * self.log.taps_between(part.start_at, until)[0]
+        if self.log.has_new_heat(part.end_at, resumed.end_at if resumed else until) and blow.number:
             cost += CONTRADICTION_COST
         return cost
 
@@ -266,7 +263,7 @@ class _Aligner:
             log.taps_between(seen.start_at, log.at),
             log.has_new_heat(seen.end_at, log.at),
         )
-        for way in self.ways_out[blow]:
+        for way in self.cycle.ways_out[blow]:
             # A washout or a repeat shows only in the blow that follows it.
             if not (way.course is Course.REPEATED or _takes_washout(way)):
                 cost = done.cost + self._way_cost(way, off_minutes, taps, new_heat, True)

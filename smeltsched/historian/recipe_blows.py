@@ -93,6 +93,8 @@ class BlowCycle:
         How many of them a cycle has.
     transitions
         Every way from one of them to another.
+    ways_out
+        The same, by the blow that they lead from.
     """
 
     def __init__(self, plant: Plant) -> None:
@@ -111,11 +113,13 @@ class BlowCycle:
             for after in self.blows
             for transition in self._transitions(before, after)
         ]
+        self.ways_out = {
+            blow: [way for way in self.transitions if way.before is blow] for blow in self.blows
+        }
 
     def way_on(self, blow: RecipeBlow) -> Transition:
         """The way from a blow to the next when all goes by the recipe."""
-        ways = (way for way in self.transitions if way.before is blow)
-        return next(way for way in ways if way.course is Course.BY_RECIPE)
+        return next(way for way in self.ways_out[blow] if way.course is Course.BY_RECIPE)
 
     def tasks_before(self, blow: RecipeBlow) -> list[RecipeTask]:
         """The cycle's tasks that lead up to a blow, less those with air."""

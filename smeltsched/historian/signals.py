@@ -109,6 +109,11 @@ def signals_of(plant: Plant) -> list[Signal]:
     return signals
 
 
+def newest_at(readings: Readings, default: datetime) -> datetime:
+    """The time of the newest reading of any signal, or `default` if there is none."""
+    return max((own[-1].at for own in readings.values() if own), default=default)
+
+
 def is_followed_by_air(readings: Readings, converter: str) -> bool:
     """Whether a converter's blast air is mapped, and its charge and step are not both recorded."""
     own = (readings[f"{converter}.{kind}"] for kind in ("charge", "step"))

@@ -14,7 +14,7 @@ from smeltsched.aisle.underway import open_cycle
 from smeltsched.aisle.validation import parse_state
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, blow_windows, down_windows
 from smeltsched.aisle.wording import count, local_text, number
-from smeltsched.historian.freshness import SAMPLED_MAX_AGE_MINUTES, is_sounded
+from smeltsched.historian.freshness import SAMPLED_MAX_AGE_MINUTES
 from smeltsched.historian.intervals import Ladle, SignalInterval, split_by_charge
 from smeltsched.historian.levels import Draw, draws_of, mass_balance, typical_imbalance
 from smeltsched.historian.rebuild import (
@@ -140,8 +140,15 @@ class _StateBuilder:
         """The whole measured state."""
         fallback, at = self.fallback, self.at
         converters = self._converters()
-        draws = draws_of(self.plant, self.survey.work, self.survey.readings, converters, at)
-        furnaces = {f.name: self._furnace(f, draws[f.name]) for f in self.plant.furnaces}
+        survey = self.survey
+        outdated = [name for name in self.plant.furnace_names if self._is_outdated(name)]
+        draws = (
+            draws_of(self.plant, survey.work, survey.readings, converters, at) if outdated else {}
+        )
+        furnaces = {
+            f.name: self._furnace(f, draws[f.name] if f.name in outdated else None)
+            for f in self.plant.furnaces
+        }
         max_blows = self.max_blows()
         return State(
             format=1,
@@ -167,12 +174,13 @@ class _StateBuilder:
             self._note_carried(f"{signal} = {expected:.4g}", signal)
         return expected
 
-    def _furnace(self, furnace: Furnace, draws: Sequence[Draw]) -> FurnaceState:
+    def _furnace(self, furnace: Furnace, draws: Sequence[Draw] | None) -> FurnaceState:
+        """A furnace's state. Its level is rolled forward if `draws` are given."""
         name = furnace.name
         expected = self.survey.carried.furnaces[name] if self.survey.carried else None
         level = self._number(f"{name}.level", expected.level_ladles if expected else None) or 0.0
         feed = self._number(f"{name}.feed", expected.feed_ladles_per_h if expected else None)
-        if (reading := self.survey.reading(f"{name}.level")) and self._is_outdated(name, reading):
+        if draws is not None and (reading := self.survey.reading(f"{name}.level")):
             level = self._rolled_forward(furnace, reading, feed, draws)
         if max(furnace.min_ladles - level, level - furnace.max_ladles) > LEVEL_TOLERANCE_LADLES:
             self.warnings.append(
@@ -181,10 +189,12 @@ class _StateBuilder:
             )
         return FurnaceState(level_ladles=level, feed_ladles_per_h=feed)
 
-    def _is_outdated(self, furnace: str, level: Reading) -> bool:
+    def _is_outdated(self, furnace: str) -> bool:
         """Whether a level must be rolled forward. A gauge's is taken as read, unless it is old."""
+        if not (level := self.survey.reading(f"{furnace}.level")):
+            return False
         survey, age = self.survey, minutes_between(level.at, self.at)
-        if age and is_sounded(self.plant, survey.readings, furnace):
+        if age and furnace in survey.sounded:
             return True
         taps = (ladle.tap for ladle in survey.ladles[furnace])
         is_tapped = any(level.at <= tap.start_at and tap.end_at <= self.at for tap in taps)
@@ -199,7 +209,7 @@ class _StateBuilder:
         if feed is None:
             feed = (furnace.feed_min_ladles_per_h + furnace.feed_max_ladles_per_h) / 2
         balance = mass_balance(furnace, readings, feed, draws, level.at, self.at)
-        if readings and self.survey.readings[f"{name}.tap"]:
+        if name in self.survey.sounded and readings and self.survey.readings[f"{name}.tap"]:
             self._warn_of_drift(furnace, feed, draws)
         knew_it = self.previous and self.previous.horizon.as_of > level.at
         if balance.unrecorded and knew_it and (expected := self.survey.carried):
@@ -230,11 +240,7 @@ class _StateBuilder:
         """Soundings that the feed and the taps never explain point to a wrong scale."""
         readings = self.survey.readings
         levels, rates = readings[f"{furnace.name}.level"], readings[f"{furnace.name}.feed"]
-        if (
-            is_sounded(self.plant, readings, furnace.name)
-            and (off := typical_imbalance(furnace, levels, rates, feed, draws))
-            > MAX_IMBALANCE_LADLES
-        ):
+        if (off := typical_imbalance(furnace, levels, rates, feed, draws)) > MAX_IMBALANCE_LADLES:
             self.warnings.append(
                 f"{furnace.name}'s soundings are usually {count(round(off, 1), 'ladle')} from what "
                 "its feed and its taps since the one before would give. Check the scale of its "

@@ -36,6 +36,7 @@ from smeltsched.historian.signals import (
     ON_OFF_KINDS,
     Reading,
     Signal,
+    newest_at,
     readings_of,
     signals_of,
     state_signals,
@@ -114,6 +115,8 @@ class Survey:
         The readers' warnings about the events.
     readings, reviews
         By signal. `reviews` leaves out the optional signals that are not recorded.
+    sounded
+        The furnaces whose level is sounded, and not read from a gauge.
     work
         What the aisle did. `intervals` and `ladles` are its own, by converter and by furnace.
     """
@@ -133,6 +136,7 @@ class Survey:
         planned_taps = [task for task in previous.tasks if task.is_tap] if previous else []
         self.work = follow_work(plant, readings, at, self.carried, planned_taps)
         self.intervals, self.ladles = self.work.intervals, self.work.ladles
+        self.sounded = {name for name in plant.furnace_names if is_sounded(plant, readings, name)}
         self._state_signals = {
             *(f"{name}.level" for name in plant.furnace_names),
             *(each for name in plant.converters.names for each in state_signals(readings, name)),
@@ -230,14 +234,14 @@ class Survey:
         yield partial(_check_found, other_tags=self._other_tags)
         if kind == "blowing":
             yield partial(_check_dropout, max_minutes=SAMPLED_MAX_AGE_MINUTES)
-        elif kind == "level" and is_sounded(self.plant, self.readings, unit):
+        elif kind == "level" and unit in self.sounded:
             yield partial(_check_dropout, max_minutes=review.max_age_minutes or 0)
         yield from (_check_good, _check_type, _check_range)
         yield partial(_check_fresh, silence_limit_minutes=self._silence_limit_if_passed())
         yield _check_one_value
         if kind == "level":
             # A few soundings in a row may well be the same.
-            if not is_sounded(self.plant, self.readings, unit):
+            if unit not in self.sounded:
                 feed = self.readings[f"{unit}.feed"]
                 yield partial(_check_frozen, ladles=self.ladles[unit], feed=feed)
             yield _check_jump
@@ -263,7 +267,7 @@ class Survey:
     def _silence_limit_if_passed(self) -> float | None:
         """The levels' age limit, if even the newest event of all is older than that."""
         limit = self._silence_limit_minutes
-        newest = max((own[-1].at for own in self.readings.values() if own), default=self.at)
+        newest = newest_at(self.readings, self.at)
         return limit if minutes_between(newest, self.at) > limit else None
 
 

@@ -1,6 +1,7 @@
 """When a calendar's row begins and ends, from whichever of its columns the planner has filled."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -94,10 +95,7 @@ class RowTimes:
     def _start(self) -> datetime | None:
         row, reader = self.row, self.reader("start_at", "start_date", "time")
         if "start_date" in row.cells and (clock := clock_text(row.cells.get("start_at", ""))):
-            day = row.required("start_date", self.day)
-            return (
-                row.required("start_at", lambda _: reader.start(f"{day} {clock}")) if day else None
-            )
+            return self._on_date("start_date", "start_at", clock, reader.start)
         return row.required(self._first_filled("start_at", "start_date"), reader.start)
 
     def _end(self, start_at: datetime | None) -> datetime | None:
@@ -109,9 +107,15 @@ class RowTimes:
         if not (clock := clock_text(row.cells.get("end_at", ""))):
             return row.required(column, reader.instant)
         if "end_date" in row.cells:
-            day = row.required("end_date", self.day)
-            return row.required(column, lambda _: reader.instant(f"{day} {clock}")) if day else None
+            return self._on_date("end_date", column, clock, reader.instant)
         return start_at and row.required(column, lambda _: _next(reader, start_at, clock))
+
+    def _on_date(
+        self, date_column: str, column: str, clock: str, read: Callable[[Cell], datetime]
+    ) -> datetime | None:
+        """The time of day in one column, on the date in another."""
+        day = self.row.required(date_column, self.day)
+        return self.row.required(column, lambda _: read(f"{day} {clock}")) if day else None
 
 
 def _next(reader: LocalTimes, after: datetime, clock: str) -> datetime:
