@@ -55,6 +55,9 @@ COMPACT_DATE_AND_CLOCK = (
 )
 # As in `1/25/26 2 PM` and `25/01/2026 14h`.
 _DATE_AND_HOUR = rf"^{_DATE}(?P<hour>\d\d?) ?(?:{_AM_OR_PM}|uhr|h\b){_ZONE}$"
+# A time of day with no date, as in `14:30`, `8.05`, `2 pm` and `01:30 EST`. A bare number is none.
+CLOCK = r"\d\d?(?:(?:[:.]| ?h ?)\d\d(?::\d\d)?)? ?(?:[ap]\.? ?m\.?|h|uhr)?"
+_CLOCK_ALONE = re.compile(rf"(?=.*\D){CLOCK}(?: ?[a-z]{{1,5}}| ?[+-]\d\d:?\d\d)?")
 
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? ")
 _NUMERIC_DATE = re.compile(r"(\d{1,4}) ?([./\-年]) ?(\d\d?) ?[./\-月] ?(\d{1,4})[.日]?")
@@ -144,6 +147,24 @@ def time_of_day(hour: str, minute: str, half: str) -> timedelta:
     if half and hours <= 12:
         hours = hours % 12 + (12 if half == "p" else 0)
     return timedelta(hours=hours, minutes=minutes)
+
+
+def clock_text(cell: Cell) -> str | None:
+    """A time of day with no date, as text, or None if the cell is anything else."""
+    if isinstance(cell, str) and (word := value_text(cell)) in {"noon", "midday", "midnight"}:
+        return "00:00" if word == "midnight" else "12:00"
+    if isinstance(cell, time):
+        cell = timedelta(
+            hours=cell.hour, minutes=cell.minute, seconds=cell.second + cell.microsecond / 1e6
+        )
+    elif isinstance(cell, float) and 0 <= cell < 1:  # A spreadsheet's time, with its format lost.
+        cell = cell * DAY
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return (
+        text if isinstance(cell, str) and _CLOCK_ALONE.fullmatch(text := value_text(cell)) else None
+    )
 
 
 @lru_cache(maxsize=2**14)  # An export repeats each date in every one of its time columns.

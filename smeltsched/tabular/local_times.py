@@ -13,12 +13,22 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import from_wall_clock
 from smeltsched.errors import BadInputError
 from smeltsched.tabular.cells import Cell, CellError, value_text
-from smeltsched.tabular.dates import TABLE_YEARS, DateOrder, Order, Spelling, could_be, spelling_of
+from smeltsched.tabular.dates import (
+    DAY,
+    TABLE_YEARS,
+    DateOrder,
+    Order,
+    Spelling,
+    clock_text,
+    could_be,
+    spelling_of,
+)
 from smeltsched.tabular.headings import stated_orders
 from smeltsched.tabular.zones import names_of, stated_zone
 
 # Wider than a table's, so that a flag can open a range with a date long past.
 FLAG_YEARS = range(FIRST_YEAR, LAST_YEAR + 1)
+NOT_A_CLOCK = "but should be a time such as 14:30 or 2026-01-05 14:30"
 
 _OFFSET = re.compile(
     r"(?:z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<hours>0?\d|1[0-4]):?(?P<minutes>[0-5]\d)?)?"
@@ -31,21 +41,63 @@ _HEADING_REMARKS: dict[Order, str] = {
 }
 
 
-def parse_time(text: str, plant: Plant | None, name: str) -> datetime:
+def parse_time(
+    text: str,
+    plant: Plant | None,
+    name: str,
+    *,
+    after: datetime | None = None,
+    near: datetime | None = None,
+) -> datetime:
     """The instant that a flag or a DAG's parameter gives. `name` is what an error calls it.
 
     A time with no zone is in the plant's, or with no plant in UTC. At a change of the clocks it is
     read as a shift start is, since a script cannot be asked which hour it meant.
+
+    With `after` or `near`, a time of day such as `10:20` will do. It is the first such time at or
+    after `after`, or else the nearest to `near`.
     """
+    zone = plant.zone if plant else ZoneInfo("UTC")
     try:
+        if (around := after or near) and (clock := clock_text(text)):
+            instants = instants_showing(clock, zone, around)
+            if after:
+                return next(at for at in instants if at >= after)
+            return min(instants, key=lambda at: abs(at - around))
+        if around and re.fullmatch(r"\D*|\d{1,4}", value_text(text)):
+            raise CellError(NOT_A_CLOCK)
         spelling = _typed_spelling(text, FLAG_YEARS)
         if len(days := DateOrder().days(spelling.day)) > 1:
             raise CellError(_ambiguous(days))
-        zone = plant.zone if plant else ZoneInfo("UTC")
         wall = _wall_clock(days[0], spelling)
         return _instant(wall, spelling, zone) if spelling.zone else from_wall_clock(wall, zone)
     except CellError as error:
         raise BadInputError(f"{name} is {shown(text)}, {error}.") from None
+
+
+def instants_showing(clock: str, zone: tzinfo, around: datetime) -> list[datetime]:
+    """When the clocks show a time of day, within two days of `around`, earliest first.
+
+    A time in the hour that comes twice is there twice, unless it names its zone. One in the hour
+    that is skipped is read as a shift start is, so 02:30 is 03:30.
+    """
+    today = around.astimezone(zone).date()
+    try:
+        spelling = spelling_of(f"{today} {clock}", FLAG_YEARS)
+    except CellError as error:
+        raise CellError(error if "time of day" in str(error) else NOT_A_CLOCK) from None
+    if spelling.since_midnight is None:
+        raise CellError(NOT_A_CLOCK)
+    walls = [_wall_clock(today + days * DAY, spelling) for days in range(-2, 3)]
+    if spelling.zone:
+        on_clocks = [wall.replace(tzinfo=zone, fold=fold) for wall in walls for fold in (0, 1)]
+        if (offset := offset_of(spelling.zone, on_clocks)) is None:
+            now_on = f"{around.astimezone(zone):%Z}"
+            raise CellError(f"but the plant is on {now_on} then. Give an offset such as -05:00")
+        return [wall.replace(tzinfo=UTC) - offset for wall in walls]
+    firsts = [from_wall_clock(wall, zone) for wall in walls]
+    seconds = [from_wall_clock(wall.replace(fold=1), zone) for wall in walls]
+    return sorted({*firsts, *map(max, firsts, seconds)})
 
 
 @dataclass(frozen=True)
