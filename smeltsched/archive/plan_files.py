@@ -32,6 +32,7 @@ from smeltsched.aisle.plan import (
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.revision import Action, Revision
 from smeltsched.aisle.state import State
+from smeltsched.aisle.upsets import UpsetReport
 from smeltsched.aisle.windows import Window
 from smeltsched.archive.columns import PLAN_FEED, PLAN_TASKS
 from smeltsched.archive.formats import Document, StoredValue, read_rows, to_arrow, to_parquet
@@ -61,14 +62,15 @@ class Notes(StoredValue):
     """What is stored with a plan for its reader: warnings, and how the plan came about.
 
     `filled` tells which values were carried or rolled forward, not read. `calendar_windows` are
-    those of the state's windows that the calendar added. `repair` says what a repair changed, and
-    why.
+    those of the state's windows that the calendar or a report added. `repair` says what a repair
+    changed, and why. `reports` are the crew's reports of upsets that the plan allows for.
     """
 
     warnings: tuple[str, ...] = ()
     filled: tuple[str, ...] = ()
     calendar_windows: tuple[Window, ...] = ()
     repair: Annotated[Revision | None, _OPTIONAL_KEY] = None
+    reports: Annotated[tuple[UpsetReport, ...], Field(exclude_if=not_)] = ()
 
 
 class ListedBreach(StoredValue):

@@ -1,0 +1,140 @@
+"""Upsets: what the crew knows to have gone wrong, and the reports in which they say so."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import Annotated, Literal, Self
+
+from pydantic import Field
+
+from smeltsched.aisle.fields import Amount, Instant, Name, Ordinal, Settings
+from smeltsched.aisle.plan import Task
+from smeltsched.aisle.plant import CASTER, CRANES
+from smeltsched.aisle.windows import BlowWindow, DownWindow
+from smeltsched.aisle.wording import Clock, count
+
+# A sounding that is rolled forward for longer than this is no better than a gauge.
+SOUNDING_LIFE = timedelta(hours=6)
+
+
+class StepEnd(Settings):
+    """A converter's pour or step that will end at `end_at`, and not at `was_to_end_at`."""
+
+    kind: Literal["ends"] = "ends"
+    converter: Name
+    charge: Ordinal
+    task: Name
+    start_at: Instant
+    end_at: Instant
+    was_to_end_at: Instant
+
+    @classmethod
+    def of(cls, step: Task, end_at: datetime) -> Self:
+        """A new end for a pour or a step that has begun."""
+        return cls(
+            converter=step.converter,
+            charge=step.charge,
+            task=step.task,
+            start_at=step.start_at,
+            end_at=end_at,
+            was_to_end_at=step.end_at,
+        )
+
+    def undone(self) -> Self:
+        """The upset that takes this one back."""
+        return self.model_copy(update={"end_at": self.was_to_end_at, "was_to_end_at": self.end_at})
+
+
+class Sounding(Settings):
+    """A furnace's level as it was measured by hand, where `expected_ladles` had been assumed."""
+
+    kind: Literal["sounding"] = "sounding"
+    furnace: Name
+    level_ladles: Amount
+    sounded_at: Instant
+    expected_ladles: Amount
+
+    @property
+    def end_at(self) -> datetime:
+        """When it stops standing in for the historian's level."""
+        return self.sounded_at + SOUNDING_LIFE
+
+    def undone(self) -> Self:
+        """The upset that takes this one back."""
+        levels = {"level_ladles": self.expected_ladles, "expected_ladles": self.level_ladles}
+        return self.model_copy(update=levels)
+
+
+Upset = Annotated[StepEnd | DownWindow | BlowWindow | Sounding, Field(discriminator="kind")]
+
+
+class Signature(Settings):
+    """Who made or withdrew a report, when, and why."""
+
+    who: str
+    why: str
+    at: Instant
+
+
+class UpsetReport(Settings):
+    """An upset as someone reported it. It stands until the upset ends or it is `withdrawn`."""
+
+    id: str
+    upset: Upset
+    made: Signature
+    withdrawn: Signature | None = None
+
+
+def standing(reports: Iterable[UpsetReport], at: datetime) -> tuple[UpsetReport, ...]:
+    """The reports that still hold at a time, of some that are in the order of their making.
+
+    A later word on the same step or furnace replaces an earlier one. Outages and cuts add up.
+    """
+    latest: dict[object, UpsetReport] = {}
+    for report in reports:
+        if not report.withdrawn:
+            latest[_subject(report)] = report
+    return tuple(report for report in latest.values() if report.upset.end_at > at)
+
+
+def _subject(report: UpsetReport) -> object:
+    match report.upset:
+        case StepEnd() as step:
+            return step.converter, step.charge, step.task
+        case Sounding() as sounding:
+            return "level", sounding.furnace
+    return report.id
+
+
+def reported_windows(reports: Iterable[UpsetReport]) -> tuple[DownWindow | BlowWindow, ...]:
+    """The outages and the cuts among some reports."""
+    return tuple(r.upset for r in reports if isinstance(r.upset, DownWindow | BlowWindow))
+
+
+def upset_text(upset: Upset, clock: Clock) -> str:
+    """An upset as a sentence in the crew's words: `B's blow will end at 08:05, not 07:40.`"""
+    match upset:
+        case StepEnd():
+            end, was = clock.time(upset.end_at), clock.time(upset.was_to_end_at)
+            instead = "" if end == was else f", not {was}"
+            return f"{upset.converter}'s {upset.task} will end at {end}{instead}."
+        case Sounding():
+            level, when = count(upset.level_ladles, "ladle"), clock.time(upset.sounded_at)
+            return f"{upset.furnace} was sounded at {level} at {when}."
+        case DownWindow():
+            units = {CRANES: "The cranes are", CASTER: "The caster is"}
+            what = f"{units.get(upset.unit, f'{upset.unit} is')} down"
+        case BlowWindow():
+            most = f"At most {count(upset.value, 'converter')}" if upset.value else "No converter"
+            what = f"{most} may blow"
+    is_brief = upset.end_at - upset.start_at < timedelta(hours=12)
+    until = clock.time(upset.end_at) if is_brief else clock.day_and_time(upset.end_at)
+    return f"{what} from {clock.day_and_time(upset.start_at)} until {until}."
+
+
+def report_text(report: UpsetReport, clock: Clock) -> str:
+    """A report or its withdrawal in sentences, with who made it and why."""
+    what, by = upset_text(report.upset, clock), report.withdrawn or report.made
+    why = by.why if by.why.endswith((".", "!", "?")) else f"{by.why}."
+    if report.withdrawn:
+        return f'The report "{what.removesuffix(".")}" was withdrawn by {by.who}: {why}'
+    return f"{what} Reported by {by.who}: {why}"
