@@ -7,8 +7,9 @@ In reading order:
 - `underway`: the work that began before a plan.
 - `checker`: the rules.
 - `carry`, `joining`, `revision`, `shifts`: from one plan to the next.
+- `progress`, `repair_cost`: what is done of a plan when it is repaired, and what the repair costs.
 - `actuals`: the tasks as they really ran, paired with a plan's.
 - `validation`, `fields`, `faults`: how bad inputs are refused.
 - `variability`: how far times may stray, given the spread.
-- `wording`, `cue_wording`: times, figures, tasks and cues in words.
+- `wording`, `cue_wording`, `breach_wording`: times, figures, tasks, cues and breaches in words.
 """

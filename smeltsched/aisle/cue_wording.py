@@ -11,10 +11,10 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Plan, Task
-from smeltsched.aisle.plant import CAST, CASTER, CRANES, WASHOUT
+from smeltsched.aisle.plant import CAST, WASHOUT
 from smeltsched.aisle.variability import OVERRUN_SHARE
 from smeltsched.aisle.windows import down_windows
-from smeltsched.aisle.wording import Clock, number
+from smeltsched.aisle.wording import Clock, number, unit_is
 
 MINUTE = timedelta(minutes=1)
 # Times this close are the same on a sheet that shows whole minutes.
@@ -223,10 +223,7 @@ class _ConverterCues:
         """The outages before a task that would stop it."""
         for window in down_windows(self.plan.state.windows):
             if window.stops(task.task, task.unit) and window.end_at <= task.start_at + SAME_TIME:
-                units = {CRANES: "the cranes are", CASTER: "the caster is"}
-                yield _Wait(
-                    window.end_at, f"when {units.get(window.unit, f'{window.unit} is')} back"
-                )
+                yield _Wait(window.end_at, f"when {unit_is(window.unit)} back")
 
     def _shortage(self, task: Task, at: datetime) -> str | None:
         """What a task that is otherwise ready would lack then: matte, the caster or a slot."""

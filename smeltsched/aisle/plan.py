@@ -159,6 +159,28 @@ def first_casts(tasks: Iterable[Task]) -> list[Task]:
 
 
 @dataclass(frozen=True)
+class BegunCast:
+    """A cast that began before a repair. If no state showed it running, its start is as planned."""
+
+    converter: str
+    cycle_id: str
+    start_at: datetime
+
+    @property
+    def cycle_key(self) -> CycleKey:
+        """What identifies its cycle."""
+        return self.converter, self.cycle_id
+
+
+@dataclass(frozen=True)
+class ShiftSoFar:
+    """The casts that began before a repair, `since` the start of the shift's first plan."""
+
+    since: datetime
+    casts: tuple[BegunCast, ...] = ()
+
+
+@dataclass(frozen=True)
 class FeedRow:
     """One furnace's feed rate over an interval, with its level at each end."""
 
@@ -262,7 +284,8 @@ class Plan:
     more. `status` is `optimal` if the two are equal, `feasible` if not, and `recovery` if the plan
     has `breaches`, in which case there is no bound. `seconds` is the time that each stage of the
     solve took. `margins` are None unless the plant gives a spread. The bound ignores them.
-    `provenance` is None for a plan that an earlier release or another tool wrote.
+    `provenance` is None for a plan that an earlier release or another tool wrote. Only a repair
+    has `so_far`, which is what it remembers of its shift.
     """
 
     plant: Plant
@@ -277,6 +300,7 @@ class Plan:
     seconds: Mapping[str, float] = field(default_factory=dict, compare=False)
     margins: Margins | None = None
     provenance: Provenance | None = field(default=None, compare=False)
+    so_far: ShiftSoFar | None = field(default=None, compare=False)
 
     @property
     def casts(self) -> int:
@@ -287,6 +311,21 @@ class Plan:
     def committed_casts(self) -> int:
         """The number of casts that start inside the period."""
         return sum(task.status == "committed" for task in first_casts(self.tasks))
+
+    @property
+    def counted_from(self) -> datetime:
+        """When the shift's first plan started, as far as this one knows."""
+        return self.so_far.since if self.so_far else self.horizon.as_of
+
+    @property
+    def earlier_casts(self) -> tuple[BegunCast, ...]:
+        """The casts that began from `counted_from` up to the plan's own start."""
+        return self.so_far.casts if self.so_far else ()
+
+    @property
+    def shift_casts(self) -> int:
+        """The number of casts that start in the shift, those before a repair included."""
+        return len(self.earlier_casts) + self.committed_casts
 
     @property
     def washouts_used(self) -> int:

@@ -8,8 +8,10 @@ from zoneinfo import ZoneInfo
 from rich.cells import cell_len
 
 from smeltsched.aisle.plan import Plan, Task
-from smeltsched.aisle.plant import CHARGE, WASHOUT, Plant
+from smeltsched.aisle.plant import CASTER, CHARGE, CRANES, WASHOUT, Plant
+from smeltsched.aisle.shifts import shift_start_of
 from smeltsched.aisle.state import Pin
+from smeltsched.aisle.windows import BlowWindow, DownWindow, Window
 
 STATUSES = {"underway": "Under way", "committed": "This shift", "outlook": "Outlook, may change"}
 
@@ -50,6 +52,14 @@ class Clock:
         """The day and the time: `Mon 5 Jan 07:00`."""
         return f"{self.day(at)} {self.time(at)}"
 
+    def near(self, at: datetime, now: datetime) -> str:
+        """The time alone if it is within half a day of `now`, and otherwise with its day."""
+        return self.time(at) if abs(at - now) <= timedelta(hours=12) else self.day_and_time(at)
+
+    def minutes_between(self, start_at: datetime, end_at: datetime) -> int:
+        """The minutes between two times as they are shown, so that a reader's own sum agrees."""
+        return round((self.local(end_at).timestamp() - self.local(start_at).timestamp()) / 60)
+
     def span(self, start_at: datetime, end_at: datetime) -> str:
         """A range of time, with the second day only if it differs: `Mon 5 Jan 07:00 to 19:00`."""
         same_day = self.local(start_at).date() == self.local(end_at).date()
@@ -69,12 +79,61 @@ def count(value: float, noun: str) -> str:
     return f"{number(value)} {noun}{'' if number(value) == '1' else plural}"
 
 
+def duration(minutes: float) -> str:
+    """A length of time to the minute: `22 min`, `3 h`, `2 h 10 min`, `under 1 min`."""
+    whole = round(minutes)
+    if whole < 120:
+        return f"{whole} min" if whole or not minutes else "under 1 min"
+    hours, rest = divmod(whole, 60)
+    return f"{hours} h {rest} min" if rest else f"{hours} h"
+
+
+def later_text(minutes: float) -> str:
+    """A move in time: `22 min later`, or if it is negative, `22 min earlier`."""
+    return f"{duration(abs(minutes))} {'earlier' if minutes < 0 else 'later'}"
+
+
+def shift_text(plan: Plan, since: datetime) -> str:
+    """The time from `since` to the period's end: `this shift`, if it is from the shift's start."""
+    clock = Clock.of(plan)
+    if clock.minutes_between(shift_start_of(plan.plant, since), since) == 0:
+        return "this shift"
+    return f"this shift from {clock.time(since)}"
+
+
 def shortened(text: str, letters: int) -> str:
     """Text of at most `letters`. It is cut in the middle, as long names often differ at the end."""
     if len(text) <= letters:
         return text
     tail = (letters - 1) // 2
     return f"{text[: letters - 1 - tail]}…{text[-tail:]}"
+
+
+def unit_name(unit: str) -> str:
+    """A unit at the start of a line: `FF1`, `Cranes`."""
+    return unit.capitalize() if unit in {CASTER, CRANES} else unit
+
+
+def unit_is(unit: str) -> str:
+    """A unit inside a sentence, with its verb: `FF1 is`, `the cranes are`."""
+    return {CRANES: "the cranes are", CASTER: "the caster is"}.get(unit, f"{unit} is")
+
+
+def blow_limit_title(limit: int) -> str:
+    """An emission limit in a few words: `At most 1 converter blowing`."""
+    return f"At most {count(limit, 'converter')} blowing" if limit else "No blowing"
+
+
+def window_title(window: Window) -> str:
+    """A cut, an outage or a feed limit in a few words: `No blowing`, `Cranes down`."""
+    if isinstance(window, BlowWindow):
+        return blow_limit_title(window.value)
+    if isinstance(window, DownWindow):
+        return f"{unit_name(window.unit)} down"
+    low, high = number(window.feed_min_ladles_per_h), number(window.feed_max_ladles_per_h)
+    if not window.feed_max_ladles_per_h:
+        return f"No feed to {window.unit}"
+    return f"{window.unit} fed at {low if low == high else f'{low} to {high}'} ladles/h"
 
 
 def stage_name(task: Task | Pin) -> str:

@@ -27,6 +27,7 @@ from smeltsched.aisle.plan import (
     Plan,
     PlanStatus,
     Provenance,
+    ShiftSoFar,
     Task,
 )
 from smeltsched.aisle.plant import Plant
@@ -108,6 +109,7 @@ class _PlanFigures(Document):
     breaches: tuple[ListedBreach, ...]
     seconds: dict[str, float] = Field(default_factory=dict)
     margins: Annotated[Margins | None, _OPTIONAL_KEY] = None
+    so_far: Annotated[ShiftSoFar | None, _OPTIONAL_KEY] = None
     # The fields of `Provenance`.
     version: Annotated[str | None, _OPTIONAL_KEY] = None
     engine: Annotated[Engine | None, _OPTIONAL_KEY] = None
@@ -135,6 +137,7 @@ class Summary(Notes, _PlanFigures):
             breaches=tuple(ListedBreach(**vars(breach)) for breach in plan.breaches),
             seconds=dict(plan.seconds),
             margins=plan.margins,
+            so_far=plan.so_far,
             **(vars(plan.provenance) if plan.provenance else {}),
             action=notes.repair.action if notes.repair else None,
             **dict(notes),
@@ -201,6 +204,7 @@ def read_plan(read: FileReader) -> Plan:
         seconds=summary.seconds,
         margins=summary.margins,
         provenance=summary.provenance,
+        so_far=summary.so_far,
     )
     if not summary.breaches:
         return plan

@@ -1,16 +1,26 @@
 """The summaries that several commands print: of one plan, and of a series of periods."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
-from smeltsched.aisle.checker import describe
+from smeltsched.aisle.breach_wording import breach_text
 from smeltsched.aisle.cue_wording import Cue, cues_in_words
 from smeltsched.aisle.plan import Plan, Task
-from smeltsched.aisle.wording import Clock, count, local_text, margins_text, number, stage_name
+from smeltsched.aisle.revision import Revision
+from smeltsched.aisle.wording import (
+    Clock,
+    count,
+    local_text,
+    margins_text,
+    number,
+    shift_text,
+    stage_name,
+)
 from smeltsched.archive.plan_files import in_order
 from smeltsched.cli.output import log_progress, print_table, say, warn, with_bar
+from smeltsched.report.repair_summary import summarise_repair
 
 if TYPE_CHECKING:
     from smeltsched.pipeline.publishing import Outcome
@@ -26,14 +36,37 @@ def print_plan(plan: Plan) -> None:
     say(_status_line(plan))
     hours = number((horizon.horizon_end - horizon.as_of).total_seconds() / 3600)
     washouts = f", with {count(plan.washouts_used, 'washout')}" if plan.washouts_used else ""
-    casts = count(plan.committed_casts, "cast")
-    say(f"{casts} committed in this period, and {plan.casts} in {hours} h{washouts}.")
+    if earlier := len(plan.earlier_casts):
+        casts = f"{count(plan.shift_casts, 'cast')} {shift_text(plan, plan.counted_from)}"
+        end = Clock.of(plan).day_and_time(horizon.horizon_end)
+        say(f"{casts} ({earlier} begun already), and {earlier + plan.casts} by {end}{washouts}.")
+    else:
+        casts = count(plan.committed_casts, "cast")
+        say(f"{casts} committed in this period, and {plan.casts} in {hours} h{washouts}.")
     if margins := margins_text(plan):
         say(f"Margins: {margins}")
     for breach in plan.breaches:
-        say(f"Breach of {describe(plan, breach)}")
+        say(f"Breach of {breach.rule}: {breach_text(breach, Clock.of(plan), horizon.as_of)}")
     say()
     _print_next_tasks(plan)
+
+
+def print_repair(plan: Plan, revision: Revision) -> None:
+    """Print what happened, what changes soon and what it costs, then the reasoning and a gap."""
+    summary = summarise_repair(plan, revision)
+    print_list("What happened", [summary.happened])
+    print_list("What changes in the next two hours", summary.changes or ["Nothing."])
+    print_list("What it costs", summary.cost)
+    print_list("How the repair was chosen", summary.reasoning)
+
+
+def print_list(heading: str, lines: Sequence[str]) -> None:
+    """Print a heading, its lines and a gap. With no lines, print nothing."""
+    if lines:
+        say(heading, bold=True)
+        for line in lines:
+            say(f"  {line}")
+        say()
 
 
 def _status_line(plan: Plan) -> str:

@@ -137,7 +137,7 @@ class _ByWorth:
         )
         with_margin = with_level_margin(now.plant, schedule.margins)
         feed = steady_feed(with_margin, now.state, now.horizon, draft.tasks)
-        plan = stages.completed(draft, feed)
+        plan = now.with_shift_so_far(stages.completed(draft, feed))
         action: Action = "retime" if self._keeps_the_shift(plan) else "replan"
         plan = stages.confirm(replace(plan, seconds={action: round(perf_counter() - began, 4)}))
         revision = compare(now.old, plan, action, reason, schedule.rejected)

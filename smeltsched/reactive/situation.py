@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from smeltsched.aisle.checker import describe, find_breaches
+from smeltsched.aisle.breach_wording import obstacle_text
+from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.cycles import Cycle, cycles_by_converter, production
 from smeltsched.aisle.plan import (
     LEVEL_TOLERANCE_LADLES,
@@ -18,6 +19,7 @@ from smeltsched.aisle.plan import (
     Task,
 )
 from smeltsched.aisle.plant import CAST, Plant
+from smeltsched.aisle.progress import shift_so_far
 from smeltsched.aisle.state import ConverterState, State
 from smeltsched.aisle.underway import StageUnderway, open_cycle, stages_underway
 from smeltsched.aisle.windows import feed_range
@@ -75,9 +77,14 @@ class Situation:
         """A plan that lists all it breaks. Nothing was searched, so its bound is from counting."""
         inputs = (self.plant, self.state, self.horizon, tasks)
         plan = Plan(*inputs, tuple(feed), "feasible", production(*inputs), bound=None)
+        plan = self.with_shift_so_far(plan)
         if breaches := find_breaches(plan):
             return replace(plan, status="recovery", breaches=breaches)
         return replace(plan, bound=counted_bound(self.problem), margins=self._margins_left(plan))
+
+    def with_shift_so_far(self, plan: Plan) -> Plan:
+        """A repair that remembers the casts which began earlier in its shift."""
+        return replace(plan, so_far=shift_so_far(self.old, plan))
 
     def fed(self, tasks: tuple[Task, ...]) -> Plan:
         """The plan of these tasks with a new feed, which leaves the level margin where it can."""
@@ -97,15 +104,16 @@ class Situation:
             return replace(margins, objective_without=None)
         return None
 
-    def require_none(self, breaches: Sequence[Breach]) -> None:
-        """Fail the step if there are any breaches, and name the first."""
+    def require_none(self, plan: Plan, breaches: Sequence[Breach]) -> None:
+        """Fail the step if there are any of these breaches of its plan, and tell of the first."""
         if breaches:
-            more = f" There are {len(breaches)} breaches in all." if len(breaches) > 1 else ""
-            raise StepFailedError(f"it breaks {describe(self.old, breaches[0])}{more}")
+            more = f", the first of {len(breaches)} breaches" if len(breaches) > 1 else ""
+            first = breaches[0]
+            raise StepFailedError(f"{obstacle_text(plan, first)} (rule: {first.rule}{more}).")
 
     def accepted(self, plan: Plan) -> Plan:
         """The plan, if its breaches are within the allowance. Otherwise the step fails."""
-        self.require_none(self.allowance.beyond(plan.breaches))
+        self.require_none(plan, self.allowance.beyond(plan.breaches))
         return plan
 
 

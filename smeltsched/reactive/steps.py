@@ -33,6 +33,8 @@ NUDGE_MINUTES = 1e-3
 # Above the LP's noise, so that a longest delay of 39.9999999 min is not rounded down to 39.99.
 LP_TOLERANCE_MINUTES = 1e-5
 
+NO_TIMES = "whatever the times, this order of work breaks a rule."
+
 _FEED_RULES = ("feed_range", "furnace_level")
 
 
@@ -58,7 +60,7 @@ def shift(situation: Situation) -> Plan:
     """
     plan = situation.fed(_shifted(situation))
     beyond = situation.allowance.beyond(plan.breaches)
-    situation.require_none([b for b in beyond if not (b.is_soft and b.rule in WAIT_RULES)])
+    situation.require_none(plan, [b for b in beyond if not (b.is_soft and b.rule in WAIT_RULES)])
     return plan
 
 
@@ -69,8 +71,9 @@ def _shifted(situation: Situation) -> tuple[Task, ...]:
         replace(task, start_at=task.start_at + delay, end_at=task.end_at + delay)
         for task in situation.backlog
     )
-    unfed = situation.plan_of(tasks, feed=()).breaches
-    situation.require_none([b for b in unfed if not (b.is_soft or b.rule in _FEED_RULES)])
+    unfed = situation.plan_of(tasks, feed=())
+    hard = [b for b in unfed.breaches if not (b.is_soft or b.rule in _FEED_RULES)]
+    situation.require_none(unfed, hard)
     return tasks
 
 
@@ -124,7 +127,7 @@ class Retiming:
         timing.require(start >= delay for start in _first_starts(timing))
         goal = _earliness(timing) if latest_starts else baseline.minutes_moved(timing)
         if (placements := timing.solve(goal)) is None:
-            raise StepFailedError("no times keep this sequence within the rules.")
+            raise StepFailedError(NO_TIMES)
         tasks = baseline.with_old_ids(tasks_of(timing.problem, placements))
         return self.situation.accepted(self.situation.fed(tasks))
 
@@ -157,7 +160,7 @@ class Retiming:
         delay = timing.add_amount()
         timing.require(start >= delay for start in _first_starts(timing))
         if not timing.solver.minimise(-delay, last=True):
-            raise StepFailedError("no times keep this sequence within the rules.")
+            raise StepFailedError(NO_TIMES)
         return max(0.0, float(delay.value))
 
 
@@ -222,7 +225,8 @@ def _solved(situation: Situation, options: SolveOptions, progress: Progress | No
         solved = time_freely(solved)
     solved = least_disturbing(solved, situation.backlog, budget)
     bound = _undelayed_bound(situation, bounded, solved) if delay else solved.bound
-    return stages.feed(replace(solved, tasks=_least_moved(situation, solved), bound=bound))
+    plan = stages.feed(replace(solved, tasks=_least_moved(situation, solved), bound=bound))
+    return situation.with_shift_so_far(plan)
 
 
 def _undelayed_bound(situation: Situation, bounded: Draft, solved: Draft) -> float:

@@ -32,6 +32,15 @@ def fill_template(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values)
 
 
+def _css_string(text: str) -> Markup:
+    """Text as a string in a style sheet, where HTML's escapes mean nothing."""
+    letters = (
+        letter if letter.isalnum() or letter in " :," else f"\\{ord(letter):06x} "
+        for letter in text
+    )
+    return Markup(f'"{"".join(letters)}"')
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -45,6 +54,8 @@ def _environment() -> Environment:
     environment.filters.update(
         number=wording.number,
         counted=wording.count,
+        css_string=_css_string,
+        duration=wording.duration,
         shortened=wording.shortened,
         task_title=wording.task_title,
     )

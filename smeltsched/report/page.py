@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil
 
+from smeltsched.aisle.breach_wording import breach_text
 from smeltsched.aisle.plan import Breach, Plan
-from smeltsched.aisle.plant import CASTER, CRANES
 from smeltsched.aisle.revision import Revision
-from smeltsched.aisle.windows import BlowWindow, DownWindow, Window
-from smeltsched.aisle.wording import Clock, count, margins_text, number
+from smeltsched.aisle.wording import Clock, count, margins_text, number, shift_text, window_title
 from smeltsched.report import charts
+from smeltsched.report.handover import handover
 from smeltsched.report.html import Drawing, fill_template
+from smeltsched.report.repair_summary import summarise_repair
 from smeltsched.report.shift_sheet import shift_sheet
 
 MAX_BYTES = 1_000_000
@@ -38,7 +39,7 @@ def render(
     filled: Sequence[str] = (),
     revision: Revision | None = None,
 ) -> str:
-    """Make a plan's report: one HTML page with its status, its charts and its shift sheet.
+    """Make a plan's report: one HTML page with its status, charts, shift sheet and handover.
 
     The page needs no network, and the same plan gives the same bytes. If it would be over 1 MB,
     its charts stop short of the horizon, and it says so.
@@ -52,8 +53,8 @@ def render(
     filled
         The readings that were carried from the last plan instead of measured, to list there too.
     revision
-        What a repair changed, from `smeltsched.aisle.revision.compare`. The page then also says
-        why the plan was repaired, and which tasks moved, were added or were dropped.
+        What a repair changed, from `smeltsched.aisle.revision.compare`. The page then opens with
+        what happened, what changes soon and what it costs, and ends with every task that changed.
 
     Returns
     -------
@@ -64,24 +65,34 @@ def render(
     --------
     >>> Path("report.html").write_text(page.render(plan), encoding="utf-8")
     """
-    as_of = plan.horizon.as_of
+    clock, as_of = Clock.of(plan), plan.horizon.as_of
+    since = revision.cost.since if revision and revision.cost else plan.counted_from
+    shift = clock.span(since, plan.horizon.period_end)
+    words = {
+        "shift": f"{shift}, revised at {clock.time(as_of)}" if revision else shift,
+        "year": clock.local(since).year,
+        "headline": list(_headline(plan, revision)),
+        "verdict": _verdict(plan),
+        "margins": margins_text(plan),
+        "breaches": _breaches(plan),
+        "restrictions": list(_restrictions(plan)),
+        "warnings": warnings,
+        "filled": filled,
+        "repair": summarise_repair(plan, revision) if revision else None,
+        "sheet": shift_sheet(plan),
+        "handover": handover(plan),
+    }
     beyond = sorted(task.start_at for task in plan.tasks if task.start_at > as_of)[MAX_TASKS:]
     until = beyond[0] if beyond else plan.horizon.horizon_end
     for _ in range(MAX_TRIES):
         page = fill_template(
             "report.html",
             plan=plan,
-            clock=Clock.of(plan),
-            verdict=_verdict(plan),
-            margins=margins_text(plan),
-            breaches=_breaches(plan),
-            restrictions=list(_restrictions(plan)),
-            warnings=warnings,
-            filled=filled,
+            clock=clock,
             revision=revision,
             drawing=Drawing.of(charts.figure(plan, revision=revision, until=until)),
             until=until,
-            sheet=shift_sheet(plan),
+            **words,
         )
         if len(page.encode(errors="replace")) <= MAX_BYTES:
             break
@@ -95,6 +106,23 @@ class Notice:
 
     heading: str
     text: str
+
+
+def _headline(plan: Plan, revision: Revision | None) -> Iterator[Notice]:
+    """The casts of the whole shift and of the horizon, those before a repair included."""
+    cost = revision.cost if revision else None
+    casts, since = (
+        (cost.shift_casts.after, cost.since) if cost else (plan.shift_casts, plan.counted_from)
+    )
+    earlier, span = casts - plan.committed_casts, shift_text(plan, since)
+    caption = f"{span}, {earlier} begun" if earlier else f"to start {span}"
+    if cost and cost.shift_casts.before != casts:
+        caption += f" (was {cost.shift_casts.before})"
+    yield Notice(count(casts, "cast"), caption)
+    end = Clock.of(plan).day_and_time(plan.horizon.horizon_end)
+    yield Notice(count(earlier + plan.casts, "cast"), f"by {end}")
+    if washouts := plan.state.washouts:
+        yield Notice(count(plan.washouts_used, "washout"), f"planned, of {len(washouts)}")
 
 
 def _verdict(plan: Plan) -> Notice:
@@ -129,23 +157,9 @@ def _restrictions(plan: Plan) -> Iterator[Notice]:
     clock, horizon = Clock.of(plan), plan.horizon
     for window in sorted(plan.state.windows, key=lambda window: window.start_at):
         if window.start_at < horizon.horizon_end and window.end_at > horizon.as_of:
-            yield Notice(_restriction(window), f"{clock.span(window.start_at, window.end_at)}.")
+            yield Notice(window_title(window), f"{clock.span(window.start_at, window.end_at)}.")
 
 
 def _breach(breach: Breach, clock: Clock) -> Notice:
-    what = BREACH_HEADINGS.get(breach.rule, "Rule broken")
-    text = f"From {clock.day_and_time(breach.at)}, {breach.message} (Rule: {breach.rule})"
-    return Notice(f"{breach.unit}: {what.lower()}", text)
-
-
-def _restriction(window: Window) -> str:
-    if isinstance(window, BlowWindow):
-        converters = count(window.value, "converter")
-        return f"At most {converters} blowing" if window.value else "No blowing"
-    if isinstance(window, DownWindow):
-        unit = window.unit.capitalize() if window.unit in {CASTER, CRANES} else window.unit
-        return f"{unit} down"
-    low, high = number(window.feed_min_ladles_per_h), number(window.feed_max_ladles_per_h)
-    if not window.feed_max_ladles_per_h:
-        return f"No feed to {window.unit}"
-    return f"{window.unit} fed at {low if low == high else f'{low} to {high}'} ladles/h"
+    heading = BREACH_HEADINGS.get(breach.rule, "Rule broken")
+    return Notice(heading, f"{breach_text(breach, clock)} (Rule: {breach.rule})")

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from smeltsched.aisle.breach_wording import late_ladles, lost_ladles
 from smeltsched.aisle.cue_wording import Cue, cues_in_words
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CHARGE
 from smeltsched.aisle.wording import Clock
+
+FIRST_TASKS_SHOWN = 4
 
 
 @dataclass(frozen=True)
@@ -22,13 +25,38 @@ class FeedChange:
 class ShiftSheet:
     """A shift's work: the cranes' taps and pours, each converter's tasks, each furnace's feed.
 
-    `cues` is empty if the plan has none, and its tasks then start by the clock.
+    `cues` is empty if the plan has none, and its tasks then start by the clock. `late` gives the
+    minutes by which a tap's or a pour's ladle waits too long, and `lost` the taps written off.
     """
 
     cranes: list[Task]
     converters: dict[str, list[Task]]
     feed: dict[str, list[FeedChange]]
     cues: dict[Task, Cue]
+    late: dict[Task, float]
+    lost: set[Task]
+
+    @property
+    def first_tasks(self) -> list[Task]:
+        """The first few tasks that have yet to start, on any unit."""
+        steps = (task for tasks in self.converters.values() for task in tasks if task.is_step)
+        to_start = (task for task in (*self.cranes, *steps) if task.status != "underway")
+        return sorted(to_start, key=lambda task: task.start_at)[:FIRST_TASKS_SHOWN]
+
+    @property
+    def lines(self) -> int:
+        """About how many lines its longest column takes on paper, which sets the size of its type.
+
+        The cranes have one column, and the converters and the feed share two.
+        """
+        cranes = 2 * len(self.crane_jobs) if self.cues else len(self.cranes)
+        tables = [len(changes) for changes in self.feed.values()]
+        for tasks in self.converters.values():
+            cued = sum(not cue.is_routine for task in tasks if (cue := self.cues.get(task)))
+            tables.append(len(tasks) + cued)
+        # A caption, the headings and the gap below take about four lines, and no table is split.
+        units = sum(rows + 4 for rows in tables) / 2 + max(tables) / 4
+        return round(max(cranes + len(self.late) + 4, units))
 
     @property
     def crane_jobs(self) -> list[tuple[Task, Task | None]]:
@@ -55,6 +83,8 @@ def shift_sheet(plan: Plan) -> ShiftSheet:
         },
         feed={name: _feed_changes(plan, name) for name in plan.plant.furnace_names},
         cues=cues_in_words(plan),
+        late=late_ladles(plan),
+        lost=lost_ladles(plan),
     )
 
 

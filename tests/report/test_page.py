@@ -36,7 +36,7 @@ def test_a_recovery_lists_its_breach_and_marks_it_in_the_chart():
     window |= {"start_at": MORNING + minutes(720), "end_at": MORNING + minutes(780)}
     plan = two_cycles(windows=[window])
     html = render(replace(plan, status="recovery", breaches=find_breaches(plan)))
-    assert "FF1: feed outside its range. From Mon 5 Jan 19:00, the feed is below" in words(html)
+    assert "Feed outside its range. FF1's feed is below its range for 60 min" in words(html)
     assert "FF1 fed at 2 to 3 ladles/h. Mon 5 Jan 19:00 to 20:00." in words(html)
     assert html.count("<title>Rule broken") == 1
 
@@ -64,8 +64,8 @@ def test_a_revision_says_what_changed_and_why():
     revision = compare(old, new, "retime", "A crane is late.", ["shift: a ladle would freeze."])
     text = words(render(new, revision=revision))
     assert "Revised plan" in text
-    assert "Why. A crane is late." in text
-    assert "44 tasks moved, 0 added, 0 dropped. Tried first. shift: a ladle would freeze." in text
+    assert "What happened A crane is late. What changes in the next two hours 07:40 Tap FF1" in text
+    assert "44 tasks moved, 0 added, 0 dropped. shift: a ladle would freeze." in text
     assert "Tap FF1 for A, charge 1 Mon 5 Jan 07:40 Mon 5 Jan 07:00 40 min later" in text
 
 
