@@ -17,7 +17,7 @@ _MINUTES = re.compile(r"\b(\d+(?:\.\d+)?) min\b")
 def breach_text(breach: Breach, clock: Clock, now: datetime | None = None) -> str:
     """A breach as a sentence: `C's ladle for charge 4 waits 22 min too long, from 10:43.`
 
-    The time comes with its day, unless it is within half a day of `now`.
+    The time comes with its day, unless it is near a `now` that is given.
     """
     when = clock.near(breach.at, now) if now else clock.day_and_time(breach.at)
     what = _what_is_wrong(breach)

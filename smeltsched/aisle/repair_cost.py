@@ -10,7 +10,7 @@ from smeltsched.aisle.shifts import minutes_between
 
 
 @dataclass(frozen=True)
-class Tally:
+class CountChange:
     """One count, by the old plan and by the repair."""
 
     before: int
@@ -57,9 +57,9 @@ class RepairCost:
 
     since: datetime
     until: datetime
-    shift_casts: Tally
-    horizon_casts: Tally
-    charges: Tally
+    shift_casts: CountChange
+    horizon_casts: CountChange
+    charges: CountChange
     casts: tuple[CastMove, ...]
     breaches_before: tuple[Breach, ...]
 
@@ -71,8 +71,8 @@ def repair_cost(old: Plan, new: Plan) -> RepairCost:
     return RepairCost(
         since=so_far.since,
         until=until,
-        shift_casts=Tally(old.shift_casts, len(so_far.casts) + new.committed_casts),
-        horizon_casts=Tally(
+        shift_casts=CountChange(old.shift_casts, len(so_far.casts) + new.committed_casts),
+        horizon_casts=CountChange(
             len(old.earlier_casts) + _casts_by(old, until),
             len(so_far.casts) + _casts_by(new, until),
         ),
@@ -101,7 +101,7 @@ def _casts_by(plan: Plan, until: datetime) -> int:
     )
 
 
-def _charges(old: Plan, new: Plan, until: datetime) -> Tally:
+def _charges(old: Plan, new: Plan, until: datetime) -> CountChange:
     """The pours of both plans, without those that are done or under way."""
     done = {task.stage_key for task in finished_tasks(old, new)}
     done |= {task.stage_key for task in new.tasks if task.is_pour and task.status == "underway"}
@@ -110,7 +110,7 @@ def _charges(old: Plan, new: Plan, until: datetime) -> Tally:
         is_to_come = task.status != "underway" and task.stage_key not in done
         return task.is_pour and is_to_come and task.end_at <= until + TIME_TOLERANCE
 
-    return Tally(sum(map(counts, old.tasks)), sum(map(counts, new.tasks)))
+    return CountChange(sum(map(counts, old.tasks)), sum(map(counts, new.tasks)))
 
 
 def _is_over(breach: Breach, at: datetime) -> bool:

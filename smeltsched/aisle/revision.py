@@ -13,6 +13,8 @@ from smeltsched.aisle.shifts import minutes_between
 
 Action = Literal["keep", "shift", "retime", "replan"]
 
+# A smaller move is no news to a crew.
+NEWS_MINUTES = 2.5
 # A smaller or a briefer difference in a feed rate is not a change worth recording.
 LEAST_FEED_CHANGE_LADLES_PER_H = 0.05
 LEAST_FEED_CHANGE_TIME = timedelta(minutes=2)
@@ -29,6 +31,11 @@ class Move:
     def later_minutes(self) -> float:
         """How much later the task starts. It is negative for a task that starts earlier."""
         return minutes_between(self.before.start_at, self.after.start_at)
+
+    @property
+    def is_news(self) -> bool:
+        """Whether a crew would notice it: it is by over a minute or two, or to another furnace."""
+        return abs(self.later_minutes) >= NEWS_MINUTES or self.before.unit != self.after.unit
 
 
 @dataclass(frozen=True)

@@ -53,8 +53,9 @@ class Clock:
         return f"{self.day(at)} {self.time(at)}"
 
     def near(self, at: datetime, now: datetime) -> str:
-        """The time alone if it is within half a day of `now`, and otherwise with its day."""
-        return self.time(at) if abs(at - now) <= timedelta(hours=12) else self.day_and_time(at)
+        """The time alone if it is on the day of `now` or within 12 h, or else with its day."""
+        is_near = self.day(at) == self.day(now) or abs(at - now) <= timedelta(hours=12)
+        return self.time(at) if is_near else self.day_and_time(at)
 
     def minutes_between(self, start_at: datetime, end_at: datetime) -> int:
         """The minutes between two times as they are shown, so that a reader's own sum agrees."""

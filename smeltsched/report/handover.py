@@ -136,7 +136,7 @@ class _ShiftEnd:
     def converter(self, name: str) -> ConverterHandover:
         casts = (task for task in self.to_come if (task.unit, task.task) == (name, CAST))
         cast = next(casts, None)
-        next_cast = self.time(cast.start_at) if cast else "not planned yet"
+        next_cast = self.time(cast.start_at) if cast else "none yet"
         return ConverterHandover(name, self._holds(name), self._doing(name), next_cast)
 
     def _holds(self, name: str) -> str:

@@ -8,23 +8,30 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from smeltsched.aisle import wording
-from smeltsched.report.canvas import POINTS_PER_INCH, Chart, to_svg
+from smeltsched.report.canvas import FONT_PT, POINTS_PER_INCH, Chart, to_svg
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """A chart as SVG, with the sizes that a template needs to place it."""
+    """A chart as SVG, with the sizes that a template needs to place it.
+
+    `first_panel_pt` is its height down to where the second panel begins.
+    """
 
     svg: Markup
     width_pt: int
     height_pt: int
     margin_pt: int
+    first_panel_pt: int
 
     @classmethod
     def of(cls, chart: Chart) -> "Drawing":
         """Export a chart."""
         width, height = chart.get_size_inches() * POINTS_PER_INCH
-        return cls(Markup(to_svg(chart)), round(width), round(height), round(chart.margin_pt))
+        tops = sorted({axes.get_position().y1 for axes in chart.axes}, reverse=True)
+        first_panel = height * (1 - tops[1]) - FONT_PT / 2 if tops[1:] else height
+        sizes = (width, height, chart.margin_pt, first_panel)
+        return cls(Markup(to_svg(chart)), *map(round, sizes))
 
 
 def fill_template(template: str, **values: Any) -> str:

@@ -69,7 +69,7 @@ def render(
     since = revision.cost.since if revision and revision.cost else plan.counted_from
     shift = clock.span(since, plan.horizon.period_end)
     words = {
-        "shift": f"{shift}, revised at {clock.time(as_of)}" if revision else shift,
+        "shift": f"{shift}, as of {clock.time(as_of)}" if revision else shift,
         "year": clock.local(since).year,
         "headline": list(_headline(plan, revision)),
         "verdict": _verdict(plan),

@@ -8,7 +8,7 @@ from smeltsched.aisle.breach_wording import breach_text
 from smeltsched.aisle.plan import TIME_TOLERANCE, Breach, Plan, StageKey, Task
 from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.repair_cost import RepairCost
-from smeltsched.aisle.revision import Move, Revision
+from smeltsched.aisle.revision import NEWS_MINUTES, Move, Revision
 from smeltsched.aisle.wording import (
     Clock,
     count,
@@ -21,8 +21,6 @@ from smeltsched.aisle.wording import (
 
 # How far ahead the changes are listed.
 SOON = timedelta(hours=2)
-# A smaller move is no news to a crew.
-NEWS_MINUTES = 2.5
 
 ACTIONS = {
     "keep": "The plan still holds",
@@ -111,10 +109,10 @@ def _title(task: Task) -> str:
 def _news(moves: Sequence[Move]) -> Iterator[Move]:
     """The moves that a crew would not expect from the last one told of in the same stage."""
     told: dict[StageKey, float] = {}
-    for move in (move for move in moves if move.after.status != "underway"):
+    for move in (move for move in moves if move.is_news and move.after.status != "underway"):
         stage, minutes = move.after.stage_key, move.later_minutes
         follows = abs(minutes - told.get(stage, 0)) < NEWS_MINUTES and move.after.task != CAST
-        if move.before.unit != move.after.unit or (abs(minutes) >= NEWS_MINUTES and not follows):
+        if move.before.unit != move.after.unit or not follows:
             told[stage] = minutes
             yield move
 

@@ -47,7 +47,7 @@ class ShiftSheet:
     def lines(self) -> int:
         """About how many lines its longest column takes on paper, which sets the size of its type.
 
-        The cranes have one column, and the converters and the feed share two.
+        The cranes have one column, and the converters and the feed share at least two.
         """
         cranes = 2 * len(self.crane_jobs) if self.cues else len(self.cranes)
         tables = [len(changes) for changes in self.feed.values()]

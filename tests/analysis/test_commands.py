@@ -30,7 +30,7 @@ def folder(smeltsched, tmp_path):
 def test_each_gain_is_reproduced_by_its_command(smeltsched, folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     found = json.loads(smeltsched("explain", folder, "--json", "--no-long-run").out)
-    text = smeltsched("explain", folder, "--no-long-run").out
+    text = smeltsched("explain", folder, "--no-long-run", "--details").out
     assert any(each["gain"] for each in found["what_ifs"])
     for each in found["what_ifs"]:
         assert each["command"] in text
@@ -56,7 +56,7 @@ def test_an_unproved_figure_is_reproduced_too(smeltsched, tmp_path, monkeypatch)
 def test_explain_prints_the_long_run(smeltsched, tmp_path):
     # A cast takes a ladle. Hours 2 to 72 add 9 of them, or 11 with a quarter more feed.
     aisle = tiny(furnaces=[furnace(most=0.125)], level=1.25)
-    out = smeltsched("explain", planned(smeltsched, tmp_path, aisle, 2)).out
+    out = smeltsched("explain", planned(smeltsched, tmp_path, aisle, 2), "--details").out
     assert "The limit is feed. With up to 25% more feed, a plan gains about 0.7 casts a day" in out
     assert "3.8 (+0.7)" in out
 

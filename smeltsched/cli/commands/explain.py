@@ -1,4 +1,4 @@
-"""`smeltsched explain`: a plan's bottleneck, with the answer first and the evidence after it."""
+"""`smeltsched explain`: a plan's bottleneck, with the answer first and the evidence on request."""
 
 import shlex
 from collections.abc import Iterator, Sequence
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from smeltsched.analysis.explain import Explanation, Use
     from smeltsched.analysis.relaxations import Relaxation, Scenario, Solved, WhatIf
 
+RUNNERS_UP_SHOWN = 3
 # How a limit reads in a sentence, where that is not simply its name.
 LIMIT_WORDS = {
     "cranes": "the cranes",
@@ -47,6 +48,14 @@ def command(
         float | None,
         Option(metavar="N", help="Stop each solve after N million search steps. Default 4."),
     ] = None,
+    details: Annotated[
+        bool,
+        Option(
+            "--details",
+            help="Also print every relaxation, the use of each resource, the critical path and "
+            "the slack.",
+        ),
+    ] = False,
 ) -> None:
     """Say what limits a plan, and what relaxing each limit would gain."""
     from smeltsched.analysis.explain import WORK_LIMIT, explain
@@ -64,8 +73,15 @@ def command(
         for what_if, entry in zip(explanation.what_ifs, document["what_ifs"], strict=True):
             entry["command"] = _plan_command(folder, what_if.relaxed.solved)
         print_json(document)
+        return
+    _print_answer(plan.value, explanation)
+    if details:
+        _print_details(folder, plan.value, explanation)
     else:
-        _print_explanation(folder, plan.value, explanation)
+        _print_runners_up(explanation)
+        say(
+            "\n--details adds every limit tried, the use of each resource, the critical path and the slack."
+        )
 
 
 def _with_progress(relaxations: Sequence["Relaxation"]) -> Iterator["Relaxation"]:
@@ -75,15 +91,55 @@ def _with_progress(relaxations: Sequence["Relaxation"]) -> Iterator["Relaxation"
         yield relaxation
 
 
-def _print_explanation(folder: Path, plan: "Plan", explanation: "Explanation") -> None:
-    from smeltsched.aisle.wording import Clock, count, margins_text, number
+def _print_answer(plan: "Plan", explanation: "Explanation") -> None:
+    from smeltsched.aisle.wording import Clock, count, number
+    from smeltsched.analysis.explain import bottleneck
+
+    say(_bottleneck(explanation), bold=True)
+    if best := bottleneck(explanation.what_ifs):
+        say(f"That is {_in_casts(best, explanation.usual)}.")
+    span = Clock.of(plan).span(plan.horizon.as_of, plan.horizon.horizon_end)
+    say(f"\n{plan.plant.name}: {span}")
+    say(f"Status {plan.status}: objective {number(plan.objective)}, {count(plan.casts, 'cast')}.")
+
+
+def _in_casts(what_if: "WhatIf", usual: "Scenario") -> str:
+    """What a relaxation makes, in the crew's measure: `9 casts in 24 h, not 8`."""
+    from smeltsched.aisle.wording import count, number
+
+    relaxed, before = what_if.relaxed, usual.solved.casts
+    casts = f"{count(relaxed.solved.casts, 'cast')} in {number(usual.solved.horizon_hours)} h"
+    text = f"still {casts}" if relaxed.solved.casts == before else f"{casts}, not {before}"
+    if relaxed.casts_per_day is not None and usual.casts_per_day is not None:
+        text += f", and about {relaxed.casts_per_day:.1f} a day in the long run"
+        text += f", against {usual.casts_per_day:.1f}"
+    return text
+
+
+def _print_runners_up(explanation: "Explanation") -> None:
+    """Print the next few relaxations that gain anything."""
+    from smeltsched.aisle.wording import number
+    from smeltsched.analysis.explain import bottleneck
+
+    best = bottleneck(explanation.what_ifs)
+    others = [
+        each for each in explanation.what_ifs if each is not best and (each.mends or each.gain > 0)
+    ]
+    if others:
+        say("\nWhat else would help", bold=True)
+    for each in others[:RUNNERS_UP_SHOWN]:
+        gain = "keeps every rule" if each.mends else f"gains {number(each.gain)}"
+        say(
+            f"  With {each.change}, a plan {gain}{'' if each.proved or each.mends else ' (not proved)'}."
+        )
+
+
+def _print_details(folder: Path, plan: "Plan", explanation: "Explanation") -> None:
+    from smeltsched.aisle.wording import Clock, margins_text
 
     clock = Clock.of(plan)
-    say(f"{plan.plant.name}: {clock.span(plan.horizon.as_of, plan.horizon.horizon_end)}", bold=True)
-    say(f"Status {plan.status}: objective {number(plan.objective)}, {count(plan.casts, 'cast')}.")
     if margins := margins_text(plan):
         say(f"Margins: {margins}")
-    say(_bottleneck(explanation), bold=True)
     _print_gains(plan, explanation)
     _print_commands(folder, explanation)
     _print_use(explanation.use)
