@@ -4,7 +4,8 @@ A command names all its input faults at once, before it does any work: see `faul
 The functions here that are called `attempt_...` record faults there. The others raise them.
 """
 
-from datetime import datetime
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -13,6 +14,8 @@ from smeltsched.errors import Attempt, BadInputError, InputFaults, faults_togeth
 if TYPE_CHECKING:
     from smeltsched.aisle.plan import Plan
     from smeltsched.aisle.plant import Plant
+    from smeltsched.aisle.windows import Window
+    from smeltsched.inputs.state_sheet import GivenState
     from smeltsched.optimize.draft import SolveOptions
     from smeltsched.pipeline.job import Setup
 
@@ -30,6 +33,38 @@ def attempt_time(
     from smeltsched.tabular.local_times import parse_time
 
     return faults.attempt(parse_time, text, plant.value_or(None), flag)
+
+
+def attempt_spelling(
+    faults: InputFaults, flag: str, text: str, plant: "Plant | None"
+) -> Attempt[datetime]:
+    """Try a time or a time of day for its spelling alone, where its day is not yet known."""
+    from smeltsched.tabular.local_times import parse_time
+
+    return faults.attempt(parse_time, text, plant, flag, near=datetime.now(UTC))
+
+
+def attempt_start(
+    faults: InputFaults, path: Path, at: str | None, plant: Attempt["Plant"]
+) -> Attempt["GivenState"]:
+    """Try to read `--state` and its `--at`. The faults of each show whatever else has one."""
+    from smeltsched.inputs.settings_files import read_start_state, require_readable_state
+
+    known = plant.value_or(None)
+    has_bad_time = at is not None and attempt_spelling(faults, "--at", at, known).failed
+    if plant.failed or has_bad_time:
+        faults.attempt(require_readable_state, path, known)
+    return faults.attempt(lambda: read_start_state(path, plant.value, at, "--at"))
+
+
+def start_warnings(path: Path, given: "GivenState") -> tuple[str, ...]:
+    """What had to be assumed of a state sheet that no plan fills in."""
+    from smeltsched.inputs.state_sheet import is_state_sheet
+
+    if given.state.max_blows is None and is_state_sheet(path):
+        no_limit = f"{path} gives no max blows, so every converter may blow at once."
+        return *given.warnings, no_limit
+    return given.warnings
 
 
 def parse_range(
@@ -118,3 +153,22 @@ def read_checked_plan(folder: Path) -> "Plan":
     if faults := check(plan).faults:
         raise BadInputError.listing(f"The plan in {folder}", faults)
     return plan
+
+
+def with_calendar_path(plan: "Plan", folder: Path, calendar: str | None = None) -> "Plan":
+    """A folder's plan, naming `calendar` or else its own by a path that holds in any folder."""
+    own = plan.plant.calendar
+    if not (path := Path(calendar) if calendar else own and folder / own):
+        return plan
+    return replace(plan, plant=plan.plant.model_copy(update={"calendar": str(path.absolute())}))
+
+
+def calendar_windows_in(folder: Path) -> tuple["Window", ...]:
+    """The windows that a folder's plan had from its calendar, less those that the crew reported."""
+    from smeltsched.aisle.upsets import reported_windows
+    from smeltsched.archive.folder import folder_reader
+    from smeltsched.archive.plan_files import read_summary
+
+    summary = read_summary(folder_reader(folder))
+    reported = reported_windows(summary.reports)
+    return tuple(window for window in summary.calendar_windows if window not in reported)

@@ -12,7 +12,14 @@ MAX_JOBS = 256
 
 PlanFolder = Annotated[Path, Argument(metavar="DIR", help="A plan folder.")]
 PlantFile = Annotated[Path, Option("--plant", metavar="FILE", help="The plant.toml.")]
-StateFile = Annotated[Path, Option("--state", metavar="FILE", help="The state.json to start from.")]
+StateFile = Annotated[
+    Path,
+    Option("--state", metavar="FILE", help="The state to start from: a state.json, or a sheet."),
+]
+StateTime = Annotated[
+    str | None,
+    Option("--at", metavar="TIME", help=f"The time of a state sheet. {TIME_HELP}"),
+]
 CalendarFile = Annotated[
     str | None,
     Option("--calendar", metavar="FILE", help="A calendar to use in place of the plant's own."),

@@ -59,13 +59,13 @@ def parse_time(
     """
     zone = plant.zone if plant else ZoneInfo("UTC")
     try:
+        if (after or near) and re.fullmatch(r"\D*|\d{1,4}", value_text(text)):
+            raise CellError(NOT_A_CLOCK)
         if (around := after or near) and (clock := clock_text(text)):
             instants = instants_showing(clock, zone, around)
             if after:
                 return next(at for at in instants if at >= after)
             return min(instants, key=lambda at: abs(at - around))
-        if around and re.fullmatch(r"\D*|\d{1,4}", value_text(text)):
-            raise CellError(NOT_A_CLOCK)
         spelling = _typed_spelling(text, FLAG_YEARS)
         if len(days := DateOrder().days(spelling.day)) > 1:
             raise CellError(_ambiguous(days))

@@ -16,6 +16,7 @@ import tomli_w
 
 from smeltsched import example, load_plant, load_state, open_archive
 from smeltsched.inputs.calendar import load_calendar
+from smeltsched.inputs.state_sheet import require_readable_state_sheet
 from tests.airflow.home import start_airflow
 from tests.docs.shell import commands
 
@@ -77,6 +78,10 @@ class Reader:
         assert state.model_fields_set >= json.loads(code).keys()
 
     def csv(self, code):
+        """A state sheet, which is left as aisle.csv, or else a calendar."""
+        if code.startswith("unit,"):
+            require_readable_state_sheet(_saved("aisle.csv", code))
+            return
         windows = load_calendar(_saved("calendar.csv", code), load_plant(example.PLANT))
         assert len(windows) == len(code.splitlines()) - 1
 

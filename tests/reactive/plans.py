@@ -2,6 +2,7 @@
 
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
 
 from smeltsched import load_plant, load_state, plan
 from smeltsched.aisle.carry import state_at
@@ -9,6 +10,9 @@ from smeltsched.aisle.revision import compare
 from smeltsched.aisle.validation import parse_state
 from tests.aisles import at, case, minute, tiny
 from tests.chain import check_chain
+
+# Made-up inputs of a bad shift, for the plant that `init` writes.
+SHIFT = Path(__file__).parent / "shift"
 
 
 @cache

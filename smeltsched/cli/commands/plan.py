@@ -1,13 +1,14 @@
-"""`smeltsched plan`: one plan, from a plant.toml and a state.json to a plan folder."""
+"""`smeltsched plan`: one plan, from a plant.toml and a state to a plan folder."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from smeltsched.cli import options
-from smeltsched.cli.inputs import attempt_setup, solve_options
+from smeltsched.cli.inputs import attempt_setup, attempt_start, solve_options, start_warnings
 from smeltsched.cli.output import say, solve_progress, warn
 from smeltsched.cli.start_up import without_scipy
 from smeltsched.errors import InputFaults, faults_together
@@ -40,6 +41,7 @@ def command(
             help="Stop after N million search steps. Unlike a time limit, this is repeatable.",
         ),
     ] = None,
+    at: options.StateTime = None,
 ) -> None:
     """Make one plan, and write its folder."""
     from smeltsched.analysis.overrides import apply_settings
@@ -47,13 +49,13 @@ def command(
     from smeltsched.archive.plan_files import REPORT, Notes
     from smeltsched.cli.summaries import print_plan
     from smeltsched.inputs.calendar import apply_calendar
-    from smeltsched.inputs.settings_files import attempt_state, load_plant
+    from smeltsched.inputs.settings_files import load_plant
     from smeltsched.pipeline.reporting import save_plan
     from smeltsched.stages import plan
 
     with faults_together() as faults:
         given_plant = faults.attempt(load_plant, plant_file)
-        given_state = attempt_state(faults, state_file, given_plant)
+        given_state = attempt_start(faults, state_file, at, given_plant)
         solve = faults.attempt(solve_options, time_limit, method, solver, horizon_hours, work_limit)
         setup = attempt_setup(faults, given_plant, solve, calendar)
         if given_plant.failed or given_state.failed:
@@ -62,7 +64,7 @@ def command(
             # Apply the calendar, the pins and --set in turn. One that has a fault is left out,
             # so that the next can still be checked.
             plant = given_plant.value if setup.failed else setup.value.plant
-            state = given_state.value
+            state = given_state.value.state
             applied = faults.attempt(
                 lambda: apply_calendar(
                     state, setup.value.calendar, setup.value.calendar_reach(state.as_of)
@@ -74,9 +76,11 @@ def command(
             changed = faults.attempt(apply_settings, plant, state, settings or [])
             plant, state = changed.value_or((plant, state))
             faults.attempt(require_room, out, plant, state)
+    warnings = start_warnings(state_file, replace(given_state.value, state=state))
+    warn(*warnings)
     with without_scipy() if solver == "highs" else nullcontext(), solve_progress() as progress:
         solved = plan(plant, state, **vars(solve.value), progress=progress)
-    save_plan(out, solved, Notes(calendar_windows=calendar_windows))
+    save_plan(out, solved, Notes(warnings=warnings, calendar_windows=calendar_windows))
     print_plan(solved)
     say(f"\nReport: {out / REPORT}")
 

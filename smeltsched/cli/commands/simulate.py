@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from smeltsched.cli import options
-from smeltsched.cli.inputs import attempt_setup, require_within
+from smeltsched.cli.inputs import attempt_setup, attempt_start, require_within, start_warnings
 from smeltsched.cli.output import (
     as_document,
     print_json,
@@ -40,11 +40,12 @@ def command(
     jobs: Annotated[int, Option(metavar="N", help="How many processes share the runs.")] = 1,
     as_json: options.AsJson = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="An HTML page to write.")] = None,
+    at: options.StateTime = None,
 ) -> None:
     """Live through simulated days under each policy, and compare them with a rule of thumb."""
     from smeltsched.analysis.overrides import with_spreads
     from smeltsched.inputs.calendar import REPEATS_AHEAD, with_calendar
-    from smeltsched.inputs.settings_files import attempt_state, load_plant
+    from smeltsched.inputs.settings_files import load_plant
     from smeltsched.optimize.draft import SolveOptions
     from smeltsched.pipeline.workers import workers
     from smeltsched.report.comparison import render, warnings
@@ -54,11 +55,11 @@ def command(
     reach = timedelta(days=days if 0 < days <= MAX_DAYS else 0) + REPEATS_AHEAD
     with faults_together() as faults:
         given_plant = faults.attempt(load_plant, plant_file)
-        given_state = attempt_state(faults, state_file, given_plant)
+        start = attempt_start(faults, state_file, at, given_plant)
         setup = attempt_setup(faults, given_plant, faults.attempt(SolveOptions), calendar)
         state = faults.attempt(
             lambda: with_calendar(
-                given_state.value, setup.value.calendar, given_state.value.as_of + reach
+                start.value.state, setup.value.calendar, start.value.state.as_of + reach
             )
         )
         plant = given_plant
@@ -68,6 +69,7 @@ def command(
         faults.attempt(require_within, "--jobs", jobs, 1, options.MAX_JOBS)
         if out:
             faults.attempt(require_writable_file, out)
+    warn(*start_warnings(state_file, start.value))
     if not spread and "spread" not in plant.value.model_fields_set:
         warn(
             f"The plant gives no [spread], so {plant.value.spread.default:.0%} is assumed, both "
