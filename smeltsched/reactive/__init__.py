@@ -2,7 +2,9 @@
 
 - `policy`: `revise`, which chooses a repair by its worth. `watch` uses it.
 - `triggers`: whether the plant has left its plan by enough to call for a repair.
-- `disruption`: what has gone wrong.
+- `disruption`: what has gone wrong. `request` reads it from the flags and keywords of `replan`.
+- `calendar_change`, `limit_wording`: the calendar read again, and limits in the crew's words.
+- `hand_edit`: an edited task sheet, made into a plan.
 - `ladder`: tries the steps keep, shift, retime and replan in turn. `replan` is the entry point.
 - `steps`: those four steps.
 - `situation`: what each step starts from, and the breaches that it is allowed.

@@ -10,9 +10,18 @@ from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.fields import MAX_COUNT
 from smeltsched.aisle.plan import MAX_HORIZON_HOURS, Horizon, Plan
 from smeltsched.aisle.state import State
+from smeltsched.aisle.upsets import StepEnd, upset_text
 from smeltsched.aisle.validation import parse_state, unknown
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, down_windows, edges, feed_range
-from smeltsched.aisle.wording import Clock, local_text, number
+from smeltsched.aisle.wording import Clock, count, local_text, number
+from smeltsched.reactive.calendar_change import CalendarChange
+from smeltsched.reactive.limit_wording import (
+    LimitWords,
+    blow_limit_text,
+    feed_range_text,
+    outage_text,
+)
+from smeltsched.reactive.reported import with_step_end
 
 MAX_DISRUPTION_MINUTES = MAX_HORIZON_HOURS * 60
 
@@ -26,6 +35,9 @@ class Disruption:
 
     A delay is time that must pass before work resumes, unless it is `already_lost`: then it is how
     late the plant runs, and a full solve has nothing to wait for.
+
+    `ends` are the steps that will end at another time. `windows` are further outages and cuts, and
+    `lifted` are those of the plan's that no longer hold. `calendar` is how its rows have changed.
     """
 
     at: datetime
@@ -35,6 +47,10 @@ class Disruption:
     down: Mapping[str, float] = field(default_factory=dict)
     state: State | None = None
     already_lost: bool = False
+    ends: tuple[StepEnd, ...] = ()
+    windows: tuple[Window, ...] = ()
+    lifted: tuple[Window, ...] = ()
+    calendar: CalendarChange = field(default_factory=CalendarChange)
 
     @property
     def wait_minutes(self) -> float:
@@ -73,16 +89,33 @@ class Disruption:
         end = plan.horizon.horizon_end + timedelta(minutes=self.extend_minutes)
         return replace(plan.horizon, as_of=self.at, horizon_end=end)
 
-    def state_after(self, plan: Plan) -> State:
-        """The repair's state: the one given or else the one planned, with the new limits."""
-        state = self.state or state_at(plan, self.at)
-        outages = (
+    @property
+    def outages(self) -> list[DownWindow]:
+        """The outages of `down`, as windows."""
+        return [
             DownWindow(unit=unit, start_at=self.at, end_at=self.at + timedelta(minutes=minutes))
             for unit, minutes in self.down.items()
-        )
+        ]
+
+    @property
+    def calendar_windows(self) -> tuple[Window, ...]:
+        """The repair's windows that only the calendar gives, which the next shift reads afresh."""
+        own = {*self.outages, *self.windows}
+        return tuple(window for window in self.calendar.after if window not in own)
+
+    def state_after(self, plan: Plan) -> State:
+        """The repair's state: the one given or else the one planned, with the new ends and limits.
+
+        A state that has been through this already comes out the same.
+        """
+        state = self.state or state_at(plan, self.at)
+        for end in self.ends:
+            state = state if _has_end(state, end) else with_step_end(state, end, plan)
+        gone = {*self.lifted, *self.calendar.before}.difference(self.calendar.after)
+        kept = (w for w in (*state.windows, *self.calendar.after) if w not in gone)
         changes = {
             "max_blows": state.max_blows if self.max_blows is None else self.max_blows,
-            "windows": (*map(self._capped, state.windows), *outages),
+            "windows": (*dict.fromkeys((*map(self._capped, kept), *self.outages, *self.windows)),),
         }
         return parse_state(state.model_copy(update=changes).model_dump(), plan.plant)
 
@@ -92,17 +125,30 @@ class Disruption:
             return window.model_copy(update={"value": min(window.value, self.max_blows)})
         return window
 
-    def reasons(self) -> Iterator[str]:
-        """A sentence for each part of the disruption, as a revision gives its reason."""
+    def reasons(self, plan: Plan) -> Iterator[str]:
+        """A sentence in the crew's words for each part of the disruption to a plan."""
+        words = LimitWords(Clock.of(plan), self.at)
+        yield from (upset_text(end, words.clock) for end in self.ends)
         if self.delay_minutes:
-            yield f"Work is delayed by {number(self.delay_minutes)} min."
+            resumes = words.time(self.at + timedelta(minutes=self.wait_minutes))
+            until = f", until {resumes}" if self.wait_minutes else ""
+            yield f"Work is delayed by {number(self.delay_minutes)} min{until}."
+        yield from (f"No longer so: {words.window(window)}" for window in self.lifted)
         if self.max_blows is not None:
-            yield f"max_blows is now {self.max_blows}."
-        yield from (f"{unit} is down for {number(m)} min." for unit, m in self.down.items())
+            yield f"{blow_limit_text(self.max_blows)} from now on."
+        yield from map(words.window, (*self.outages, *self.windows))
+        yield from self.calendar.reasons(words, self.horizon_after(plan).horizon_end)
         if self.state:
-            yield "The plant's state was read afresh."
+            yield f"The aisle's state was read afresh at {words.time(self.at)}."
         if self.extend_minutes:
             yield f"The horizon is extended by {number(self.extend_minutes)} min."
+
+
+def _has_end(state: State, end: StepEnd) -> bool:
+    tasks = (task for stage in state.converter(end.converter).underway for task in stage.tasks)
+    return any(
+        (t.task, t.start_at, t.end_at) == (end.task, end.start_at, end.end_at) for t in tasks
+    )
 
 
 class LimitChange(NamedTuple):
@@ -117,28 +163,55 @@ def changed_limits(plan: Plan, state: State) -> list[LimitChange]:
 
     For each limit, it gives the first time that it is tighter and the first that it is looser.
     """
-    windows, clock = (*plan.state.windows, *state.windows), Clock.of(plan)
+    windows = (*plan.state.windows, *state.windows)
+    words = LimitWords(Clock.of(plan), state.as_of)
+    # No end beyond the horizon is given, since a historian only assumes when an outage ends.
+    times = edges(windows, state.as_of, plan.horizon.horizon_end)[:-1]
     first: dict[tuple[str, bool], LimitChange] = {}
-    for at in edges(windows, state.as_of, plan.horizon.horizon_end)[:-1]:
-        when = "now" if at == state.as_of else f"from {clock.day_and_time(at)}"
-        for limit, (looser, text) in _changes_at(plan, state, at):
-            first.setdefault((limit, looser), LimitChange(looser, f"{text} {when}."))
+    for n, at in enumerate(times):
+        for limit, (looser, what) in _changes_at(plan, state, at):
+            if (limit, looser) not in first:
+                ends = (t for t in times[n:] if not _lasts(plan, state, limit, looser, at, t))
+                when = words.span(at, next(ends, None))
+                first[limit, looser] = LimitChange(looser, f"{what} {when}.")
     return list(first.values())
+
+
+def _lasts(
+    plan: Plan, state: State, limit: str, looser: bool, since: datetime, at: datetime
+) -> bool:
+    """Whether a changed limit still holds. A looser one is news only while the plan's differs."""
+    now = _limits_at(plan, state, at)[limit]
+    is_news = not looser or now != _limits_at(plan, plan.state, at)[limit]
+    return is_news and now == _limits_at(plan, state, since)[limit]
+
+
+def _limits_at(plan: Plan, state: State, at: datetime) -> dict[str, object]:
+    """Every limit in force, by the name that `_changes_at` gives it."""
+    down, furnaces = _units_down(state, at), plan.plant.furnaces
+    return {
+        "max_blows": _blow_limit(plan, state, at),
+        **{f"{unit} down": unit in down for unit in plan.plant.unit_names},
+        **{f"{each.name} feed": feed_range(state.windows, each, at) for each in furnaces},
+    }
 
 
 def _changes_at(plan: Plan, state: State, at: datetime) -> Iterator[tuple[str, LimitChange]]:
     before, after = (_blow_limit(plan, each, at) for each in (plan.state, state))
-    if after != before:
-        limit = "lifted" if after == inf else f"{after:g}"
-        yield "max_blows", LimitChange(after > before, f"max_blows is {limit}")
+    if after < before:
+        yield "max_blows", LimitChange(False, blow_limit_text(after))
+    elif after > before:
+        most = "All the converters" if after == inf else f"Up to {count(after, 'converter')}"
+        yield "max_blows", LimitChange(True, f"{most} may blow")
     were_down, are_down = (_units_down(each, at) for each in (plan.state, state))
     for unit in sorted(were_down ^ are_down):
         back = unit in were_down
-        yield f"{unit} down", LimitChange(back, f"{unit} is {'no longer down' if back else 'down'}")
+        what = "no longer to be down" if back else "down"
+        yield f"{unit} down", LimitChange(back, outage_text(unit, what))
     for furnace in plan.plant.furnaces:
         was, now = (feed_range(each.windows, furnace, at) for each in (plan.state, state))
         if now != was:
-            text = f"{furnace.name}'s feed range is {number(now[0])} to {number(now[1])} ladles/h"
+            text = feed_range_text(furnace.name, *now)
             yield f"{furnace.name} feed", LimitChange(now[0] < was[0] or now[1] > was[1], text)
 
 

@@ -1,27 +1,26 @@
 """The repair ladder (5.1.1): tries ever larger changes to a plan, and takes the first to work."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from functools import cached_property
+from pathlib import Path
 from time import perf_counter
 from typing import get_args
 
-from pydantic import TypeAdapter, ValidationError
-
 from smeltsched.aisle.cycles import production
 from smeltsched.aisle.faults import shown
-from smeltsched.aisle.fields import Instant
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.revision import Action, Revision, compare
 from smeltsched.aisle.state import State
+from smeltsched.aisle.windows import Window
 from smeltsched.aisle.wording import local_text, task_name
-from smeltsched.errors import BadInputError, NoPlanError
+from smeltsched.errors import BadInputError, InputFaults, NoPlanError
 from smeltsched.optimize.budget import Progress
 from smeltsched.optimize.draft import Method, SolveOptions
 from smeltsched.optimize.solvers import require_solver
 from smeltsched.precedence.cues import with_cues
 from smeltsched.reactive.disruption import Disruption, changed_limits
+from smeltsched.reactive.request import Outage, RepairRequest, When
 from smeltsched.reactive.situation import Situation, StepFailedError
 from smeltsched.reactive.steps import Retiming, keep, plan_afresh, shift
 from smeltsched.stages import confirm
@@ -33,11 +32,14 @@ ACTIONS: tuple[Action, ...] = get_args(Action)
 class Repair(Plan):
     """A plan that replaces another from its `as_of` on.
 
-    `revision` says what changed, and why. `warnings` name the pins that were let go.
+    `revision` says what changed, and why. `warnings` name what had to be assumed, and the pins that
+    were let go. `calendar_windows` are those of its state's windows that `replan` had from a
+    calendar.
     """
 
     revision: Revision
     warnings: tuple[str, ...] = ()
+    calendar_windows: tuple[Window, ...] = ()
 
     @property
     def action(self) -> Action:
@@ -47,13 +49,19 @@ class Repair(Plan):
 
 def replan(
     plan: Plan,
-    at: datetime | str,
+    at: When,
     *,
     delay_minutes: float = 0,
     extend_minutes: float = 0,
     max_blows: int | None = None,
-    down: Mapping[str, float] | None = None,
-    state: State | None = None,
+    from_: When | None = None,
+    until: When | None = None,
+    down: Mapping[str, Outage | list[Outage]] | None = None,
+    ends: Mapping[str, When] | None = None,
+    lift: str | Sequence[str] = (),
+    state: State | str | Path | None = None,
+    calendar: str | Path | None = None,
+    calendar_windows: Sequence[Window] | None = None,
     only: Action | None = None,
     latest_starts: bool = False,
     time_limit: float = 60,
@@ -69,18 +77,33 @@ def replan(
         The plan in force. It may be a repair itself.
     at
         When to repair, from the plan's `as_of` up to its period's end. A time with no zone is the
-        plant's local time.
+        plant's local time. Here and below, a time of day such as `"10:20"` will do.
     delay_minutes
         How long before work can go on.
     extend_minutes
         How much to lengthen the horizon. The period's end stays.
     max_blows
-        The emission limit from now on. It lowers any window that is higher.
+        The emission limit from now on. With no `until` it never ends, and lowers any window that
+        is higher.
+    from_, until
+        When that limit begins, if not now, and when it ends.
     down
-        The minutes for which each unit is out from now: a furnace, a converter, `"caster"` or
-        `"cranes"`.
+        Each unit's outage, or a list of them. A unit is a furnace, a converter, `"caster"` or
+        `"cranes"`. An outage is the minutes from now, an end, a span such as `"11:00-12:30"`, or a
+        tuple of a start and an end.
+    ends
+        When a converter's running step will end, as `{"B": "08:05"}`. The key `"B.blow"` names the
+        step, which may be one that the plan has just ended.
+    lift
+        The units whose outage no longer holds, and `"cut"` for a cut. The calendar's rows stay.
     state
-        The state at `at`. Without it, the plant is taken to have followed the plan so far.
+        The state at `at`, or a file of it. What a state sheet leaves unsaid comes from the plan.
+        Without a state, the plant is taken to have followed the plan so far.
+    calendar
+        A calendar file to read. Without it, no calendar is read and the plan's windows stay.
+    calendar_windows
+        The plan's windows that came from a calendar, which `calendar` replaces. A `Repair` knows
+        its own.
     only
         Try this step alone: `"keep"`, `"shift"`, `"retime"` or `"replan"`.
     latest_starts
@@ -102,17 +125,43 @@ def replan(
 
     Examples
     --------
-    >>> repair = replan(plan, "2026-01-05T09:05", delay_minutes=15, down={"caster": 90})
+    >>> repair = replan(plan, "09:05", ends={"B": "09:40"}, down={"caster": "11:00-12:30"})
     >>> print(repair.action, len(repair.revision.moved))
     """
-    try:
-        at = TypeAdapter[datetime](Instant).validate_python(at, context={"zone": plan.plant.zone})
-    except ValidationError as error:
-        reason = error.errors()[0]["ctx"]["error"]
-        raise BadInputError(f"The time is {shown(at)}, {reason}.") from None
-    disruption = Disruption(at, delay_minutes, extend_minutes, max_blows, down or {}, state)
+    if calendar_windows is None:
+        calendar_windows = plan.calendar_windows if isinstance(plan, Repair) else ()
+    outages = [
+        (unit, outage)
+        for unit, given in (down or {}).items()
+        for outage in (given if isinstance(given, list) else [given])
+    ]
+    request = RepairRequest(
+        at,
+        delay_minutes,
+        extend_minutes,
+        max_blows,
+        from_,
+        until,
+        down=outages,
+        ends=list((ends or {}).items()),
+        lift=[lift] if isinstance(lift, str) else lift,
+        state=state,
+        calendar=calendar,
+        calendar_windows=calendar_windows,
+    )
     options = SolveOptions(time_limit=time_limit, method=method, solver=solver)
-    return Ladder(plan, disruption, options, latest_starts, progress).climb(only)
+    disruption, warnings = request.read(plan, faults := InputFaults())
+    faults.add(*_choice_faults(only, options))
+    if faults.messages:
+        raise BadInputError.listing("The repair", faults.messages)
+    return Ladder(plan, disruption, options, latest_starts, progress, warnings).climb(only)
+
+
+def _choice_faults(only: Action | None, options: SolveOptions) -> Iterator[str]:
+    if only not in {None, *ACTIONS}:
+        yield f"The step is {shown(only)}, not one of {', '.join(ACTIONS)}."
+    if options.method == "thesis":
+        yield "The method is thesis, whose model has no work under way. Use another."
 
 
 @dataclass
@@ -124,6 +173,7 @@ class Ladder:
     options: SolveOptions
     latest_starts: bool = False
     progress: Progress | None = None
+    warnings: tuple[str, ...] = ()
     _seconds: dict[str, float] = field(default_factory=dict, init=False)
     _failures: dict[Action, str] = field(default_factory=dict, init=False)
 
@@ -132,22 +182,15 @@ class Ladder:
 
         `reason` is recorded as its cause. By default that is the disruption, in words.
         """
-        if faults := list(self._faults(only)):
+        if faults := [*self.disruption.faults(self.old), *_choice_faults(only, self.options)]:
             raise BadInputError.listing("The repair", faults)
         require_solver(self.options.solver)
         action, plan = self._only(only) if only else self._first_that_works()
-        reason = reason or " ".join(self.disruption.reasons()) or "A repair was asked for."
+        reason = reason or " ".join(self.disruption.reasons(self.old)) or "A repair was asked for."
         plan = with_cues(replace(plan, seconds=self._seconds), self.disruption.wait_minutes)
         if action != "replan":
             plan = replace(plan, provenance=self.options.provenance("repair"))
         return self._repair(action, confirm(plan), reason)
-
-    def _faults(self, only: Action | None) -> Iterator[str]:
-        yield from self.disruption.faults(self.old)
-        if only not in {None, *ACTIONS}:
-            yield f"The step is {shown(only)}, not one of {', '.join(ACTIONS)}."
-        if self.options.method == "thesis":
-            yield "The method is thesis, whose model has no work under way. Use another."
 
     @cached_property
     def _situation(self) -> Situation:
@@ -228,7 +271,8 @@ class Ladder:
         return Repair(
             **vars(plan),
             revision=replace(revision, longest_delay_minutes=longest),
-            warnings=tuple(self._pins_let_go(plan)),
+            warnings=(*self.warnings, *self._pins_let_go(plan)),
+            calendar_windows=self.disruption.calendar_windows,
         )
 
     def _pins_let_go(self, plan: Plan) -> Iterator[str]:

@@ -63,6 +63,8 @@ BAD = {
     "--extend-minutes": numbers("extension is {} min"),
     "--max-blows": numbers("max_blows is {}", "-1 1000000000"),
     "--down": {"caster": "UNIT=MINUTES", "E=5": 'names "E"', "caster=nan": "for nan min"},
+    "--ends": {"B": "CONVERTER=TIME", "E=08:40": 'names "E"', "E=soon": '"soon"'},
+    "--lift": {"E": 'names "E"'},
     "--spread": {"nan": "NaN", "-1": "is -1", "stir=0.1": "stir"},
     "--match": {"none*": "No tag matches"},
     "SQL": {"": "is empty", "SELEC 1": "syntax"},
@@ -75,6 +77,7 @@ BAD_FOR = {
     "init": {"DIR": NOWHERE | {".": "already has plant.toml"}},
     "copy": {"--to": BAD["--archive"]},
     "export": ONE_FILE,
+    "replan": {"--until": TIME},
     "tags": ONE_FILE | {"--until": BAD["--at"]},
     "simulate": ONE_FILE | {"--seed": numbers("first seed is {}", "-1")},
     "overview": ONE_FILE | {"--from": RANGE_END, "--to": RANGE_END},
@@ -84,7 +87,7 @@ JUDGED_ALONE = {"--initial-state", "--only", "--format", "SQL", "--match"}
 # What the rest are judged by, and those that mean nothing without it.
 BASES = ("--plant", "DIR", "--archive")
 NEED_THEIR_BASE = {
-    "replan": {"--delay-minutes", "--extend-minutes", "--max-blows", "--down"},
+    "replan": {"--delay-minutes", "--extend-minutes", "--max-blows", "--down", "--ends", "--lift"},
     "simulate": {"--spread"},
     "status": {"--at"},
     "stress": {"--spread"},

@@ -44,8 +44,8 @@ def test_a_repair_is_a_plan_folder_that_says_what_was_done(smeltsched, folder, o
     assert f"Action {action}: {len(summary['repair']['moved'])} task" in ran.out
     assert ("longest delay" in ran.out) == (action == "retime")
     page = (out / "report.html").read_text()
-    assert "What changed, and why" in page
-    assert ("can absorb a delay of up to" in page) == (action == "retime")
+    assert "What happened" in page
+    assert ("longest delay" in page) == (action == "retime")
     assert smeltsched("check", out).code == 0
 
 
@@ -59,7 +59,7 @@ def test_a_measured_state_is_repaired_from(smeltsched, folder, out, tmp_path):
 def test_a_step_that_fails_says_why_and_writes_nothing(smeltsched, folder, out):
     ran = smeltsched("replan", folder, *FAULT, "--out", out, "--max-blows", 1, "--only", "keep")
     assert (ran.code, out.exists()) == (3, False)
-    assert "keep fails: it breaks emission" in ran.err
+    assert "keep fails: only 1 converter may blow" in ran.err
 
 
 def test_bad_flags_are_named_together(smeltsched, folder, out):

@@ -52,8 +52,8 @@ def test_an_archive_that_awaits_its_first_plan_is_left_alone(tmp_path):
     ("scenario", "when", "reason", "actions"),
     [
         (CRANES_HELD, 75, "The tap of B's charge 1 is 15 min late.", ("retime", "shift")),
-        (CUT, 125, "max_blows is 1 now.", ("replan", "replan")),
-        (BREAKDOWN, 125, "B is down now.", ("replan", "replan")),
+        (CUT, 125, "At most 1 converter may blow from now on.", ("replan", "replan")),
+        (BREAKDOWN, 125, "B is down from now on.", ("replan", "replan")),
     ],
 )
 def test_a_deviation_is_repaired_once(shift_with, scenario, when, reason, actions, policy):

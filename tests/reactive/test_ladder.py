@@ -62,7 +62,7 @@ def test_a_shift_with_breaches_is_taken_only_if_retiming_fails(delay, action, br
 def test_a_shift_never_cuts_the_feed():
     # The furnace gains a ladle an hour, and is full at minute 12.
     old = one_cycle(furnaces=[furnace(high=50.2, least=1, most=1)], hours=1.2)
-    with pytest.raises(NoPlanError, match="shift fails: it breaks feed_range"):
+    with pytest.raises(NoPlanError, match=r"shift fails: .*rule: feed_range"):
         replan(old, at(0), delay_minutes=20, only="shift")
 
 

@@ -50,7 +50,7 @@ def test_a_short_delay_moves_no_tap_to_another_furnace_or_turn(spread):
     repair = revise(old, state := cranes_held(old))
     assert (repair.action, repair.breaches, disturbed(old, repair)) == ("retime", (), (0, 0))
     assert disturbed(old, repair, "outlook")[0] == 0
-    assert repair.revision.reason == "cranes is down now."
+    assert repair.revision.reason == "The cranes are down until 09:45."
     assert any(move.later_minutes == 15 for move in repair.revision.moved)
     assert (repair.margins is not None) == bool(spread)
     assert revise(repair, state) is repair

@@ -90,12 +90,12 @@ def test_work_that_was_never_planned_triggers():
 @pytest.mark.parametrize(
     ("before", "after", "expected"),
     [
-        ([], [blows(1, 0, 500)], "max_blows is 1 now."),
-        ([blows(1, 0, 500)], [], "max_blows is lifted now."),
-        ([], [down("B", 20, 60)], "B is down now."),
-        ([down("B", 0, 60)], [], "B is no longer down now."),
-        ([], [down("caster", 45, 60)], "caster is down from Mon 5 Jan 07:45."),
-        ([], [feed("F", 1, 2, 0, 90)], "F's feed range is 1 to 2 ladles/h now."),
+        ([], [blows(1, 0, 500)], "At most 1 converter may blow from now on."),
+        ([blows(1, 0, 500)], [], "All the converters may blow from now on."),
+        ([], [down("B", 20, 60)], "B is down until 08:00."),
+        ([down("B", 0, 60)], [], "B is no longer to be down until 08:00."),
+        ([], [down("caster", 45, 60)], "The caster is down from 07:45 until 08:00."),
+        ([], [feed("F", 1, 2, 0, 90)], "F's feed is 1 to 2 ladles/h from now on."),
     ],
 )
 def test_a_change_of_limit_triggers(before, after, expected):
