@@ -67,6 +67,11 @@ def require_readable_pins(path: Path) -> None:
     table.raise_faults()
 
 
+def has_pin_column(path: str | Path) -> bool:
+    """Whether a sheet still has its column of marks, and so says which tasks are pinned."""
+    return any("pin" in row.headings for row in read_table(Path(path), COLUMNS, REQUIRED).rows)
+
+
 def apply_pins(state: State, added: tuple[Pin, ...]) -> State:
     """The state with more pins. They replace any that it had for the same tasks."""
     pins = (*state.pins, *added)
