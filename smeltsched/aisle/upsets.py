@@ -1,5 +1,6 @@
 """Upsets: what the crew knows to have gone wrong, and the reports in which they say so."""
 
+import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Annotated, Literal, Self
@@ -8,9 +9,8 @@ from pydantic import Field
 
 from smeltsched.aisle.fields import Amount, Instant, Name, Ordinal, Settings
 from smeltsched.aisle.plan import Task
-from smeltsched.aisle.plant import CASTER, CRANES
 from smeltsched.aisle.windows import BlowWindow, DownWindow
-from smeltsched.aisle.wording import Clock, count
+from smeltsched.aisle.wording import Clock, count, unit_is
 
 # A sounding that is rolled forward for longer than this is no better than a gauge.
 SOUNDING_LIFE = timedelta(hours=6)
@@ -110,8 +110,11 @@ def reported_windows(reports: Iterable[UpsetReport]) -> tuple[DownWindow | BlowW
     return tuple(r.upset for r in reports if isinstance(r.upset, DownWindow | BlowWindow))
 
 
-def upset_text(upset: Upset, clock: Clock) -> str:
-    """An upset as a sentence in the crew's words: `B's blow will end at 08:05, not 07:40.`"""
+def upset_text(upset: Upset, clock: Clock, now: datetime | None = None) -> str:
+    """An upset as a sentence in the crew's words: `B's blow will end at 08:05, not 07:40.`
+
+    An outage or a cut is told from `now`, with no day that goes without saying.
+    """
     match upset:
         case StepEnd():
             end, was = clock.time(upset.end_at), clock.time(upset.was_to_end_at)
@@ -121,20 +124,19 @@ def upset_text(upset: Upset, clock: Clock) -> str:
             level, when = count(upset.level_ladles, "ladle"), clock.time(upset.sounded_at)
             return f"{upset.furnace} was sounded at {level} at {when}."
         case DownWindow():
-            units = {CRANES: "The cranes are", CASTER: "The caster is"}
-            what = f"{units.get(upset.unit, f'{upset.unit} is')} down"
+            what = re.sub("^the ", "The ", f"{unit_is(upset.unit)} down")
         case BlowWindow():
             most = f"At most {count(upset.value, 'converter')}" if upset.value else "No converter"
             what = f"{most} may blow"
-    is_brief = upset.end_at - upset.start_at < timedelta(hours=12)
-    until = clock.time(upset.end_at) if is_brief else clock.day_and_time(upset.end_at)
-    return f"{what} from {clock.day_and_time(upset.start_at)} until {until}."
+    since = clock.near(upset.start_at, now) if now else clock.day_and_time(upset.start_at)
+    return f"{what} from {since} until {clock.near(upset.end_at, upset.start_at)}."
 
 
 def report_text(report: UpsetReport, clock: Clock) -> str:
     """A report or its withdrawal in sentences, with who made it and why."""
-    what, by = upset_text(report.upset, clock), report.withdrawn or report.made
+    by = report.withdrawn or report.made
+    what = upset_text(report.upset, clock, by.at)
     why = by.why if by.why.endswith((".", "!", "?")) else f"{by.why}."
     if report.withdrawn:
-        return f'The report "{what.removesuffix(".")}" was withdrawn by {by.who}: {why}'
+        return f"No longer so: {what} Withdrawn by {by.who}: {why}"
     return f"{what} Reported by {by.who}: {why}"

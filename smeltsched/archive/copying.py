@@ -1,7 +1,8 @@
 """Copies an archive to another store, to back it up, to restore it or to move it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 from smeltsched.archive import published
 from smeltsched.archive.archive import (
@@ -14,6 +15,7 @@ from smeltsched.archive.archive import (
     period_and_number,
 )
 from smeltsched.archive.commit import finish
+from smeltsched.archive.logbook import copy_logbook
 from smeltsched.errors import AccessRefusedError, BadInputError
 
 
@@ -24,7 +26,7 @@ def copy_archive(
 
     Each is added as it was published: its files, its manifest, and then published/. So the source
     may be in use, and a copy that is cut short is a whole archive of fewer revisions. A damaged
-    period raises `BadInputError`, once the others are copied.
+    period raises `BadInputError`, once the others are copied. The logbook is copied too.
     """
     source.require_existing()
     if target.store.uri == source.store.uri:
@@ -36,24 +38,32 @@ def copy_archive(
     manifests, records = (
         _lacking(source, target, each) for each in (MANIFESTS_PREFIX, ACTUALS_PREFIX)
     )
-    faults = []
+    faults: list[str] = []
     for period in track(list(numbers)):
-        try:
+        with _noting_damage(faults):
             for revision in manifests[period]:
                 _copy_revision(source, target, source.manifest(period, revision))
             for key in (actuals_key(period, number) for number in records[period]):
                 target.write_once(key, source.store.get(key) or b"")
             finish(target, period)
-        except AccessRefusedError:
-            raise
-        except BadInputError as error:
-            faults.append(str(error))
     for month, of_month in list(published.by_month(target.numbers()).items())[:-1]:
         if any(manifests[period] or records[period] for period in of_month):
             published.write_packs(target.store, month, of_month)
+    with _noting_damage(faults):
+        copy_logbook(source, target)
     if faults:
         raise BadInputError.listing(f"All but the damage was copied. {source.store.uri}", faults)
     return sum(len(manifests[p]) for p in numbers), sum(len(records[p]) for p in numbers)
+
+
+@contextmanager
+def _noting_damage(faults: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except AccessRefusedError:
+        raise
+    except BadInputError as error:
+        faults.append(str(error))
 
 
 def _require_same_history(source: Archive, target: Archive, period: str, revision: int) -> None:

@@ -32,6 +32,13 @@ def write_heartbeat(archive: Archive, heartbeat: Heartbeat) -> None:
     archive.store.put(HEARTBEAT_KEY, heartbeat.to_bytes())
 
 
+def read_heartbeat(archive: Archive) -> Heartbeat | None:
+    """The archive's heartbeat, if a watch has ever left one."""
+    data = archive.store.get(HEARTBEAT_KEY)
+    source = f"{archive.store.uri}/{HEARTBEAT_KEY}"
+    return None if data is None else Heartbeat.from_bytes(data, source)
+
+
 @dataclass(frozen=True)
 class PipelineStatus:
     """The latest plan of an archive and the readings behind it, as seen at the time `at`.
@@ -132,9 +139,8 @@ def _latest_look(archive: Archive, manifest: Manifest, at: datetime) -> tuple[He
     own = Heartbeat(
         looked_at=manifest.as_of, oldest_reading_minutes=age, blind=bool(manifest.blind_shifts)
     )
-    if (data := archive.store.get(HEARTBEAT_KEY)) is None:
+    if (watched := read_heartbeat(archive)) is None:
         return own, False
-    watched = Heartbeat.from_bytes(data, f"{archive.store.uri}/{HEARTBEAT_KEY}")
     grace = timedelta(minutes=READING_GRACE_MINUTES)
     if not manifest.as_of - grace <= watched.looked_at <= at + grace:
         return own, False

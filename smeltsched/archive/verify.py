@@ -22,6 +22,7 @@ from smeltsched.archive.archive import (
     run_of,
 )
 from smeltsched.archive.columns import COLUMN_EDITION, PUBLISHED
+from smeltsched.archive.logbook import logbook_faults
 from smeltsched.archive.plan_files import INPUTS, NEXT_STATE, OUTPUTS
 from smeltsched.errors import BadInputError
 
@@ -78,6 +79,7 @@ def verify(
             _check_published(archive, period, numbers[period], audit, repair)
     _check_orphans(archive, published_keys, numbers, audit, repair)
     _check_packs(archive, numbers, audit, repair)
+    audit.faults += logbook_faults(archive)
     audit.remarks += _unpublished_runs(archive, runs)
     return audit
 

@@ -11,6 +11,7 @@ from smeltsched.aisle.plant import WASHOUT, Furnace, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import ConverterState, FurnaceState, State
 from smeltsched.aisle.underway import open_cycle
+from smeltsched.aisle.upsets import Sounding
 from smeltsched.aisle.validation import parse_state
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, blow_windows, down_windows
 from smeltsched.aisle.wording import count, local_text, number
@@ -57,7 +58,10 @@ class Snapshot:
 
 
 def build_state(
-    survey: Survey, calendar: Sequence[Window] = (), previous: Plan | None = None
+    survey: Survey,
+    calendar: Sequence[Window] = (),
+    previous: Plan | None = None,
+    soundings: Sequence[Sounding] = (),
 ) -> Snapshot:
     """Build the measured state from a survey of the signals.
 
@@ -70,6 +74,9 @@ def build_state(
     previous
         The plan that the fallback came from. With it, a cycle that should have cast by now keeps
         its id too.
+    soundings
+        Levels that the crew has reported. Each is rolled forward in place of its furnace's gauge,
+        or of any sounding in the history that is not later.
 
     Returns
     -------
@@ -84,7 +91,7 @@ def build_state(
     findings = [(r, text) for r in survey.reviews.values() for text in r.findings.values()]
     if errors := [text for review, text in findings if survey.blocks(review)]:
         raise survey.refusal(errors)
-    builder = _StateBuilder(survey, calendar, previous)
+    builder = _StateBuilder(survey, calendar, previous, soundings)
     built = builder.state().model_dump()
     return Snapshot(
         state=parse_state(built, survey.plant, "The state that the history gives"),
@@ -126,8 +133,19 @@ def blind_state(survey: Survey, calendar: Sequence[Window] = ()) -> Snapshot:
 class _StateBuilder:
     """Puts a state together, and gathers what it had to assume or carry from the last plan."""
 
-    def __init__(self, survey: Survey, calendar: Sequence[Window], previous: Plan | None) -> None:
+    def __init__(
+        self,
+        survey: Survey,
+        calendar: Sequence[Window],
+        previous: Plan | None,
+        soundings: Sequence[Sounding] = (),
+    ) -> None:
         self.survey, self.calendar, self.previous = survey, calendar, previous
+        self.soundings = {
+            each.furnace: Reading(each.sounded_at, each.level_ladles, None, True, "")
+            for each in soundings
+            if not self._was_sounded_since(each)
+        }
         self.plant, self.at, self.fallback = survey.plant, survey.at, survey.fallback
         inherited_windows = self.fallback.windows if self.fallback else ()
         self.windows = [window for window in inherited_windows if window.end_at > self.at]
@@ -178,9 +196,11 @@ class _StateBuilder:
         """A furnace's state. Its level is rolled forward if `draws` are given."""
         name = furnace.name
         expected = self.survey.carried.furnaces[name] if self.survey.carried else None
-        level = self._number(f"{name}.level", expected.level_ladles if expected else None) or 0.0
+        reading = self.soundings.get(name) or self.survey.reading(f"{name}.level")
+        planned_level = expected.level_ladles if expected and not reading else None
+        level = self._number(f"{name}.level", planned_level) or 0.0
         feed = self._number(f"{name}.feed", expected.feed_ladles_per_h if expected else None)
-        if draws is not None and (reading := self.survey.reading(f"{name}.level")):
+        if draws is not None and reading:
             level = self._rolled_forward(furnace, reading, feed, draws)
         if max(furnace.min_ladles - level, level - furnace.max_ladles) > LEVEL_TOLERANCE_LADLES:
             self.warnings.append(
@@ -189,8 +209,15 @@ class _StateBuilder:
             )
         return FurnaceState(level_ladles=level, feed_ladles_per_h=feed)
 
+    def _was_sounded_since(self, reported: Sounding) -> bool:
+        recorded = self.survey.reading(f"{reported.furnace}.level")
+        is_later = recorded is not None and recorded.at > reported.sounded_at
+        return is_later and reported.furnace in self.survey.sounded
+
     def _is_outdated(self, furnace: str) -> bool:
         """Whether a level must be rolled forward. A gauge's is taken as read, unless it is old."""
+        if furnace in self.soundings:
+            return True
         if not (level := self.survey.reading(f"{furnace}.level")):
             return False
         survey, age = self.survey, minutes_between(level.at, self.at)

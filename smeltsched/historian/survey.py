@@ -36,6 +36,7 @@ from smeltsched.historian.signals import (
     ON_OFF_KINDS,
     Reading,
     Signal,
+    is_followed_by_air,
     newest_at,
     readings_of,
     signals_of,
@@ -201,6 +202,19 @@ class Survey:
             since = local_text(seen_at, self.plant.zone)
             return f"The historian has had no fresh reading since {since}."
         return "The historian has no usable reading of any level or converter."
+
+    def shows_end_of(self, converter: str, charge: int, task: str) -> bool:
+        """Whether the signals would show that a converter's step is over, and not only assume it.
+
+        Blast air shows the end of a blow. Of any other step it shows nothing until the next blow.
+        """
+        signals = state_signals(self.readings, converter)
+        if self.is_blind or not all(map(self.reading, signals)):
+            return False
+        if not is_followed_by_air(self.readings, converter):
+            return True
+        has_air = any(step.has_air for step in self.plant.stage(charge).steps if step.task == task)
+        return has_air or self.reviews[f"{converter}.blowing"].last.label == ON
 
     def blame_recipe(self, other: Plant, change: str) -> None:
         """Give a `change` of recipe as the cause of each fault that the `other` plant has not."""

@@ -12,6 +12,7 @@ from smeltsched.aisle.faults import shown
 from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import previous_shift_start, shift_start_of
+from smeltsched.aisle.upsets import UpsetReport, reported_windows
 from smeltsched.aisle.windows import Window
 from smeltsched.aisle.wording import local_text, recipe_change
 from smeltsched.errors import BadInputError
@@ -32,7 +33,8 @@ CALENDAR_BEYOND_HORIZON = timedelta(days=1)
 class Setup:
     """The plant, solve options and calendar that every period of a job is planned with.
 
-    Only with `replace_repairs` may a plan replace the repairs of its period.
+    Only with `replace_repairs` may a plan replace the repairs of its period. `reports` are the
+    crew's, as they stand at one time: see `with_reports`.
     """
 
     plant: Plant
@@ -40,6 +42,7 @@ class Setup:
     calendar: tuple[CalendarRow, ...] = ()
     initial_state: InitialState = "carried"
     replace_repairs: bool = False
+    reports: tuple[UpsetReport, ...] = ()
 
     @classmethod
     def of(
@@ -59,6 +62,10 @@ class Setup:
         windows = load_calendar(Path(plant.calendar), plant) if plant.calendar else ()
         return cls(plant, options, windows, initial_state)
 
+    def with_reports(self, reports: tuple[UpsetReport, ...]) -> "Setup":
+        """The setup with the reports that stand. Their outages and cuts join the calendar's."""
+        return replace(self, calendar=(*self.calendar, *reported_windows(reports)), reports=reports)
+
     def calendar_reach(self, at: datetime) -> datetime:
         """How far ahead the calendar can affect a plan from `at`."""
         horizon = Horizon.ahead(self.plant, at, self.options.horizon_hours)
@@ -73,7 +80,10 @@ class Setup:
 
 @dataclass(frozen=True)
 class Job:
-    """A pipeline's settings, as the paths and addresses that a user gives."""
+    """A pipeline's settings, as the paths and addresses that a user gives.
+
+    Only a shift board's job may have an empty `historian`.
+    """
 
     plant: str
     historian: str

@@ -40,9 +40,9 @@ def plan_if_missed(
     outcome = None
     with suppress(ConflictError):  # The scheduled run has come after all.
         if not parts:
-            start_at = _unplanned_since(archive, setup, at)
+            start_at = unplanned_since(archive, setup, at)
             if at >= start_at + GRACE + timedelta(seconds=job.options.time_limit):
-                outcome = _plan_from_either(job, setup, start_at, at, credentials)
+                outcome = plan_from_either(job, setup, start_at, at, credentials)
         elif len(parts) == 1 and _lacked_readings(parts[0]):
             with suppress(BadInputError):  # The plan in force is better than none.
                 outcome = period.run(job, parts[0].period_start, credentials=credentials)
@@ -54,7 +54,7 @@ def _lacked_readings(manifest: Manifest) -> bool:
     return bool(manifest.blind_shifts) or manifest.created_at < manifest.period_start
 
 
-def _unplanned_since(archive: Archive, setup: Setup, at: datetime) -> datetime:
+def unplanned_since(archive: Archive, setup: Setup, at: datetime) -> datetime:
     """The shift's start, or the end of the last period if that is later."""
     shift_start = shift_start_of(setup.plant, at)
     earlier = archive.periods_between(shift_start - MAX_PERIOD, at)
@@ -62,7 +62,7 @@ def _unplanned_since(archive: Archive, setup: Setup, at: datetime) -> datetime:
     return max([shift_start, *ends])
 
 
-def _plan_from_either(
+def plan_from_either(
     job: Job, setup: Setup, start_at: datetime, now: datetime, credentials: Credentials | None
 ) -> Outcome:
     """Plan from `start_at`, or from now if only now's readings will do."""

@@ -21,6 +21,7 @@ from smeltsched.archive.archive import (
 )
 from smeltsched.archive.columns import StartState
 from smeltsched.archive.commit import ArchivePosition, warn_of_other_plant
+from smeltsched.archive.logbook import entry_at
 from smeltsched.archive.plan_files import PLANT, read_plant
 from smeltsched.errors import BadInputError, NoPlanError
 from smeltsched.inputs.settings_files import plant_to_toml
@@ -35,6 +36,7 @@ def open_given(archive: Archive, setup: Setup, state: State) -> Run:
 
     It counts as continuing the previous plan only if that plan leads to this very state.
     """
+    setup = _with_logbook(archive, setup, state.as_of)
     position = position_for(archive, setup, state.as_of)
     try:
         follows = position.expected_state() == state
@@ -58,6 +60,7 @@ def open_following(
     previous plan starts from the historian. With `in_order` it may do so only as the archive's
     first period, and otherwise raises `NoPlanError`.
     """
+    setup = _with_logbook(archive, setup, at)
     position = position_for(archive, setup, at)
     carried = setup.initial_state == "carried"
     expected, warnings = None, []
@@ -99,6 +102,10 @@ def open_following(
     )
 
 
+def _with_logbook(archive: Archive, setup: Setup, at: datetime) -> Setup:
+    return setup.with_reports(entry_at(archive, at).standing(at))
+
+
 def _open(
     position: ArchivePosition,
     setup: Setup,
@@ -123,6 +130,7 @@ def _open(
         options=setup.options,
         previous_state=previous_state,
         calendar=setup.calendar_windows(position.at),
+        reports=setup.reports,
         warnings=(*warnings, *_planning_warnings(position, plant, horizon)),
     )
     run = Run(archive, request, plant)
@@ -161,6 +169,7 @@ def _inputs(
         followed.revision if followed else None,
         _changed_options(setup.options),
         [position.at, start_state, setup.calendar_windows(position.at), events_checksum],
+        *(report.id for report in setup.reports),
     ]
     return checksum(to_json(inputs))
 
@@ -184,7 +193,8 @@ def _reason(position: ArchivePosition, request: RunRequest) -> str | None:
     changes = {
         "plant.toml": _settings(plant) != _settings(position.plant),
         "the solve's settings": before.options != request.options,
-        "the calendar": before.calendar != request.calendar,
+        "the calendar": before.calendar != request.calendar and before.reports == request.reports,
+        "the crew's reports": before.reports != request.reports,
         start: (before.continues, before.previous_state)
         != (request.continues, request.previous_state),
     }

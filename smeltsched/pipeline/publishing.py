@@ -132,11 +132,17 @@ def publish(run: Run, *, contracts: bool) -> Outcome:
 
 
 def publish_repair(
-    archive: Archive, repaired: Manifest, plan: Plan, notes: Notes, survey: Survey | None = None
+    archive: Archive,
+    repaired: Manifest,
+    plan: Plan,
+    notes: Notes,
+    survey: Survey | None = None,
+    *,
+    measured: bool = True,
 ) -> Outcome:
     """Add `plan` as the revision after `repaired`, whose tasks stay in force up to its `as_of`.
 
-    `survey` has the readings that it was made from.
+    `survey` has the readings that it was made from. A state that is not `measured` is carried.
     Raises `ConflictError` if another writer has revised the period since `repaired` was read.
     """
     plan, at = confirm(plan), plan.horizon.as_of
@@ -158,7 +164,7 @@ def publish_repair(
     drift = Drift.between(expected, plan.state) if expected else None
     if survey:
         entry = entry.model_copy(update={"oldest_reading_minutes": survey.oldest_reading_minutes})
-    if survey and survey.is_blind:
+    if not measured:
         blind = {"start_state": "carried", "blind_shifts": repaired.blind_shifts}
         entry, drift = entry.model_copy(update=blind), None
     manifest = commit(archive, entry, plan, report_of(plan, notes), notes, drift=drift)

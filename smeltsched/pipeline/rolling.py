@@ -44,10 +44,9 @@ def roll(archive: Archive, setup: Setup, state: State, periods: int) -> Iterator
     for done in range(periods):
         try:
             if done:
-                run = open_following(archive, setup, at, in_order=True)
+                outcome = carry_on(archive, setup, at)
             else:
-                run = open_given(archive, setup, state)
-            outcome = complete(run, _start_from_previous_state)
+                outcome = complete(open_given(archive, setup, state), _start_from_previous_state)
         except SmeltschedError as error:
             if done:
                 when = local_text(at, setup.plant.zone)
@@ -55,6 +54,11 @@ def roll(archive: Archive, setup: Setup, state: State, periods: int) -> Iterator
             raise
         yield outcome
         at = outcome.period_end or at
+
+
+def carry_on(archive: Archive, setup: Setup, at: datetime) -> Outcome:
+    """Plan the period at `at` from the state in which the archive's plan before it ends."""
+    return complete(open_following(archive, setup, at, in_order=True), _start_from_previous_state)
 
 
 def _start_from_previous_state(run: Run) -> SolveStart:

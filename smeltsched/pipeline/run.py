@@ -4,7 +4,8 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from operator import not_
+from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import ConfigDict, Field, TypeAdapter
 
@@ -12,6 +13,7 @@ from smeltsched import stages
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
+from smeltsched.aisle.upsets import UpsetReport
 from smeltsched.aisle.windows import Window
 from smeltsched.archive.archive import (
     Archive,
@@ -37,7 +39,8 @@ class RunRequest(Entry):
     """The content of request.json: what a run was asked to plan.
 
     `previous_state` is the state that the previous plan expected, or the one that the user gave.
-    Its key in the file is `handed`. `calendar` holds the rows that can affect this period.
+    Its key in the file is `handed`. `calendar` holds the rows that can affect this period, with
+    the outages and cuts among the crew's `reports`.
     """
 
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
@@ -45,6 +48,7 @@ class RunRequest(Entry):
     options: SolveOptions
     previous_state: State | None = Field(default=None, alias="handed")
     calendar: tuple[Window, ...] = ()
+    reports: Annotated[tuple[UpsetReport, ...], Field(exclude_if=not_)] = ()
     warnings: tuple[str, ...] = ()
 
 
@@ -215,6 +219,7 @@ def solve_start(
             warnings=tuple(dict.fromkeys((*request.warnings, *warnings))),
             filled=tuple(filled),
             calendar_windows=from_calendar,
+            reports=request.reports,
         ),
         drift=Drift.between(expected, state) if expected else None,
         files=(REQUEST, PLANT, EVENTS, VALIDATION) if read_historian else (REQUEST, PLANT),

@@ -13,8 +13,9 @@ from smeltsched.archive.formats import Document
 from smeltsched.archive.plan_files import read_plant, without_windows
 from smeltsched.errors import BadInputError
 from smeltsched.historian import validation
-from smeltsched.historian.snapshot import Snapshot, blind_state, build_state, carry_state
+from smeltsched.historian.snapshot import Snapshot, blind_state, carry_state
 from smeltsched.historian.survey import Survey
+from smeltsched.pipeline.looking import measured_state
 from smeltsched.pipeline.run import EVENTS, VALIDATION, Run, SolveStart, solve_start
 
 
@@ -107,7 +108,7 @@ def _judge(
                 lead = [survey.why_blind()] if survey.is_silent and survey.last_seen_at else []
                 errors = (*lead, *verdict.errors)
                 return ValidationFindings(passed=False, errors=errors, warnings=warnings), None
-            found = build_state(survey, run.request.calendar, previous)
+            found = measured_state(survey, run.request.calendar, previous, run.request.reports)
     except BadInputError as error:
         return ValidationFindings(passed=False, errors=(str(error),), warnings=warnings), None
     warnings = tuple(dict.fromkeys((*warnings, *found.warnings)))

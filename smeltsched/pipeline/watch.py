@@ -2,29 +2,26 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from pydantic import TypeAdapter
 
-from smeltsched.aisle.carry import state_at
-from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.revision import Action
-from smeltsched.aisle.state import State
-from smeltsched.aisle.wording import recipe_change
-from smeltsched.archive.archive import Archive, Manifest
+from smeltsched.archive.archive import Archive
 from smeltsched.archive.commit import ArchivePosition, ConflictError, warn_of_other_plant
-from smeltsched.archive.plan_files import Notes, read_summary, without_windows
+from smeltsched.archive.logbook import entry_at
+from smeltsched.archive.plan_files import Notes
 from smeltsched.archive.status import Heartbeat, write_heartbeat
 from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.history import read_events
-from smeltsched.historian.snapshot import Snapshot, blind_state, build_state
 from smeltsched.historian.survey import Survey
 from smeltsched.historian.validation import require_valid
-from smeltsched.inputs.calendar import apply_calendar
-from smeltsched.pipeline.job import Job, Setup, as_read_today
+from smeltsched.pipeline.job import Job
+from smeltsched.pipeline.looking import Look, Shift
 from smeltsched.pipeline.publishing import Outcome, finish_publishing, publish_repair
 from smeltsched.reactive import policy
-from smeltsched.reactive.triggers import Tolerances, find_deviation
+from smeltsched.reactive.ladder import Repair
+from smeltsched.reactive.triggers import Deviation, Tolerances
 
 
 @dataclass(frozen=True)
@@ -34,8 +31,8 @@ class WatchResult:
     `overtaken` means that another writer has already given the period a revision from this time or
     later. `reasons` say what is out of tolerance, and `action` is the kind of repair.
 
-    With no fresh reading the result is `blind`, unless the calendar calls for a repair. Either
-    way, `why_blind` says what the historian lacks.
+    With no fresh reading the result is `blind`, unless the calendar or a report calls for a repair.
+    Either way, `why_blind` says what the historian lacks.
     """
 
     result: Literal["no plan", "on plan", "blind", "overtaken", "repaired"]
@@ -74,63 +71,51 @@ def watch(
     standing = finish_publishing(archive, in_force)
     if in_force.as_of >= at:
         return WatchResult("overtaken", outcome=standing)
-    plan, expected = _plan_and_state(archive, in_force, setup, at)
-    events = read_events(job.historian, plan.plant, at, credentials=credentials)
-    survey = Survey(events, plan.plant, at, expected, plan)
-    if change := recipe_change(plan.plant, setup.plant):
-        survey.blame_recipe(setup.plant, change)
+    shift = Shift(archive, position.parts, setup)
+    events = read_events(job.historian, shift.plan.plant, at, credentials=credentials)
+    look = Look(shift, at, entry_at(archive, at).reports, events)
+    survey = cast(Survey, look.survey)
     if heartbeat:
         age = survey.oldest_reading_minutes
-        look = Heartbeat(looked_at=at, oldest_reading_minutes=age, blind=survey.is_blind)
-        write_heartbeat(archive, look)
+        seen_now = Heartbeat(looked_at=at, oldest_reading_minutes=age, blind=survey.is_blind)
+        write_heartbeat(archive, seen_now)
+    seen = _compare(look, tolerances)
     if not survey.is_blind:
-        found = build_state(survey, setup.calendar_windows(at), plan)
-        return _compare(archive, in_force, plan, setup, survey, found, tolerances)
-    found = blind_state(survey, setup.calendar_windows(at))
-    seen = _compare(archive, in_force, plan, setup, survey, found, tolerances)
+        return seen
     if seen.result == "on plan":
-        seen = WatchResult("blind", warnings=found.warnings[1:])
+        seen = WatchResult("blind", warnings=look.snapshot.warnings[1:])
     return replace(seen, why_blind=survey.why_blind())
 
 
-def _plan_and_state(
-    archive: Archive, in_force: Manifest, setup: Setup, at: datetime
-) -> tuple[Plan, State]:
-    """The plan in force, and the state that it expects at `at`."""
-    plan = archive.plan(in_force)
-    from_calendar = read_summary(archive.reader(in_force)).calendar_windows
-    expected = without_windows(state_at(plan, at), from_calendar)
-    return replace(plan, plant=as_read_today(plan.plant, setup.plant)), expected
-
-
-def _compare(
-    archive: Archive,
-    in_force: Manifest,
-    plan: Plan,
-    setup: Setup,
-    survey: Survey,
-    found: Snapshot,
-    tolerances: Tolerances,
-) -> WatchResult:
+def _compare(look: Look, tolerances: Tolerances) -> WatchResult:
     """Publish a repair if the state calls for one, unless another writer revises the plan first."""
-    measured = without_windows(found.state, found.calendar_windows)
-    reach = max(plan.horizon.horizon_end, setup.calendar_reach(measured.as_of))
-    state, from_calendar = apply_calendar(measured, setup.calendar, reach)
-    if not (deviation := find_deviation(plan, state, tolerances)):
-        return WatchResult("on plan", warnings=found.filled)
-    # The data contracts are slow to load, so only a repair waits for them.
-    doubts = () if survey.is_blind else require_valid(survey)
-    repair = policy.repair(plan, deviation, setup.options)
-    notes = Notes(
-        warnings=(*dict.fromkeys((*doubts, *found.warnings)), *repair.warnings),
-        filled=found.filled,
-        calendar_windows=from_calendar,
-        repair=repair.revision,
-    )
+    if not (deviation := look.deviation(tolerances)):
+        return WatchResult("on plan", warnings=look.snapshot.filled)
+    repair, notes = repaired(look, deviation)
     try:
-        outcome = publish_repair(archive, in_force, repair, notes, survey)
+        outcome = publish_for(look, repair, notes)
     except ConflictError:
         return WatchResult("overtaken", deviation.reasons)
     if outcome.result == "unchanged":
         return WatchResult("overtaken", deviation.reasons, outcome=outcome)
     return WatchResult("repaired", deviation.reasons, repair.action, outcome, outcome.warnings)
+
+
+def repaired(look: Look, deviation: Deviation) -> tuple[Repair, Notes]:
+    """The repair that a look calls for, and the notes to publish it with."""
+    # The data contracts are slow to load, so only a repair waits for them.
+    doubts = require_valid(look.survey) if look.survey and look.is_measured else ()
+    repair = policy.repair(look.shift.plan, deviation, look.shift.setup.options)
+    return repair, Notes(
+        warnings=(*dict.fromkeys((*doubts, *look.snapshot.warnings)), *repair.warnings),
+        filled=look.snapshot.filled,
+        calendar_windows=look.calendar_windows,
+        repair=repair.revision,
+        reports=look.reports,
+    )
+
+
+def publish_for(look: Look, repair: Repair, notes: Notes) -> Outcome:
+    """Publish a look's repair. It raises `ConflictError` if the plan was revised meanwhile."""
+    archive, in_force = look.shift.archive, look.shift.in_force
+    return publish_repair(archive, in_force, repair, notes, look.survey, measured=look.is_measured)

@@ -1,15 +1,18 @@
-"""The aisle's state, corrected by what the crew has reported of a step's end or of a level."""
+"""The state that a plan expects, corrected by the crew: a step's end, an outage or a level."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from smeltsched.aisle.carry import furnace_at, state_at
 from smeltsched.aisle.levels import drawn_ladles
 from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
-from smeltsched.aisle.plant import CAST, TAP, WASHOUT
-from smeltsched.aisle.state import ConverterState, State
+from smeltsched.aisle.plant import CAST, WASHOUT
+from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.state import ConverterState, StartedTask, State
 from smeltsched.aisle.underway import stages_underway
 from smeltsched.aisle.upsets import Sounding, StepEnd
+from smeltsched.aisle.windows import DownWindow
 
 # A step that the plan ended this long ago may in truth still be running.
 MAX_UNREPORTED_OVERRUN = timedelta(hours=1)
@@ -39,45 +42,42 @@ def is_running(state: State, upset: StepEnd) -> bool:
     if not stages or stages[0].charge != upset.charge:
         return False
     last = stages[0].tasks[-1]
-    # A historian may move a start a little. A later step of the same name starts much later.
-    is_same = last.task == upset.task and last.start_at < upset.start_at + _half(upset)
-    return is_same and last.end_at > state.as_of
+    return _is_reported(last, upset) and last.end_at > state.as_of
 
 
-def _half(upset: StepEnd) -> timedelta:
-    return (max(upset.end_at, upset.was_to_end_at) - upset.start_at) / 2
+def _is_reported(step: Task | StartedTask, upset: StepEnd) -> bool:
+    """A historian may move a start a little. Another step of the same name starts much later."""
+    length = upset.was_to_end_at - upset.start_at
+    reach = min(length, MAX_UNREPORTED_OVERRUN) / 2
+    return step.task == upset.task and abs(step.start_at - upset.start_at) <= reach
 
 
-def with_step_end(state: State, upset: StepEnd, plan: Plan) -> State:
+def with_step_end(state: State, upset: StepEnd, plan: Plan | None = None) -> State:
     """The state in which a step ends as reported, or now if that time has passed.
 
-    If the state has gone past the step, it is taken back to it by the plan: what had to wait for
-    the step has not begun, and the ladles for that are still in their furnaces. If the plan does
-    not have the step either, the state stays as it is.
+    If the state has gone past the step, it is taken back to it by the `plan` that it followed: what
+    had to wait for the step has not begun, and the ladles for that are still in their furnaces.
+    With no plan that has the step, such a state stays as it is.
     """
     if not is_running(state, upset):
-        begun = (task for task in plan.tasks if task.start_at < state.as_of)
-        wanted = upset.converter, upset.charge, upset.task
-        alike = [task for task in begun if (task.unit, task.charge, task.task) == wanted]
-        step = min(alike, key=lambda task: abs(task.start_at - upset.start_at), default=None)
-        if step is None or abs(step.start_at - upset.start_at) >= _half(upset):
+        own = (task for task in plan.tasks if task.unit == upset.converter) if plan else ()
+        step = next((task for task in own if _is_reported(task, upset)), None)
+        if not (plan and step and step.start_at < state.as_of):
             return state
-        ended_at = min(step.end_at - TIME_TOLERANCE, state.as_of)
-        for converter, since in ((step.converter, ended_at), *_held_up(state, step, plan)):
-            state = _as_it_was(state, converter, since, plan)
-    converter_state = _ending_at(state.converter(upset.converter), upset, state.as_of)
-    converters = {**state.converters, upset.converter: converter_state}
-    return state.model_copy(update={"converters": converters})
+        for held in _held_up(state, step, plan):
+            state = _not_begun(state, held, plan)
+        state = _stopped_in(state, step, min(step.end_at - TIME_TOLERANCE, state.as_of), plan)
+    ending = _ending_at(state.converter(upset.converter), upset, state.as_of)
+    return with_converter(state, upset.converter, ending)
 
 
 def _ending_at(converter: ConverterState, upset: StepEnd, now: datetime) -> ConverterState:
     if not converter.underway or converter.underway[0].charge != upset.charge:
         return converter
     stage, *later = converter.underway
-    named = [n for n, task in enumerate(stage.tasks) if task.task == upset.task != TAP]
-    if not named:
+    place = next((n for n, task in enumerate(stage.tasks) if _is_reported(task, upset)), None)
+    if place is None:
         return converter
-    place = min(named, key=lambda n: abs(stage.tasks[n].start_at - upset.start_at))
     step = stage.tasks[place].model_copy(
         update={"end_at": max(upset.end_at, now), "left_minutes": 0}
     )
@@ -85,8 +85,8 @@ def _ending_at(converter: ConverterState, upset: StepEnd, now: datetime) -> Conv
     return converter.model_copy(update={"underway": (stage, *later)})
 
 
-def _held_up(state: State, step: Task, plan: Plan) -> Iterator[tuple[str, datetime]]:
-    """The converter that the plan has since given the step's caster or emission slot, and when."""
+def _held_up(state: State, step: Task, plan: Plan) -> Iterator[Task]:
+    """The steps of other converters that the plan has since given this one's caster or slot."""
     since = max(step.end_at - TIME_TOLERANCE, plan.horizon.as_of)
     others = [task for task in plan.tasks if task.is_step and task.converter != step.converter]
     held: set[str] = set()
@@ -99,20 +99,70 @@ def _held_up(state: State, step: Task, plan: Plan) -> Iterator[tuple[str, dateti
         lacks_slot = step.emits and task.emits and limit is not None and blowing > limit
         if lacks_slot or step.task == task.task == CAST:
             held.add(task.converter)
-            yield task.converter, task.start_at
+            yield task
 
 
-def _as_it_was(state: State, converter: str, since: datetime, plan: Plan) -> State:
-    """The state, with one converter where the plan had it at an earlier time."""
-    undone = [t for t in plan.tasks if t.converter == converter and since <= t.start_at]
-    undone = [task for task in undone if task.start_at < state.as_of]
-    for tap in (task for task in undone if task.is_tap):
-        state = _with_more(state, tap.unit, drawn_ladles([tap], since, state.as_of))
-    washouts = (task.start_at for task in undone if task.task == WASHOUT)
-    converters = {**state.converters, converter: state_at(plan, since).converter(converter)}
-    return state.model_copy(
-        update={"converters": converters, "washouts": (*washouts, *state.washouts)}
-    )
+def with_outage_so_far(state: State, outage: DownWindow, plan: Plan) -> State:
+    """The state without the work that an outage has stopped, if it is reported after it began."""
+    since = max(outage.start_at, plan.horizon.as_of)
+    if since >= state.as_of:
+        return state
+    stopped = [
+        task
+        for task in sorted(plan.tasks, key=lambda task: task.start_at)
+        if outage.stops(task.task, task.unit) and task.start_at < state.as_of
+        # A ladle that is being tapped or poured is finished.
+        if task.start_at >= since or (task.is_step and task.end_at > since)
+    ]
+    for name in dict.fromkeys(task.converter for task in stopped):
+        first = next(task for task in stopped if task.converter == name)
+        if first.start_at >= since:
+            state = _not_begun(state, first, plan)
+        else:
+            state = _stopped_in(state, first, since, plan)
+            state = with_converter(state, name, _suspended(state.converter(name), since))
+    return state
+
+
+def _suspended(converter: ConverterState, at: datetime) -> ConverterState:
+    stage, *later = converter.underway
+    *done, step = stage.tasks
+    left = step.left_minutes + minutes_between(at, step.end_at)
+    step = step.model_copy(update={"end_at": at, "left_minutes": left})
+    stage = stage.model_copy(update={"tasks": (*done, step)})
+    return converter.model_copy(update={"underway": (stage, *later)})
+
+
+def _stopped_in(state: State, step: Task, at: datetime, plan: Plan) -> State:
+    """The state with a converter where the plan had it at a time during one of its steps."""
+    later = [t for t in plan.tasks if t.converter == step.converter and t.start_at >= at]
+    return _undone(state, step.converter, later, plan, at)
+
+
+def _not_begun(state: State, first: Task, plan: Plan) -> State:
+    """The state without a task, nor any that its converter was to do after it."""
+    own = [task for task in plan.tasks if task.converter == first.converter]
+    # A stage that is under way goes on without the next one's ladle.
+    ahead = {task.stage_key for task in own if task.start_at < first.start_at} - {first.stage_key}
+    later = [t for t in own if t.start_at >= first.start_at]
+    later = [task for task in later if first.is_step or task.stage_key not in ahead]
+    return _undone(state, first.converter, later, plan, state.as_of)
+
+
+def _undone(state: State, converter: str, tasks: list[Task], plan: Plan, at: datetime) -> State:
+    """The state with a converter as it is at `at` without some tasks, whose ladles are put back."""
+    begun = [task for task in tasks if task.start_at < state.as_of]
+    for tap in (task for task in begun if task.is_tap):
+        state = _with_more(state, tap.unit, drawn_ladles([tap], tap.start_at, state.as_of))
+    washouts = (*(task.start_at for task in begun if task.task == WASHOUT), *state.washouts)
+    without = replace(plan, tasks=tuple(task for task in plan.tasks if task not in begun))
+    state = with_converter(state, converter, state_at(without, at).converter(converter))
+    return state.model_copy(update={"washouts": washouts})
+
+
+def with_converter(state: State, name: str, converter: ConverterState) -> State:
+    """The state with another state of one converter."""
+    return state.model_copy(update={"converters": {**state.converters, name: converter}})
 
 
 def with_sounding(state: State, upset: Sounding, plans: Sequence[Plan]) -> State:
