@@ -215,15 +215,20 @@ def _signals(record: Record) -> Iterator[tuple[str, Iterable[Change]]]:
         yield f"{name}.step", _steps(record, name)
 
 
+def _first_seen_at(record: Record, unit: str) -> datetime:
+    """When a unit's signals begin: before the record does, if it had work under way."""
+    return min([record.start.as_of, *(t.start_at for t in record.tasks if t.unit == unit)])
+
+
 def _taps(record: Record, furnace: str) -> Iterator[Change]:
-    yield record.start.as_of, 0
+    yield _first_seen_at(record, furnace), 0
     for task in record.tasks:
         if task.is_tap and task.unit == furnace:
             yield from ((task.start_at, task.converter), (task.end_at, 0))
 
 
 def _charges(record: Record, converter: str) -> Iterator[Change]:
-    yield record.start.as_of, record.start.converter(converter).charges_done
+    yield _first_seen_at(record, converter), record.start.converter(converter).charges_done
     own = [task for task in record.tasks if task.unit == converter]
     # A suspended cast has several parts, and only the last empties the converter.
     cast_ends = {task.cycle_id: task.end_at for task in own if task.task == CAST}
@@ -236,7 +241,7 @@ def _steps(record: Record, converter: str) -> Iterator[Change]:
     intervals += [
         (w.start_at, w.end_at, DOWN) for w in down_windows(record.start.windows, converter)
     ]
-    yield record.start.as_of, IDLE
+    yield _first_seen_at(record, converter), IDLE
     for start_at, end_at, name in sorted(intervals):
         yield from ((start_at, name), (end_at, IDLE))
 
