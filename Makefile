@@ -4,7 +4,7 @@ UV := $(BIN)/uv
 # A file's tests share a worker, and so their fixtures. tests/conftest.py orders the files.
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo lint test quick test-install servers kerberos cluster test-cluster bench bench-quick lock clean
+.PHONY: install demo board lint test quick test-install servers kerberos cluster test-cluster bench bench-quick lock clean
 
 install: .venv/compiled
 
@@ -25,6 +25,9 @@ $(UV):
 
 demo: install
 	$(BIN)/smeltsched demo --out demo
+
+board: install
+	$(BIN)/smeltsched demo --board
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -105,13 +105,13 @@ def time_of_run(context: Context, plant: Plant) -> datetime:
 
 
 def credentials_of(aisle: Aisle) -> Credentials | None:
-    """The historian's login, from the aisle's Airflow connection if it names one.
+    """The historian's login, from the aisle's Airflow connection if it names one."""
+    name = aisle.historian_connection
+    return None if name is None else credentials_in(Connection.get(name))
 
-    A password with no login is a token.
-    """
-    if aisle.historian_connection is None:
-        return None
-    connection = Connection.get(aisle.historian_connection)
+
+def credentials_in(connection: Any) -> Credentials:
+    """The login that an Airflow connection holds. A password with no login is a token."""
     extra = connection.extra_dejson
     return Credentials(
         username=connection.login or None,

@@ -27,9 +27,9 @@ def report_app() -> "FastAPI":
 
     # A plugin's pages need no login unless they ask for one.
     may_read_run = Depends(requires_access_dag("GET", DagAccessEntity.RUN))
-    app = FastAPI(dependencies=[may_read_run], openapi_url=None)
+    app = FastAPI(openapi_url=None)
 
-    @app.get("/report/{dag_id}/{run_id:path}")
+    @app.get("/report/{dag_id}/{run_id:path}", dependencies=[may_read_run])
     def report(dag_id: str, run_id: str) -> Response:
         try:
             page = _report_of(dag_id, run_id)

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shutil
 import sys
 from dataclasses import dataclass
 from uuid import uuid4
@@ -72,6 +73,21 @@ def s3_uri(s3_server, monkeypatch):
 def archive_uri(request, tmp_path):
     """An empty archive, once on each kind of store."""
     return request.getfixturevalue("s3_uri") if request.param == "s3" else str(tmp_path / "archive")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """A real Chromium, which can reach loopback and nothing else."""
+    from playwright.sync_api import sync_playwright
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (chromium := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("There is no Chromium on PATH.")
+    with sync_playwright() as playwright:
+        # No other name resolves, so not even the browser's own chores leave the machine.
+        rules = "MAP other.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        flags = [f"--host-resolver-rules={rules}", "--no-proxy-server"]
+        yield playwright.chromium.launch(executable_path=chromium, args=flags)
 
 
 @pytest.fixture

@@ -106,27 +106,37 @@ def figure(
         "blowing": [_blowing_panel(plan, time_axis)],
     }
     chosen = [panel for part in PARTS if part in parts for panel in panels[part]]
-    letters = max(
-        MIN_MARGIN_LETTERS, min(max(map(len, gantt.lanes(plan))), gantt.LANE_NAME_LETTERS)
-    )
     with chart_style():
-        chart = stack(chosen, time_axis, letters, top_pt=LEGEND_PT)
-        _draw_legend(chart, shown if "gantt" in parts else (), bool(plan.breaches))
+        chart = stack(chosen, time_axis, margin_letters(gantt.lanes(plan)), top_pt=LEGEND_PT)
+        drawn = shown if "gantt" in parts else []
+        keys = [*bar_keys(drawn), Line2D([], [], color=ALARM, dashes=(4, 2.5), label="Limit")]
+        draw_legend(chart, keys, breaches=bool(plan.breaches and drawn))
     return chart
 
 
-def _draw_legend(chart: Chart, shown: Sequence[gantt.Bar], breaches: bool) -> None:
+def margin_letters(lanes: Sequence[str]) -> int:
+    """How many letters the left margin needs room for."""
+    return max(MIN_MARGIN_LETTERS, min(max(map(len, lanes)), gantt.LANE_NAME_LETTERS))
+
+
+def bar_keys(
+    shown: Sequence[gantt.Bar], styles: Sequence[gantt.BarStyle] = gantt.IN_LEGEND
+) -> list[Artist]:
+    """The legend's key for each of the styles that some bar has."""
     used = {bar.style for bar in shown}
-    keys: list[Artist] = [
+    return [
         Line2D([], [], color=style.fill, linewidth=2.5, label=style.name)
         if style is gantt.HOLDING
         else Patch(facecolor=style.fill, edgecolor=style.edge, hatch=style.hatch, label=style.name)
-        for style in gantt.IN_LEGEND
+        for style in styles
         if style in used
     ]
-    keys.append(Line2D([], [], color=ALARM, dashes=(4, 2.5), label="Limit"))
-    if breaches and shown:
-        keys.append(Line2D([], [], color=ALARM, marker="v", ls="", label="Rule broken"))
+
+
+def draw_legend(chart: Chart, keys: Sequence[Artist], *, breaches: bool) -> None:
+    """Draw the keys in one row above the chart, and that of a breach if it shows any."""
+    if breaches:
+        keys = [*keys, Line2D([], [], color=ALARM, marker="v", ls="", label="Rule broken")]
     left = chart.margin_pt / (chart.get_figwidth() * POINTS_PER_INCH)
     chart.legend(
         handles=keys,

@@ -43,8 +43,6 @@ LANE_PT = 36
 LANE_NAME_LETTERS = 16
 # The height of the row that says "This shift" and "Outlook", in lanes.
 HEADING_LANES = 0.55
-# The old plan's bars run along the foot of each lane, this far below its middle.
-OLD_PLAN_OFFSET_LANES = 0.42
 # How far towards white the outlook's colours are mixed.
 OUTLOOK_WHITE_SHARE = 0.6
 
@@ -54,7 +52,7 @@ class BarStyle:
     """How one kind of bar is drawn, and its name in the legend.
 
     Styles differ in height, lightness or hatching, so that they can be told apart without colour.
-    `height` is a share of the lane's.
+    `height` is a share of the lane's, and so is `offset`, by which it lies below the middle.
     """
 
     name: str
@@ -63,6 +61,8 @@ class BarStyle:
     height: float
     hatch: str | None = None
     text_colour: str = INK
+    offset: float = 0
+    zorder: float = 2
 
 
 TAP = BarStyle("Tap", INK, INK, 0.62)
@@ -71,10 +71,10 @@ WASHOUT_LADLE = BarStyle("Washout (W)", "#f3c6e0", "#8f2d6b", 0.8)
 BLOW = BarStyle("Blow, by charge", ORANGE, "#8a5a00", 0.62)
 STEP = BarStyle("Other step", "#d5dae0", MUTED, 0.4)
 CASTING = BarStyle("Cast", GREEN, "#00402f", 0.62, text_colour="white")
-HOLDING = BarStyle("Waiting with matte", MUTED, MUTED, 0.05)
-STANDBY = BarStyle("Standby", "white", MUTED, 0.22, hatch="|||")
-OUTAGE = BarStyle("Down", "#fdf0ee", ALARM, 0.94, hatch="xx")
-OLD_PLAN = BarStyle("Old plan", "white", VIOLET, 0.12)
+HOLDING = BarStyle("Waiting with matte", MUTED, MUTED, 0.05, zorder=0.9)
+STANDBY = BarStyle("Standby", "white", MUTED, 0.22, hatch="|||", zorder=0.9)
+OUTAGE = BarStyle("Down", "#fdf0ee", ALARM, 0.94, hatch="xx", zorder=0.6)
+OLD_PLAN = BarStyle("Old plan", "white", VIOLET, 0.12, offset=0.42)
 
 IN_LEGEND = (TAP, CHARGE, WASHOUT_LADLE, BLOW, STEP, CASTING, HOLDING, STANDBY, OUTAGE, OLD_PLAN)
 
@@ -101,7 +101,7 @@ def bars(plan: Plan, revision: Revision | None) -> list[Bar]:
     old_plan = _old_plan_bars(revision, clock) if revision else ()
     return [
         *_outage_bars(plan, clock),
-        *_waiting_bars(plan, clock),
+        *waiting_bars(plan, clock),
         *_task_bars(plan, clock),
         *old_plan,
     ]
@@ -127,15 +127,18 @@ def _task_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
     pinned = {(p.converter, p.cycle_id, p.charge, p.task, p.start_at) for p in plan.state.pins}
     cues = cues_in_words(plan)
     for task in plan.tasks:
-        style = _style_of(task)
         tooltip = task_details(task, clock) + ("\nPinned" if task.key in pinned else "")
         tooltip += f"\nStart {cues[task]}" if task in cues else ""
-        pale = task.status == "outlook"
-        label = _task_label(task, style)
-        bar = Bar(style, task.unit, task.start_at, task.end_at, tooltip, label, pale)
-        yield bar
-        if task.task == CAST:
-            yield replace(bar, lane=CASTER, label=task.converter)
+        yield from bars_of(task, tooltip)
+
+
+def bars_of(task: Task, tooltip: str) -> Iterator[Bar]:
+    """A task's bar. A cast has a second one, in the caster's lane."""
+    style, pale = _style_of(task), task.status == "outlook"
+    bar = Bar(style, task.unit, task.start_at, task.end_at, tooltip, _task_label(task, style), pale)
+    yield bar
+    if task.task == CAST:
+        yield replace(bar, lane=CASTER, label=task.converter)
 
 
 def _style_of(task: Task) -> BarStyle:
@@ -159,7 +162,7 @@ def _outage_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
         yield Bar(OUTAGE, window.unit, window.start_at, window.end_at, tooltip, "down")
 
 
-def _waiting_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
+def waiting_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
     """The bars for when each converter holds matte, and when it is on standby."""
     horizon, standby = plan.horizon, timedelta(minutes=plan.plant.converters.standby_minutes)
 
@@ -189,9 +192,11 @@ def _old_plan_bars(revision: Revision, clock: Clock) -> Iterator[Bar]:
 # Drawing it
 
 
-def panel(plan: Plan, shown: Sequence[Bar], time_axis: TimeAxis) -> Panel:
+def panel(
+    plan: Plan, shown: Sequence[Bar], time_axis: TimeAxis, lane_names: Sequence[str] = ()
+) -> Panel:
     """The panel that draws the bars in `shown`, with the plan's ladle trips and breaches."""
-    rows = {lane: row for row, lane in enumerate(lanes(plan))}
+    rows = {lane: row for row, lane in enumerate(lane_names or lanes(plan))}
 
     def draw(axes: Axes) -> None:
         axes.set_ylim(len(rows) - 0.5, -0.5 - HEADING_LANES)
@@ -245,7 +250,7 @@ def _draw_bars(
 ) -> None:
     def corners(bar: Bar) -> list[Point]:
         left, right = time_axis.x(bar.start_at), time_axis.x(bar.end_at)
-        middle = rows[bar.lane] + (OLD_PLAN_OFFSET_LANES if style is OLD_PLAN else 0)
+        middle = rows[bar.lane] + style.offset
         top, bottom = middle - style.height / 2, middle + style.height / 2
         return [(left, top), (right, top), (right, bottom), (left, bottom)]
 
@@ -258,7 +263,7 @@ def _draw_bars(
         linewidths=0.7,
         hatch=style.hatch,
         clip_on=False,
-        zorder={OUTAGE: 0.6, HOLDING: 0.9, STANDBY: 0.9}.get(style, 2),
+        zorder=style.zorder,
     )
     attach_tooltips(shapes, (bar.tooltip for bar in alike))
     axes.add_collection(shapes, autolim=False)

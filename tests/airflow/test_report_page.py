@@ -27,7 +27,7 @@ def test_a_runs_tab_shows_the_plan_in_force_to_those_who_may_read_the_run(site):
 
     client, viewer = TestClient(create_app("core")), logged_in("viewer")
     (plugin,) = client.get("/api/v2/plugins", headers=logged_in("admin")).json()["plugins"]
-    (tab,) = plugin["external_views"]
+    (tab,) = (view for view in plugin["external_views"] if view["destination"] == "dag_run")
     address = tab["href"].format(DAG_ID=run.dag_id, RUN_ID=quote(run.run_id, safe=""))
     page = client.get(address, headers=viewer)
     assert page.content == report.read_bytes()

@@ -1,20 +1,53 @@
 """`smeltsched demo`: the real planning DAG, on a throwaway Airflow and a made-up plant."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 from typer import Option
 
+from smeltsched.cli.commands.serve import BOARD_PORT, MAX_PORT, Port
+from smeltsched.cli.inputs import require_within
 from smeltsched.cli.output import say, tell
-from smeltsched.errors import NoPlanError, SmeltschedError
+from smeltsched.errors import NoPlanError, SmeltschedError, faults_together
 
 
 def command(
     out: Annotated[
         Path, Option(metavar="DIR", help="Where to put the archive and Airflow's log.")
     ] = Path("demo"),
+    board: Annotated[
+        bool, Option("--board", help="Show the board on a simulated shift instead.")
+    ] = False,
+    port: Port = BOARD_PORT,
 ) -> None:
-    """Run the planning DAG on Airflow for four shifts of a made-up plant."""
+    """Run the planning DAG on Airflow for four shifts of a made-up plant, or show its board."""
+    from smeltsched.archive.disk import require_writable
+
+    with faults_together() as faults:
+        faults.attempt(require_within, "--port", port, 0, MAX_PORT)
+        if not board:
+            faults.attempt(require_writable, out)
+    if board:
+        _show_board(port)
+    else:
+        _run_dags(out)
+
+
+def _show_board(port: int) -> None:
+    """Its files are thrown away, so that each demo starts from the same shift."""
+    from smeltsched.board.demo import SHOWN_AT, simulated_shift
+    from smeltsched.board.live import Board
+    from smeltsched.board.server import Address, serve
+
+    def announce(url: str) -> None:
+        say(f"The board of a made-up shift is at {url}\nCtrl-C stops it, and forgets its reports.")
+
+    with TemporaryDirectory(prefix="smeltsched-board-") as folder:
+        serve(Board(simulated_shift(Path(folder)), SHOWN_AT), Address(port=port), announce)
+
+
+def _run_dags(out: Path) -> None:
     from smeltsched import example, load_plant
     from smeltsched.archive.disk import writing_to
     from smeltsched.cli.summaries import follow_periods

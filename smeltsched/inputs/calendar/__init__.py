@@ -37,6 +37,7 @@ from smeltsched.inputs.calendar.words import (
     KINDS,
     is_cancelled,
     is_note_heading,
+    is_reason_heading,
     is_whole_aisle,
     kind_of,
     unit_of,
@@ -54,6 +55,7 @@ __all__ = [
     "REPEATS_AHEAD",
     "apply_calendar",
     "load_calendar",
+    "load_calendar_notes",
     "require_readable_calendar",
     "with_calendar",
 ]
@@ -95,17 +97,18 @@ def load_calendar(path: str | Path, plant: Plant) -> tuple[CalendarRow, ...]:
     --------
     >>> state = with_calendar(state, load_calendar("calendar.csv", plant))
     """
-    table = _read(path)
-    dated = table.cells(*TIME_COLUMNS, "repeat_until")
-    times = LocalTimes.learned(plant.zone, dated, table.headings)
-    numbers = NumberStyle.learned(table.cells("value", FEED_MIN, FEED_MAX))
-    rows = [_calendar_row(row, plant, times, numbers) for row in table.rows]
-    # A heading that is not known may be the cause of the faults, so it is warned of first.
-    doubts = (f"{path}, {doubt}" for row in table.rows for doubt in row.doubts)
-    for warning in (*(f"{path} {each}" for each in _left_out(table)), *doubts):
-        _warn_once(warning, Path(path).stat().st_mtime_ns)
-    table.raise_faults()
-    return tuple(dict.fromkeys(filter(None, rows)))
+    return tuple(dict.fromkeys(window for window, _ in _rows(path, plant)))
+
+
+def load_calendar_notes(path: str | Path, plant: Plant) -> dict[CalendarRow, str]:
+    """What the planners wrote beside each row of a calendar, in a column such as `note`."""
+    notes = {
+        window: "; ".join(
+            text_of(c) for head, c in getattr(row, "other_cells", ()) if is_reason_heading(head)
+        )
+        for window, row in _rows(path, plant)
+    }
+    return {window: note for window, note in notes.items() if note}
 
 
 def with_calendar(
@@ -163,6 +166,21 @@ def require_readable_calendar(path: str | Path) -> None:
         if not clock_text(row.cells.get("end_at", "")):
             row.optional("end_at", spelling_of)
     table.raise_faults()
+
+
+def _rows(path: str | Path, plant: Plant) -> list[tuple[CalendarRow, InputRow]]:
+    """Each window of a calendar, with the row that gave it."""
+    table = _read(path)
+    dated = table.cells(*TIME_COLUMNS, "repeat_until")
+    times = LocalTimes.learned(plant.zone, dated, table.headings)
+    numbers = NumberStyle.learned(table.cells("value", FEED_MIN, FEED_MAX))
+    rows = [_calendar_row(row, plant, times, numbers) for row in table.rows]
+    # A heading that is not known may be the cause of the faults, so it is warned of first.
+    doubts = (f"{path}, {doubt}" for row in table.rows for doubt in row.doubts)
+    for warning in (*(f"{path} {each}" for each in _left_out(table)), *doubts):
+        _warn_once(warning, Path(path).stat().st_mtime_ns)
+    table.raise_faults()
+    return [(window, row) for window, row in zip(rows, table.rows, strict=True) if window]
 
 
 def _read(path: str | Path) -> InputTable:

@@ -71,8 +71,9 @@ _UNIT_WORDS = {
 }
 _CONVERTER = r"(peircesmith|ps)?(converter|convertor|conv)|psc|cps"
 _FURNACE = r"(flash)?(furnace)|fsf|ff"
+_REASON_HEADING = "notes?|comments?|remarks?|reason|description|details?|why|title"
 _NOTE_HEADING = re.compile(
-    "|notes?|comments?|remarks?|reason|description|details?|why|title|(entered|requested)?by|owner"
+    f"|{_REASON_HEADING}|(entered|requested)?by|owner"
     "|author|contact|planner|(workorder|wo|ticket|ref(erence)?)(no|nr|number)?|id|no|nr|row"
 )
 
@@ -115,6 +116,11 @@ def is_cancelled(status: Cell) -> bool:
 def is_whole_aisle(unit: Cell) -> bool:
     """Whether a unit is only a way of saying that a limit is for every converter."""
     return folded(text_of(unit)) in {"all", "allconverters", "converters", "aisle", "plant"}
+
+
+def is_reason_heading(heading: str) -> bool:
+    """Whether a column says why a row is there, which is worth showing to the crew."""
+    return bool(re.fullmatch(_REASON_HEADING, heading_key(heading)))
 
 
 def is_note_heading(heading: str) -> bool:

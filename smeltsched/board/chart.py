@@ -1,0 +1,142 @@
+"""The board's Gantt chart: what happened up to the now line, and the plan in force after it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from threading import Lock
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from smeltsched.aisle.plan import Task
+from smeltsched.aisle.plant import CAST, CASTER, CRANES
+from smeltsched.aisle.windows import BlowWindow, DownWindow, Window
+from smeltsched.aisle.wording import Clock, task_title, window_title
+from smeltsched.board.screen import Screen
+from smeltsched.report import charts, gantt
+from smeltsched.report.canvas import (
+    ALARM,
+    INK,
+    LETTER_PT,
+    VIOLET,
+    TimeAxis,
+    chart_style,
+    draw_lines,
+    stack,
+)
+from smeltsched.report.gantt import Bar, BarStyle
+from smeltsched.report.html import Drawing
+
+# The chart shows the whole shift, and always this far past now.
+AHEAD = timedelta(hours=4)
+MIN_PT_PER_HOUR = 125
+LIMIT_LANE = "SO2 limit"
+FIRST_PLAN = replace(gantt.OLD_PLAN, name="Shift's first plan", fill=VIOLET, height=0.07)
+LIMIT = BarStyle("Cut or feed limit", "#fff8e8", "#8a5a00", 0.94, hatch="//", zorder=0.6)
+
+# Matplotlib's settings are global, and each aisle's board draws in a thread of its own.
+_DRAWING = Lock()
+
+
+def draw(screen: Screen) -> tuple[Drawing, float]:
+    """The chart, and where the now line is in it, as a share of its width."""
+    progress, plan = screen.progress, screen.progress.plan
+    start_at = max(screen.joined.horizon.as_of, screen.at - timedelta(hours=12))
+    end_at = min(plan.horizon.horizon_end, max(plan.horizon.period_end, screen.at + AHEAD))
+    axis = TimeAxis(start_at, end_at, screen.clock, plan.horizon.period_end, MIN_PT_PER_HOUR)
+    shown = [bar for bar in _bars(screen) if axis.shows(bar.start_at, bar.end_at)]
+    used = {bar.lane for bar in shown}
+    lanes = [*plan.plant.furnace_names, CRANES, *plan.plant.converters.names, CASTER, LIMIT_LANE]
+    lanes = [lane for lane in lanes if lane in used or lane not in {CRANES, LIMIT_LANE}]
+    pinned = [each.task for each in progress.next if each.is_pinned]
+    # Only the ladles to come get a line, since the plan's earlier ones may not be what happened.
+    tasks_to_come = replace(plan, tasks=tuple(progress.to_come))
+    panel = gantt.panel(tasks_to_come, shown, axis, lanes)
+
+    def draw_panel(axes: Axes) -> None:
+        panel.draw(axes)
+        _draw_pins(axes, [task for task in pinned if task.start_at < end_at], lanes, axis)
+        _draw_now(axes, screen.at, axis)
+
+    with _DRAWING, chart_style():
+        letters = charts.margin_letters(lanes)
+        chart = stack([replace(panel, draw=draw_panel)], axis, letters, top_pt=charts.LEGEND_PT)
+        keys = charts.bar_keys(shown, (*gantt.IN_LEGEND, LIMIT, FIRST_PLAN))
+        if pinned:
+            keys.append(Line2D([], [], color=INK, marker="D", ls="", label="Pinned"))
+        charts.draw_legend(chart, keys, breaches=bool(plan.breaches))
+        drawing = Drawing.of(chart)
+    return drawing, (drawing.margin_pt + axis.x(screen.at) * axis.pt_per_hour) / drawing.width_pt
+
+
+def _bars(screen: Screen) -> Iterator[Bar]:
+    """The bars, those at the back first."""
+    progress, clock, now = screen.progress, screen.clock, screen.at
+    for window in screen.joined.state.windows:
+        # The joined plan holds the standing limit as a window too, and that is no cut.
+        if isinstance(window, DownWindow) or _is_cut(window, screen):
+            past = window.model_copy(update={"end_at": min(window.end_at, now)})
+            yield from [_window_bar(past, "", clock)] if window.start_at < now else ()
+    yield from (_window_bar(window, note, clock) for window, note in screen.windows)
+    for bar in gantt.waiting_bars(progress.plan, clock):
+        yield from [replace(bar, start_at=max(bar.start_at, now))] if bar.end_at > now else ()
+    how = "By the historian" if screen.actuals is not None else "As planned, not measured"
+    running = {(task.unit, task.task) for task in progress.running}
+    for task in progress.begun:
+        if task.end_at < now or (task.unit, task.task) not in running:
+            yield from gantt.bars_of(
+                replace(task, end_at=min(task.end_at, now)), _told(task, clock, how)
+            )
+    for task in progress.running:
+        yield from gantt.bars_of(task, _told(task, clock, "Running. Its end is as expected now"))
+    for each in progress.next:
+        cue = f"Start {each.cue}" if each.cue else "Planned"
+        pin = "\nPinned" if each.is_pinned else ""
+        yield from gantt.bars_of(each.task, _told(each.task, clock, cue + pin))
+    for task in progress.first_plan.tasks:
+        tooltip = _told(task, clock, "In the shift's first plan")
+        yield Bar(FIRST_PLAN, task.unit, task.start_at, task.end_at, tooltip)
+        if task.task == CAST:
+            yield Bar(FIRST_PLAN, CASTER, task.start_at, task.end_at, tooltip)
+
+
+def _is_cut(window: Window, screen: Screen) -> bool:
+    usual = screen.progress.state.max_blows
+    return isinstance(window, BlowWindow) and (usual is None or window.value < usual)
+
+
+def _told(task: Task, clock: Clock, remark: str) -> str:
+    return f"{task_title(task)}\n{clock.span(task.start_at, task.end_at)}\n{remark}"
+
+
+def _window_bar(window: Window, note: str, clock: Clock) -> Bar:
+    title = window_title(window)
+    tooltip = f"{title}\n{clock.span(window.start_at, window.end_at)}\n{note}".rstrip()
+    if isinstance(window, DownWindow):
+        style, lane, short = gantt.OUTAGE, window.unit, "down"
+    elif isinstance(window, BlowWindow):
+        style, lane, short = LIMIT, LIMIT_LANE, f"{window.value} may blow"
+    else:
+        style, lane, short = LIMIT, window.unit, ""
+    hours = (window.end_at - window.start_at) / timedelta(hours=1)
+    noted = f"{short}: {note}"
+    has_room = short and note and LETTER_PT * (len(noted) + 2) < hours * MIN_PT_PER_HOUR
+    return Bar(style, lane, window.start_at, window.end_at, tooltip, noted if has_room else short)
+
+
+def _draw_pins(axes: Axes, pinned: list[Task], lanes: list[str], axis: TimeAxis) -> None:
+    if pinned:
+        xs = [axis.x(task.start_at) for task in pinned]
+        ys = [lanes.index(task.unit) - 0.36 for task in pinned]
+        marks = Line2D(xs, ys, color=INK, marker="D", markeredgecolor="white", markersize=9, ls="")
+        marks.set(zorder=5, clip_on=False, gid="pins")
+        axes.add_artist(marks)
+
+
+def _draw_now(axes: Axes, now: datetime, axis: TimeAxis) -> None:
+    x, upright = axis.x(now), axes.get_xaxis_transform()
+    line = [[(x, 0), (x, 1)]]
+    draw_lines(axes, line, transform=upright, colors=ALARM, linewidths=2.2, zorder=6, gid="now")
+    backing = {"color": ALARM, "pad": 2}
+    label = {"color": "white", "weight": "bold", "ha": "center", "va": "top", "bbox": backing}
+    axes.text(x, 0.99, f"Now {axis.clock.time(now)}", label, transform=upright, zorder=7)

@@ -1,0 +1,222 @@
+"""What the crew can report, as it is typed, and how each form becomes an upset.
+
+A time may be given in full, or as a time of day on the plant's clock. Each form's `settled` gives
+it in full, so that what is confirmed is what was previewed.
+"""
+
+import unicodedata
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field
+
+from smeltsched.aisle.faults import shown
+from smeltsched.aisle.fields import Amount, Count, Duration, Name, Ordinal, Settings
+from smeltsched.aisle.upsets import Sounding, StepEnd
+from smeltsched.aisle.validation import unknown
+from smeltsched.aisle.windows import BlowWindow, DownWindow
+from smeltsched.aisle.wording import Clock, count
+from smeltsched.errors import BadInputError
+from smeltsched.historian.survey import LEVEL_SLACK_SHARE
+from smeltsched.pipeline.looking import Look
+from smeltsched.reactive.reported import level_change
+from smeltsched.tabular.local_times import parse_time
+
+MAX_WHO_LETTERS, MAX_WHY_LETTERS = 60, 300
+# How far back a report may reach, and how far ahead a step's end or an outage may be.
+MAX_AGO = timedelta(hours=3)
+MAX_STEP_AHEAD, MAX_WINDOW_AHEAD = timedelta(hours=12), timedelta(days=366)
+# An end that passed while its report was typed is taken as now.
+TYPING_TIME = timedelta(minutes=10)
+MINUTE = timedelta(minutes=1)
+
+
+def _one_line(text: str) -> str:
+    line = unicodedata.normalize("NFC", " ".join(text.split()))
+    if any(unicodedata.category(letter) in {"Cc", "Cs"} for letter in line):
+        raise ValueError("but it cannot hold control characters")
+    return line
+
+
+TimeText = Annotated[str, Field(strict=True, max_length=50)]
+ReportId = Annotated[str, Field(strict=True, pattern=r"^[A-Za-z0-9_-]{1,64}$")]
+Who = Annotated[str, Field(strict=True, max_length=MAX_WHO_LETTERS), AfterValidator(_one_line)]
+Why = Annotated[str, Field(strict=True, max_length=MAX_WHY_LETTERS), AfterValidator(_one_line)]
+
+
+class StepEndForm(Settings):
+    """A step will end at another time. With no `task`, it is the one that the converter runs."""
+
+    kind: Literal["ends"]
+    converter: Name
+    task: Name | None = None
+    charge: Ordinal | None = None
+    end_at: TimeText
+
+    def upset(self, look: Look) -> StepEnd:
+        """The upset, if such a step is running and the time is ahead."""
+        plant, name = look.shift.plan.plant, self.converter
+        _refuse(unknown("The report", name, plant.converters.names))
+        steps = [
+            step
+            for step in look.steps_that_may_end(name)
+            if self.task in {None, step.task} and self.charge in {None, step.charge}
+        ]
+        if not steps or (self.task is None and steps[0].end_at <= look.at):
+            by = "the historian" if look.is_measured else "the plan"
+            raise BadInputError(f"By {by}, {name} is running no {self.task or 'step'} now.")
+        end_at = parse_time(self.end_at, plant, "The end", near=look.at + MAX_AGO)
+        _require_within("The end", end_at, look.at - TYPING_TIME, look.at + MAX_STEP_AHEAD, look)
+        # A minute is left, so that the report still stands if another writer delays its repair.
+        return StepEnd.of(steps[0], max(end_at, look.at + MINUTE))
+
+    def settled(self, look: Look) -> Self:
+        """The form with its step named, and its time in full."""
+        step = self.upset(look)
+        named = {"task": step.task, "charge": step.charge, "end_at": step.end_at.isoformat()}
+        return self.model_copy(update=named)
+
+
+class _WindowForm(Settings):
+    """From `start_at`, or from now, until `end_at` or for some `minutes`."""
+
+    start_at: TimeText | None = None
+    end_at: TimeText | None = None
+    minutes: Duration | None = None
+
+    def settled(self, look: Look) -> Self:
+        """The form with its times in full."""
+        start_at, end_at = (at.isoformat() for at in self._span(look))
+        times = {"start_at": self.start_at and start_at, "end_at": end_at, "minutes": None}
+        return self.model_copy(update=times)
+
+    def _span(self, look: Look) -> tuple[datetime, datetime]:
+        plant, now = look.shift.plan.plant, look.at
+        start_at, earliest, latest = now, now - MAX_AGO, now + MAX_WINDOW_AHEAD
+        if self.start_at:
+            start_at = parse_time(self.start_at, plant, "The start", after=earliest)
+            _require_within("The start", start_at, earliest, latest, look)
+        if self.end_at and not self.minutes:
+            end_at = parse_time(self.end_at, plant, "The end", after=start_at + MINUTE / 2)
+        elif self.minutes and not self.end_at:
+            end_at = start_at + round(self.minutes * 60) * timedelta(seconds=1)
+        else:
+            raise BadInputError("Say either when it ends, or how long it lasts. A guess will do.")
+        _require_within("The end", end_at, max(start_at, now) + MINUTE / 2, latest, look)
+        return start_at, end_at
+
+
+class DownForm(_WindowForm):
+    """A furnace, a converter, the caster or the cranes are down."""
+
+    kind: Literal["down"]
+    unit: Name
+
+    def upset(self, look: Look) -> DownWindow:
+        """The outage."""
+        _refuse(unknown("The report", self.unit, look.shift.plan.plant.unit_names))
+        start_at, end_at = self._span(look)
+        return DownWindow(unit=self.unit, start_at=start_at, end_at=end_at)
+
+
+class CutForm(_WindowForm):
+    """At most `value` converters may blow."""
+
+    kind: Literal["max_blows"]
+    value: Count
+
+    def upset(self, look: Look) -> BlowWindow:
+        """The cut. A window replaces the usual limit, so one that is no lower is refused."""
+        if self.value >= (usual := usual_blows(look)):
+            raise BadInputError(
+                f"A limit of {self.value} is no cut: at most {count(usual, 'converter')} can blow "
+                "as it is."
+            )
+        start_at, end_at = self._span(look)
+        return BlowWindow(value=self.value, start_at=start_at, end_at=end_at)
+
+
+def usual_blows(look: Look) -> int:
+    """How many converters can blow at once, outside any cut."""
+    converters, limit = len(look.shift.plan.plant.converters.names), look.state.max_blows
+    return converters if limit is None else min(limit, converters)
+
+
+class SoundingForm(Settings):
+    """A furnace's level was sounded, now or at `sounded_at`."""
+
+    kind: Literal["sounding"]
+    furnace: Name
+    level_ladles: Amount
+    sounded_at: TimeText | None = None
+
+    def upset(self, look: Look) -> Sounding:
+        """The sounding, if the furnace could hold that much."""
+        plant, name, at = look.shift.plan.plant, self.furnace, self._time(look)
+        _refuse(unknown("The report", name, plant.furnace_names))
+        if self.level_ladles > (1 + LEVEL_SLACK_SHARE) * (full := plant.furnace(name).max_ladles):
+            raise BadInputError(
+                f"The level is {shown(self.level_ladles)}, but {name} is full at "
+                f"{count(full, 'ladle')}. Give it in ladles."
+            )
+        level = look.state.furnaces[name].level_ladles
+        expected = max(0.0, level - level_change(look.shift.plans, name, at, look.at))
+        return Sounding(
+            furnace=name, level_ladles=self.level_ladles, sounded_at=at, expected_ladles=expected
+        )
+
+    def settled(self, look: Look) -> Self:
+        """The form with its time in full."""
+        return self.model_copy(update={"sounded_at": self._time(look).isoformat()})
+
+    def _time(self, look: Look) -> datetime:
+        if not self.sounded_at:
+            return look.at
+        at = parse_time(self.sounded_at, look.shift.plan.plant, "The time", near=look.at)
+        # Only a historian shows what was fed and tapped before this shift.
+        earliest = look.at - MAX_AGO
+        if not look.is_measured:
+            earliest = max(earliest, look.shift.in_force.period_start)
+        _require_within("The time", at, earliest, look.at + MINUTE, look)
+        return min(at, look.at)
+
+
+class WithdrawalForm(Settings):
+    """A report no longer holds: its upset is over, or it was a mistake."""
+
+    kind: Literal["withdraw"]
+    id: ReportId
+
+
+class UpdateForm(Settings):
+    """Nothing to report, but the plan is to be repaired for the aisle as it is, or to be made."""
+
+    kind: Literal["update", "plan"]
+
+
+UpsetForm = StepEndForm | DownForm | CutForm | SoundingForm
+
+
+class Submission(Settings):
+    """The body of a request. A report that is sent twice under one `id` is logged once."""
+
+    report: Annotated[UpsetForm | WithdrawalForm | UpdateForm, Field(discriminator="kind")]
+    id: ReportId | None = None
+    who: Who = ""
+    why: Why = ""
+
+
+def _refuse(faults: Iterator[str]) -> None:
+    if fault := next(faults, None):
+        raise BadInputError(fault)
+
+
+def _require_within(
+    what: str, at: datetime, earliest: datetime, latest: datetime, look: Look
+) -> None:
+    clock = Clock.of(look.shift.plan)
+    if not earliest <= at <= latest:
+        given, limit = (clock.near(each, look.at) for each in (at, min(max(at, earliest), latest)))
+        side = "before" if at < earliest else "after"
+        raise BadInputError(f"{what} is {given}, but cannot be {side} {limit}.")
