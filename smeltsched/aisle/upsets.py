@@ -1,6 +1,5 @@
 """Upsets: what the crew knows to have gone wrong, and the reports in which they say so."""
 
-import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Annotated, Literal, Self
@@ -8,9 +7,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field
 
 from smeltsched.aisle.fields import Amount, Instant, Name, Ordinal, Settings
+from smeltsched.aisle.limit_wording import LimitWords
 from smeltsched.aisle.plan import Task
 from smeltsched.aisle.windows import BlowWindow, DownWindow
-from smeltsched.aisle.wording import Clock, count, unit_is
+from smeltsched.aisle.wording import Clock, count
 
 # A sounding that is rolled forward for longer than this is no better than a gauge.
 SOUNDING_LIFE = timedelta(hours=6)
@@ -110,11 +110,8 @@ def reported_windows(reports: Iterable[UpsetReport]) -> tuple[DownWindow | BlowW
     return tuple(r.upset for r in reports if isinstance(r.upset, DownWindow | BlowWindow))
 
 
-def upset_text(upset: Upset, clock: Clock, now: datetime | None = None) -> str:
-    """An upset as a sentence in the crew's words: `B's blow will end at 08:05, not 07:40.`
-
-    An outage or a cut is told from `now`, with no day that goes without saying.
-    """
+def upset_text(upset: Upset, clock: Clock, now: datetime) -> str:
+    """An upset as it is told to the crew `now`: `B's blow will end at 08:05, not 07:40.`"""
     match upset:
         case StepEnd():
             end, was = clock.time(upset.end_at), clock.time(upset.was_to_end_at)
@@ -123,13 +120,7 @@ def upset_text(upset: Upset, clock: Clock, now: datetime | None = None) -> str:
         case Sounding():
             level, when = count(upset.level_ladles, "ladle"), clock.time(upset.sounded_at)
             return f"{upset.furnace} was sounded at {level} at {when}."
-        case DownWindow():
-            what = re.sub("^the ", "The ", f"{unit_is(upset.unit)} down")
-        case BlowWindow():
-            most = f"At most {count(upset.value, 'converter')}" if upset.value else "No converter"
-            what = f"{most} may blow"
-    since = clock.near(upset.start_at, now) if now else clock.day_and_time(upset.start_at)
-    return f"{what} from {since} until {clock.near(upset.end_at, upset.start_at)}."
+    return LimitWords(clock, now).window(upset)
 
 
 def report_text(report: UpsetReport, clock: Clock) -> str:

@@ -11,7 +11,7 @@ from typing import Annotated, Literal
 import tomli_w
 from pydantic import Field, ValidationError
 
-from smeltsched.aisle.faults import sentences, shown
+from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import Flag, Settings
 from smeltsched.archive.disk import writing_to
 from smeltsched.errors import BadInputError
@@ -65,13 +65,9 @@ def load_logins(path: Path) -> dict[str, Login]:
     try:
         return _LoginsFile.model_validate(raw).logins
     except ValidationError as error:
-        # A password that was typed in place of its hash must not reach a log.
-        faults = (
-            f"{text.split(' ')[0]} is no hash. Set it with smeltsched add-login."
-            if ".password" in text.split(" ")[0] and "is missing" not in text
-            else text
-            for text in sentences(error, _LoginsFile, raw)
-        )
+        # No value is shown, since a password may have been typed in place of its hash.
+        keys = (".".join(map(str, each["loc"])) for each in error.errors())
+        faults = (f"{key} is not as smeltsched add-login writes it." for key in keys)
         raise BadInputError.listing(str(path), faults) from None
 
 

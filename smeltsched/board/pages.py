@@ -95,7 +95,7 @@ def _fill(template: str, screen: Screen, **values: object) -> str:
             clock=clock,
             time=lambda at: clock.near(at, screen.at),
             minutes_since=lambda at: minutes_between(at, screen.at),
-            upset_text=lambda upset: upset_text(upset, clock, screen.at),
+            upset_text=upset_text,
             window_title=wording.window_title,
             unit_name=wording.unit_name,
             **values,

@@ -229,7 +229,7 @@ class Screen:
             "repair": self.repair,
             "windows": [{**dict(window), "note": note} for window, note in self.windows],
             "reports": [
-                {**dict(report), "text": upset_text(report.upset, self.clock, self.at)}
+                {**dict(report), "text": upset_text(report.upset, self.clock, report.made.at)}
                 for report in look.reports
             ],
         }

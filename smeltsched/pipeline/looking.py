@@ -26,15 +26,14 @@ from smeltsched.aisle.windows import DownWindow, Window, down_windows
 from smeltsched.aisle.wording import Clock, recipe_change
 from smeltsched.archive.archive import MAX_PERIOD, Archive, Manifest
 from smeltsched.archive.plan_files import Summary, read_summary, without_windows
-from smeltsched.historian.snapshot import Snapshot, blind_state, build_state
+from smeltsched.historian.snapshot import Snapshot, blind_state
 from smeltsched.historian.survey import Survey
 from smeltsched.inputs.calendar import apply_calendar
 from smeltsched.pipeline.job import Setup, as_read_today
+from smeltsched.pipeline.validating import measured_state
 from smeltsched.reactive.disruption import Disruption
 from smeltsched.reactive.reported import (
-    is_running,
     steps_that_may_end,
-    with_converter,
     with_outage_so_far,
     with_sounding,
     with_step_end,
@@ -205,29 +204,6 @@ class Look:
         state = without_windows(self.snapshot.state, self.snapshot.calendar_windows)
         reach = max(self.shift.plan.horizon.horizon_end, self._setup.calendar_reach(self.at))
         return apply_calendar(state, self._setup.calendar, reach)
-
-
-def measured_state(
-    survey: Survey,
-    calendar: Sequence[Window],
-    previous: Plan | None,
-    reports: Sequence[UpsetReport],
-) -> Snapshot:
-    """The state that `build_state` gives, with the soundings and the steps' ends that stand.
-
-    A reported end holds until the historian shows that the step is over.
-    """
-    upsets = [report.upset for report in reports]
-    soundings = [each for each in upsets if isinstance(each, Sounding)]
-    found = build_state(survey, calendar, previous, soundings)
-    state, expected = found.state, survey.carried
-    for upset in (each for each in upsets if isinstance(each, StepEnd)):
-        name = upset.converter
-        is_unseen = not survey.shows_end_of(name, upset.charge, upset.task)
-        if expected and is_unseen and is_running(expected, upset) and not is_running(state, upset):
-            state = with_converter(state, name, expected.converter(name))
-        state = with_step_end(state, upset)
-    return replace(found, state=state)
 
 
 def _without_replaced_outages(state: State, reports: Sequence[UpsetReport]) -> State:

@@ -1,22 +1,25 @@
 """The validate stage: from a run's events to the state that its solve starts from."""
 
 import io
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
 
 from smeltsched.aisle.plan import Plan
+from smeltsched.aisle.upsets import Sounding, StepEnd, UpsetReport
+from smeltsched.aisle.windows import Window
 from smeltsched.aisle.wording import count, recipe_change
 from smeltsched.archive.commit import ArchivePosition
 from smeltsched.archive.formats import Document
 from smeltsched.archive.plan_files import read_plant, without_windows
 from smeltsched.errors import BadInputError
 from smeltsched.historian import validation
-from smeltsched.historian.snapshot import Snapshot, blind_state, carry_state
+from smeltsched.historian.snapshot import Snapshot, blind_state, build_state, carry_state
 from smeltsched.historian.survey import Survey
-from smeltsched.pipeline.looking import measured_state
 from smeltsched.pipeline.run import EVENTS, VALIDATION, Run, SolveStart, solve_start
+from smeltsched.reactive.reported import is_running, with_converter, with_step_end
 
 
 class ValidationFindings(Document):
@@ -55,6 +58,29 @@ def validate(run: Run) -> SolveStart:
         blind_shifts=_blind_shifts(run, survey) if is_blind else 0,
         oldest_reading_minutes=survey.oldest_reading_minutes,
     )
+
+
+def measured_state(
+    survey: Survey,
+    calendar: Sequence[Window],
+    previous: Plan | None,
+    reports: Sequence[UpsetReport],
+) -> Snapshot:
+    """The state that `build_state` gives, with the soundings and the steps' ends that stand.
+
+    A reported end holds until the historian shows that the step is over.
+    """
+    upsets = [report.upset for report in reports]
+    soundings = [each for each in upsets if isinstance(each, Sounding)]
+    found = build_state(survey, calendar, previous, soundings)
+    state, expected = found.state, survey.carried
+    for upset in (each for each in upsets if isinstance(each, StepEnd)):
+        name = upset.converter
+        is_unseen = not survey.shows_end_of(name, upset.charge, upset.task)
+        if expected and is_unseen and is_running(expected, upset) and not is_running(state, upset):
+            state = with_converter(state, name, expected.converter(name))
+        state = with_step_end(state, upset)
+    return replace(found, state=state)
 
 
 def _require_no_failed_validation(run: Run) -> None:

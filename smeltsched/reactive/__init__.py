@@ -3,7 +3,8 @@
 - `policy`: `revise`, which chooses a repair by its worth. `watch` uses it.
 - `triggers`: whether the plant has left its plan by enough to call for a repair.
 - `disruption`: what has gone wrong. `request` reads it from the flags and keywords of `replan`.
-- `calendar_change`, `limit_wording`: the calendar read again, and limits in the crew's words.
+- `calendar_change`: the calendar, read again.
+- `reported`: a state, corrected by what the crew has reported.
 - `hand_edit`: an edited task sheet, made into a plan.
 - `ladder`: tries the steps keep, shift, retime and replan in turn. `replan` is the entry point.
 - `steps`: those four steps.

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from smeltsched.aisle.limit_wording import LimitWords
 from smeltsched.aisle.plan import Horizon, Plan
 from smeltsched.aisle.state import State
 from smeltsched.aisle.windows import Window
 from smeltsched.aisle.wording import count
 from smeltsched.inputs.calendar import with_calendar
 from smeltsched.inputs.calendar.recurrence import CalendarRow
-from smeltsched.reactive.limit_wording import LimitWords
 
 # A repeating row is written out this far past the horizon, as it is for a plan.
 BEYOND_HORIZON = timedelta(days=1)

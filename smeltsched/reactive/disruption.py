@@ -8,6 +8,12 @@ from typing import NamedTuple
 
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.fields import MAX_COUNT
+from smeltsched.aisle.limit_wording import (
+    LimitWords,
+    blow_limit_text,
+    feed_range_text,
+    outage_text,
+)
 from smeltsched.aisle.plan import MAX_HORIZON_HOURS, Horizon, Plan
 from smeltsched.aisle.state import State
 from smeltsched.aisle.upsets import StepEnd, upset_text
@@ -15,12 +21,6 @@ from smeltsched.aisle.validation import parse_state, unknown
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, down_windows, edges, feed_range
 from smeltsched.aisle.wording import Clock, count, local_text, number
 from smeltsched.reactive.calendar_change import CalendarChange
-from smeltsched.reactive.limit_wording import (
-    LimitWords,
-    blow_limit_text,
-    feed_range_text,
-    outage_text,
-)
 from smeltsched.reactive.reported import with_step_end
 
 MAX_DISRUPTION_MINUTES = MAX_HORIZON_HOURS * 60
@@ -128,7 +128,7 @@ class Disruption:
     def reasons(self, plan: Plan) -> Iterator[str]:
         """A sentence in the crew's words for each part of the disruption to a plan."""
         words = LimitWords(Clock.of(plan), self.at)
-        yield from (upset_text(end, words.clock) for end in self.ends)
+        yield from (upset_text(end, words.clock, self.at) for end in self.ends)
         if self.delay_minutes:
             resumes = words.time(self.at + timedelta(minutes=self.wait_minutes))
             until = f", until {resumes}" if self.wait_minutes else ""

@@ -16,6 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import MAX_COUNT, Instant
+from smeltsched.aisle.limit_wording import LimitWords
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.state import State
 from smeltsched.aisle.upsets import StepEnd
@@ -30,7 +31,6 @@ from smeltsched.inputs.settings_files import read_given_state, require_readable_
 from smeltsched.inputs.state_sheet import GivenState
 from smeltsched.reactive.calendar_change import CalendarChange
 from smeltsched.reactive.disruption import MAX_DISRUPTION_MINUTES, Disruption
-from smeltsched.reactive.limit_wording import LimitWords
 from smeltsched.reactive.reported import steps_that_may_end
 from smeltsched.tabular.cells import CellError, folded, value_text
 from smeltsched.tabular.dates import clock_text

@@ -43,7 +43,8 @@ class InputRow:
 
     `location` is its line, and in a workbook its sheet, as a message gives them. `headings` are its
     columns' as the file spells them, and `titles` the rows above those, each as one text. Its
-    `doubts` are faults that only call for a warning.
+    `doubts` are faults that only call for a warning. `other_cells` are those of no known column,
+    each after its heading.
     """
 
     location: str
@@ -52,6 +53,7 @@ class InputRow:
     headings: Mapping[str, str] = field(default_factory=dict)
     titles: Sequence[str] = ()
     doubts: list[str] = field(default_factory=list)
+    other_cells: Sequence[tuple[str, Cell]] = ()
 
     def required(self, column: str, read: Callable[[Cell], Value]) -> Value | None:
         """The cell as `read` reads it. If it is empty or refused, note a fault and give None."""
@@ -340,6 +342,7 @@ def _add_rows(table: InputTable, header: _Header, known: _KnownHeadings) -> None
         unread |= {n for n, name, _ in named if not name}
         filled = {name: cell for _, name, cell in named if name}
         row = InputRow(grid.location(line), filled, headings=headings, titles=titles)
+        row.other_cells = [(spelled[n], cell) for n, name, cell in named if not name]
         if any(map(text_of, cells[len(header.names) :])):
             row.fault(
                 "there are more cells than the header has. Put quotes round one with a comma."

@@ -5,14 +5,10 @@ import re
 import socket
 import sys
 import threading
-from datetime import UTC, datetime, timedelta
-from ipaddress import ip_address
+from datetime import UTC, datetime
 from random import Random
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from smeltsched.errors import BadInputError, OutOfReachError, SmeltschedError
 from smeltsched.historian import pi, pi_connection
@@ -192,27 +188,6 @@ def test_an_address_may_not_hold_a_secret(address):
         read_events(address.format(own.split("/")[2]), PLANT, MIDNIGHT)
     assert "s3cret" not in str(refused.value)
     assert pi.requests == []
-
-
-@pytest.fixture
-def certificate(tmp_path):
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
-    name = x509.Name.from_rfc4514_string("CN=loopback")
-    signed = (
-        x509.CertificateBuilder(
-            name, name, key.public_key(), 1, now - timedelta(1), now + timedelta(1)
-        )
-        .add_extension(
-            x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), False
-        )
-        .sign(key, hashes.SHA256())
-    )
-    pem = serialization.Encoding.PEM
-    private = key.private_bytes(
-        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )
-    (path := tmp_path / "loopback.pem").write_bytes(signed.public_bytes(pem) + private)
-    return path
 
 
 def test_a_plants_own_authority_is_trusted_only_when_named(certificate):

@@ -28,7 +28,7 @@ from smeltsched.inputs.calendar.recurrence import (
     repeat_rule,
     windows_of,
 )
-from smeltsched.inputs.calendar.times import TIME_COLUMNS, RowTimes, clock_text
+from smeltsched.inputs.calendar.times import TIME_COLUMNS, RowTimes
 from smeltsched.inputs.calendar.words import (
     COLUMNS,
     EVERYDAY_HEADINGS,
@@ -43,7 +43,7 @@ from smeltsched.inputs.calendar.words import (
     unit_of,
 )
 from smeltsched.tabular.cells import Cell, CellError, plain, text_of
-from smeltsched.tabular.dates import spelling_of
+from smeltsched.tabular.dates import clock_text, spelling_of
 from smeltsched.tabular.headings import without_remark
 from smeltsched.tabular.local_times import LocalTimes
 from smeltsched.tabular.numbers import NumberStyle
@@ -103,9 +103,7 @@ def load_calendar(path: str | Path, plant: Plant) -> tuple[CalendarRow, ...]:
 def load_calendar_notes(path: str | Path, plant: Plant) -> dict[CalendarRow, str]:
     """What the planners wrote beside each row of a calendar, in a column such as `note`."""
     notes = {
-        window: "; ".join(
-            text_of(c) for head, c in getattr(row, "other_cells", ()) if is_reason_heading(head)
-        )
+        window: "; ".join(text_of(c) for head, c in row.other_cells if is_reason_heading(head))
         for window, row in _rows(path, plant)
     }
     return {window: note for window, note in notes.items() if note}

@@ -9,7 +9,7 @@ from functools import partial
 
 from smeltsched.aisle.fields import MAX_MINUTES
 from smeltsched.tabular.cells import Cell, CellError, plain, quoted, value_text
-from smeltsched.tabular.dates import DAY, spelling_of
+from smeltsched.tabular.dates import CLOCK, DAY, clock_text, spelling_of
 from smeltsched.tabular.headings import heading_key
 from smeltsched.tabular.local_times import LocalTimes
 from smeltsched.tabular.numbers import NumberStyle
@@ -17,9 +17,7 @@ from smeltsched.tabular.tables import InputRow
 
 TIME_COLUMNS = ("start_at", "start_date", "time", "end_at", "end_date")
 
-_CLOCK = r"\d\d?(?:(?:[:.]| ?h ?)\d\d(?::\d\d)?)? ?(?:[ap]\.? ?m\.?|h|uhr)?"
-_CLOCK_ALONE = re.compile(rf"(?=.*\D){_CLOCK}(?: ?[a-z]{{1,5}}| ?[+-]\d\d:?\d\d)?")
-_FROM_TO = re.compile(rf"(.*?\b(?=\d\d?\D){_CLOCK}) ?(?:-|to) ?({_CLOCK})")
+_FROM_TO = re.compile(rf"(.*?\b(?=\d\d?\D){CLOCK}) ?(?:-|to) ?({CLOCK})")
 _MINUTES_IN = {
     "w(?:eeks?|ks?)?": 7 * 1440,
     "d(?:ays?)?": 1440,
@@ -123,24 +121,6 @@ def _next(reader: LocalTimes, after: datetime, clock: str) -> datetime:
     day = after.astimezone(reader.zone).date()
     same_day = reader.instant(f"{day} {clock}")
     return same_day if same_day >= after else reader.instant(f"{day + DAY} {clock}")
-
-
-def clock_text(cell: Cell) -> str | None:
-    """A time of day with no date, as text, or None if the cell is anything else."""
-    if isinstance(cell, str) and (word := value_text(cell)) in {"noon", "midday", "midnight"}:
-        return "00:00" if word == "midnight" else "12:00"
-    if isinstance(cell, time):
-        cell = timedelta(
-            hours=cell.hour, minutes=cell.minute, seconds=cell.second + cell.microsecond / 1e6
-        )
-    elif isinstance(cell, float) and 0 <= cell < 1:  # A spreadsheet's time, with its format lost.
-        cell = cell * DAY
-    if isinstance(cell, timedelta):
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return (
-        text if isinstance(cell, str) and _CLOCK_ALONE.fullmatch(text := value_text(cell)) else None
-    )
 
 
 def duration_of(cell: Cell, heading: str) -> timedelta:
