@@ -32,6 +32,9 @@ OBJECTIVE_TOLERANCE = 1e-5
 # and far below the tolerances above.
 EPSILON = 1e-6
 
+# The rules that limit how long work already begun may wait (3.30, 3.31, 3.70).
+WAIT_RULES = ("transfer", "max_cycle")
+
 MAX_HORIZON_HOURS = 31 * 24
 MOST_HORIZON_HOURS = MAX_HORIZON_HOURS  # Its former name, which copies of older plugins import.
 

@@ -40,9 +40,10 @@ class RepairCost:
 
     Attributes
     ----------
-    since, until
-        Casts are counted from `since`, which is the start of the shift's first plan. `until` is the
-        end of the shorter horizon, so that a longer one is not taken for a gain.
+    so_far
+        The casts that began before the repair, and the time from which all casts are counted.
+    until
+        The end of the shorter horizon, so that a longer one is not taken for a gain.
     shift_casts
         The casts that start in the shift, those before the repair included.
     horizon_casts
@@ -55,7 +56,7 @@ class RepairCost:
         The breaches that the old plan listed, apart from waits that are over.
     """
 
-    since: datetime
+    so_far: ShiftSoFar
     until: datetime
     shift_casts: CountChange
     horizon_casts: CountChange
@@ -69,7 +70,7 @@ def repair_cost(old: Plan, new: Plan) -> RepairCost:
     so_far = new.so_far or shift_so_far(old, new)
     until = min(old.horizon.horizon_end, new.horizon.horizon_end)
     return RepairCost(
-        since=so_far.since,
+        so_far=so_far,
         until=until,
         shift_casts=CountChange(old.shift_casts, len(so_far.casts) + new.committed_casts),
         horizon_casts=CountChange(

@@ -30,7 +30,8 @@ class ComparedPlan:
     """One of the two plans, in figures.
 
     `cast_starts` are of the casts in the hours that are compared, which are `casts` in number.
-    `shift_casts` are those of the plan's own shift, and `breaches` all that it lists, in words.
+    `shift_casts` are those from `counted_from` to the end of the plan's own period. `breaches` are
+    all that it lists, in words.
     """
 
     name: str
@@ -40,6 +41,7 @@ class ComparedPlan:
     objective: float
     casts: int
     cast_starts: tuple[datetime, ...]
+    counted_from: datetime
     shift_casts: int
     late_ladles: int
     long_cycles: int
@@ -61,6 +63,8 @@ class PlanComparison:
         `"a"` or `"b"`. None if they make the same, or are not comparable.
     since, until
         The hours in which casts are counted. None if the plans are not comparable.
+    scores_compare
+        Whether the two objectives count the same hours with the same weights.
     caveats
         What makes the comparison less than exact.
     inputs
@@ -74,6 +78,7 @@ class PlanComparison:
     makes_more: Side | None
     since: datetime | None
     until: datetime | None
+    scores_compare: bool
     caveats: tuple[str, ...]
     a: ComparedPlan
     b: ComparedPlan
@@ -83,9 +88,7 @@ class PlanComparison:
     dropped: tuple[Task, ...] = ()
 
 
-def compare_plans(
-    a: Plan, b: Plan, names: Sequence[str] = ("The first plan", "the second")
-) -> PlanComparison:
+def compare_plans(a: Plan, b: Plan, names: Sequence[str] = ("Plan 1", "Plan 2")) -> PlanComparison:
     """Say which of two plans makes more, and what differs between them.
 
     Casts are counted over the hours that both plans cover. A repair covers its shift from the
@@ -117,11 +120,12 @@ def compare_plans(
             for plan, name in zip((a, b), names, strict=True)
         )
         answer = f"These plans are not comparable: {why}."
-        return PlanComparison(answer, False, None, None, None, (), one, other, inputs)
+        return PlanComparison(answer, False, None, None, None, False, (), one, other, inputs)
     one, other = _figures(a, names[0], since, until), _figures(b, names[1], since, until)
-    side, answer = _answer(one, other, Clock.of(a).span(since, until), _scores_compare(a, b))
+    by_score = _scores_compare(a, b)
+    side, answer = _answer(one, other, Clock.of(a).span(since, until), by_score)
     caveats = tuple(_caveats(a, b, names))
-    found = PlanComparison(answer, True, side, since, until, caveats, one, other, inputs)
+    found = PlanComparison(answer, True, side, since, until, by_score, caveats, one, other, inputs)
     return _with_tasks(found, a, b, until)
 
 
@@ -168,6 +172,7 @@ def _figures(plan: Plan, name: str, since: datetime, until: datetime) -> Compare
         objective=plan.objective,
         casts=len(counted),
         cast_starts=counted,
+        counted_from=plan.counted_from,
         shift_casts=plan.shift_casts,
         late_ladles=sum(task.is_tap for task in late_ladles(plan)) + len(lost_ladles(plan)),
         long_cycles=sum(breach.rule == "max_cycle" for breach in plan.breaches),
@@ -210,7 +215,7 @@ def _answer(
         if abs(later) >= NEWS_MINUTES:
             answer += f" In {b.name} they come {later_text(later)} on average."
     if broken := [f"{p.name} has {count(len(p.breaches), 'breach')}" for p in (a, b) if p.breaches]:
-        answer += f" But {', and '.join(broken)} of the rules."
+        answer += f" Note that {', and '.join(broken)} of the rules."
     return side, answer
 
 
@@ -232,8 +237,6 @@ def _caveats(a: Plan, b: Plan, names: Sequence[str]) -> Iterator[str]:
             f"{names[0]} ends at {ends[0]} and {names[1]} at {ends[1]}. A cast that ends after the "
             "earlier of these is not counted."
         )
-    if not _scores_compare(a, b):
-        yield "The production scores count different hours or weights, so they are not compared."
 
 
 def _with_tasks(found: PlanComparison, a: Plan, b: Plan, until: datetime) -> PlanComparison:

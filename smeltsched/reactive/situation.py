@@ -11,6 +11,7 @@ from smeltsched.aisle.cycles import Cycle, cycles_by_converter, production
 from smeltsched.aisle.plan import (
     LEVEL_TOLERANCE_LADLES,
     TOLERANCE_MINUTES,
+    WAIT_RULES,
     Breach,
     FeedRow,
     Horizon,
@@ -28,9 +29,6 @@ from smeltsched.optimize.feed import steady_feed
 from smeltsched.optimize.margins import margins_to_try, tightened, with_level_margin
 from smeltsched.optimize.problem import Problem
 from smeltsched.reactive.disruption import Disruption
-
-# The rules that limit how long work already begun may wait (3.30, 3.31, 3.70).
-WAIT_RULES = ("transfer", "max_cycle")
 
 # One of those rules, a converter, and the minutes by which it may break the rule.
 _AllowedWait = tuple[str, str, float]

@@ -13,7 +13,7 @@ from math import floor
 from smeltsched import stages
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.levels import feed_rows, feed_spans
-from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, FeedRow, Plan, Task
+from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, WAIT_RULES, FeedRow, Plan, Task
 from smeltsched.aisle.wording import count, number
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize.baseline import Baseline
@@ -26,7 +26,7 @@ from smeltsched.optimize.solvers import Expression
 from smeltsched.optimize.stability import least_disturbing, problem_within_margins
 from smeltsched.optimize.stages import solve_freely, time_freely
 from smeltsched.optimize.timing import TimingModel, retime
-from smeltsched.reactive.situation import WAIT_RULES, Situation, StepFailedError
+from smeltsched.reactive.situation import Situation, StepFailedError
 
 # Enough to put a task that is due now behind the work that is running.
 NUDGE_MINUTES = 1e-3
@@ -111,7 +111,8 @@ class Retiming:
         self.longest_delay_minutes = floor((most + LP_TOLERANCE_MINUTES) * 100) / 100
         if delay > self.longest_delay_minutes:
             longest = number(self.longest_delay_minutes)
-            raise StepFailedError(f"it can absorb a delay of {longest} min, not {number(delay)}.")
+            absorbs = f"this order of work can absorb a delay of {longest} min"
+            raise StepFailedError(f"{absorbs}, not {number(delay)}.")
         delay = min(delay, most)
         if (margins := situation.old.margins) and margins.share:
             tight = tightened(situation.problem, margins)

@@ -1,7 +1,7 @@
 """report.html, the page that operators work from, and the notices at its top."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 from smeltsched.aisle.breach_wording import breach_text
@@ -65,8 +65,10 @@ def render(
     --------
     >>> Path("report.html").write_text(page.render(plan), encoding="utf-8")
     """
-    clock, as_of = Clock.of(plan), plan.horizon.as_of
-    since = revision.cost.since if revision and revision.cost else plan.counted_from
+    if revision and revision.cost and not plan.so_far:
+        # A plan that no repair made has only its revision to tell of the shift's earlier casts.
+        plan = replace(plan, so_far=revision.cost.so_far)
+    clock, as_of, since = Clock.of(plan), plan.horizon.as_of, plan.counted_from
     shift = clock.span(since, plan.horizon.period_end)
     words = {
         "shift": f"{shift}, as of {clock.time(as_of)}" if revision else shift,
@@ -111,10 +113,8 @@ class Notice:
 def _headline(plan: Plan, revision: Revision | None) -> Iterator[Notice]:
     """The casts of the whole shift and of the horizon, those before a repair included."""
     cost = revision.cost if revision else None
-    casts, since = (
-        (cost.shift_casts.after, cost.since) if cost else (plan.shift_casts, plan.counted_from)
-    )
-    earlier, span = casts - plan.committed_casts, shift_text(plan, since)
+    casts, earlier = plan.shift_casts, len(plan.earlier_casts)
+    span = shift_text(plan, plan.counted_from)
     caption = f"{span}, {earlier} begun" if earlier else f"to start {span}"
     if cost and cost.shift_casts.before != casts:
         caption += f" (was {cost.shift_casts.before})"

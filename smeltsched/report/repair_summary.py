@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from smeltsched.aisle.breach_wording import breach_text
-from smeltsched.aisle.plan import TIME_TOLERANCE, Breach, Plan, StageKey, Task
+from smeltsched.aisle.plan import TIME_TOLERANCE, WAIT_RULES, Breach, Plan, StageKey, Task
 from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.repair_cost import RepairCost
 from smeltsched.aisle.revision import NEWS_MINUTES, Move, Revision
@@ -38,7 +38,7 @@ OPENINGS = {
     "replan was tried first,": "Planning afresh was tried first,",
 }
 # What a crew must hear of first. Other rules come after these.
-RULES_IN_ORDER = ("transfer", "max_cycle", "emission", "furnace_level")
+RULES_IN_ORDER = (*WAIT_RULES, "emission", "furnace_level")
 
 
 @dataclass(frozen=True)
@@ -86,10 +86,13 @@ def _changes(plan: Plan, revision: Revision) -> Iterator[tuple[datetime, str]]:
         elif before.start_at < until:
             put_back = f"put back to {clock.near(after.start_at, now)}"
             yield max(now, before.start_at), f"{_title(after)}: not now, {put_back}"
-    for tasks, word in (revision.added, "new"), (revision.dropped, "cancelled"):
-        for task in _first_of_each_stage(tasks):
-            if task.start_at < until:
-                yield task.start_at, f"{_title(task)}: {word}"
+    begun = {(task.stage_key, task.task) for task in plan.tasks if task.status == "underway"}
+    for task in _first_of_each_stage(revision.added, until):
+        again = "again, for the ladle that is lost" if task.is_tap else "resume"
+        is_repeat = (task.stage_key, task.task) in begun
+        yield task.start_at, f"{_title(task)}: {again if is_repeat else 'new'}"
+    for task in _first_of_each_stage(revision.dropped, until):
+        yield task.start_at, f"{_title(task)}: cancelled"
     for feed in revision.feed:
         if feed.at < until:
             rates = f"{feed.after_ladles_per_h:.2f} ladles/h, not {feed.before_ladles_per_h:.2f}"
@@ -127,10 +130,10 @@ def _how_it_moved(move: Move, clock: Clock, now: datetime) -> str:
     return ", and ".join(parts)
 
 
-def _first_of_each_stage(tasks: Sequence[Task]) -> Iterator[Task]:
-    """Of the tasks that have not begun, each stage's first, and any cast."""
+def _first_of_each_stage(tasks: Sequence[Task], until: datetime) -> Iterator[Task]:
+    """Of the tasks that have yet to start by then, each stage's first, and any cast."""
     seen: set[StageKey] = set()
-    for task in (task for task in tasks if task.status != "underway"):
+    for task in (task for task in tasks if task.status != "underway" and task.start_at < until):
         if task.stage_key not in seen or task.task == CAST:
             seen.add(task.stage_key)
             yield task
@@ -157,7 +160,7 @@ def _cost(plan: Plan, cost: RepairCost | None) -> list[str]:
 def _casts(plan: Plan, cost: RepairCost) -> Iterator[str]:
     """The casts of the shift, and of the horizon if that is longer."""
     clock, shift, horizon = Clock.of(plan), cost.shift_casts, cost.horizon_casts
-    spans = [(shift, shift_text(plan, cost.since))]
+    spans = [(shift, shift_text(plan, cost.so_far.since))]
     if cost.until > plan.horizon.period_end:
         spans.append((horizon, f"by {clock.day_and_time(cost.until)}"))
     if all(tally.after == tally.before for tally, _ in spans):
@@ -208,19 +211,30 @@ def _breaches(plan: Plan, before: Sequence[Breach]) -> Iterator[str]:
 
     for breach in sorted(plan.breaches, key=rank):
         text = breach_text(breach, Clock.of(plan), plan.horizon.as_of)
-        yield f"As before: {text}" if _was_listed(breach, before) else text
+        if _was_listed(breach, before):
+            yield f"As before: {text}"
+        elif breach.rule in WAIT_RULES and (was := _size_before(breach, before)):
+            yield f"{text} It was {duration(was)}."
+        else:
+            yield text
+
+
+def _size_before(breach: Breach, before: Sequence[Breach]) -> float:
+    """The size that the old plan listed for this breach, or 0. A wait is known by its deadline."""
+    sizes = (
+        old.size
+        for old in before
+        if (old.rule, old.unit, old.measure) == (breach.rule, breach.unit, breach.measure)
+        and (breach.rule not in WAIT_RULES or abs(old.at - breach.at) <= TIME_TOLERANCE)
+    )
+    return max(sizes, default=0)
 
 
 def _was_listed(breach: Breach, before: Sequence[Breach]) -> bool:
-    """Whether the old plan had this breach, and it has not grown."""
-    slack = 0.5 if breach.measure == "minutes" else 0.05
-    is_timed_by_tasks = breach.rule in {"transfer", "max_cycle"}
-    return any(
-        (old.rule, old.unit, old.measure) == (breach.rule, breach.unit, breach.measure)
-        and breach.size <= old.size + slack
-        and (abs(old.at - breach.at) <= TIME_TOLERANCE or not is_timed_by_tasks)
-        for old in before
-    )
+    """Whether the old plan had this breach, and it has not grown by enough to show."""
+    unseen = 0.5 if breach.measure == "minutes" else 0.05
+    was = _size_before(breach, before)
+    return was > 0 and breach.size <= was + unseen
 
 
 def _reasoning(revision: Revision) -> Iterator[str]:

@@ -110,3 +110,12 @@ def test_a_plan_that_fails_its_check_is_refused(smeltsched, folder, command):
     ran = smeltsched(command, folder)
     assert (ran.code, ran.out) == (2, "")
     assert "crane_gap" in ran.err
+
+
+def test_explain_leads_with_its_answer_and_keeps_the_rest_for_details(smeltsched, folder):
+    short = smeltsched("explain", folder, "--no-long-run").out
+    whole = smeltsched("explain", folder, "--no-long-run", "--details").out
+    assert short.startswith("The limit is ")
+    assert len(short.splitlines()) <= 12
+    assert whole.splitlines()[:5] == short.splitlines()[:5]
+    assert ("Use of each resource" in short, "Use of each resource" in whole) == (False, True)

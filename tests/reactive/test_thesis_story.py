@@ -31,7 +31,7 @@ def test_a_shift_of_40_minutes_works_with_the_horizon_extended(nominal):
 
 
 def test_the_same_shift_fails_in_the_old_horizon(nominal):
-    with pytest.raises(NoPlanError, match="shift fails: it breaks horizon"):
+    with pytest.raises(NoPlanError, match=r"shift fails: work would run .* past the plan's end"):
         replan(nominal, FAULT, delay_minutes=40, only="shift")
 
 

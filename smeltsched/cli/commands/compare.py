@@ -53,15 +53,17 @@ def _print_figures(found: "PlanComparison", clock: "Clock") -> None:
     from smeltsched.aisle.wording import number
 
     def column(plan: "ComparedPlan") -> dict[str, object]:
+        shift = f"{clock.time(plan.counted_from)} to {clock.time(plan.horizon.period_end)}"
+        score = {"Production score": number(plan.objective)} if found.scores_compare else {}
         return {
             "Starts": clock.day_and_time(plan.horizon.as_of),
             "Ends": clock.day_and_time(plan.horizon.horizon_end),
             "Casts in those hours" if found.comparable else "Casts": plan.casts,
-            "Casts in its own shift": plan.shift_casts,
+            "Casts in its shift": f"{plan.shift_casts} ({shift})",
             "Ladles late or lost": plan.late_ladles,
             "Cycles too long": plan.long_cycles,
             "Status": plan.status,
-            "Production score": number(plan.objective),
+            **score,
         }
 
     a, b = column(found.a), column(found.b)

@@ -79,9 +79,7 @@ def command(
         _print_details(folder, plan.value, explanation)
     else:
         _print_runners_up(explanation)
-        say(
-            "\n--details adds every limit tried, the use of each resource, the critical path and the slack."
-        )
+        say("\nAdd --details for every limit tried, the critical path and each task's slack.")
 
 
 def _with_progress(relaxations: Sequence["Relaxation"]) -> Iterator["Relaxation"]:
@@ -95,8 +93,9 @@ def _print_answer(plan: "Plan", explanation: "Explanation") -> None:
     from smeltsched.aisle.wording import Clock, count, number
     from smeltsched.analysis.explain import bottleneck
 
-    say(_bottleneck(explanation), bold=True)
-    if best := bottleneck(explanation.what_ifs):
+    best = bottleneck(explanation.what_ifs)
+    say(_bottleneck(best), bold=True)
+    if best:
         say(f"That is {_in_casts(best, explanation.usual)}.")
     span = Clock.of(plan).span(plan.horizon.as_of, plan.horizon.horizon_end)
     say(f"\n{plan.plant.name}: {span}")
@@ -118,7 +117,6 @@ def _in_casts(what_if: "WhatIf", usual: "Scenario") -> str:
 
 def _print_runners_up(explanation: "Explanation") -> None:
     """Print the next few relaxations that gain anything."""
-    from smeltsched.aisle.wording import number
     from smeltsched.analysis.explain import bottleneck
 
     best = bottleneck(explanation.what_ifs)
@@ -128,10 +126,7 @@ def _print_runners_up(explanation: "Explanation") -> None:
     if others:
         say("\nWhat else would help", bold=True)
     for each in others[:RUNNERS_UP_SHOWN]:
-        gain = "keeps every rule" if each.mends else f"gains {number(each.gain)}"
-        say(
-            f"  With {each.change}, a plan {gain}{'' if each.proved or each.mends else ' (not proved)'}."
-        )
+        say(f"  {_gain_text(each)}")
 
 
 def _print_details(folder: Path, plan: "Plan", explanation: "Explanation") -> None:
@@ -149,23 +144,26 @@ def _print_details(folder: Path, plan: "Plan", explanation: "Explanation") -> No
         _print_slack(clock, explanation.slack)
 
 
-def _bottleneck(explanation: "Explanation") -> str:
+def _bottleneck(best: "WhatIf | None") -> str:
     """The answer in a sentence: which limit holds the plan back, and what relaxing it gains."""
-    from smeltsched.aisle.wording import number
-    from smeltsched.analysis.explain import bottleneck
-
-    if not (best := bottleneck(explanation.what_ifs)):
+    if not best:
         return "No one limit holds this plan back: relaxing any one of them alone gains nothing."
-    if best.mends:
+    return f"The limit is {LIMIT_WORDS.get(best.limit, best.limit)}. {_gain_text(best)}"
+
+
+def _gain_text(what_if: "WhatIf") -> str:
+    from smeltsched.aisle.wording import number
+
+    if what_if.mends:
         gain = "keeps every rule"
-    elif best.gain > 0:
-        gain = f"gains {number(best.gain)}"
-        if not best.proved:
-            gain += f", of which {number(best.least_gain) if best.least_gain else 'none'} is proved"
+    elif what_if.gain > 0:
+        gain = f"gains {number(what_if.gain)}"
+        if not what_if.proved:
+            least = number(what_if.least_gain) if what_if.least_gain else "none"
+            gain += f", of which {least} is proved"
     else:
-        gain = f"gains about {best.casts_per_day_gain:.1f} casts a day in the long run"
-    limit = LIMIT_WORDS.get(best.limit, best.limit)
-    return f"The limit is {limit}. With {best.change}, a plan {gain}."
+        gain = f"gains about {what_if.casts_per_day_gain:.1f} casts a day in the long run"
+    return f"With {what_if.change}, a plan {gain}."
 
 
 def _print_gains(plan: "Plan", explanation: "Explanation") -> None:
