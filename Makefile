@@ -43,6 +43,7 @@ test:
 # Something of every part, in under a minute.
 QUICK := airflow/test_aisles.py airflow/test_timetable.py aisle analysis/test_overrides.py \
 	analysis/test_stress.py archive/test_columns.py archive/test_folder.py archive/test_packs.py \
+	archive/test_logbook.py \
 	cli/test_check.py cli/test_query.py compatibility docs historian/test_rebuild.py \
 	infra/test_compose.py inputs optimize/test_rules.py pipeline/test_roll.py precedence \
 	reactive/test_triggers.py report/test_charts.py simulation/test_crews.py tabular \

@@ -8,8 +8,10 @@ In reading order:
 - `checker`: the rules.
 - `carry`, `joining`, `revision`, `shifts`: from one plan to the next.
 - `progress`, `repair_cost`: what is done of a plan when it is repaired, and what the repair costs.
+- `upsets`: what the crew reports as having gone wrong.
 - `actuals`: the tasks as they really ran, paired with a plan's.
 - `validation`, `fields`, `faults`: how bad inputs are refused.
 - `variability`: how far times may stray, given the spread.
-- `wording`, `cue_wording`, `breach_wording`: times, figures, tasks, cues and breaches in words.
+- `wording`, `cue_wording`, `breach_wording`, `limit_wording`: times, figures, tasks, cues, breaches
+  and limits in words.
 """

@@ -118,8 +118,16 @@ def _feed_moves(old: Plan, new: Plan) -> Iterator[FeedMove]:
             and min(now.end_at, was.end_at) - (at := max(now.start_at, was.start_at))
             >= LEAST_FEED_CHANGE_TIME
         )
-        if first := next(differences, None):
+        if first := next((move for move in differences if _is_news(move, new)), None):
             yield first
+
+
+def _is_news(move: FeedMove, new: Plan) -> bool:
+    """A feed that is left as it runs, near what was planned, asks nothing of the crew."""
+    running = new.state.furnaces[move.furnace].feed_ladles_per_h
+    least = new.plant.objective.least_feed_change_ladles_per_h
+    is_left = running is not None and round(running, 2) == round(move.after_ladles_per_h, 2)
+    return not (is_left and abs(move.after_ladles_per_h - move.before_ladles_per_h) < least)
 
 
 def _differ(before: Task, after: Task) -> bool:

@@ -6,6 +6,7 @@
 | Read, write or check one plan folder | `folder` |
 | Find an archive's periods, revisions and runs | `archive` |
 | Add a revision or a period's actuals | `commit`, which writes their `rows` to `published` |
+| Add or read the crew's reports of upsets | `logbook` |
 | Give an older archive the tables and columns added since | `migration` |
 | Query an archive, or check it | `reader`, `verify` |
 | Watch over it, back it up, or clear out failed runs | `status`, `copying`, `pruning` |

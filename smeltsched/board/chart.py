@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from smeltsched.aisle.plan import Task
 from smeltsched.aisle.plant import CAST, CASTER, CRANES
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window
-from smeltsched.aisle.wording import Clock, task_title, window_title
+from smeltsched.aisle.wording import Clock, shortened, task_title, window_title
 from smeltsched.board.screen import Screen
 from smeltsched.report import charts, gantt
 from smeltsched.report.canvas import (
@@ -30,8 +30,11 @@ from smeltsched.report.html import Drawing
 # The chart shows the whole shift, and always this far past now.
 AHEAD = timedelta(hours=4)
 MIN_PT_PER_HOUR = 125
+MIN_NOTE_LETTERS = 6
 LIMIT_LANE = "SO2 limit"
-FIRST_PLAN = replace(gantt.OLD_PLAN, name="Shift's first plan", fill=VIOLET, height=0.07)
+FIRST_PLAN = replace(
+    gantt.OLD_PLAN, name="Shift's first plan", fill=VIOLET, edge="white", height=0.12
+)
 LIMIT = BarStyle("Cut or feed limit", "#fff8e8", "#8a5a00", 0.94, hatch="//", zorder=0.6)
 
 # Matplotlib's settings are global, and each aisle's board draws in a thread of its own.
@@ -56,6 +59,7 @@ def draw(screen: Screen) -> tuple[Drawing, float]:
     def draw_panel(axes: Axes) -> None:
         panel.draw(axes)
         _draw_pins(axes, [task for task in pinned if task.start_at < end_at], lanes, axis)
+        _draw_notes(axes, screen.windows, shown, lanes, axis)
         _draw_now(axes, screen.at, axis)
 
     with _DRAWING, chart_style():
@@ -112,16 +116,39 @@ def _told(task: Task, clock: Clock, remark: str) -> str:
 def _window_bar(window: Window, note: str, clock: Clock) -> Bar:
     title = window_title(window)
     tooltip = f"{title}\n{clock.span(window.start_at, window.end_at)}\n{note}".rstrip()
-    if isinstance(window, DownWindow):
-        style, lane, short = gantt.OUTAGE, window.unit, "down"
-    elif isinstance(window, BlowWindow):
-        style, lane, short = LIMIT, LIMIT_LANE, f"{window.value} may blow"
-    else:
-        style, lane, short = LIMIT, window.unit, ""
-    hours = (window.end_at - window.start_at) / timedelta(hours=1)
-    noted = f"{short}: {note}"
-    has_room = short and note and LETTER_PT * (len(noted) + 2) < hours * MIN_PT_PER_HOUR
-    return Bar(style, lane, window.start_at, window.end_at, tooltip, noted if has_room else short)
+    style, label = (gantt.OUTAGE, "down") if isinstance(window, DownWindow) else (LIMIT, "")
+    if isinstance(window, BlowWindow):
+        label = f"{window.value or 'None'} may blow"
+    return Bar(style, _lane_of(window), window.start_at, window.end_at, tooltip, label)
+
+
+def _lane_of(window: Window) -> str:
+    return LIMIT_LANE if isinstance(window, BlowWindow) else window.unit
+
+
+def _draw_notes(
+    axes: Axes,
+    windows: list[tuple[Window, str]],
+    shown: list[Bar],
+    lanes: list[str],
+    axis: TimeAxis,
+) -> None:
+    """Write each window's note after its bar, or else in it, as far as there is room."""
+    for window, note in windows:
+        if not (note and axis.shows(window.start_at, window.end_at)):
+            continue
+        lane, left, right = _lane_of(window), axis.x(window.start_at), axis.x(window.end_at)
+        later = (b for b in shown if b.lane == lane and b.style is not FIRST_PLAN)
+        next_x = min(
+            (axis.x(b.start_at) for b in later if b.end_at > window.end_at), default=axis.hours
+        )
+        # A bar's own label takes its middle.
+        x, hours = max(
+            (right, next_x - right), (left, (right - left) / 2 - 0.4), key=lambda room: room[1]
+        )
+        if (letters := int(hours * axis.pt_per_hour / LETTER_PT) - 1) >= MIN_NOTE_LETTERS:
+            font = {"va": "center", "style": "italic", "bbox": {"color": "white", "pad": 1}}
+            axes.text(x + 5 / axis.pt_per_hour, lanes.index(lane), shortened(note, letters), font)
 
 
 def _draw_pins(axes: Axes, pinned: list[Task], lanes: list[str], axis: TimeAxis) -> None:

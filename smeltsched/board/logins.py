@@ -13,7 +13,7 @@ from pydantic import Field, ValidationError
 
 from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import Flag, Settings
-from smeltsched.archive.disk import writing_to
+from smeltsched.archive.disk import write_together, writing_to
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.toml_files import parse_toml
 from smeltsched.tabular.files import read_text
@@ -90,11 +90,7 @@ def add_login(path: Path, name: str, password: str, *, may_report: bool = True) 
     logins[name.strip()] = Login.of(password, may_report=may_report)
     text = tomli_w.dumps(_LoginsFile(logins=logins).model_dump())
     target = Path(os.path.realpath(path))
-    staged = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
     with writing_to(path):
-        try:
-            staged.touch(target.stat().st_mode if known else 0o600, exist_ok=False)
-            staged.write_text(text, "utf-8")
-            staged.replace(target)
-        finally:
-            staged.unlink(missing_ok=True)
+        mode = target.stat().st_mode if known else 0o600
+        write_together(target.parent, {target.name: text.encode()})
+        target.chmod(mode)

@@ -15,7 +15,7 @@ from smeltsched.board.access import Visitor
 from smeltsched.board.forms import MAX_WHO_LETTERS, MAX_WHY_LETTERS, usual_blows
 from smeltsched.board.live import Display
 from smeltsched.board.screen import Screen
-from smeltsched.report.html import _environment as template_environment
+from smeltsched.report.html import template_environment
 
 VIEWS = {"board": "Aisle", "cranes": "Cranes", "handover": "Handover"}
 STATIC_FILES = {"board.css": "text/css", "board.js": "text/javascript"}

@@ -43,7 +43,8 @@ class ConverterNow:
 
     `activity` is a task's name, or else `down`, `standby`, `waiting` or `empty`. `charge` is that
     of the running task or of the next. `minutes_late` is against the shift's first plan, and is
-    None if that plan does not have this work.
+    None if that plan does not have this work. One that is not `at_work` is empty, with no ladle
+    tapped or overdue.
     """
 
     name: str
@@ -51,7 +52,7 @@ class ConverterNow:
     charge: int | None
     until: datetime | None
     minutes_late: float | None
-    holds_matte: bool
+    at_work: bool
     running: Task | None
     next: Task | None
 
@@ -134,10 +135,10 @@ class Progress:
     def latest(self) -> ConverterNow | None:
         """The converter that is furthest behind the shift's first plan.
 
-        An empty one counts only if all are, since a repair may simply have given its turn away.
+        One that is not at work counts only if none is, since a repair may have given its turn away.
         """
         known = [each for each in self.converters if each.minutes_late is not None]
-        at_work = [each for each in known if each.holds_matte or self._overdue_minutes(each.name)]
+        at_work = [each for each in known if each.at_work]
         return max(at_work or known, key=lambda each: each.minutes_late or 0, default=None)
 
     @property
@@ -173,7 +174,10 @@ class Progress:
         task = running or following
         late = self._minutes_late(task, is_running=bool(running)) if task else None
         charge = task.charge if task else None
-        return ConverterNow(name, activity, charge, until, late, holds_matte, running, following)
+        at_work = bool(
+            holds_matte or self.state.converter(name).underway or self._overdue_minutes(name)
+        )
+        return ConverterNow(name, activity, charge, until, late, at_work, running, following)
 
     def _back_at(self, unit: str) -> datetime | None:
         """When a unit that is down is back. One outage may run into the next."""

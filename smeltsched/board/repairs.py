@@ -11,6 +11,7 @@ from dataclasses import asdict
 from threading import Lock
 from typing import Any
 from uuid import uuid4
+from weakref import finalize
 
 from smeltsched.aisle.upsets import Signature, UpsetReport, upset_text
 from smeltsched.aisle.wording import Clock, count
@@ -40,6 +41,7 @@ class RepairWorker:
         self._lock, self._stack = Lock(), ExitStack()
         self._pool: Executor | None = None
         self._waiting: set[Future[Any]] = set()
+        finalize(self, self._stack.close)
 
     def warm_up(self) -> None:
         """Start the process and load its solvers, so that the first report does not wait."""

@@ -23,7 +23,7 @@ from smeltsched.historian.freshness import SAMPLED_MAX_AGE_MINUTES
 from smeltsched.pipeline.looking import Look
 from smeltsched.reactive.triggers import Tolerances
 from smeltsched.report.handover import Handover, handover
-from smeltsched.report.repair_summary import RepairSummary, summarise_repair
+from smeltsched.report.repair_summary import RepairSummary, summarise_repair, urgency
 from smeltsched.report.shift_sheet import FeedChange, shift_sheet
 
 # How many of the next tasks /api/now lists.
@@ -145,7 +145,7 @@ class Screen:
         """The rules that the plan in force breaks now or later."""
         return [
             breach_text(each, self.clock, self.at)
-            for each in sorted(self._look.shift.plan.breaches, key=lambda each: each.at)
+            for each in sorted(self._look.shift.plan.breaches, key=urgency)
             if each.measure != "minutes" or each.at + timedelta(minutes=each.size) >= self.at
         ]
 

@@ -75,9 +75,9 @@ def serve(board: Board, address: Address, announce: Callable[[str], None]) -> No
         ssl_certfile=address.certificate,
     )
     with _listening(address.host, address.port) as listener:
-        worker.warm_up()
         host = f"[{address.host}]" if ":" in address.host else address.host
         announce(f"http{'s' if address.certificate else ''}://{host}:{listener.getsockname()[1]}/")
+        worker.warm_up()
         uvicorn.Server(config).run([listener])
 
 

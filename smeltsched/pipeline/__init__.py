@@ -11,7 +11,9 @@
 | `recording` | Adding what really happened to the periods that have ended |
 | `shift_change` | Ending a period early, when the shift starts have moved |
 | `rolling` | Many periods as a rolling horizon: `roll` and `backfill` |
+| `looking` | The aisle during a shift, by the historian, the calendar and the crew's reports |
 | `watch` | Comparing the running period with its plan, and repairing the plan |
+| `crew_reports` | Trying out a report from the board, or logging it and publishing its repair |
 | `missed` | Planning the running shift, if its scheduled run never did |
 
 Two small modules stand apart so that they load quickly: `reporting`, which writes a plan folder

@@ -36,7 +36,7 @@ class Drawing:
 
 def fill_template(template: str, **values: Any) -> str:
     """Fill in a template. Every value is escaped, so that names from users' files stay text."""
-    return _environment().get_template(template).render(values)
+    return template_environment().get_template(template).render(values)
 
 
 def _css_string(text: str) -> Markup:
@@ -49,7 +49,8 @@ def _css_string(text: str) -> Markup:
 
 
 @cache
-def _environment() -> Environment:
+def template_environment() -> Environment:
+    """The templates, with their escaping and their filters."""
     environment = Environment(
         loader=PackageLoader("smeltsched.report"),
         autoescape=True,

@@ -204,12 +204,9 @@ def _charges(plan: Plan, cost: RepairCost) -> Iterator[str]:
 
 def _breaches(plan: Plan, before: Sequence[Breach]) -> Iterator[str]:
     """A sentence for each breach: the new ones first, and among them the ladles."""
-
-    def rank(breach: Breach) -> tuple[bool, int, datetime]:
-        place = (*RULES_IN_ORDER, breach.rule).index(breach.rule)
-        return _was_listed(breach, before), place, breach.at
-
-    for breach in sorted(plan.breaches, key=rank):
+    for breach in sorted(
+        plan.breaches, key=lambda each: (_was_listed(each, before), urgency(each))
+    ):
         text = breach_text(breach, Clock.of(plan), plan.horizon.as_of)
         if _was_listed(breach, before):
             yield f"As before: {text}"
@@ -228,6 +225,11 @@ def _size_before(breach: Breach, before: Sequence[Breach]) -> float:
         and (breach.rule not in WAIT_RULES or abs(old.at - breach.at) <= TIME_TOLERANCE)
     )
     return max(sizes, default=0)
+
+
+def urgency(breach: Breach) -> tuple[int, datetime]:
+    """A key that puts first the breach that a crew must hear of first."""
+    return (*RULES_IN_ORDER, breach.rule).index(breach.rule), breach.at
 
 
 def _was_listed(breach: Breach, before: Sequence[Breach]) -> bool:

@@ -15,13 +15,16 @@ from smeltsched.demo import isolated_environment
 PASSWORD = "correct horse"
 
 
-@contextmanager
 def serving(job, folder, *flags):
-    """The address of `smeltsched serve`, and its process."""
-    given = ["--plant", job.plant, "--archive", job.archive, "--port", 0, *flags]
-    given += ["--historian", job.historian] if job.historian else []
-    name = f"serve-{token_hex(4)}"
-    with running(name, [installed("smeltsched"), "serve", *map(str, given)], folder) as server:
+    historian = ("--historian", job.historian) if job.historian else ()
+    return serving_with(folder, "--plant", job.plant, "--archive", job.archive, *historian, *flags)
+
+
+@contextmanager
+def serving_with(folder, *flags, command="serve"):
+    """The address of a command that serves a board on a free port, and its process."""
+    words = [installed("smeltsched"), command, *map(str, flags), "--port", "0"]
+    with running(f"serve-{token_hex(4)}", words, folder) as server:
         server.wait_until_logged("Ctrl-C")
         yield re.search(r"https?://\S+", server.log.read_text())[0], server
 

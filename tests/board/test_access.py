@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import signal
 import socket
 import ssl
 import stat
@@ -20,7 +21,7 @@ from smeltsched.board.live import Board
 from smeltsched.board.logins import add_login, load_logins
 from smeltsched.board.server import standalone_app
 from smeltsched.errors import BadInputError
-from tests.board.servers import serving
+from tests.board.servers import serving, serving_with
 from tests.board.shifts import at, files_of
 
 pytestmark = pytest.mark.slow
@@ -226,3 +227,17 @@ def test_serve_gives_a_fixed_clock_over_https_to_a_login(bob, logins, certificat
         seen = httpx.get(f"{url}api/now", auth=("wall", PASSWORD), verify=trust, trust_env=False)
     assert url.startswith("https://127.0.0.1:")
     assert seen.json() == bob.sees("11:20")
+
+
+def test_the_demo_shows_a_calm_shift_in_progress_until_ctrl_c(tmp_path):
+    # A shell starts a background job with Ctrl-C ignored, and a child would inherit that.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with serving_with(tmp_path, "--board", command="demo") as (url, server):
+        signal.signal(signal.SIGINT, usual)
+        with httpx.Client(base_url=url, trust_env=False, timeout=300) as client:
+            seen = client.get("api/now").json()
+            assert client.post("api/reports", json=REPORT).json()["revision"] == 2
+        server.stop(signal.SIGINT)
+    assert (seen["alarms"], seen["departures"], seen["data"]["source"]) == ([], [], "historian")
+    assert seen["casts"]["done"] > 0 < seen["casts"]["to_go"]
+    assert (server.process.returncode, "Traceback" in server.log.read_text()) == (130, False)

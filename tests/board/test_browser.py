@@ -187,7 +187,7 @@ def test_each_kind_of_report_is_published_and_reaches_another_screen(site):
     expect(wall.locator("#news")).to_contain_text("Reported by ann: Cold matte.")
 
     press(page, "Report an upset", "A unit is down")
-    page.get_by_label("Caster").check()
+    page.get_by_role("radio", name="Caster").check()
     press(page, "90 min")
     confirm(page, "Mould stuck", 3)
 

@@ -6,13 +6,17 @@ from pathlib import Path
 
 import pytest
 
+from smeltsched import load_plant
 from smeltsched.aisle.windows import down_windows
+from smeltsched.aisle.wording import Clock
 from smeltsched.archive.logbook import latest_entry
 from smeltsched.archive.plan_files import read_summary
 from smeltsched.archive.verify import verify
 from smeltsched.board import repairs
+from smeltsched.board.demo import CALM
 from smeltsched.board.forms import Submission
 from smeltsched.errors import BadInputError, NoPlanError
+from smeltsched.inputs.settings_files import plant_to_toml
 from smeltsched.pipeline import crew_reports, period
 from smeltsched.pipeline.crew_reports import NotRepairedError, ReportDesk
 from smeltsched.pipeline.rolling import carry_on
@@ -20,6 +24,14 @@ from smeltsched.pipeline.watch import watch
 from smeltsched.pipeline.workers import workers
 from smeltsched.reactive import policy
 from smeltsched.reactive.triggers import Tolerances
+from smeltsched.simulation import (
+    PlanCrew,
+    RawSignals,
+    SimulatedAisle,
+    observe_raw,
+    with_air_tags,
+    write_history,
+)
 from tests.board.shifts import START, at, files_of
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("blank_report")]
@@ -269,3 +281,21 @@ def test_the_logbook_has_a_limit_but_a_report_can_still_be_withdrawn(bob, monkey
     with pytest.raises(BadInputError, match="no more than 1 reports in a day"):
         bob.report("11:20", **CASTER_DOWN)
     assert bob.report("11:20", kind="withdraw", id=made["id"])["revision"] == 3
+
+
+def test_a_late_finish_that_blast_air_cannot_show_holds_against_the_historian(ann):
+    plan, plant_file = plan_in_force(ann), Path(ann.job.plant)
+    aisle = SimulatedAisle(plan.plant, plan.state, CALM)
+    aisle.run_until(at("19:00"), PlanCrew(plan, aisle))
+    quiet = RawSignals(missed_tap_chance=0, air_dropouts_per_day=0)
+    write_history(observe_raw(aisle.record(), 1, quiet), Path(ann.job.historian))
+    plant_file.write_text(plant_to_toml(with_air_tags(load_plant(plant_file))), "utf-8")
+    finish = next(t for t in plan.tasks if t.task == "finish" and t.start_at > at("12:00"))
+    name, end = finish.unit, finish.end_at + timedelta(minutes=50)
+    noticed, later = (Clock.of(plan).time(end - timedelta(minutes=ago)) for ago in (30, 10))
+    assert ann.converter(noticed, name).activity == "cast"
+    ann.report(noticed, kind="ends", converter=name, task="finish", end_at=end.isoformat())
+    look(ann, later)
+    converter = ann.converter(later, name)
+    assert ann.screen(later).look.is_measured
+    assert (converter.activity, converter.until) == ("finish", end)

@@ -154,7 +154,8 @@ def test_the_calendar_is_read_again_with_its_notes_and_a_fault_in_it_is_an_alarm
     notes = [window["note"] for window in fresh(board).json["windows"]]
     assert notes == ["Rope inspection", "Acid plant on one blower"]
     calendar.write_text(
-        "kind,unit,start,end,repeat,Reason,owner\ndown,caster,2026-01-01 13:00,14:00,daily,Mould,Jo\n"
+        "kind,unit,start,end,repeat,Reason,owner\n"
+        "down,caster,2026-01-01 13:00,14:00,daily,Mould,Jo\n"
     )
     seen = fresh(board).json
     assert [(w["unit"], w["note"]) for w in seen["windows"]] == [("caster", "Mould")]

@@ -32,14 +32,17 @@ START, LATER = "2026-01-05T07:00", "2026-01-05T08:30"
 
 # An argument goes by its placeholder in the help. Whatever a line writes is `new` or `archive`.
 GOOD = {
+    "add-login": {"NAME": AWKWARD["B"], "--logins": "new"},
     "backfill": PLANT | HISTORY | SHORT | {"--archive": "new", "--from": START, "--to": LATER},
     "calibrate": PLANT | HISTORY,
     "case-studies": {"--out": "new"},
     "check": {"DIR": "today", "--tasks": "tasks.csv"},
+    "compare": {"A": "today", "B": "today"},
     "copy": {"--archive": "archive", "--to": "new"},
     "demo": {"--out": "new"},
     "explain": {"DIR": "today", "--work-limit": "0.01", "--no-long-run": None},
     "export": {"DIR": "today", "--out": "new"},
+    "handover": {"DIR": "today"},
     "init": {"DIR": "new"},
     "overview": {"--archive": "archive", "--out": "new"},
     "plan": PLANT | SHORT | {"--state": "state.json", "--out": "new"},
@@ -48,6 +51,7 @@ GOOD = {
     "replan": {"DIR": "today", "--at": LATER, "--out": "new", "--down": f"{AWKWARD['A']}=5"},
     "roll": PLANT | SHORT | {"--state": "state.json", "--archive": "new", "--periods": "1"},
     "run": PLANT | HISTORY | SHORT | {"--archive": "new", "--at": START},
+    "serve": PLANT | {"--archive": "archive", "--at": LATER, "--port": "0"},
     "simulate": PLANT | {"--state": "state.json", "--days": "0.02", "--seeds": "1", "--out": "new"},
     "snapshot": PLANT | HISTORY | {"--at": START},
     "status": {"--archive": "archive", "--at": LATER},

@@ -1,3 +1,4 @@
+import io
 import shutil
 
 import pytest
@@ -14,4 +15,5 @@ def _filled(tmp_path_factory):
 @pytest.fixture
 def workplace(_filled, tmp_path, monkeypatch):
     """Runs the test in a folder of its own, in which every good line works."""
+    monkeypatch.setattr("sys.stdin", io.StringIO("a password\n"))
     monkeypatch.chdir(shutil.copytree(_filled, tmp_path / "workplace"))

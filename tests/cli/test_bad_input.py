@@ -66,6 +66,11 @@ BAD = {
     "--ends": {"B": "CONVERTER=TIME", "E=08:40": 'names "E"', "E=soon": '"soon"'},
     "--lift": {"E": 'names "E"'},
     "--spread": {"nan": "NaN", "-1": "is -1", "stir=0.1": "stir"},
+    "--port": numbers("{flag} is {}", "-1 65536"),
+    "--host": {"board.test": '{flag} is "{}", which is not loopback'},
+    "--logins": FILE,
+    "--certificate": {"missing": "{} cannot be read", "notes": "{} should hold a certificate"},
+    "NAME": {"a:b": 'name is "{}"', " ": 'name is "{}"'},
     "--match": {"none*": "No tag matches"},
     "SQL": {"": "is empty", "SELEC 1": "syntax"},
     **{flag: {"other": "'other'"} for flag in ("--initial-state", "--only", "--format")},
@@ -74,6 +79,8 @@ BAD = {
 ONE_FILE = {"--out": {"today": "it is a folder", os.devnull: "a device", "notes/in": "notes"}}
 RANGE_END = {"noon": '"noon"', "2026-02-30": '"2026-02-30"'}
 BAD_FOR = {
+    "add-login": {"--logins": ONE_FILE["--out"] | {"notes": "notes"}},
+    "compare": dict.fromkeys("AB", BAD["DIR"]),
     "init": {"DIR": NOWHERE | {".": "already has plant.toml"}},
     "copy": {"--to": BAD["--archive"]},
     "export": ONE_FILE,
@@ -83,7 +90,8 @@ BAD_FOR = {
     "overview": ONE_FILE | {"--from": RANGE_END, "--to": RANGE_END},
 }
 # A wrong choice is a slip of usage, which ends the parsing. The other two need all the data read.
-JUDGED_ALONE = {"--initial-state", "--only", "--format", "SQL", "--match"}
+# Any host is good if there are logins.
+JUDGED_ALONE = {"--initial-state", "--only", "--format", "SQL", "--match", "--host"}
 # What the rest are judged by, and those that mean nothing without it.
 BASES = ("--plant", "DIR", "--archive")
 NEED_THEIR_BASE = {
@@ -176,9 +184,11 @@ def test_a_local_time_is_no_fault_while_the_plants_zone_is_unknown(smeltsched):
     assert ran.err == "lost cannot be read: No such file or directory.\n"
 
 
-# The other three have no names from a user.
+# The first three have no names from a user. `serve` never ends, and is tried in a browser.
 @pytest.mark.slow
-@pytest.mark.parametrize("command", sorted(COMMANDS.keys() - {"demo", "case-studies", "init"}))
+@pytest.mark.parametrize(
+    "command", sorted(COMMANDS.keys() - {"demo", "case-studies", "init", "serve"})
+)
 def test_awkward_names_are_good_input(smeltsched, command):
     ran = smeltsched(*line(command))
     assert ran.code == 0, ran.err

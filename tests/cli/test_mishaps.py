@@ -21,7 +21,8 @@ pytestmark = pytest.mark.usefixtures("workplace", "blank_report")
 # These work for long before their first file, so they are stopped at their folder.
 SLOW_TO_WRITE = {"demo", "case-studies"}
 ONLY_PRINT = {
-    *("calibrate", "check", "explain", "prune", "query", "snapshot", "status", "stress", "verify")
+    *("calibrate", "check", "explain", "prune", "query", "snapshot", "status", "stress", "verify"),
+    *("compare", "handover", "serve"),
 }
 PRINTING = "standard output"
 FULL = Path("/dev/full")

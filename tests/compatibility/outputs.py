@@ -9,8 +9,10 @@ from tempfile import TemporaryDirectory
 from typer.testing import CliRunner
 
 from smeltsched import example
+from smeltsched.board.live import Board
 from smeltsched.cli import build_app
 from smeltsched.inputs.settings_files import plant_to_toml, state_to_json
+from smeltsched.pipeline.job import Job
 from tests.aisles import tiny
 
 INPUTS = ("--plant", "plant.toml", "--state", "state.json", "--horizon-hours", 3)
@@ -35,6 +37,8 @@ def promises():
         yield from ((f"export/{column}", place) for place, column in enumerate(columns, start=1))
         _run("roll", *INPUTS, "--archive", "archive", "--periods", 1)
         yield from _archive(Path("archive"))
+        board = Board(Job("plant.toml", "", "archive"), state.as_of)
+        yield from _keys("GET /api/now", board.display.get().result().json)
 
 
 def _archive(folder):

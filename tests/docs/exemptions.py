@@ -8,6 +8,8 @@ EXEMPTIONS = {
     "python -m benchmarks": "It measures for minutes or hours, so only its flags are parsed.",
     "cd infra": "It needs a Docker engine. `make test-cluster` runs the same parts without one.",
     "smeltsched demo": "Run by test_the_demo_runs_twice_and_leaves_the_users_airflow_alone.",
+    "smeltsched add-login": "It asks for passwords, and listens beyond loopback. "
+    "See test_serve_gives_a_fixed_clock_over_https_to_a_login.",
     "smeltsched case-studies": "Run by test_the_command_gives_each_of_the_thesis_outcomes.",
     "bundled=": "Run by test_the_manuals_steps_add_the_dags_to_an_existing_airflow.",
     "docker compose exec": "It needs Docker. See test_the_manuals_dump_restores_the_database.",

@@ -12,12 +12,15 @@ from io import StringIO
 from pathlib import Path
 from typing import Any
 
+import httpx
 import tomli_w
 
 from smeltsched import example, load_plant, load_state, open_archive
+from smeltsched.board.forms import Submission
 from smeltsched.inputs.calendar import load_calendar
 from smeltsched.inputs.state_sheet import require_readable_state_sheet
 from tests.airflow.home import start_airflow
+from tests.board.servers import serving_with
 from tests.docs.shell import commands
 
 
@@ -42,6 +45,9 @@ class Reader:
                     pass  # The tests run in it.
                 case ["cd", folder]:
                     os.chdir(folder)
+                case ["smeltsched", "serve", *arguments]:
+                    with serving_with(Path(), *arguments) as (url, _):
+                        assert httpx.get(f"{url}api/now", trust_env=False).json()["next"]
                 case ["smeltsched", *arguments, ">", path]:
                     Path(path).write_text(self._command(arguments), "utf-8")
                 case ["smeltsched", *arguments]:
@@ -74,6 +80,10 @@ class Reader:
             load_plant(_saved("shown.toml", tomli_w.dumps(plant)))
 
     def json(self, code):
+        """A report for the board, or else a state."""
+        if "report" in json.loads(code):
+            Submission.model_validate_json(code)
+            return
         state = load_state(_saved("shown.json", code), load_plant(example.PLANT))
         assert state.model_fields_set >= json.loads(code).keys()
 

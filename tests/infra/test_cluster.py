@@ -20,6 +20,7 @@ from infra.processes import installed, tail
 from infra.servers import BUCKET, stack_with
 from smeltsched import example, load_plant
 from smeltsched.archive.archive import Archive
+from smeltsched.archive.logbook import latest_entry
 from smeltsched.inputs.settings_files import plant_to_toml
 from smeltsched.simulation import observe, operate, write_history
 from tests.docs.pages import page
@@ -133,7 +134,7 @@ def test_the_report_needs_a_login(up, live_run):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_the_runs_tab_opens_its_report_inside_the_ui(up, live_run, tmp_path):
+def test_the_runs_tab_and_the_board_work_inside_the_ui(up, live_run, tmp_path):
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
@@ -150,6 +151,25 @@ def test_the_runs_tab_opens_its_report_inside_the_ui(up, live_run, tmp_path):
         assert report.locator("h1").inner_text().startswith("Shift plan: ")
         report.locator("svg").first.wait_for(state="attached")
         tab.screenshot(path=tmp_path / "report.png")
+
+        tab.goto(f"{up.url}/plugin/smeltsched-board")
+        board = tab.frame_locator("iframe")
+        board.get_by_role("link", name="live").click()
+        for name in ("Report an upset", "A unit is down"):
+            board.get_by_role("button", name=name).click()
+        board.get_by_role("radio", name="Caster").check()
+        for name in ("30 min", "Breakdown", "Confirm and publish"):
+            board.get_by_role("button", name=name).click()
+        board.get_by_text("Published: revision 2").wait_for()
+        tab.screenshot(path=tmp_path / "board.png")
+    (logged,) = latest_entry(Archive.open(f"s3://{BUCKET}/live")).reports
+    assert (logged.upset.unit, logged.made.who, logged.made.why) == ("caster", "admin", "Breakdown")
+
+
+def test_the_board_needs_a_login(up, live_run):
+    board = "/smeltsched/board/live/api"
+    assert httpx.get(f"{up.url}{board}/now", timeout=120, trust_env=False).status_code == 401
+    assert up.log_in().get(f"{board}/now").json()["next"]
 
 
 def test_two_weeks_backfill_on_both_workers_and_survive_the_death_of_one(up, live_run):

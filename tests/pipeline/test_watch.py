@@ -100,10 +100,10 @@ def test_two_watchers_at_once_publish_one_revision(
     # The solvers share no process in earnest, so only the publishing is run side by side.
     solving, both_ready = Lock(), Barrier(2, timeout=120)
 
-    def publish_together(*repair):
+    def publish_together(*repair, **options):
         solving.release()
         both_ready.wait()
-        return publish(*repair)
+        return publish(*repair, **options)
 
     def watcher(seconds):
         solving.acquire(timeout=120)

@@ -159,7 +159,7 @@ function openDialog(title) {
   dialog.showModal();
 }
 
-function list(heading, lines, most = 5) {
+function list(heading, lines, most) {
   const items = (some) => {
     const listed = document.createElement("ul");
     listed.append(...some.map((line) => element("li", line)));
@@ -177,7 +177,7 @@ function showAnswer(answer, lead) {
   if (answer.cost) {
     parts.push(...list("What it costs", answer.cost, 4));
     const changes = answer.changes.length ? answer.changes : ["Nothing changes."];
-    parts.push(...list("In the next two hours", changes));
+    parts.push(...list("In the next two hours", changes, 8));
   }
   if (answer.warnings?.length) parts.push(...list("Doubts about the data", answer.warnings, 1));
   byId("answer").replaceChildren(...parts);
@@ -262,7 +262,6 @@ function clicked(button) {
 }
 
 {% include "tooltip.js" %}
-function labelShapes() {}
 
 
 for (const part of liveParts(document)) served.set(part.id, part.outerHTML);

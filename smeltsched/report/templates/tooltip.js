@@ -1,9 +1,11 @@
 // Without scripts the browser shows each shape's <title>. This shows it at once, and on touch.
 const tooltip = document.getElementById("tooltip");
 
-for (const title of document.querySelectorAll(".tip > title")) {
-  title.parentNode.setAttribute("aria-label", title.textContent);
-  title.remove();
+function labelShapes() {
+  for (const title of document.querySelectorAll(".tip > title")) {
+    title.parentNode.setAttribute("aria-label", title.textContent);
+    title.remove();
+  }
 }
 
 function point(event) {
@@ -19,6 +21,7 @@ function point(event) {
   tooltip.style.top = `${below ? event.clientY + 18 : event.clientY - height - 12}px`;
 }
 
+labelShapes();
 addEventListener("pointermove", point);
 addEventListener("pointerdown", point);
 for (const leaving of ["pointercancel", "wheel"]) {
