@@ -68,10 +68,13 @@ def _may(user: Any, method: Any, dag_id: str) -> bool:
 def _board(settings: str) -> "Board":
     """The one board of an aisle, by its settings as JSON. It is new if those have changed."""
     from smeltsched.board.live import Board
-    from smeltsched_jobs import scheduled_job_of
+    from smeltsched.reactive.triggers import Tolerances
+    from smeltsched_jobs import repair_method, scheduled_job_of
 
     aisle = Aisle.model_validate_json(settings)
-    return Board(scheduled_job_of(aisle), login=partial(_historian_login, aisle))
+    job = scheduled_job_of(aisle.model_copy(update={"method": repair_method(aisle)}))
+    tolerances = Tolerances(aisle.tolerance_minutes, aisle.tolerance_ladles)
+    return Board(job, login=partial(_historian_login, aisle), tolerances=tolerances)
 
 
 def _historian_login(aisle: Aisle) -> Credentials | None:

@@ -76,10 +76,13 @@ def watch_params(aisle: Aisle) -> dict[str, Param]:
 
 def watch_job_of(aisle: Aisle, params: Mapping[str, Any]) -> Job:
     """The pipeline job of a run of the watch DAG."""
-    # The thesis's model has no work under way, so it cannot repair a running shift.
-    method: Method = "auto" if aisle.method == "thesis" else aisle.method
-    options = SolveOptions(time_limit=params["time_limit"], method=method)
+    options = SolveOptions(time_limit=params["time_limit"], method=repair_method(aisle))
     return Job(aisle.plant, aisle.historian, aisle.archive, options=options)
+
+
+def repair_method(aisle: Aisle) -> Method:
+    """How to solve a repair. The thesis's model has no work under way, so it cannot."""
+    return "auto" if aisle.method == "thesis" else aisle.method
 
 
 def time_param(description: str) -> Param:

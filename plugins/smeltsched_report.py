@@ -9,13 +9,6 @@ from smeltsched_aisles import configured_aisles
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
-# The page shows text that users wrote, so it is sandboxed away from Airflow's session.
-HEADERS = {
-    "Content-Security-Policy": "sandbox allow-scripts allow-modals allow-downloads",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "private, no-store",
-}
-
 
 def report_app() -> "FastAPI":
     """The web app behind the Shift plan tab."""
@@ -24,6 +17,8 @@ def report_app() -> "FastAPI":
     from airflow.api_fastapi.core_api.security import requires_access_dag
     from fastapi import Depends, FastAPI
     from fastapi.responses import HTMLResponse, PlainTextResponse, Response
+
+    from smeltsched.board.app import STORED_PAGE_HEADERS
 
     # A plugin's pages need no login unless they ask for one.
     may_read_run = Depends(requires_access_dag("GET", DagAccessEntity.RUN))
@@ -34,10 +29,12 @@ def report_app() -> "FastAPI":
         try:
             page = _report_of(dag_id, run_id)
         except SmeltschedError as error:
-            return PlainTextResponse(str(error), 502, HEADERS)
+            return PlainTextResponse(str(error), 502, STORED_PAGE_HEADERS)
         if page is None:
-            return PlainTextResponse("This run has published no shift plan.", 404, HEADERS)
-        return HTMLResponse(page, headers=HEADERS)
+            return PlainTextResponse(
+                "This run has published no shift plan.", 404, STORED_PAGE_HEADERS
+            )
+        return HTMLResponse(page, headers=STORED_PAGE_HEADERS)
 
     return app
 

@@ -126,7 +126,8 @@ async def _display(board: Board) -> Display:
 async def _worked(
     worker: repairs.RepairWorker, work: Callable[..., Any], board: Board, sent: Submission
 ) -> Response:
-    desk = ReportDesk(board.job, board.fixed_at, await run_in_threadpool(board.login))
+    login = await run_in_threadpool(board.login)
+    desk = ReportDesk(board.job, board.fixed_at, login, board.tolerances)
     future = await run_in_threadpool(worker.submit, work, desk, sent)
     try:
         # A report that was confirmed is published even if its sender's connection drops.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from threading import Lock
 
 from matplotlib.axes import Axes
@@ -60,7 +60,7 @@ def draw(screen: Screen) -> tuple[Drawing, float]:
         panel.draw(axes)
         _draw_pins(axes, [task for task in pinned if task.start_at < end_at], lanes, axis)
         _draw_notes(axes, screen.windows, shown, lanes, axis)
-        _draw_now(axes, screen.at, axis)
+        _draw_now(axes, screen, axis)
 
     with _DRAWING, chart_style():
         letters = charts.margin_letters(lanes)
@@ -160,10 +160,10 @@ def _draw_pins(axes: Axes, pinned: list[Task], lanes: list[str], axis: TimeAxis)
         axes.add_artist(marks)
 
 
-def _draw_now(axes: Axes, now: datetime, axis: TimeAxis) -> None:
-    x, upright = axis.x(now), axes.get_xaxis_transform()
+def _draw_now(axes: Axes, screen: Screen, axis: TimeAxis) -> None:
+    x, upright = axis.x(screen.at), axes.get_xaxis_transform()
     line = [[(x, 0), (x, 1)]]
     draw_lines(axes, line, transform=upright, colors=ALARM, linewidths=2.2, zorder=6, gid="now")
     backing = {"color": ALARM, "pad": 2}
     label = {"color": "white", "weight": "bold", "ha": "center", "va": "top", "bbox": backing}
-    axes.text(x, 0.99, f"Now {axis.clock.time(now)}", label, transform=upright, zorder=7)
+    axes.text(x, 0.99, f"Now {screen.time_of_day}", label, transform=upright, zorder=7)

@@ -31,6 +31,7 @@ from smeltsched.inputs.calendar import load_calendar_notes
 from smeltsched.inputs.calendar.recurrence import CalendarRow, windows_of
 from smeltsched.pipeline.job import Job, Setup
 from smeltsched.pipeline.looking import Look, Shift
+from smeltsched.reactive.triggers import Tolerances
 from smeltsched.report.html import Drawing
 
 Value = TypeVar("Value")
@@ -96,14 +97,19 @@ class Display:
 
 
 class Board:
-    """The board of one job. `fixed_at` stops its clock. `login` gives the historian's."""
+    """The board of one job. `fixed_at` stops its clock. `login` gives the historian's.
+
+    Beyond the `tolerances`, it says that the aisle is off its plan.
+    """
 
     def __init__(
         self,
         job: Job,
         fixed_at: datetime | None = None,
         login: Callable[[], Credentials | None] = lambda: None,
+        tolerances: Tolerances | None = None,
     ) -> None:
+        self.tolerances = tolerances or Tolerances()
         self.job, self.fixed_at, self.login = job, fixed_at, login
         self.display = Shared(self._refresh, ARCHIVE_EVERY_S)
         self._readings = Shared(self._read_historian, HISTORIAN_EVERY_S)
@@ -130,12 +136,14 @@ class Board:
         entry = entry_at(self._archive, at + TIME_TOLERANCE, self._log_entry)
         readings = self._current_readings(faults) if shift and self.job.historian else None
         heartbeat = None if self.job.historian else read_heartbeat(self._archive)
-        is_outdated = bool(shift and not self.job.historian and self._is_outdated(shift))
+        is_outdated = bool(shift and not self.job.historian and shift.is_outdated())
         minute = at.replace(second=0)
         sources = (minute, id(setup), shift, entry.number, readings, heartbeat, is_outdated, faults)
         if self._shown and self._shown[0] == sources:
             return self._shown[1]
-        screen = Screen(setup.plant, at, bool(self.fixed_at), bool(self.job.historian))
+        screen = Screen(
+            setup.plant, at, bool(self.fixed_at), bool(self.job.historian), self.tolerances
+        )
         if shift:
             look = Look(shift, max(at, shift.in_force.as_of), entry.reports)
             look, actuals = _measured(look, readings, faults)
@@ -172,10 +180,6 @@ class Board:
             self._shift = found
         shift = self._shift
         return shift if shift and at < shift.summary.horizon_end else None
-
-    def _is_outdated(self, shift: Shift) -> bool:
-        continues = len(shift.parts) == 1 and shift.in_force.continues
-        return bool(continues and self._archive.find(continues.period, continues.revision + 1))
 
     def _noted(self, at: datetime) -> dict[Window, str]:
         until = at + timedelta(days=1)

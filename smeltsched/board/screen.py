@@ -58,6 +58,7 @@ class Screen:
     at: datetime
     clock_is_fixed: bool
     has_historian: bool
+    tolerances: Tolerances
     look: Look | None = None
     actuals: Sequence[ActualTask] | None = None
     heartbeat: Heartbeat | None = None
@@ -69,6 +70,11 @@ class Screen:
     def clock(self) -> Clock:
         """The plant's clock."""
         return Clock(self.plant.zone)
+
+    @property
+    def time_of_day(self) -> str:
+        """What a wall clock shows, which is never rounded up."""
+        return self.clock.time(self.at.replace(second=0))
 
     @property
     def has_plan(self) -> bool:
@@ -125,7 +131,7 @@ class Screen:
     @cached_property
     def departures(self) -> tuple[str, ...]:
         """How the aisle has left the plan in force by enough to call for a repair."""
-        found = self.has_plan and self._look.deviation(Tolerances())
+        found = self.has_plan and self._look.deviation(self.tolerances)
         return found.reasons if found else ()
 
     @cached_property

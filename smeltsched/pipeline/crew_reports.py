@@ -57,6 +57,7 @@ class ReportDesk:
     job: Job
     fixed_at: datetime | None = None
     credentials: Credentials | None = None
+    tolerances: Tolerances = field(default_factory=Tolerances)
     _warnings: tuple[str, ...] = field(default=(), init=False)
 
     def try_out(self, make: MakeReport | None) -> Proposal:
@@ -89,13 +90,15 @@ class ReportDesk:
             ) from None
 
     def plan_shift(self) -> Outcome:
-        """Plan the running shift, which has no plan or one that no longer follows the last."""
+        """Plan the running shift, unless it has a plan that still follows on from the last."""
         setup, archive, now = self.job.setup(), Archive.open(self.job.archive), self._now()
         shift = Shift.find(archive, setup, now)
-        if shift and now < shift.in_force.period_end:
+        if not (shift and now < shift.in_force.period_end):
+            start_at = unplanned_since(archive, setup, now)
+        elif shift.is_outdated():
             start_at = shift.in_force.period_start
         else:
-            start_at = unplanned_since(archive, setup, now)
+            return Outcome.of(archive, shift.in_force, "unchanged")
         if self.job.historian:
             return plan_from_either(self.job, setup, start_at, now, self.credentials)
         if not (before := ArchivePosition.find(archive, setup.plant, start_at).previous):
@@ -131,7 +134,7 @@ class ReportDesk:
 
     def _repair(self, look: Look, remark: str = "") -> tuple[Look, Repair, Notes] | None:
         """The repair that a look calls for, if any, and the look that it was made from."""
-        if not (deviation := look.deviation(Tolerances())):
+        if not (deviation := look.deviation(self.tolerances)):
             return None
         reasons = (*deviation.reasons, remark) if remark else deviation.reasons
         try:

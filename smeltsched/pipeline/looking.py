@@ -68,6 +68,11 @@ class Shift:
         """The latest revision."""
         return self.parts[-1]
 
+    def is_outdated(self) -> bool:
+        """Whether its one plan goes on from a revision of the last period that was replaced."""
+        link = self.in_force.continues if len(self.parts) == 1 else None
+        return bool(link and self.archive.find(link.period, link.revision + 1))
+
     @cached_property
     def plan(self) -> Plan:
         """The latest revision's plan, with today's settings for the historian."""

@@ -9,6 +9,7 @@ import pytest
 from smeltsched import load_plant
 from smeltsched.aisle.windows import down_windows
 from smeltsched.aisle.wording import Clock
+from smeltsched.archive.folder import read_plan_folder
 from smeltsched.archive.logbook import latest_entry
 from smeltsched.archive.plan_files import read_summary
 from smeltsched.archive.verify import verify
@@ -299,3 +300,17 @@ def test_a_late_finish_that_blast_air_cannot_show_holds_against_the_historian(an
     converter = ann.converter(later, name)
     assert ann.screen(later).look.is_measured
     assert (converter.activity, converter.until) == ("finish", end)
+
+
+def test_planning_a_shift_that_has_its_plan_changes_nothing(ann):
+    before = files_of(ann.job)
+    assert ann.report("11:20", kind="plan")["revision"] == 1
+    assert files_of(ann.job) == before
+
+
+def test_replan_on_a_revisions_folder_keeps_a_reported_outage(bob, smeltsched, tmp_path):
+    bob.report("11:20", **CASTER_DOWN)
+    folder = bob.archive.address(bob.archive.in_force(START))
+    assert smeltsched("replan", folder, "--at", "11:30", "--out", tmp_path / "out").code == 0
+    (outage,) = down_windows(read_plan_folder(tmp_path / "out").state.windows, "caster")
+    assert outage.end_at == at("13:00")
