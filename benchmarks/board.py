@@ -63,7 +63,7 @@ class RunningBoard(Board):
 
 
 @dataclass
-class Tally:
+class ViewingTimes:
     """What the rounds on one archive have measured, in seconds."""
 
     first_screens: list[float] = field(default_factory=list)
@@ -132,7 +132,7 @@ def view_for(url: str, seconds: int) -> list[float]:
     return [each for taken in asyncio.run(all_viewers()) for each in taken]
 
 
-def one_round(job: Job, seconds: int, tally: Tally) -> None:
+def one_round(job: Job, seconds: int, tally: ViewingTimes) -> None:
     """Open a new board, have it viewed, and check that a preview would have been counted."""
     worker = RepairWorker()
     with (
@@ -173,7 +173,7 @@ def main() -> None:
         for older, each in jobs.items():
             with_history(Archive.open(job.archive), each.archive, older)
         Board(job, SHOWN_AT).display.get().result()  # So that no round pays for the imports.
-        tallies = {older: Tally() for older in jobs}
+        tallies = {older: ViewingTimes() for older in jobs}
         for older in [*jobs] * rounds:
             one_round(jobs[older], seconds, tallies[older])
     print(

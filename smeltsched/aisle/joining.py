@@ -23,7 +23,7 @@ def join(plans: Sequence[Plan]) -> Plan:
     parts, horizon = in_force_until(plans), Horizon(first.horizon.as_of, end, end)
     tasks = {
         task.key: replace(task, status=horizon.status_of(task.start_at))
-        for task in _joined_tasks(parts)
+        for task in joined_tasks(plans)
     }
     state = _joined_state(parts)
     breaches = tuple(breach for plan in plans for breach in plan.breaches)
@@ -59,25 +59,24 @@ def written_off_by(plans: Sequence[Plan]) -> set[TaskKey]:
     return lost
 
 
-def _joined_tasks(parts: list[PlanInForce]) -> list[Task]:
+def joined_tasks(plans: Sequence[Plan]) -> list[Task]:
     """The tasks of all the plans. Where a repair lists a task again, its version counts."""
     tasks: list[Task] = []
-    for before, (plan, until) in zip([None, *(p for p, _ in parts)], parts, strict=False):
-        if before and before.horizon.period_end > plan.horizon.as_of:
-            superseded = _superseded(before, plan)
+    for n, (plan, until) in enumerate(in_force_until(plans)):
+        if n and (before := plans[n - 1]).horizon.period_end > plan.horizon.as_of:
+            superseded = _superseded(before, plan, tasks) - written_off_by(plans[:n])
             tasks = [task for task in tasks if task.key not in superseded]
             tasks += _finished_early(before, plan)
         tasks += (task for task in plan.tasks if task.start_at < until)
     return tasks
 
 
-def _superseded(old: Plan, repair: Plan) -> set[TaskKey]:
-    """The tasks that the old plan had started by the repair, but that ran late or not at all."""
+def _superseded(old: Plan, repair: Plan, so_far: Sequence[Task]) -> set[TaskKey]:
+    """The tasks `so_far`, up to the plan `old`, that a repair shows ran late or not at all."""
     expected = state_at(old, repair.horizon.as_of)
     if expected.converters == repair.state.converters:
         return set()
     listed = {(task.stage_key, task.task) for task in repair.tasks}
-    lost = written_off_by([old])
     half_a_cycle = len(old.plant.recipe) // 2
 
     def not_begun(task: Task) -> bool:
@@ -89,7 +88,7 @@ def _superseded(old: Plan, repair: Plan) -> set[TaskKey]:
         # An empty converter has either not begun the cycle or cast it. The nearer is likelier.
         return not (now.charges_done or now.underway) and was.charges_done < half_a_cycle
 
-    return {t.key for t in old.tasks if (t.stage_key, t.task) in listed or not_begun(t)} - lost
+    return {t.key for t in so_far if (t.stage_key, t.task) in listed or not_begun(t)}
 
 
 def _finished_early(old: Plan, repair: Plan) -> Iterator[Task]:

@@ -8,12 +8,14 @@ from pydantic import Field
 
 from smeltsched.aisle.fields import Amount, Instant, Name, Ordinal, Settings
 from smeltsched.aisle.limit_wording import LimitWords
-from smeltsched.aisle.plan import Task
+from smeltsched.aisle.plan import TIME_TOLERANCE, Task
 from smeltsched.aisle.windows import BlowWindow, DownWindow
 from smeltsched.aisle.wording import Clock, count
 
 # A sounding that is rolled forward for longer than this is no better than a gauge.
 SOUNDING_LIFE = timedelta(hours=6)
+# A late step delays the rest of its stage and the standby, which blast air does not show.
+STEP_END_LIFE = timedelta(hours=12)
 
 
 class StepEnd(Settings):
@@ -76,12 +78,18 @@ class Signature(Settings):
 
 
 class UpsetReport(Settings):
-    """An upset as someone reported it. It stands until the upset ends or it is `withdrawn`."""
+    """An upset as someone reported it. It stands until the upset ends or it is `withdrawn`.
+
+    `revision` was in force when it was made. One that is `undone` was withdrawn as a mistake, and
+    the aisle is taken to have gone on by that revision.
+    """
 
     id: str
     upset: Upset
     made: Signature
+    revision: int | None = None
     withdrawn: Signature | None = None
+    undone: bool = False
 
 
 def standing(reports: Iterable[UpsetReport], at: datetime) -> tuple[UpsetReport, ...]:
@@ -94,6 +102,12 @@ def standing(reports: Iterable[UpsetReport], at: datetime) -> tuple[UpsetReport,
         if not report.withdrawn:
             latest[_subject(report)] = report
     return tuple(report for report in latest.values() if report.upset.end_at > at)
+
+
+def in_effect(reports: Iterable[UpsetReport], at: datetime) -> tuple[UpsetReport, ...]:
+    """The reports that stand, and the steps' ends that the work after them still depends on."""
+    lately = standing(reports, at - STEP_END_LIFE)
+    return tuple(r for r in lately if r.upset.end_at > at or isinstance(r.upset, StepEnd))
 
 
 def _subject(report: UpsetReport) -> object:
@@ -120,7 +134,14 @@ def upset_text(upset: Upset, clock: Clock, now: datetime) -> str:
         case Sounding():
             level, when = count(upset.level_ladles, "ladle"), clock.time(upset.sounded_at)
             return f"{upset.furnace} was sounded at {level} at {when}."
-    return LimitWords(clock, now).window(upset)
+    # A start that is past must be said, since work may be undone for it.
+    is_past = clock.minutes_between(upset.start_at, now) > 1
+    return LimitWords(clock, upset.start_at - TIME_TOLERANCE if is_past else now).window(upset)
+
+
+def withdrawal_text(report: UpsetReport) -> str:
+    """The words that go before an upset whose report is withdrawn."""
+    return "Reported by mistake:" if report.undone else "No longer so:"
 
 
 def report_text(report: UpsetReport, clock: Clock) -> str:
@@ -129,5 +150,5 @@ def report_text(report: UpsetReport, clock: Clock) -> str:
     what = upset_text(report.upset, clock, by.at)
     why = by.why if by.why.endswith((".", "!", "?")) else f"{by.why}."
     if report.withdrawn:
-        return f"No longer so: {what} Withdrawn by {by.who}: {why}"
+        return f"{withdrawal_text(report)} {what} Withdrawn by {by.who}: {why}"
     return f"{what} Reported by {by.who}: {why}"

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from functools import cache
 
 from smeltsched.aisle.fields import Instant
-from smeltsched.aisle.upsets import UpsetReport, standing
+from smeltsched.aisle.upsets import UpsetReport
 from smeltsched.archive.archive import MAX_PERIOD, Archive
 from smeltsched.archive.formats import Document
 from smeltsched.errors import BadInputError
@@ -28,14 +28,6 @@ class LogEntry(Document):
     number: int
     at: Instant
     reports: tuple[UpsetReport, ...]
-
-    def standing(self, at: datetime) -> tuple[UpsetReport, ...]:
-        """The reports that still hold at a time."""
-        return standing(self.reports, at)
-
-    def find(self, report_id: str) -> UpsetReport | None:
-        """The report with that id, if it is listed."""
-        return next((report for report in self.reports if report.id == report_id), None)
 
     def followed_by(self, report: UpsetReport, at: datetime) -> "LogEntry":
         """The next entry, which adds a report or replaces the one with its id."""

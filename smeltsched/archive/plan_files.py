@@ -33,7 +33,7 @@ from smeltsched.aisle.plan import (
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.revision import Action, Revision
 from smeltsched.aisle.state import State
-from smeltsched.aisle.upsets import UpsetReport
+from smeltsched.aisle.upsets import UpsetReport, reported_windows
 from smeltsched.aisle.windows import Window
 from smeltsched.archive.columns import PLAN_FEED, PLAN_TASKS
 from smeltsched.archive.formats import Document, StoredValue, read_rows, to_arrow, to_parquet
@@ -72,6 +72,12 @@ class Notes(StoredValue):
     calendar_windows: tuple[Window, ...] = ()
     repair: Annotated[Revision | None, _OPTIONAL_KEY] = None
     reports: Annotated[tuple[UpsetReport, ...], Field(exclude_if=not_)] = ()
+
+    @property
+    def calendar_rows(self) -> tuple[Window, ...]:
+        """Those of `calendar_windows` that no report gave."""
+        reported = reported_windows(self.reports)
+        return tuple(window for window in self.calendar_windows if window not in reported)
 
 
 class ListedBreach(StoredValue):

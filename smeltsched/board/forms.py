@@ -12,21 +12,24 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field
 
 from smeltsched.aisle.faults import shown
-from smeltsched.aisle.fields import Amount, Count, Duration, Name, Ordinal, Settings
-from smeltsched.aisle.upsets import Sounding, StepEnd
+from smeltsched.aisle.fields import Amount, Count, Duration, Flag, Name, Ordinal, Settings
+from smeltsched.aisle.upsets import Sounding, StepEnd, UpsetReport
 from smeltsched.aisle.validation import unknown
 from smeltsched.aisle.windows import BlowWindow, DownWindow
 from smeltsched.aisle.wording import Clock, count
 from smeltsched.errors import BadInputError
 from smeltsched.historian.survey import LEVEL_SLACK_SHARE
-from smeltsched.pipeline.looking import Look
+from smeltsched.pipeline.looking import MAX_REACH_BACK, Look
 from smeltsched.reactive.reported import level_change
+from smeltsched.tabular.dates import clock_text
 from smeltsched.tabular.local_times import parse_time
 
 MAX_WHO_LETTERS, MAX_WHY_LETTERS = 60, 300
-# How far back a report may reach, and how far ahead a step's end or an outage may be.
-MAX_AGO = timedelta(hours=3)
+# How far ahead a step's end or an outage may be, and how long one with no day may last.
 MAX_STEP_AHEAD, MAX_WINDOW_AHEAD = timedelta(hours=12), timedelta(days=366)
+MAX_UNDATED = timedelta(hours=18)
+# After this long the crew has worked from a report's repair, so that cannot be undone.
+UNDO_TIME = timedelta(minutes=30)
 # An end that passed while its report was typed is taken as now.
 TYPING_TIME = timedelta(minutes=10)
 MINUTE = timedelta(minutes=1)
@@ -66,7 +69,7 @@ class StepEndForm(Settings):
         if not steps or (self.task is None and steps[0].end_at <= look.at):
             by = "the historian" if look.is_measured else "the plan"
             raise BadInputError(f"By {by}, {name} is running no {self.task or 'step'} now.")
-        end_at = parse_time(self.end_at, plant, "The end", near=look.at + MAX_AGO)
+        end_at = parse_time(self.end_at, plant, "The end", near=look.at + MAX_REACH_BACK)
         _require_within("The end", end_at, look.at - TYPING_TIME, look.at + MAX_STEP_AHEAD, look)
         # A minute is left, so that the report still stands if another writer delays its repair.
         return StepEnd.of(steps[0], max(end_at, look.at + MINUTE))
@@ -93,17 +96,31 @@ class _WindowForm(Settings):
 
     def _span(self, look: Look) -> tuple[datetime, datetime]:
         plant, now = look.shift.plan.plant, look.at
-        start_at, earliest, latest = now, now - MAX_AGO, now + MAX_WINDOW_AHEAD
+        start_at, earliest, latest = now, now - MAX_REACH_BACK, now + MAX_WINDOW_AHEAD
         if self.start_at:
-            start_at = parse_time(self.start_at, plant, "The start", after=earliest)
-            _require_within("The start", start_at, earliest, latest, look)
+            start_at = parse_time(self.start_at, plant, "The start", near=now)
+            _require_within(
+                "The start", start_at, earliest, latest, look, "If it is later, give the day."
+            )
         if self.end_at and not self.minutes:
             end_at = parse_time(self.end_at, plant, "The end", after=start_at + MINUTE / 2)
+            if clock_text(self.end_at) and end_at - start_at > MAX_UNDATED:
+                raise BadInputError(
+                    f"The end is {shown(self.end_at)}, which is not after the start. If it is on "
+                    "another day, give the day."
+                )
         elif self.minutes and not self.end_at:
             end_at = start_at + round(self.minutes * 60) * timedelta(seconds=1)
         else:
             raise BadInputError("Say either when it ends, or how long it lasts. A guess will do.")
-        _require_within("The end", end_at, max(start_at, now) + MINUTE / 2, latest, look)
+        _require_within(
+            "The end",
+            end_at,
+            max(start_at, now) + MINUTE / 2,
+            latest,
+            look,
+            "If it is over, report the steps that it made late.",
+        )
         return start_at, end_at
 
 
@@ -161,7 +178,10 @@ class SoundingForm(Settings):
                 f"{count(full, 'ladle')}. Give it in ladles."
             )
         level = look.state.furnaces[name].level_ladles
-        expected = max(0.0, level - level_change(look.shift.plans, name, at, look.at))
+        expected = max(
+            0.0,
+            level - level_change((*look.shift.earlier_plans, look.shift.plan), name, at, look.at),
+        )
         return Sounding(
             furnace=name, level_ladles=self.level_ladles, sounded_at=at, expected_ladles=expected
         )
@@ -174,19 +194,24 @@ class SoundingForm(Settings):
         if not self.sounded_at:
             return look.at
         at = parse_time(self.sounded_at, look.shift.plan.plant, "The time", near=look.at)
-        # Only a historian shows what was fed and tapped before this shift.
-        earliest = look.at - MAX_AGO
-        if not look.is_measured:
-            earliest = max(earliest, look.shift.in_force.period_start)
+        earliest = look.at - MAX_REACH_BACK
+        if not look.is_measured:  # Then only the plans show what was fed and tapped since.
+            earliest = max(earliest, (*look.shift.earlier_plans, look.shift.plan)[0].horizon.as_of)
         _require_within("The time", at, earliest, look.at + MINUTE, look)
         return min(at, look.at)
 
 
 class WithdrawalForm(Settings):
-    """A report no longer holds: its upset is over, or it was a mistake."""
+    """A report no longer holds. With `undo` it was a mistake, and what it did is taken back."""
 
     kind: Literal["withdraw"]
     id: ReportId
+    undo: Flag = False
+
+
+def can_be_undone(report: UpsetReport, look: Look) -> bool:
+    """Whether a report is of this shift, and so recent that the crew will hardly have acted."""
+    return report.made.at >= max(look.at - UNDO_TIME, look.shift.in_force.period_start)
 
 
 class UpdateForm(Settings):
@@ -213,10 +238,10 @@ def _refuse(faults: Iterator[str]) -> None:
 
 
 def _require_within(
-    what: str, at: datetime, earliest: datetime, latest: datetime, look: Look
+    what: str, at: datetime, earliest: datetime, latest: datetime, look: Look, if_early: str = ""
 ) -> None:
     clock = Clock.of(look.shift.plan)
     if not earliest <= at <= latest:
         given, limit = (clock.near(each, look.at) for each in (at, min(max(at, earliest), latest)))
-        side = "before" if at < earliest else "after"
-        raise BadInputError(f"{what} is {given}, but cannot be {side} {limit}.")
+        side, advice = ("before", if_early) if at < earliest else ("after", "")
+        raise BadInputError(f"{what} is {given}, but cannot be {side} {limit}. {advice}".rstrip())

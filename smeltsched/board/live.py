@@ -78,7 +78,7 @@ class Shared(Generic[Value]):
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class HistorianEvents:
     """The historian's events for a state, and those that show the tasks of the whole shift."""
 
     events: pd.DataFrame
@@ -119,7 +119,7 @@ class Board:
         self._settings_stamps: object = None
         self._notes: Mapping[CalendarRow, str] = {}
         self._shift: Shift | None = None
-        self._last_readings: Readings | None = None
+        self._last_readings: HistorianEvents | None = None
         self._shown: tuple[object, Display] | None = None
         self._opened: tuple[object, History] | None = None
 
@@ -167,7 +167,7 @@ class Board:
         except BadInputError as error:
             if not known:
                 raise
-            faults.append(f"BAD SETTINGS. The plan cannot be changed until this is mended: {error}")
+            faults.append(f"BAD SETTINGS. The last good ones are shown. {error}")
             return known
         self._setup, self._settings_stamps = setup, stamps
         return setup
@@ -185,7 +185,7 @@ class Board:
         until = at + timedelta(days=1)
         return {w: note for row, note in self._notes.items() for w in windows_of([row], at, until)}
 
-    def _current_readings(self, faults: list[str]) -> Readings | None:
+    def _current_readings(self, faults: list[str]) -> HistorianEvents | None:
         """The latest readings. Old ones will do, since the screen shows their age."""
         try:
             with suppress(TimeoutError):
@@ -198,7 +198,7 @@ class Board:
             faults.append("NO HISTORIAN. It could not be read. The server's log has the cause.")
         return self._last_readings
 
-    def _read_historian(self) -> Readings:
+    def _read_historian(self) -> HistorianEvents:
         assert self._shift, "The historian is read only for a shift."
         source, at, start_at = self.job.historian, self.now(), self._shift.in_force.period_start
         stamps = None if is_address(source) else _stamps(*files_in(source))
@@ -211,11 +211,11 @@ class Board:
         spans_the_shift = at - history.look_back <= start_at
         tasks = events if spans_the_shift else history.task_events(start_at, at)
         last = self._last_readings
-        return last if last and last.events.equals(events) else Readings(events, tasks)
+        return last if last and last.events.equals(events) else HistorianEvents(events, tasks)
 
 
 def _measured(
-    look: Look, readings: Readings | None, faults: list[str]
+    look: Look, readings: HistorianEvents | None, faults: list[str]
 ) -> tuple[Look, list[ActualTask] | None]:
     """The look with the historian's readings, and the tasks that they show, if they are of use."""
     if readings is None:

@@ -18,7 +18,6 @@ from smeltsched.errors import BadInputError
 from smeltsched.inputs.toml_files import parse_toml
 from smeltsched.tabular.files import read_text
 
-MAX_FILE_BYTES = 2**20
 MAX_NAME_LETTERS, MIN_PASSWORD_LETTERS = 60, 8
 # The cost of a hash: 16 MB, five times over.
 _SCRYPT = {"n": 2**14, "r": 8, "p": 5}
@@ -61,7 +60,7 @@ def login_name(typed: str) -> str:
 
 def load_logins(path: Path) -> dict[str, Login]:
     """The logins of a file, by name. A bad file raises `BadInputError`."""
-    raw = parse_toml(read_text(path, MAX_FILE_BYTES), str(path))
+    raw = parse_toml(read_text(path), str(path))
     try:
         return _LoginsFile.model_validate(raw).logins
     except ValidationError as error:

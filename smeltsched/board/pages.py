@@ -12,7 +12,7 @@ from smeltsched.aisle.plan import Task
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.upsets import upset_text
 from smeltsched.board.access import Visitor
-from smeltsched.board.forms import MAX_WHO_LETTERS, MAX_WHY_LETTERS, usual_blows
+from smeltsched.board.forms import MAX_WHO_LETTERS, MAX_WHY_LETTERS, can_be_undone, usual_blows
 from smeltsched.board.live import Display
 from smeltsched.board.screen import Screen
 from smeltsched.report.html import template_environment
@@ -97,6 +97,7 @@ def _fill(template: str, screen: Screen, **values: object) -> str:
             minutes_since=lambda at: minutes_between(at, screen.at),
             upset_text=upset_text,
             window_title=wording.window_title,
+            can_be_undone=can_be_undone,
             unit_name=wording.unit_name,
             **values,
         )

@@ -43,8 +43,7 @@ class ConverterNow:
 
     `activity` is a task's name, or else `down`, `standby`, `waiting` or `empty`. `charge` is that
     of the running task or of the next. `minutes_late` is against the shift's first plan, and is
-    None if that plan does not have this work. One that is not `at_work` is empty, with no ladle
-    tapped or overdue.
+    None if that plan does not have this work.
     """
 
     name: str
@@ -52,13 +51,12 @@ class ConverterNow:
     charge: int | None
     until: datetime | None
     minutes_late: float | None
-    at_work: bool
     running: Task | None
     next: Task | None
 
 
 @dataclass(frozen=True)
-class Casts:
+class CastCount:
     """The casts that start in the shift. One that is running is still `to_go`."""
 
     done: int
@@ -133,16 +131,12 @@ class Progress:
 
     @property
     def latest(self) -> ConverterNow | None:
-        """The converter that is furthest behind the shift's first plan.
-
-        One that is not at work counts only if none is, since a repair may have given its turn away.
-        """
+        """The converter that is furthest behind the shift's first plan."""
         known = [each for each in self.converters if each.minutes_late is not None]
-        at_work = [each for each in known if each.at_work]
-        return max(at_work or known, key=lambda each: each.minutes_late or 0, default=None)
+        return max(known, key=lambda each: each.minutes_late or 0, default=None)
 
     @property
-    def casts(self) -> Casts:
+    def casts(self) -> CastCount:
         """The shift's casts, done and to go."""
         start_at, end_at = self._period.period_start, self._period.period_end
 
@@ -154,7 +148,7 @@ class Progress:
         to_start = of_shift(task for task in self.to_come if task.cycle_key not in casting)
         running = len(of_shift(facts))
         done = max(0, len(of_shift(self.begun)) - running)
-        return Casts(done, running + len(to_start), len(of_shift(self.first_plan.tasks)))
+        return CastCount(done, running + len(to_start), len(of_shift(self.first_plan.tasks)))
 
     def _converter(self, name: str) -> ConverterNow:
         running = next((task for task in self.running if task.unit == name), None)
@@ -174,10 +168,7 @@ class Progress:
         task = running or following
         late = self._minutes_late(task, is_running=bool(running)) if task else None
         charge = task.charge if task else None
-        at_work = bool(
-            holds_matte or self.state.converter(name).underway or self._overdue_minutes(name)
-        )
-        return ConverterNow(name, activity, charge, until, late, at_work, running, following)
+        return ConverterNow(name, activity, charge, until, late, running, following)
 
     def _back_at(self, unit: str) -> datetime | None:
         """When a unit that is down is back. One outage may run into the next."""

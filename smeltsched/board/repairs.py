@@ -13,9 +13,9 @@ from typing import Any
 from uuid import uuid4
 from weakref import finalize
 
-from smeltsched.aisle.upsets import Signature, UpsetReport, upset_text
+from smeltsched.aisle.upsets import Signature, UpsetReport, upset_text, withdrawal_text
 from smeltsched.aisle.wording import Clock, count
-from smeltsched.board.forms import Submission, UpdateForm, UpsetForm, WithdrawalForm
+from smeltsched.board.forms import Submission, UpdateForm, UpsetForm, WithdrawalForm, can_be_undone
 from smeltsched.errors import BadInputError, SmeltschedError
 from smeltsched.pipeline.crew_reports import Proposal, ReportDesk
 from smeltsched.pipeline.looking import Look
@@ -96,7 +96,7 @@ def preview(desk: ReportDesk, sent: Submission) -> Answer:
         if isinstance(form, UpsetForm):
             confirm = confirm.model_copy(update={"report": form.settled(look)})
         else:
-            said = f"No longer so: {said}"
+            said = f"{withdrawal_text(report)} {said}"
         return report
 
     summary = _summary(desk.try_out(None if isinstance(form, UpdateForm) else make))
@@ -123,7 +123,11 @@ def _report(sent: Submission, look: Look) -> UpsetReport:
     if isinstance(form, WithdrawalForm):
         if not (report := logged.get(form.id)):
             raise BadInputError("There is no such report. It may have ended.")
-        return report if report.withdrawn else report.model_copy(update={"withdrawn": signature})
+        if report.withdrawn:
+            return report
+        if form.undo and not can_be_undone(report, look):
+            raise BadInputError("That report is too old to undo. It can still be withdrawn.")
+        return report.model_copy(update={"withdrawn": signature, "undone": form.undo})
     assert sent.id, "Its caller gives it an id."
     assert isinstance(form, UpsetForm), "Any other form makes no report."
     if report := logged.get(sent.id):
@@ -132,7 +136,8 @@ def _report(sent: Submission, look: Look) -> UpsetReport:
         return report
     if len(logged) >= MAX_REPORTS:
         raise BadInputError(f"The logbook takes no more than {MAX_REPORTS} reports in a day.")
-    return UpsetReport(id=sent.id, upset=form.upset(look), made=signature)
+    revision = look.shift.in_force.revision
+    return UpsetReport(id=sent.id, upset=form.upset(look), made=signature, revision=revision)
 
 
 def _summary(proposal: Proposal) -> Answer:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import filterfalse
 from typing import Any
 
 from pydantic_core import to_jsonable_python
@@ -21,6 +22,7 @@ from smeltsched.archive.status import Heartbeat
 from smeltsched.board.progress import NextTask, Progress
 from smeltsched.historian.freshness import SAMPLED_MAX_AGE_MINUTES
 from smeltsched.pipeline.looking import Look
+from smeltsched.pipeline.validating import unseen_step_ends
 from smeltsched.reactive.triggers import Tolerances
 from smeltsched.report.handover import Handover, handover
 from smeltsched.report.repair_summary import RepairSummary, summarise_repair, urgency
@@ -28,8 +30,9 @@ from smeltsched.report.shift_sheet import FeedChange, shift_sheet
 
 # How many of the next tasks /api/now lists.
 NEXT_TASKS_LISTED = 40
+MINUTE = timedelta(minutes=1)
 # A new revision is announced on the first screen for this long.
-NEWS_LIFE = timedelta(minutes=20)
+NEWS_LIFE = 20 * MINUTE
 # The longest that a watch may be set to wait between two looks, and a little more.
 MAX_WATCH_SILENCE_MINUTES = SAMPLED_MAX_AGE_MINUTES + 5
 
@@ -89,12 +92,19 @@ class Screen:
     @cached_property
     def progress(self) -> Progress:
         """How far the shift has got, by the historian if it can tell, and else by the plans."""
-        if self.actuals is not None:
-            return Progress(self._look, [_as_task(each, self.at) for each in self.actuals])
-        in_force = self._look.shift.plan
-        outlook = (task for task in in_force.tasks if task.status == "outlook")
-        begun = [task for task in (*self.joined.tasks, *outlook) if task.start_at < self.at]
-        return Progress(self._look, begun)
+        look = self._look
+        outlook = (task for task in look.shift.plan.tasks if task.status == "outlook")
+        planned = [task for task in (*self.joined.tasks, *outlook) if task.start_at < self.at]
+        if self.actuals is None or not look.survey:
+            return Progress(look, planned)
+        unseen = unseen_step_ends(look.survey, look.reports)
+
+        def is_unseen(task: Task) -> bool:
+            step = unseen.get(task.unit)
+            return step is not None and task.end_at > step.start_at + MINUTE
+
+        actuals = (_as_task(each, self.at) for each in self.actuals)
+        return Progress(look, [*filterfalse(is_unseen, actuals), *filter(is_unseen, planned)])
 
     @cached_property
     def data_age(self) -> DataAge:
@@ -127,6 +137,12 @@ class Screen:
             since = f" since {clock.near(age.read_at, self.at)}" if age.read_at else ""
             yield f"STALE DATA. No fresh reading{since}. The aisle is taken to follow the plan."
         yield from self.faults
+
+    @property
+    def data_is_late(self) -> bool:
+        """Whether readings have stopped coming, though not yet for long enough to be stale."""
+        look = self._look
+        return bool(look.survey and look.is_measured and look.survey.is_falling_silent)
 
     @cached_property
     def departures(self) -> tuple[str, ...]:
@@ -236,7 +252,7 @@ class Screen:
             "windows": [{**dict(window), "note": note} for window, note in self.windows],
             "reports": [
                 {**dict(report), "text": upset_text(report.upset, self.clock, report.made.at)}
-                for report in look.reports
+                for report in look.standing
             ],
         }
 

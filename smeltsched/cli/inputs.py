@@ -165,10 +165,7 @@ def with_calendar_path(plan: "Plan", folder: Path, calendar: str | None = None) 
 
 def calendar_windows_in(folder: Path) -> tuple["Window", ...]:
     """The windows that a folder's plan had from its calendar, less those that the crew reported."""
-    from smeltsched.aisle.upsets import reported_windows
     from smeltsched.archive.folder import folder_reader
     from smeltsched.archive.plan_files import read_summary
 
-    summary = read_summary(folder_reader(folder))
-    reported = reported_windows(summary.reports)
-    return tuple(window for window in summary.calendar_windows if window not in reported)
+    return read_summary(folder_reader(folder)).calendar_rows

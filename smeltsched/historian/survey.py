@@ -11,10 +11,11 @@ import pandas as pd
 
 from smeltsched.aisle.faults import shown, suggestion
 from smeltsched.aisle.fields import MAX_LADLES
-from smeltsched.aisle.plan import Plan
+from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import MAX_WASHOUTS, State
+from smeltsched.aisle.upsets import StepEnd
 from smeltsched.aisle.wording import local_text
 from smeltsched.errors import BadInputError
 from smeltsched.historian.events import find_tag, nearest_tags
@@ -192,6 +193,12 @@ class Survey:
         return seen_at is None or minutes_between(seen_at, self.at) > limit
 
     @property
+    def is_falling_silent(self) -> bool:
+        """Whether a third of that limit has passed, so that what seems late may only be unseen."""
+        seen_at, limit = self.last_seen_at, self._silence_limit_minutes
+        return seen_at is None or minutes_between(seen_at, self.at) > limit / 3
+
+    @property
     def is_blind(self) -> bool:
         """Whether the state can take no fresh reading of any level or converter."""
         return self.is_silent or not any(self.reading(r.signal.name) for r in self._state_reviews())
@@ -203,7 +210,7 @@ class Survey:
             return f"The historian has had no fresh reading since {since}."
         return "The historian has no usable reading of any level or converter."
 
-    def shows_end_of(self, converter: str, charge: int, task: str) -> bool:
+    def shows_end_of(self, converter: str, step: Task | StepEnd) -> bool:
         """Whether the signals would show that a converter's step is over, and not only assume it.
 
         Blast air shows the end of a blow. Of any other step it shows nothing until the next blow.
@@ -213,8 +220,9 @@ class Survey:
             return False
         if not is_followed_by_air(self.readings, converter):
             return True
-        has_air = any(step.has_air for step in self.plant.stage(charge).steps if step.task == task)
-        return has_air or self.reviews[f"{converter}.blowing"].last.label == ON
+        alike = (each for each in self.plant.stage(step.charge).steps if each.task == step.task)
+        starts = (c.at for c in changes_of(self.readings[f"{converter}.blowing"]) if c.label == ON)
+        return any(each.has_air for each in alike) or any(at > step.start_at for at in starts)
 
     def blame_recipe(self, other: Plant, change: str) -> None:
         """Give a `change` of recipe as the cause of each fault that the `other` plant has not."""

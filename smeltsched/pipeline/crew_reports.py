@@ -19,7 +19,8 @@ from smeltsched.archive.plan_files import Notes, read_summary
 from smeltsched.errors import BadInputError, NoPlanError, SmeltschedError
 from smeltsched.historian.credentials import Credentials
 from smeltsched.historian.history import read_events
-from smeltsched.pipeline.job import Job
+from smeltsched.inputs.settings_files import load_plant
+from smeltsched.pipeline.job import Job, Setup
 from smeltsched.pipeline.looking import Look, Shift
 from smeltsched.pipeline.missed import plan_from_either, unplanned_since
 from smeltsched.pipeline.publishing import Outcome
@@ -148,19 +149,18 @@ class ReportDesk:
 
     def _look(self) -> tuple[Look, LogEntry]:
         """The aisle now, and the logbook's latest entry."""
-        setup, archive, now = self.job.setup(), Archive.open(self.job.archive), self._now()
-        shift, entry = Shift.find(archive, setup, now), latest_entry(archive)
-        if not (shift and now < shift.in_force.period_end):
-            raise BadInputError("This shift has no plan to repair yet. Plan it first.")
+        archive, now, self._warnings = Archive.open(self.job.archive), self._now(), ()
+        shift, entry = self._shift(archive, now), latest_entry(archive)
+        zone = shift.setup.plant.zone
         # A plan from the period's very start would replace the shift's first plan, not repair it.
         first = shift.in_force.period_start + TIME_TOLERANCE
         at = max(now, first, shift.in_force.as_of, entry.at)
         if at - now > MAX_CLOCK_SKEW or at >= shift.in_force.period_end:
             raise BadInputError(
-                f"The archive has a revision or a report from {local_text(at, setup.plant.zone)}, "
+                f"The archive has a revision or a report from {local_text(at, zone)}, "
                 "which is later than the board's clock. The past cannot be changed."
             )
-        look, self._warnings = Look(shift, at, entry.reports), ()
+        look = Look(shift, at, entry.reports)
         if not self.job.historian:
             return look, entry
         try:
@@ -173,9 +173,23 @@ class ReportDesk:
             look = self._without_historian(look, error)
         return look, entry
 
+    def _shift(self, archive: Archive, now: datetime) -> Shift:
+        """The running shift. The crew cannot mend a calendar, so a slip in it stops no report."""
+        try:
+            setup = self.job.setup()
+        except BadInputError as error:
+            setup = Setup(load_plant(self.job.plant), self.job.options)
+            self._warnings = (f"The calendar is taken as the plan had it. {error}",)
+        shift = Shift.find(archive, setup, now)
+        if not (shift and now < shift.in_force.period_end):
+            raise BadInputError("This shift has no plan to repair yet. Plan it first.")
+        if not self._warnings:
+            return shift
+        return replace(shift, setup=replace(setup, calendar=shift.summary.calendar_rows))
+
     def _without_historian(self, look: Look, error: SmeltschedError) -> Look:
         """A report is needed most when the historian fails, so that must not stop it."""
-        self._warnings = (
+        self._warnings += (
             f"The historian could not be used, so the aisle is taken to follow the plan. {error}",
         )
         return replace(look, events=None)

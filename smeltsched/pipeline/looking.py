@@ -5,8 +5,9 @@ The watch, the shift board and a report's repair all start from one. A look solv
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import pairwise
 
 import pandas as pd
 
@@ -18,6 +19,7 @@ from smeltsched.aisle.upsets import (
     Sounding,
     StepEnd,
     UpsetReport,
+    in_effect,
     report_text,
     reported_windows,
     standing,
@@ -39,6 +41,9 @@ from smeltsched.reactive.reported import (
     with_step_end,
 )
 from smeltsched.reactive.triggers import Deviation, Tolerances, find_deviation
+
+# How long after an upset began it can still be reported from its start.
+MAX_REACH_BACK = timedelta(hours=3)
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,23 @@ class Shift:
         """Every revision's plan."""
         return *map(self.archive.plan, self.parts[:-1]), self.plan
 
+    @cached_property
+    def earlier_plans(self) -> tuple[Plan, ...]:
+        """The plans before the latest that a report can reach back to, the last period's too."""
+        since, first = self.in_force.as_of - MAX_REACH_BACK, self.parts[0]
+        last_period: list[Manifest] = []
+        if first.continues and first.as_of > since:
+            link = first.continues
+            last_period = self.archive.parts(self.archive.manifest(link.period, link.revision))
+        pairs = pairwise([*last_period, *self.parts])
+        plans = [self.archive.plan(part) for part, following in pairs if following.as_of > since]
+        ours = self.plan.plant
+        return tuple(
+            plan
+            for plan in plans
+            if plan.plant.unit_names == ours.unit_names and not recipe_change(plan.plant, ours)
+        )
+
 
 @dataclass(frozen=True)
 class Look:
@@ -105,18 +127,35 @@ class Look:
 
     @cached_property
     def reports(self) -> tuple[UpsetReport, ...]:
-        """The reports that stand."""
+        """The reports that a plan from now allows for."""
+        return in_effect(self.logged, self.at)
+
+    @property
+    def standing(self) -> tuple[UpsetReport, ...]:
+        """The reports that still hold."""
         return standing(self.logged, self.at)
 
     @cached_property
     def news(self) -> tuple[UpsetReport, ...]:
         """What the plan does not allow for yet: the withdrawals, and then the reports."""
         heeded = {report.id for report in self.shift.summary.reports}
-        withdrawn = (r for r in self.logged if r.withdrawn and r.upset.end_at > self.at)
+        withdrawn = (
+            r for r in self.logged if r.undone or (r.withdrawn and r.upset.end_at > self.at)
+        )
         return (
             *(report for report in withdrawn if report.id in heeded),
-            *(report for report in self.reports if report.id not in heeded),
+            *(report for report in self.standing if report.id not in heeded),
         )
+
+    @cached_property
+    def basis(self) -> "Look":
+        """The look to repair from: this one, or if a report is undone, one without its repair."""
+        undone = [report.revision for report in self.news if report.undone and report.revision]
+        archive, in_force = self.shift.archive, self.shift.in_force
+        if not undone or min(undone) >= in_force.revision:
+            return self
+        parts = archive.parts(archive.manifest(in_force.period, min(undone)))
+        return replace(self, shift=replace(self.shift, parts=tuple(parts))).basis
 
     @cached_property
     def survey(self) -> Survey | None:
@@ -167,18 +206,22 @@ class Look:
         # What follows from the news would only say it again, in other words.
         besides = replace(self, logged=self.shift.summary.reports).deviation(tolerances)
         reasons = (report_text(report, Clock.of(plan)) for report in self.news)
-        disruption = found.disruption if found else Disruption(self.at, state=self.state)
+        # The state has the upset in it. As a delay too, it would hold up all the other work.
+        late_minutes = found.disruption.extend_minutes if found else 0
+        disruption = Disruption(self.at, extend_minutes=late_minutes, state=self.state)
         return Deviation((*reasons, *(besides.reasons if besides and found else ())), disruption)
 
     def steps_that_may_end(self, converter: str) -> list[Task]:
         """The pours and steps of a converter whose end can be reported, the running one first."""
         plan, survey = self.shift.plan, self.survey
         seen = steps_that_may_end(self.state, converter, plan, measured=True)
-        planned = steps_that_may_end(self._expected, converter, plan, measured=False)
+        earlier = self.shift.earlier_plans
+        expected = self._expected.model_copy(update={"windows": self.state.windows})
+        planned = steps_that_may_end(expected, converter, plan, measured=False, earlier=earlier)
         unseen = (
             step
             for step in planned
-            if not (survey and survey.shows_end_of(converter, step.charge, step.task))
+            if not (survey and survey.shows_end_of(converter, step))
             and not any((step.charge, step.task) == (each.charge, each.task) for each in seen)
         )
         return [*seen, *unseen] if survey else planned
@@ -190,18 +233,20 @@ class Look:
     @cached_property
     def _expected(self) -> State:
         """The state that the plan expects, corrected by the news."""
+        if self.basis is not self:
+            return self.basis._expected
         shift = self.shift
         state = without_windows(state_at(shift.plan, self.at), shift.summary.calendar_windows)
         for report in self.news:
             match report.upset:
                 case StepEnd() as step:
                     upset = step.undone() if report.withdrawn else step
-                    state = with_step_end(state, upset, shift.plan)
+                    state = with_step_end(state, upset, shift.plan, shift.earlier_plans)
                 case Sounding() as level:
                     sounding = level.undone() if report.withdrawn else level
-                    state = with_sounding(state, sounding, shift.plans)
+                    state = with_sounding(state, sounding, shift.plan, shift.earlier_plans)
                 case DownWindow() as outage if not report.withdrawn:
-                    state = with_outage_so_far(state, outage, shift.plan)
+                    state = with_outage_so_far(state, outage, shift.plan, shift.earlier_plans)
         return _without_replaced_outages(state, self.reports)
 
     @cached_property

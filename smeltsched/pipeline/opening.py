@@ -11,6 +11,7 @@ from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import previous_shift_start
 from smeltsched.aisle.state import State
+from smeltsched.aisle.upsets import in_effect
 from smeltsched.aisle.wording import count, local_text, recipe_change
 from smeltsched.archive import published
 from smeltsched.archive.archive import (
@@ -103,7 +104,7 @@ def open_following(
 
 
 def _with_logbook(archive: Archive, setup: Setup, at: datetime) -> Setup:
-    return setup.with_reports(entry_at(archive, at).standing(at))
+    return setup.with_reports(in_effect(entry_at(archive, at).reports, at))
 
 
 def _open(

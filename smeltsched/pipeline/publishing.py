@@ -1,6 +1,6 @@
 """Puts a checked plan in force, whether a run's or a repair, and reports the outcome."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Literal
@@ -139,10 +139,12 @@ def publish_repair(
     survey: Survey | None = None,
     *,
     measured: bool = True,
+    follows: Sequence[Manifest] = (),
 ) -> Outcome:
     """Add `plan` as the revision after `repaired`, whose tasks stay in force up to its `as_of`.
 
     `survey` has the readings that it was made from. A state that is not `measured` is carried.
+    `follows` are the revisions whose tasks stay in force, if not all of those that now are.
     Raises `ConflictError` if another writer has revised the period since `repaired` was read.
     """
     plan, at = confirm(plan), plan.horizon.as_of
@@ -161,6 +163,9 @@ def publish_repair(
         )
     position.require_room_until(plan.horizon.period_end)
     entry, expected = position.entry(inputs, "measured", follows=True), position.expected_state()
+    if follows:
+        keeps = tuple(part.revision for part in follows if part.as_of < at)
+        entry = entry.model_copy(update={"keeps": keeps})
     drift = Drift.between(expected, plan.state) if expected else None
     if survey:
         entry = entry.model_copy(update={"oldest_reading_minutes": survey.oldest_reading_minutes})

@@ -4,10 +4,12 @@ import io
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 import pandas as pd
 
 from smeltsched.aisle.plan import Plan
+from smeltsched.aisle.state import State
 from smeltsched.aisle.upsets import Sounding, StepEnd, UpsetReport
 from smeltsched.aisle.windows import Window
 from smeltsched.aisle.wording import count, recipe_change
@@ -19,7 +21,7 @@ from smeltsched.historian import validation
 from smeltsched.historian.snapshot import Snapshot, blind_state, build_state, carry_state
 from smeltsched.historian.survey import Survey
 from smeltsched.pipeline.run import EVENTS, VALIDATION, Run, SolveStart, solve_start
-from smeltsched.reactive.reported import is_running, with_converter, with_step_end
+from smeltsched.reactive.reported import is_in_stage, with_converter, with_step_end
 
 
 class ValidationFindings(Document):
@@ -73,14 +75,28 @@ def measured_state(
     upsets = [report.upset for report in reports]
     soundings = [each for each in upsets if isinstance(each, Sounding)]
     found = build_state(survey, calendar, previous, soundings)
-    state, expected = found.state, survey.carried
-    for upset in (each for each in upsets if isinstance(each, StepEnd)):
-        name = upset.converter
-        is_unseen = not survey.shows_end_of(name, upset.charge, upset.task)
-        if expected and is_unseen and is_running(expected, upset) and not is_running(state, upset):
-            state = with_converter(state, name, expected.converter(name))
-        state = with_step_end(state, upset)
+    state = found.state
+    for name in unseen_step_ends(survey, reports):
+        state = with_converter(state, name, cast(State, survey.carried).converter(name))
+    for upset in upsets:
+        if isinstance(upset, StepEnd) and upset.end_at > survey.at:
+            state = with_step_end(state, upset)
     return replace(found, state=state)
+
+
+def unseen_step_ends(survey: Survey, reports: Sequence[UpsetReport]) -> dict[str, StepEnd]:
+    """Each converter's first reported end of which the historian has shown nothing so far.
+
+    The historian would go by the recipe there, so the converter follows the plan instead, to the
+    end of that stage and of any standby after it.
+    """
+    expected, ends = survey.carried, (report.upset for report in reversed(reports))
+    return {
+        end.converter: end
+        for end in ends
+        if expected and isinstance(end, StepEnd) and not survey.shows_end_of(end.converter, end)
+        if is_in_stage(expected, end) or expected.converter(end.converter).ready_at
+    }
 
 
 def _require_no_failed_validation(run: Run) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Literal, cast
 
 from pydantic import TypeAdapter
 
-from smeltsched.aisle.revision import Action
+from smeltsched.aisle.revision import Action, compare
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.commit import ArchivePosition, ConflictError, warn_of_other_plant
 from smeltsched.archive.logbook import entry_at
@@ -105,7 +105,12 @@ def repaired(look: Look, deviation: Deviation) -> tuple[Repair, Notes]:
     """The repair that a look calls for, and the notes to publish it with."""
     # The data contracts are slow to load, so only a repair waits for them.
     doubts = require_valid(look.survey) if look.survey and look.is_measured else ()
-    repair = policy.repair(look.shift.plan, deviation, look.shift.setup.options)
+    repair = policy.repair(look.basis.shift.plan, deviation, look.shift.setup.options)
+    if (
+        look.basis is not look
+    ):  # The crew must still hear what changes from the plan that they have.
+        changes = compare(look.shift.plan, repair, repair.action, repair.revision.reason)
+        repair = replace(repair, revision=changes)
     return repair, Notes(
         warnings=(*dict.fromkeys((*doubts, *look.snapshot.warnings)), *repair.warnings),
         filled=look.snapshot.filled,
@@ -118,4 +123,12 @@ def repaired(look: Look, deviation: Deviation) -> tuple[Repair, Notes]:
 def publish_for(look: Look, repair: Repair, notes: Notes) -> Outcome:
     """Publish a look's repair. It raises `ConflictError` if the plan was revised meanwhile."""
     archive, in_force = look.shift.archive, look.shift.in_force
-    return publish_repair(archive, in_force, repair, notes, look.survey, measured=look.is_measured)
+    return publish_repair(
+        archive,
+        in_force,
+        repair,
+        notes,
+        look.survey,
+        measured=look.is_measured,
+        follows=look.basis.shift.parts,
+    )

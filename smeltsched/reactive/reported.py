@@ -1,10 +1,15 @@
-"""The state that a plan expects, corrected by the crew: a step's end, an outage or a level."""
+"""The state that a plan expects, corrected by the crew: a step's end, an outage or a level.
 
-from collections.abc import Iterator, Sequence
+An upset is seldom reported the minute that it begins, so a correction may undo work that the plans
+took as done. `earlier` are the plans that were in force before the present one, oldest first.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 from smeltsched.aisle.carry import furnace_at, state_at
+from smeltsched.aisle.joining import joined_tasks
 from smeltsched.aisle.levels import drawn_ladles
 from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
 from smeltsched.aisle.plant import CAST, WASHOUT
@@ -12,17 +17,72 @@ from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import ConverterState, StartedTask, State
 from smeltsched.aisle.underway import stages_underway
 from smeltsched.aisle.upsets import Sounding, StepEnd
-from smeltsched.aisle.windows import DownWindow
+from smeltsched.aisle.windows import DownWindow, down_windows
 
 # A step that the plan ended this long ago may in truth still be running.
 MAX_UNREPORTED_OVERRUN = timedelta(hours=1)
 
 
-def steps_that_may_end(state: State, converter: str, plan: Plan, *, measured: bool) -> list[Task]:
+class _Followed:
+    """What the aisle is taken to have done by consecutive plans, up to the time `now`."""
+
+    def __init__(self, plans: Sequence[Plan], now: datetime) -> None:
+        self.plans, self.now, self.since = plans, now, plans[0].horizon.as_of
+        tasks = {task.key: task for task in (*joined_tasks(plans), *plans[-1].tasks)}.values()
+        begun = (task for task in tasks if task.start_at < now or task.status == "underway")
+        self.begun = sorted(begun, key=lambda task: task.start_at)
+
+    def plan_at(self, at: datetime) -> Plan:
+        return next((p for p in reversed(self.plans) if p.horizon.as_of <= at), self.plans[0])
+
+    def stopped_in(self, state: State, step: Task, at: datetime) -> State:
+        """The state with a converter where it was at a time during one of its steps."""
+        return self._without(state, step.converter, lambda task: task.start_at >= at, at, at)
+
+    def not_begun(self, state: State, first: Task) -> State:
+        """The state without a task, nor any that its converter did after it."""
+        before = (task for task in self.begun if task.start_at < first.start_at)
+        # A stage that is under way goes on without the next one's ladle.
+        ahead = set() if first.is_step else {task.stage_key for task in before} - {first.stage_key}
+
+        def is_undone(task: Task) -> bool:
+            return task.start_at >= first.start_at and task.stage_key not in ahead
+
+        return self._without(state, first.converter, is_undone, first.start_at, self.now)
+
+    def _without(
+        self,
+        state: State,
+        converter: str,
+        is_undone: Callable[[Task], bool],
+        since: datetime,
+        until: datetime,
+    ) -> State:
+        """A converter follows the plan of `since` up to `until`, less some tasks.
+
+        Their ladles are put back.
+        """
+        undone = [task for task in self.begun if task.converter == converter and is_undone(task)]
+        for tap in (task for task in undone if task.is_tap):
+            state = _with_more(state, tap.unit, drawn_ladles([tap], tap.start_at, self.now))
+        washouts = (*(task.start_at for task in undone if task.task == WASHOUT), *state.washouts)
+        plan = self.plan_at(since)
+        done = tuple(t for t in plan.tasks if t.converter != converter or not is_undone(t))
+        then = state_at(replace(plan, tasks=done), min(until, plan.horizon.horizon_end))
+        state = with_converter(state, converter, then.converter(converter))
+        return state.model_copy(update={"washouts": washouts})
+
+
+# A step's end
+
+
+def steps_that_may_end(
+    state: State, converter: str, plan: Plan, *, measured: bool, earlier: Sequence[Plan] = ()
+) -> list[Task]:
     """The pours and steps of a converter whose end can be reported, the running one first.
 
-    Unless the converter's state was `measured`, it only follows the plan. So the steps that the
-    plan has lately ended come next, since an overrun is seldom noticed before it begins.
+    Unless the converter's state was `measured`, it only follows the plans. So the steps that they
+    have lately ended come next, unless an outage would have stopped them.
     """
     at = state.as_of
     underway = stages_underway(plan.plant, state, plan.horizon)
@@ -30,9 +90,12 @@ def steps_that_may_end(state: State, converter: str, plan: Plan, *, measured: bo
     running = [fact for fact in facts if fact.unit == converter and fact.end_at > at]
     if measured:
         return running
-    since = max(at - MAX_UNREPORTED_OVERRUN, plan.horizon.as_of - TIME_TOLERANCE)
-    steps = (task for task in plan.tasks if task.unit == converter and task.is_step)
+    followed = _Followed((*earlier, plan), at)
+    since = max(at - MAX_UNREPORTED_OVERRUN, followed.since - TIME_TOLERANCE)
+    steps = (task for task in followed.begun if task.unit == converter and task.is_step)
     ended = [step for step in steps if since < step.end_at <= at]
+    for outage in (each for each in down_windows(state.windows) if each.covers(at)):
+        ended = [step for step in ended if not outage.stops(step.task, step.unit)]
     return [*running, *sorted(ended, key=lambda step: step.end_at, reverse=True)]
 
 
@@ -45,6 +108,12 @@ def is_running(state: State, upset: StepEnd) -> bool:
     return _is_reported(last, upset) and last.end_at > state.as_of
 
 
+def is_in_stage(state: State, upset: StepEnd) -> bool:
+    """Whether the step's stage is still under way."""
+    stages = state.converter(upset.converter).underway
+    return any(_is_reported(task, upset) for stage in stages[:1] for task in stage.tasks)
+
+
 def _is_reported(step: Task | StartedTask, upset: StepEnd) -> bool:
     """A historian may move a start a little. Another step of the same name starts much later."""
     length = upset.was_to_end_at - upset.start_at
@@ -52,21 +121,25 @@ def _is_reported(step: Task | StartedTask, upset: StepEnd) -> bool:
     return step.task == upset.task and abs(step.start_at - upset.start_at) <= reach
 
 
-def with_step_end(state: State, upset: StepEnd, plan: Plan | None = None) -> State:
+def with_step_end(
+    state: State, upset: StepEnd, plan: Plan | None = None, earlier: Sequence[Plan] = ()
+) -> State:
     """The state in which a step ends as reported, or now if that time has passed.
 
-    If the state has gone past the step, it is taken back to it by the `plan` that it followed: what
+    If the state has gone past the step, it is taken back to it by the plans that it followed: what
     had to wait for the step has not begun, and the ladles for that are still in their furnaces.
     With no plan that has the step, such a state stays as it is.
     """
     if not is_running(state, upset):
-        own = (task for task in plan.tasks if task.unit == upset.converter) if plan else ()
-        step = next((task for task in own if _is_reported(task, upset)), None)
-        if not (plan and step and step.start_at < state.as_of):
+        if plan is None:
             return state
-        for held in _held_up(state, step, plan):
-            state = _not_begun(state, held, plan)
-        state = _stopped_in(state, step, min(step.end_at - TIME_TOLERANCE, state.as_of), plan)
+        followed = _Followed((*earlier, plan), state.as_of)
+        own = (task for task in reversed(followed.begun) if task.unit == upset.converter)
+        if not (step := next((task for task in own if _is_reported(task, upset)), None)):
+            return state
+        for held in _held_up(step, followed):
+            state = followed.not_begun(state, held)
+        state = followed.stopped_in(state, step, min(step.end_at - TIME_TOLERANCE, state.as_of))
     ending = _ending_at(state.converter(upset.converter), upset, state.as_of)
     return with_converter(state, upset.converter, ending)
 
@@ -74,90 +147,71 @@ def with_step_end(state: State, upset: StepEnd, plan: Plan | None = None) -> Sta
 def _ending_at(converter: ConverterState, upset: StepEnd, now: datetime) -> ConverterState:
     if not converter.underway or converter.underway[0].charge != upset.charge:
         return converter
+    tasks = converter.underway[0].tasks
+    named = [n for n, task in enumerate(tasks) if _is_reported(task, upset)]
+    return _cut_at(converter, named[-1], max(upset.end_at, now), 0) if named else converter
+
+
+def _cut_at(
+    converter: ConverterState, place: int, end_at: datetime, left_minutes: float
+) -> ConverterState:
+    """A converter whose stage has got no further than one of its tasks, which has a new end."""
     stage, *later = converter.underway
-    place = next((n for n, task in enumerate(stage.tasks) if _is_reported(task, upset)), None)
-    if place is None:
-        return converter
-    step = stage.tasks[place].model_copy(
-        update={"end_at": max(upset.end_at, now), "left_minutes": 0}
-    )
+    step = stage.tasks[place].model_copy(update={"end_at": end_at, "left_minutes": left_minutes})
     stage = stage.model_copy(update={"tasks": (*stage.tasks[:place], step)})
     return converter.model_copy(update={"underway": (stage, *later)})
 
 
-def _held_up(state: State, step: Task, plan: Plan) -> Iterator[Task]:
-    """The steps of other converters that the plan has since given this one's caster or slot."""
-    since = max(step.end_at - TIME_TOLERANCE, plan.horizon.as_of)
-    others = [task for task in plan.tasks if task.is_step and task.converter != step.converter]
+def _held_up(step: Task, followed: _Followed) -> Iterator[Task]:
+    """The steps of other converters that have since been given this one's caster or slot."""
+    since = max(step.end_at - TIME_TOLERANCE, followed.since)
+    others = [task for task in followed.begun if task.is_step and task.converter != step.converter]
     held: set[str] = set()
-    for task in sorted(others, key=lambda task: task.start_at):
-        if task.converter in held or not since <= task.start_at < state.as_of:
+    for task in others:
+        if task.converter in held or task.start_at < since:
             continue
         beside = (t for t in others if t.emits and t.start_at <= task.start_at < t.end_at)
         blowing = 1 + len({each.converter for each in beside} - held)
-        limit = plan.state.blow_limit(task.start_at)
+        limit = followed.plan_at(task.start_at).state.blow_limit(task.start_at)
         lacks_slot = step.emits and task.emits and limit is not None and blowing > limit
         if lacks_slot or step.task == task.task == CAST:
             held.add(task.converter)
             yield task
 
 
-def with_outage_so_far(state: State, outage: DownWindow, plan: Plan) -> State:
+# An outage that has begun
+
+
+def with_outage_so_far(
+    state: State, outage: DownWindow, plan: Plan, earlier: Sequence[Plan] = ()
+) -> State:
     """The state without the work that an outage has stopped, if it is reported after it began."""
-    since = max(outage.start_at, plan.horizon.as_of)
-    if since >= state.as_of:
+    followed = _Followed((*earlier, plan), state.as_of)
+    if (since := max(outage.start_at, followed.since)) >= state.as_of:
         return state
     stopped = [
         task
-        for task in sorted(plan.tasks, key=lambda task: task.start_at)
-        if outage.stops(task.task, task.unit) and task.start_at < state.as_of
+        for task in followed.begun
+        if outage.stops(task.task, task.unit)
         # A ladle that is being tapped or poured is finished.
-        if task.start_at >= since or (task.is_step and task.end_at > since)
+        and (task.start_at >= since or (task.is_step and task.end_at > since))
     ]
     for name in dict.fromkeys(task.converter for task in stopped):
         first = next(task for task in stopped if task.converter == name)
         if first.start_at >= since:
-            state = _not_begun(state, first, plan)
+            state = followed.not_begun(state, first)
         else:
-            state = _stopped_in(state, first, since, plan)
+            state = followed.stopped_in(state, first, since)
             state = with_converter(state, name, _suspended(state.converter(name), since))
     return state
 
 
 def _suspended(converter: ConverterState, at: datetime) -> ConverterState:
-    stage, *later = converter.underway
-    *done, step = stage.tasks
-    left = step.left_minutes + minutes_between(at, step.end_at)
-    step = step.model_copy(update={"end_at": at, "left_minutes": left})
-    stage = stage.model_copy(update={"tasks": (*done, step)})
-    return converter.model_copy(update={"underway": (stage, *later)})
-
-
-def _stopped_in(state: State, step: Task, at: datetime, plan: Plan) -> State:
-    """The state with a converter where the plan had it at a time during one of its steps."""
-    later = [t for t in plan.tasks if t.converter == step.converter and t.start_at >= at]
-    return _undone(state, step.converter, later, plan, at)
-
-
-def _not_begun(state: State, first: Task, plan: Plan) -> State:
-    """The state without a task, nor any that its converter was to do after it."""
-    own = [task for task in plan.tasks if task.converter == first.converter]
-    # A stage that is under way goes on without the next one's ladle.
-    ahead = {task.stage_key for task in own if task.start_at < first.start_at} - {first.stage_key}
-    later = [t for t in own if t.start_at >= first.start_at]
-    later = [task for task in later if first.is_step or task.stage_key not in ahead]
-    return _undone(state, first.converter, later, plan, state.as_of)
-
-
-def _undone(state: State, converter: str, tasks: list[Task], plan: Plan, at: datetime) -> State:
-    """The state with a converter as it is at `at` without some tasks, whose ladles are put back."""
-    begun = [task for task in tasks if task.start_at < state.as_of]
-    for tap in (task for task in begun if task.is_tap):
-        state = _with_more(state, tap.unit, drawn_ladles([tap], tap.start_at, state.as_of))
-    washouts = (*(task.start_at for task in begun if task.task == WASHOUT), *state.washouts)
-    without = replace(plan, tasks=tuple(task for task in plan.tasks if task not in begun))
-    state = with_converter(state, converter, state_at(without, at).converter(converter))
-    return state.model_copy(update={"washouts": washouts})
+    tasks = converter.underway[0].tasks if converter.underway else ()
+    if not tasks or tasks[-1].end_at <= at:  # The plan of that time had ended it already.
+        return converter
+    left_minutes = tasks[-1].left_minutes + minutes_between(at, tasks[-1].end_at)
+    return _cut_at(converter, len(tasks) - 1, at, left_minutes)
 
 
 def with_converter(state: State, name: str, converter: ConverterState) -> State:
@@ -165,10 +219,14 @@ def with_converter(state: State, name: str, converter: ConverterState) -> State:
     return state.model_copy(update={"converters": {**state.converters, name: converter}})
 
 
-def with_sounding(state: State, upset: Sounding, plans: Sequence[Plan]) -> State:
+# A level
+
+
+def with_sounding(state: State, upset: Sounding, plan: Plan, earlier: Sequence[Plan] = ()) -> State:
     """The state with a sounded level, rolled forward by the plans that were in force since."""
-    level = upset.level_ladles + level_change(plans, upset.furnace, upset.sounded_at, state.as_of)
-    return _with_more(state, upset.furnace, level - state.furnaces[upset.furnace].level_ladles)
+    change = level_change((*earlier, plan), upset.furnace, upset.sounded_at, state.as_of)
+    more = upset.level_ladles + change - state.furnaces[upset.furnace].level_ladles
+    return _with_more(state, upset.furnace, more)
 
 
 def level_change(plans: Sequence[Plan], furnace: str, since: datetime, until: datetime) -> float:

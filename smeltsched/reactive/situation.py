@@ -142,7 +142,7 @@ class Backlog:
         converters, tasks = dict(state.converters), list[Task]()
         for name in plan.plant.converters.names:
             planned = list(_planned_stages(plan, name, cycles[name]))
-            to_come = planned[_index_due(state.converter(name), planned, state.as_of) :]
+            to_come = _stages_to_come(plan, state.converter(name), planned, state.as_of)
             begun = [s for s in underway if s.converter == name and not s.written_off]
             tasks += _not_begun(to_come, begun)
             if name in converters:
@@ -179,6 +179,29 @@ def _planned_stages(plan: Plan, converter: str, cycles: Sequence[Cycle]) -> Iter
     if charge:
         yield from (_PlannedStage(cycles[-1].cycle_id, later, since) for later in charges[charge:])
     yield from (_PlannedStage(None, later, since) for later in charges)
+
+
+def _stages_to_come(
+    plan: Plan, held: ConverterState, planned: list[_PlannedStage], at: datetime
+) -> list[_PlannedStage]:
+    """The stages from the one that is due. That may be one which the plan took as done."""
+    due = _index_due(held, planned, at)
+    opened = next((stage for stage in reversed(planned[: due + 1]) if stage.charge == 1), None)
+    started_at = held.cycle_started_at
+    if not (opened and started_at and started_at < plan.horizon.as_of):
+        return planned[due:]
+    # A cycle that was open before the plan is not one that the plan opens long after.
+    opens_at = opened.tasks[0].start_at if opened.tasks else opened.since
+    half_a_cycle = timedelta(minutes=plan.plant.shortest_cycle_minutes / 2)
+    is_ahead = planned[0].charge > 1 and held.charges_done >= planned[0].charge
+    is_named = held.cycle_id and held.cycle_id == opened.cycle_id
+    if is_ahead or is_named or opens_at - started_at <= half_a_cycle:
+        return planned[due:]
+    first = planned[0]
+    until = first.charge if first.charge > 1 else len(plan.plant.recipe) + 1
+    cycle_id = first.cycle_id if first.charge > 1 else held.cycle_id
+    lacking = range(held.charges_done + 1, until)
+    return [*(_PlannedStage(cycle_id, charge, first.since) for charge in lacking), *planned]
 
 
 def _index_due(held: ConverterState, planned: Sequence[_PlannedStage], at: datetime) -> int:

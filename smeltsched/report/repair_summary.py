@@ -38,7 +38,7 @@ OPENINGS = {
     "replan was tried first,": "Planning afresh was tried first,",
 }
 # What a crew must hear of first. Other rules come after these.
-RULES_IN_ORDER = (*WAIT_RULES, "emission", "furnace_level")
+RULES_IN_ORDER = ("emission", "transfer", "furnace_level", "max_cycle")
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,7 @@ def _breaches(plan: Plan, before: Sequence[Breach]) -> Iterator[str]:
     ):
         text = breach_text(breach, Clock.of(plan), plan.horizon.as_of)
         if _was_listed(breach, before):
-            yield f"As before: {text}"
+            yield f"Not new: {text}"
         elif breach.rule in WAIT_RULES and (was := _size_before(breach, before)):
             yield f"{text} It was {duration(was)}."
         else:

@@ -61,7 +61,7 @@ def test_a_long_outage_stays_listed_while_those_that_are_over_drop_out(archive):
         log(archive, report(f"day {day}", day * 1440))
     latest = latest_entry(archive)
     assert ids(latest.reports) == ["reline", "day 4", "day 5"]
-    assert ids(latest.standing(at(20 * 1440))) == ["reline"]
+    assert ids(standing(latest.reports, at(20 * 1440))) == ["reline"]
 
 
 def test_a_later_word_on_a_step_or_a_level_replaces_an_earlier_even_once_it_has_ended():

@@ -8,11 +8,12 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
+from smeltsched import open_archive
 from smeltsched.archive.verify import verify
 from smeltsched.board import pages, repairs
 from smeltsched.board.access import Visitor
 from smeltsched.board.demo import work_a_shift
-from smeltsched.board.forms import Submission, usual_blows
+from smeltsched.board.forms import Submission, can_be_undone, usual_blows
 from smeltsched.board.live import Board
 from smeltsched.inputs.settings_files import plant_to_toml
 from smeltsched.pipeline.crew_reports import ReportDesk
@@ -21,7 +22,7 @@ from tests.aisles import AS_OF, CASES, case, with_spread
 from tests.board.shifts import Supervisor, job_in
 
 MINUTE = timedelta(minutes=1)
-AISLES = ("base", "two-blows", "one-blow", "one-furnace", "washouts", "cycle-counting")
+AISLES = ("base", "two-blows", "one-blow", "one-furnace", "washouts", "carried")
 
 
 def random_form(random, look):
@@ -37,8 +38,10 @@ def random_form(random, look):
     ]
     if usual := usual_blows(look):
         forms.append({"kind": "max_blows", "value": random.randrange(usual), **span})
-    if look.reports:
-        forms.append({"kind": "withdraw", "id": random.choice(look.reports).id})
+    if look.standing:
+        report = random.choice(look.standing)
+        undo = can_be_undone(report, look) and random.random() < 0.7
+        forms.append({"kind": "withdraw", "id": report.id, "undo": undo})
     if steps := [s for name in plant.converters.names for s in look.steps_that_may_end(name)]:
         step, ends = random.choice(steps), now + random.choice([0, 10, 45, 200]) * MINUTE
         named = {"converter": step.converter, "task": step.task, "charge": step.charge}
@@ -58,7 +61,7 @@ def shown(job, now):
 
 def live_through(seed, folder, reports):
     random = Random(seed)
-    plant, _ = case(name := random.choice([each for each in AISLES if (CASES / each).exists()]))
+    plant, _ = case(name := random.choice(AISLES))
     plant = with_spread(plant) if random.random() < 0.7 else plant
     (folder / "plant.toml").write_text(plant_to_toml(plant), "utf-8")
     scenario = RandomScenario(seed, step_spread=0.1)
@@ -79,6 +82,10 @@ def live_through(seed, folder, reports):
         if form["kind"] == "ends":
             (running,) = (t for t in after.progress.running if t.unit == form["converter"])
             assert running.task == form["task"]
+    casts = open_archive(job.archive).tasks.query("task == 'cast'")
+    for _, of_cycle in casts.groupby(["period_start", "cycle_id"]):
+        minutes = (of_cycle["end_at"] - of_cycle["start_at"]).dt.total_seconds() / 60
+        assert len(of_cycle) == 1 or minutes.min() < plant.recipe[-1].steps[-1].minutes, of_cycle
     assert verify(Supervisor(job).archive).faults == []
 
 

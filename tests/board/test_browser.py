@@ -144,6 +144,10 @@ def test_the_first_screen_answers_on_a_phone_and_on_a_wall(site):
         seen = page.evaluate("fetch('api/now').then(answer => answer.json())")
         assert (seen["revision"], seen["alarms"]) == (1, [])
         assert_on_first_screen(page, "#late", "#casts", "#data", "#next li >> nth=1", "#converters")
+        page.eval_on_selector("#late strong", "it => { it.textContent = '12 h 51 min late' }")
+        page.eval_on_selector("#data strong", "it => { it.textContent = '3 h 10 min old' }")
+        assert_on_first_screen(page, "#data")
+        page.reload()
         expect(page.locator("#late")).to_contain_text(re.compile("On time|min (late|early)"))
         expect(page.locator("#casts")).to_contain_text(re.compile(r"\d done, \d to go"))
         expect(page.locator("#data")).to_contain_text(re.compile(r"\d min old"))
@@ -198,7 +202,7 @@ def test_each_kind_of_report_is_published_and_reaches_another_screen(site):
     confirm(page, "Still air", 4)
 
     press(page, "Report an upset", "A level was sounded")
-    page.get_by_label("FF1").filter(visible=True).check()
+    page.get_by_role("radio", name="FF1").check()
     page.get_by_label("Level, in ladles").fill("95")
     press(page, "See the repair")
     expect(page.locator("#refusal")).to_contain_text("FF1 is full at 12 ladles")
@@ -216,10 +220,14 @@ def test_each_kind_of_report_is_published_and_reaches_another_screen(site):
         (kind, "ann") for kind in ("ends", "down", "max_blows", "sounding")
     ]
 
-    page.locator("#reports li", has_text="caster").get_by_role("button", name="Withdraw").click()
+    page.locator("#reports li", has_text="caster").get_by_role("button", name="It is over").click()
     confirm(page, "Mended", 6)
     assert [type(each) for each in site.archive.plan(site.in_force).state.windows] == [BlowWindow]
     expect(wall.locator("#reports")).to_contain_text("ann withdrew it: Mended")
+
+    page.locator("#reports li", has_text="C's blow").get_by_role("button", name="Undo").click()
+    confirm(page, "Wrong converter", 7)
+    expect(wall.locator("#converters")).not_to_contain_text(ends)
 
 
 def test_a_lost_connection_is_unmistakable_and_the_board_comes_back(site):
@@ -267,7 +275,7 @@ def test_markup_stays_text(site_of, tmp_path_factory):
     expect(page.locator("#answer")).to_contain_text(f"{MARKUP}'s blow will end")
     confirm(page, why := f"</li>{MARKUP}", 2)
     press(page, "Report an upset", "A unit is down")
-    page.get_by_label(names["FF1"]).filter(visible=True).check()
+    page.get_by_role("radio", name=names["FF1"]).check()
     press(page, "30 min")
     confirm(page, why, 3)
     expect(page.locator("#reports")).to_contain_text(f"{names['FF1']} is down")

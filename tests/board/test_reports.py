@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from smeltsched import load_plant
+from smeltsched import example, load_plant, open_archive
 from smeltsched.aisle.windows import down_windows
 from smeltsched.aisle.wording import Clock
 from smeltsched.archive.folder import read_plan_folder
@@ -14,7 +14,7 @@ from smeltsched.archive.logbook import latest_entry
 from smeltsched.archive.plan_files import read_summary
 from smeltsched.archive.verify import verify
 from smeltsched.board import repairs
-from smeltsched.board.demo import CALM
+from smeltsched.board.demo import CALM, work_a_shift
 from smeltsched.board.forms import Submission
 from smeltsched.errors import BadInputError, NoPlanError
 from smeltsched.inputs.settings_files import plant_to_toml
@@ -33,7 +33,7 @@ from smeltsched.simulation import (
     with_air_tags,
     write_history,
 )
-from tests.board.shifts import START, at, files_of
+from tests.board.shifts import START, Supervisor, at, files_of, job_in
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("blank_report")]
 
@@ -261,6 +261,8 @@ def test_a_rerun_of_a_shift_is_unchanged_by_later_reports(ann):
         ({"kind": "max_blows", "value": 2, "minutes": 30}, "is no cut"),
         ({"kind": "sounding", "furnace": "FF1", "level_ladles": 85}, "full at 12 ladles"),
         ({"kind": "sounding", "furnace": "FF1", "level_ladles": 5, "sounded_at": "12:00"}, "after"),
+        ({"kind": "down", "unit": "A", "start_at": "07:30", "minutes": 30}, "give the day"),
+        ({"kind": "down", "unit": "A", "end_at": "11:00"}, "not after the start"),
         ({"kind": "withdraw", "id": "none"}, "no such report"),
     ],
 )
@@ -300,6 +302,11 @@ def test_a_late_finish_that_blast_air_cannot_show_holds_against_the_historian(an
     converter = ann.converter(later, name)
     assert ann.screen(later).look.is_measured
     assert (converter.activity, converter.until) == ("finish", end)
+    casts = ann.sees(later)["casts"]
+    for minutes, activity in ((5, "cast"), (55, "cast"), (65, "standby")):
+        look(ann, clock := Clock.of(plan).time(end + timedelta(minutes=minutes)))
+        assert ann.converter(clock, name).activity == activity
+        assert ann.sees(clock)["casts"]["done"] == casts["done"] + (activity == "standby")
 
 
 def test_planning_a_shift_that_has_its_plan_changes_nothing(ann):
@@ -314,3 +321,89 @@ def test_replan_on_a_revisions_folder_keeps_a_reported_outage(bob, smeltsched, t
     assert smeltsched("replan", folder, "--at", "11:30", "--out", tmp_path / "out").code == 0
     (outage,) = down_windows(read_plan_folder(tmp_path / "out").state.windows, "caster")
     assert outage.end_at == at("13:00")
+
+
+def harmless(supervisor, clock):
+    level = supervisor.level(clock, "FF1")
+    supervisor.report(clock, kind="sounding", furnace="FF1", level_ladles=level)
+
+
+def published(supervisor, task):
+    return open_archive(supervisor.job.archive).tasks.query(f"task == '{task}'")
+
+
+@pytest.mark.parametrize("repaired_at", ["12:50", "12:40"])
+def test_an_overrun_can_be_reported_though_another_report_came_first(bob, repaired_at):
+    preview = bob.preview("12:40", kind="ends", converter="B", task="cast", end_at="13:10")
+    harmless(bob, repaired_at)
+    bob.report("12:50", **preview["confirm"].report.model_dump())
+    converter = bob.converter("12:50", "B")
+    assert (converter.activity, converter.until) == ("cast", at("13:10"))
+    assert converter.minutes_late == pytest.approx(37, abs=1)
+    assert bob.sees("12:50")["casts"] == {"done": 1, "to_go": 3, "first_planned": 4}
+    assert list(published(bob, "cast").query("unit == 'B'")["end_at"]) == [at("13:10")]
+
+
+def test_an_outage_reaches_back_past_a_repair_and_says_so(bob):
+    harmless(bob, "12:40")
+    answer = bob.report("12:50", kind="down", unit="caster", start_at="11:15", end_at="13:30")
+    assert answer["happened"].startswith("The caster is down from 11:15 until 13:30.")
+    assert list(published(bob, "cast").query("unit == 'B'")["start_at"]) == [at("13:30")]
+    assert bob.sees("12:50")["casts"]["done"] == 1
+
+
+def test_a_step_of_the_last_shift_can_be_reported_as_still_running(bob):
+    steps = (t for t in plan_in_force(bob).tasks if t.is_step and t.end_at <= at("19:00"))
+    step = max(steps, key=lambda task: task.end_at)
+    bob.report("19:02", kind="plan")
+    bob.report("19:03", kind="ends", converter=step.unit, task=step.task, end_at="19:30")
+    converter = bob.converter("19:03", step.unit)
+    assert (converter.activity, converter.until) == (step.task, at("19:30"))
+
+
+@pytest.mark.parametrize("undone_at", ["12:00", "12:10"])
+def test_undo_takes_back_the_work_that_a_mistake_erased_and_keeps_later_reports(bob, undone_at):
+    before, taps = bob.sees(undone_at), len(published(bob, "tap"))
+    made = bob.report("12:00", kind="down", unit="cranes", start_at="10:00", end_at="13:00")
+    assert bob.sees("12:00")["minutes_late"] > 60
+    bob.report("12:00", kind="down", unit="A", start_at="2026-01-09 08:00", minutes=30)
+    answer = bob.report(undone_at, kind="withdraw", id=made["id"], undo=True)
+    after = bob.sees(undone_at)
+    assert answer["happened"].startswith("Reported by mistake: The cranes are down from 10:00")
+    assert answer["changes"]
+    assert (after["casts"], after["furnaces"]) == (before["casts"], before["furnaces"])
+    assert [c["activity"] for c in after["converters"]] == [
+        c["activity"] for c in before["converters"]
+    ]
+    assert (after["minutes_late"] < 3, after["breaches"], len(after["reports"])) == (True, [], 1)
+    assert len(published(bob, "tap")) == taps
+    assert verify(bob.archive).faults == []
+
+
+def test_a_report_that_the_crew_has_worked_from_cannot_be_undone(bob):
+    made = bob.report("11:20", **CASTER_DOWN)
+    with pytest.raises(BadInputError, match="too old to undo"):
+        bob.report("12:00", kind="withdraw", id=made["id"], undo=True)
+
+
+def test_under_the_ladder_one_overrun_holds_up_no_other_converters_ladle(tmp_path):
+    plant = example.PLANT.read_text("utf-8") + '\n[repairs]\npolicy = "ladder"\n'
+    (tmp_path / "plant.toml").write_text(plant, "utf-8")
+    work_a_shift(job_in(tmp_path), example.STATE, at("07:10"))
+    bob = Supervisor(job_in(tmp_path, historian=False))
+    progress = bob.screen("11:20").progress
+    (pour,) = (t for t in progress.to_come if t.is_pour and t.stage_key in progress.in_transit)
+    blow = max((task for task in progress.running if task.emits), key=lambda task: task.end_at)
+    end = blow.end_at + timedelta(minutes=35)
+    bob.report("11:20", kind="ends", converter=blow.unit, end_at=end.isoformat())
+    assert bob.converter("11:20", pour.unit).until <= pour.start_at + timedelta(minutes=10)
+    assert "transfer" not in {breach.rule for breach in plan_in_force(bob).breaches}
+
+
+def test_a_slip_in_the_calendar_stops_no_report_and_loses_no_row(bob, tmp_path):
+    made = bob.report("11:20", kind="down", unit="FF1", minutes=30)
+    (tmp_path / "calendar.csv").write_text("kind,unit,start,end\ndown,castor,soon,later\n")
+    sent = Submission(report={"kind": "withdraw", "id": made["id"]}, who="Bob", why="Mended")
+    answer = repairs.publish(ReportDesk(bob.job, at("11:30")), sent)
+    assert answer["warnings"][0].startswith("The calendar is taken as the plan had it.")
+    assert [window.unit for window in down_windows(plan_in_force(bob).state.windows)] == ["cranes"]

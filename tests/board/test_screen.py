@@ -95,6 +95,7 @@ def test_casts_before_a_repair_are_still_counted(ann):
 def test_a_silent_historian_is_an_alarm_that_gives_its_last_reading(ann):
     cut_history(ann, "11:20")
     assert (ann.sees("11:40")["alarms"], ann.sees("11:40")["data"]["age_minutes"]) == ([], 20)
+    assert [ann.screen(clock).data_is_late for clock in ("11:25", "11:40")] == [False, True]
     seen = ann.sees("12:00")
     assert seen["alarms"][0].startswith("STALE DATA. No fresh reading since 11:20.")
     assert (seen["data"]["is_stale"], seen["data"]["age_minutes"]) == (True, 40)

@@ -90,8 +90,8 @@ LINE_WITH = {
     "Hours in a horizon": lambda count: line("plan", {"--horizon-hours": count}),
     "Stages that one converter could do in a horizon": quick_cycles,
     "Periods in a `roll` or a `backfill`": lambda count: line("roll", {"--periods": count}),
-    "Rows in a calendar or a task sheet": calendar,
-    "Megabytes in one of those, a plant or a state": large_plant,
+    "Rows in a calendar, a task sheet or a state sheet": calendar,
+    "Megabytes in one of those, a plant.toml or a state.json": large_plant,
 }
 
 

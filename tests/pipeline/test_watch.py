@@ -87,7 +87,7 @@ def test_a_new_row_in_the_calendar_triggers_once(shift_with, tmp_path):
         "kind,unit,start_at,end_at\ndown,caster,2026-01-05 15:00,2026-01-05 16:00\n"
     )
     shift.job = replace(shift.job, calendar=str(calendar))
-    assert look(shift, 60).reasons == ("caster is down from Mon 5 Jan 15:00.",)
+    assert look(shift, 60).reasons == ("The caster is down from 15:00 until 16:00.",)
     assert look(shift, 65).result == "on plan"
 
 

@@ -24,7 +24,9 @@ MINUTE = timedelta(minutes=1)
 
 @pytest.fixture(scope="module")
 def one_blow():
-    return plan(*case("one-blow"), work_limit=0.05)
+    plant, state = case("one-blow")
+    all_day = plant.model_copy(update={"shift_starts": plant.shift_starts[:1]})
+    return plan(all_day, state, work_limit=0.05)
 
 
 def matte(state, old):

@@ -99,7 +99,7 @@ def test_a_late_ladle_is_a_cost_only_if_it_is_new_or_worse():
     waits = "B's ladle for charge 1 waits 10 min too long, from 15:00."
     assert summary_of(old, late).cost[0] == waits
     again = summary_of(late, late).cost
-    assert (again[0], again[-1]) == ("It costs nothing.", f"As before: {waits}")
+    assert (again[0], again[-1]) == ("It costs nothing.", f"Not new: {waits}")
     worse = summary_of(late, late_first_pour_of_b(old, 30)).cost[0]
     assert worse == f"{waits.replace('10', '20')} It was 10 min."
 

@@ -8,7 +8,8 @@ const USUAL_REASONS = {
   down: ["Breakdown", "Repair work", "Inspection", "No crew"],
   max_blows: ["Air quality", "Acid plant", "Gas system"],
   sounding: ["Routine sounding", "Gauge in doubt"],
-  withdraw: ["It is over", "It was a mistake"],
+  withdraw: ["It is over", "Called off", "Wrong figure"],
+  undo: ["Wrong unit", "Wrong time", "Wrong figure"],
 };
 const NUMBERS = ["minutes", "value", "level_ladles"];
 
@@ -187,7 +188,7 @@ function preview(report) {
   return working("Working out the repair…", () => post("api/preview", { report }), (answer) => {
     confirmation = answer.confirm;
     showAnswer(answer, "Not published yet");
-    const form = byId("confirm"), reasons = USUAL_REASONS[report.kind] ?? [];
+    const form = byId("confirm"), reasons = USUAL_REASONS[report.undo ? "undo" : report.kind] ?? [];
     byId("reason").hidden = form.why.disabled = !reasons.length;
     form.why.value = "";
     byId("usual-reasons").replaceChildren(
