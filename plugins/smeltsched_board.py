@@ -37,7 +37,7 @@ def add_boards(app: "FastAPI") -> None:
         if not (aisle and _may(user, "GET", aisle.dag_id("plan"))):
             raise HTTPException(403, "There is no such board, or you may not see it.")
         visitor = Visitor(user.get_name(), _may(user, "POST", aisle.dag_id("watch")))
-        return Visit(_board(aisle.model_dump_json(exclude={"alert"})), visitor)
+        return Visit(board_of(aisle), visitor)
 
     @app.get(f"{BOARD_PATH}/")
     def aisles(user: GetUserDep) -> Response:
@@ -64,9 +64,13 @@ def _may(user: Any, method: Any, dag_id: str) -> bool:
     )
 
 
+def board_of(aisle: Aisle) -> "Board":
+    """The one board of an aisle in this process. It is new if the aisle's settings have changed."""
+    return _board(aisle.model_dump_json(exclude={"alert"}))
+
+
 @cache
 def _board(settings: str) -> "Board":
-    """The one board of an aisle, by its settings as JSON. It is new if those have changed."""
     from smeltsched.board.live import Board
     from smeltsched.reactive.triggers import Tolerances
     from smeltsched_jobs import repair_method, scheduled_job_of

@@ -9,6 +9,7 @@ from pydantic import Field
 from smeltsched.aisle.fields import Amount, Instant, Name, Ordinal, Settings
 from smeltsched.aisle.limit_wording import LimitWords
 from smeltsched.aisle.plan import TIME_TOLERANCE, Task
+from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.windows import BlowWindow, DownWindow
 from smeltsched.aisle.wording import Clock, count
 
@@ -90,6 +91,22 @@ class UpsetReport(Settings):
     revision: int | None = None
     withdrawn: Signature | None = None
     undone: bool = False
+
+
+def fitting(reports: Iterable[UpsetReport], plant: Plant) -> tuple[UpsetReport, ...]:
+    """The reports less any of a unit or a stage that the plant has since lost."""
+
+    def fits(upset: Upset) -> bool:
+        match upset:
+            case StepEnd():
+                return upset.converter in plant.converters.names and upset.charge <= len(
+                    plant.recipe
+                )
+            case Sounding():
+                return upset.furnace in plant.furnace_names
+        return not isinstance(upset, DownWindow) or upset.unit in plant.unit_names
+
+    return tuple(report for report in reports if fits(report.upset))
 
 
 def standing(reports: Iterable[UpsetReport], at: datetime) -> tuple[UpsetReport, ...]:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from smeltsched.aisle.actuals import ActualTask
 from smeltsched.aisle.plan import TIME_TOLERANCE
+from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.windows import Window
 from smeltsched.archive.archive import Archive
 from smeltsched.archive.logbook import EMPTY_LOGBOOK, entry_at, latest_entry
@@ -29,6 +30,7 @@ from smeltsched.historian.history import History, is_address, open_history
 from smeltsched.historian.signals import readings_of
 from smeltsched.inputs.calendar import load_calendar_notes
 from smeltsched.inputs.calendar.recurrence import CalendarRow, windows_of
+from smeltsched.inputs.settings_files import load_plant
 from smeltsched.pipeline.job import Job, Setup
 from smeltsched.pipeline.looking import Look, Shift
 from smeltsched.reactive.triggers import Tolerances
@@ -131,7 +133,7 @@ class Board:
         """The display, which is made again only if something in it has changed."""
         at, faults = self.now(), list[str]()
         setup = self._current_setup(faults)
-        shift = self._current_shift(setup, at)
+        shift = self._current_shift(setup, at, has_calendar=not faults)
         self._log_entry = latest_entry(self._archive, self._log_entry)
         entry = entry_at(self._archive, at + TIME_TOLERANCE, self._log_entry)
         readings = self._current_readings(faults) if shift and self.job.historian else None
@@ -155,7 +157,7 @@ class Board:
         return display
 
     def _current_setup(self, faults: list[str]) -> Setup:
-        """The settings, read again if a file has changed. While one is bad, the last are used."""
+        """The settings, read again if a file has changed. A fault is noted, not raised."""
         known = self._setup
         stamps = _stamps(self.job.plant, known.plant.calendar if known else None)
         if known and stamps == self._settings_stamps:
@@ -165,17 +167,19 @@ class Board:
             calendar = setup.plant.calendar
             self._notes = load_calendar_notes(calendar, setup.plant) if calendar else {}
         except BadInputError as error:
-            if not known:
-                raise
-            faults.append(f"BAD SETTINGS. The last good ones are shown. {error}")
-            return known
+            self._setup = known or Setup(load_plant(self.job.plant), self.job.options)
+            self._settings_stamps = None
+            faults.append(f"BAD SETTINGS. The plan's own are shown. {error}")
+            return self._setup
         self._setup, self._settings_stamps = setup, stamps
         return setup
 
-    def _current_shift(self, setup: Setup, at: datetime) -> Shift | None:
+    def _current_shift(self, setup: Setup, at: datetime, *, has_calendar: bool) -> Shift | None:
         """The shift, with its plans already read if it has not changed."""
         found = Shift.find(self._archive, setup, at)
         found = found and found.as_at(at + TIME_TOLERANCE)
+        if found and not has_calendar:
+            found = found.with_plans_calendar()
         if found != self._shift:
             self._shift = found
         shift = self._shift
@@ -200,18 +204,22 @@ class Board:
 
     def _read_historian(self) -> HistorianEvents:
         assert self._shift, "The historian is read only for a shift."
-        source, at, start_at = self.job.historian, self.now(), self._shift.in_force.period_start
-        stamps = None if is_address(source) else _stamps(*files_in(source))
-        plant, login = self._shift.plan.plant, self.login()
-        # An export is parsed whole, so it is opened again only if it has changed.
-        if not self._opened or self._opened[0] != (plant, stamps, login):
-            self._opened = (plant, stamps, login), open_history(source, plant, credentials=login)
-        history = self._opened[1]
+        at, start_at = self.now(), self._shift.in_force.period_start
+        history = self._history(self._shift.plan.plant)
         events = history.events(at)
         spans_the_shift = at - history.look_back <= start_at
         tasks = events if spans_the_shift else history.task_events(start_at, at)
         last = self._last_readings
         return last if last and last.events.equals(events) else HistorianEvents(events, tasks)
+
+    def _history(self, plant: Plant) -> History:
+        """The open historian. An export is parsed whole, so that is done only if it has changed."""
+        if is_address(source := self.job.historian):
+            return open_history(source, plant, credentials=self.login())
+        export = plant, _stamps(*files_in(source))
+        if not self._opened or self._opened[0] != export:
+            self._opened = export, open_history(source, plant)
+        return self._opened[1]
 
 
 def _measured(

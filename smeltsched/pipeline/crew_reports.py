@@ -183,9 +183,7 @@ class ReportDesk:
         shift = Shift.find(archive, setup, now)
         if not (shift and now < shift.in_force.period_end):
             raise BadInputError("This shift has no plan to repair yet. Plan it first.")
-        if not self._warnings:
-            return shift
-        return replace(shift, setup=replace(setup, calendar=shift.summary.calendar_rows))
+        return shift.with_plans_calendar() if self._warnings else shift
 
     def _without_historian(self, look: Look, error: SmeltschedError) -> Look:
         """A report is needed most when the historian fails, so that must not stop it."""

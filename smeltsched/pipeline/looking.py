@@ -19,6 +19,7 @@ from smeltsched.aisle.upsets import (
     Sounding,
     StepEnd,
     UpsetReport,
+    fitting,
     in_effect,
     report_text,
     reported_windows,
@@ -67,6 +68,10 @@ class Shift:
         """The period without the repairs that start after a time."""
         first, *repairs = self.parts
         return replace(self, parts=(first, *(part for part in repairs if part.as_of <= at)))
+
+    def with_plans_calendar(self) -> "Shift":
+        """The period with the rows that its plan had, for when the calendar cannot be read."""
+        return replace(self, setup=replace(self.setup, calendar=self.summary.calendar_rows))
 
     @property
     def in_force(self) -> Manifest:
@@ -128,12 +133,12 @@ class Look:
     @cached_property
     def reports(self) -> tuple[UpsetReport, ...]:
         """The reports that a plan from now allows for."""
-        return in_effect(self.logged, self.at)
+        return in_effect(self._of_this_plant, self.at)
 
     @property
     def standing(self) -> tuple[UpsetReport, ...]:
         """The reports that still hold."""
-        return standing(self.logged, self.at)
+        return standing(self._of_this_plant, self.at)
 
     @cached_property
     def news(self) -> tuple[UpsetReport, ...]:
@@ -225,6 +230,10 @@ class Look:
             and not any((step.charge, step.task) == (each.charge, each.task) for each in seen)
         )
         return [*seen, *unseen] if survey else planned
+
+    @cached_property
+    def _of_this_plant(self) -> tuple[UpsetReport, ...]:
+        return fitting(self.logged, self.shift.plan.plant)
 
     @cached_property
     def _setup(self) -> Setup:

@@ -11,7 +11,7 @@ from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import previous_shift_start
 from smeltsched.aisle.state import State
-from smeltsched.aisle.upsets import in_effect
+from smeltsched.aisle.upsets import fitting, in_effect
 from smeltsched.aisle.wording import count, local_text, recipe_change
 from smeltsched.archive import published
 from smeltsched.archive.archive import (
@@ -104,7 +104,8 @@ def open_following(
 
 
 def _with_logbook(archive: Archive, setup: Setup, at: datetime) -> Setup:
-    return setup.with_reports(in_effect(entry_at(archive, at).reports, at))
+    logged = fitting(entry_at(archive, at).reports, setup.plant)
+    return setup.with_reports(in_effect(logged, at))
 
 
 def _open(

@@ -8,8 +8,11 @@ import pytest
 from infra.servers import postgresql
 from smeltsched import example, load_plant
 from smeltsched.archive.archive import Archive
+from smeltsched.board import live
 from smeltsched.inputs.settings_files import plant_to_toml
 from smeltsched.simulation import Noise, observe_raw, operate, with_air_tags
+from smeltsched_aisles import configured_aisles
+from smeltsched_board import board_of
 from tests.airflow.site import states
 from tests.historian.databases import QUERY, fill, without_login
 
@@ -32,6 +35,11 @@ def test_a_shift_is_published_and_the_login_is_kept_nowhere(site, monkeypatch, c
             "plan", plant="plant.toml", historian=address, historian_connection="historian"
         )
         run = dag.test(logical_date=start)
+        monkeypatch.setattr(live, "HISTORIAN_PATIENCE_S", 120)
+        board = board_of(configured_aisles()[0])
+        board.fixed_at = start + timedelta(minutes=20)
+        seen = board.display.get().result().json
+    assert (seen["alarms"], seen["data"]["source"]) == ([], "historian")
     assert set(states(run).values()) == {"success"}
     assert (site.periods(), site.alerts()) == ({"20260105T120000Z": 1}, [])
 

@@ -407,3 +407,11 @@ def test_a_slip_in_the_calendar_stops_no_report_and_loses_no_row(bob, tmp_path):
     answer = repairs.publish(ReportDesk(bob.job, at("11:30")), sent)
     assert answer["warnings"][0].startswith("The calendar is taken as the plan had it.")
     assert [window.unit for window in down_windows(plan_in_force(bob).state.windows)] == ["cranes"]
+
+
+def test_a_report_on_a_converter_that_is_since_removed_stops_no_plan(ann):
+    ann.report("11:20", kind="down", unit="D", minutes=3000)
+    plant = Path(ann.job.plant)
+    plant.write_text(plant.read_text("utf-8").replace('"C", "D"]', '"C"]'), "utf-8")
+    assert period.run(ann.job, at("19:00")).result == "published"
+    assert ann.sees("19:05")["reports"] == []

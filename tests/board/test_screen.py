@@ -164,7 +164,8 @@ def test_the_calendar_is_read_again_with_its_notes_and_a_fault_in_it_is_an_alarm
     calendar.write_text("kind,unit,start,end\ndown,castor,2026-01-05 13:00,14:00\n")
     faulty = fresh(board).json
     assert "castor" in faulty["alarms"][0]
-    assert faulty["next"] == seen["next"]
+    assert (faulty["next"], faulty["departures"]) == (seen["next"], [])
+    assert bob.sees("11:20")["alarms"] == faulty["alarms"], "A board that starts now is alike."
 
 
 def test_a_pin_is_marked_in_the_list_and_on_the_chart(bob, tmp_path):

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from smeltsched import example
+from smeltsched.aisle.underway import open_cycle
 from smeltsched.aisle.windows import BlowWindow
 from smeltsched.aisle.wording import Clock
 from smeltsched.archive.folder import read_plan_folder
@@ -107,6 +108,15 @@ def test_a_sheet_in_a_repair_keeps_the_plans_limit_and_windows(run):
     run("replan today --at 07:00 --state mid-blow.csv --ends B=08:05 --out repair")
     assert (stored("repair", "state.json")["max_blows"], blows_in_ban("repair")) == (1, [])
     assert blows("repair")[0] == ("B", "06:40", "08:05")
+
+
+def test_a_converter_that_is_behind_its_plan_is_not_taken_for_the_plans_next_cycle(run):
+    run("plan --plant plant.toml --state state.json --work-limit 0.05 --out today")
+    run("replan today --at 07:20 --state mid-blow.csv --out repair")
+    old, repair = (read_plan_folder(folder) for folder in ("today", "repair"))
+    assert repair.breaches == ()
+    for name in "AB":
+        assert repair.state.converter(name).cycle_id == open_cycle(old.state, name).cycle_id
 
 
 @pytest.mark.parametrize("how", ["flag", "plant", "plant in the folder", "only for the repair"])
