@@ -5,6 +5,7 @@ In reading order:
 - `plant`, `state`, `windows`: the inputs. `historian_settings` is the plant's `[historian]` table.
 - `plan`: the result. `cycles` groups its tasks, and `levels` works out its furnace levels.
 - `underway`: the work that began before a plan.
+- `equipment`: what tasks claim of the shared equipment, the caster and the emission limit.
 - `checker`: the rules.
 - `carry`, `joining`, `revision`, `shifts`: from one plan to the next.
 - `progress`, `repair_cost`: what is done of a plan when it is repaired, and what the repair costs.

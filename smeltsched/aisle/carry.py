@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 
 from smeltsched.aisle.cycles import Cycle, StageTasks, cycles_by_converter
+from smeltsched.aisle.equipment import equipment_of
 from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
 from smeltsched.aisle.plant import CAST, WASHOUT
 from smeltsched.aisle.state import ConverterState, FurnaceState, StartedStage, StartedTask, State
@@ -33,18 +34,37 @@ def state_at(plan: Plan, at: datetime) -> State:
     tap_ends = [task.end_at for task in begun if task.is_tap]
     # A running cast holds the caster as work under way, where an outage can still suspend it.
     cast_ends = [task.end_at for task in begun if task.task == CAST and task.end_at <= at]
+    converters = {name: _converter(plan, name, cycles[name], left, at) for name in cycles}
     return State(
         format=1,
         as_of=at,
         furnaces={name: furnace_at(plan, name, at) for name in plan.plant.furnace_names},
-        converters={name: _converter(plan, name, cycles[name], left, at) for name in cycles},
+        converters=converters,
         max_blows=state.max_blows,
         washouts=tuple(sorted(state.washouts)[washouts_used:]),
         windows=tuple(window for window in state.windows if window.end_at > at),
         last_tap_ended_at=_latest(state.last_tap_ended_at, *tap_ends),
         caster_free_at=_latest(state.caster_free_at, *cast_ends),
         pins=tuple(pin for pin in state.pins if pin.start_at >= at),
+        held_until=_held_until(plan, begun, converters, at),
     )
+
+
+def _held_until(
+    plan: Plan, begun: list[Task], converters: dict[str, ConverterState], at: datetime
+) -> dict[str, tuple[datetime, ...]]:
+    """When each unit of equipment comes free that is still held by a stage which is over."""
+    underway = {
+        (name, stage.cycle_id or converter.cycle_id, stage.charge)
+        for name, converter in converters.items()
+        for stage in converter.underway
+    }
+    over = (task for task in begun if task.stage_key not in underway)
+    held = {
+        name: tuple(sorted(claim.end_at for claim in resource.claims if claim.end_at > at))
+        for name, resource in equipment_of(plan.plant, plan.state, plan.horizon, over).items()
+    }
+    return {name: ends for name, ends in held.items() if ends}
 
 
 def _latest(*times: datetime | None) -> datetime | None:
@@ -96,7 +116,12 @@ def _converter(
     ready_at = ready_at if ready_at and ready_at > at else None
     if not unfinished:
         return ConverterState(ready_at=ready_at)
-    current = unfinished[0]
+    current, waiting_since = unfinished[0], None
+    if plan.plant.converters.max_wait_minutes is not None:
+        if ends := [stage.end_at for stage in current.stages if finished(stage)]:
+            waiting_since = ends[-1]
+        elif current.charges_done_before:
+            waiting_since = plan.state.converter(name).waiting_since or plan.state.as_of
     return ConverterState(
         charges_done=current.charges_done_before + sum(map(finished, current.stages)),
         cycle_started_at=current.started_at,
@@ -113,6 +138,7 @@ def _converter(
             if not finished(stage)
         ),
         cast_before=_outage_ahead(plan, unfinished[-1]),
+        waiting_since=waiting_since,
     )
 
 

@@ -4,9 +4,12 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import pairwise
+from typing import NamedTuple
 
 from smeltsched.aisle.plan import CycleKey, Horizon, Task, TaskKey
 from smeltsched.aisle.plant import CAST, WASHOUT, Plant
+from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import open_cycle, stages_underway, written_off_taps
 from smeltsched.aisle.weights import Weights
@@ -74,6 +77,31 @@ class Cycle:
     def cast(self) -> Task | None:
         """The cycle's cast, or its last part if it was suspended."""
         return next((task for task in reversed(self.tasks) if task.task == CAST), None)
+
+    def pauses(self, state: State) -> list["Pause"]:
+        """The time before each of its tasks on the converter in which that stands with matte."""
+        work = [task for task in self.tasks if not task.is_tap]
+        pauses = [Pause(before.end_at, task, before) for before, task in pairwise(work)]
+        if work and self.charges_done_before:
+            since = state.converter(self.converter).waiting_since
+            pauses.insert(0, Pause(since or min(state.as_of, work[0].start_at), work[0]))
+        return pauses
+
+
+class Pause(NamedTuple):
+    """A charged converter's wait for `task`, `since` the end of the one before it.
+
+    That one is `after`, or None if it belongs to a stage that was over before the plan.
+    """
+
+    since: datetime
+    task: Task
+    after: Task | None = None
+
+    @property
+    def minutes(self) -> float:
+        """Its length, which is 0 where the tasks run back to back."""
+        return minutes_between(self.since, self.task.start_at)
 
 
 def cycles_by_converter(

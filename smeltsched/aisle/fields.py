@@ -1,6 +1,7 @@
 """The types of the values in plant and state files, each with its range and its error message."""
 
 import unicodedata
+from collections.abc import Sized
 from datetime import UTC, datetime, time
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
@@ -19,6 +20,7 @@ from smeltsched.aisle.shifts import from_wall_clock
 MAX_MINUTES = 366 * 24 * 60
 MAX_LADLES = 100_000
 MAX_COUNT = 1_000_000
+MAX_CAPACITY = 1_000_000_000
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 
@@ -73,6 +75,11 @@ def is_absent(value: object) -> bool:
     return value is None
 
 
+def is_empty(value: Sized) -> bool:
+    """Whether an optional table has no keys, and so is left out of a written file."""
+    return not value
+
+
 def not_below(value: float, info: ValidationInfo, other: str) -> float:
     """Check in a field validator that `value` is at least the earlier field named `other`."""
     if (lowest := info.data.get(other)) is not None and value < lowest:
@@ -87,6 +94,8 @@ Instant = Annotated[datetime, BeforeValidator(_instant)]
 TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
 Flag = Annotated[bool, Field(strict=True)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=MAX_LADLES)]
+# An amount of shared equipment, in that equipment's own unit: cranes, or Nm3/h of gas.
+Capacity = Annotated[float, Field(strict=True, ge=0, le=MAX_CAPACITY)]
 Minutes = Annotated[float, Field(strict=True, ge=0, le=MAX_MINUTES)]
 Duration = Annotated[float, Field(strict=True, ge=0.1, le=MAX_MINUTES)]
 

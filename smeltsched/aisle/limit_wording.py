@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from smeltsched.aisle.windows import BlowWindow, DownWindow, Window
+from smeltsched.aisle.windows import BlowWindow, CapacityWindow, DownWindow, Window
 from smeltsched.aisle.wording import Clock, count, number, unit_is
 
 
@@ -20,6 +20,8 @@ class LimitWords:
             what = blow_limit_text(window.value)
         elif isinstance(window, DownWindow):
             what = outage_text(window.unit)
+        elif isinstance(window, CapacityWindow):
+            what = outage_text(window.unit, f"limited to {number(window.value)}")
         else:
             rates = window.feed_min_ladles_per_h, window.feed_max_ladles_per_h
             what = feed_range_text(window.unit, *rates)

@@ -33,7 +33,7 @@ OBJECTIVE_TOLERANCE = 1e-5
 EPSILON = 1e-6
 
 # The rules that limit how long work already begun may wait (3.30, 3.31, 3.70).
-WAIT_RULES = ("transfer", "max_cycle")
+WAIT_RULES = ("transfer", "max_cycle", "max_wait")
 
 MAX_HORIZON_HOURS = 31 * 24
 MOST_HORIZON_HOURS = MAX_HORIZON_HOURS  # Its former name, which copies of older plugins import.
@@ -232,10 +232,12 @@ class Margins:
     cut_minutes
         Left before a cut in the emission limit begins.
     share
-        The share of the four margins that is kept. It is 0.5 if the start state leaves no room for
-        those on ladles and cuts, and 0 if it leaves none at all.
+        The share of the margins that is kept. It is 0.5 if the start state leaves no room for
+        those on ladles, waits and cuts, and 0 if it leaves none at all.
     objective_without
         The most production that was found with no margins. None if that was not solved for.
+    wait_minutes
+        Left under `max_wait_minutes` and each `may_wait_minutes`, but at most half of each.
     """
 
     transfer_minutes: float
@@ -244,6 +246,7 @@ class Margins:
     cut_minutes: float
     share: float = 1
     objective_without: float | None = None
+    wait_minutes: float = 0
 
 
 @dataclass(frozen=True)

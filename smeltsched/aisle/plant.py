@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import time
+from itertools import pairwise
+from math import inf
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -11,6 +13,7 @@ from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import (
     MAX_LADLES,
     Amount,
+    Capacity,
     Count,
     Duration,
     Flag,
@@ -21,6 +24,7 @@ from smeltsched.aisle.fields import (
     TimeOfDay,
     ZoneName,
     is_absent,
+    is_empty,
     not_below,
 )
 from smeltsched.aisle.historian_settings import HistorianSettings
@@ -31,14 +35,25 @@ CASTER, CRANES = "caster", "cranes"
 RESERVED_STEP_NAMES = (TAP, CHARGE, WASHOUT, "idle", "down")
 
 MAX_FURNACES, MAX_CONVERTERS, MAX_STAGES, MAX_STEPS = 12, 24, 24, 24
+MAX_EQUIPMENT = 24
 MAX_SHARE = 2
 MAX_SAFETY_FACTOR = 6
 
 Share = Annotated[float, Field(strict=True, ge=0, le=MAX_SHARE)]
 Tonnes = Annotated[float, Field(strict=True, ge=0.001, le=MAX_LADLES)]
+# By the name of the equipment: its capacity, or the amount of it that a task takes.
+Amounts = Annotated[dict[Name, Capacity], Field(max_length=MAX_EQUIPMENT, exclude_if=is_empty)]
+WaitLimit = Annotated[Minutes | None, Field(exclude_if=is_absent)]
 
 
-class Furnace(Settings):
+class _WithAmounts(Settings):
+    """A table with `Amounts`. Those cannot be hashed, so its hash is that of its other keys."""
+
+    def __hash__(self) -> int:
+        return hash(tuple(value for _, value in self if not isinstance(value, dict)))
+
+
+class Furnace(_WithAmounts):
     """A flash furnace: the limits of its matte level and feed rate, and the length of a tap."""
 
     name: Name
@@ -47,6 +62,7 @@ class Furnace(Settings):
     feed_min_ladles_per_h: Amount
     feed_max_ladles_per_h: Amount
     tap_minutes: Duration
+    tap_uses: Amounts = Field(default_factory=dict)
 
     @field_validator("max_ladles", "feed_max_ladles_per_h")
     @classmethod
@@ -65,6 +81,7 @@ class Converters(Settings):
     standby_minutes: Minutes
     max_cycle_minutes: Duration
     max_cycles: Ordinal | None = None
+    max_wait_minutes: WaitLimit = None
 
 
 class Cranes(Settings):
@@ -80,10 +97,12 @@ class Cranes(Settings):
         return not_below(value, info, "transfer_min_minutes")
 
 
-class Step(Settings):
+class Step(_WithAmounts):
     """One step of a stage, such as a blow. One that `emits` counts against the emission limit.
 
-    `air` says whether blast air is on in it, where that is not the same as `emits`.
+    `air` says whether blast air is on in it, where that is not the same as `emits`. It `uses`
+    amounts of equipment while it runs. It `holds` one unit from its start until so many minutes
+    after its end. `may_wait_minutes` is the longest pause before it.
     """
 
     task: Name
@@ -91,6 +110,9 @@ class Step(Settings):
     washout_minutes: Duration | None = None
     emits: Flag = False
     air: Annotated[Flag | None, Field(exclude_if=is_absent)] = None
+    uses: Amounts = Field(default_factory=dict)
+    holds: Annotated[dict[Name, Minutes], Field(exclude_if=is_empty)] = Field(default_factory=dict)
+    may_wait_minutes: WaitLimit = None
 
     @field_validator("task")
     @classmethod
@@ -104,16 +126,22 @@ class Step(Settings):
         """Whether the converter's `blowing` signal is on in it."""
         return self.emits if self.air is None else self.air
 
+    @property
+    def takes(self) -> dict[str, float]:
+        """The equipment that it takes while it runs: what it `uses`, and for a cast one caster."""
+        casters = {CASTER: 1 + self.uses.get(CASTER, 0)} if self.task == CAST else {}
+        return self.uses | casters
+
     def lasts_minutes(self, washout: bool) -> float:
         """Its duration, which may differ in a stage that takes a washout."""
         return self.washout_minutes if washout and self.washout_minutes else self.minutes
 
 
-class Stage(Settings):
+class Stage(_WithAmounts):
     """One stage of the recipe: a tap, the charge that pours it, and the steps that follow.
 
     `weight` is what the stage adds to the objective. With `washout`, a washout ladle may replace
-    the tap and the charge.
+    the tap and the charge. Either pour takes `charge_uses`.
     """
 
     ladles: Annotated[float, Field(strict=True, gt=0, le=MAX_LADLES)]
@@ -121,6 +149,7 @@ class Stage(Settings):
     charge_minutes: Duration
     washout: Flag = False
     steps: Annotated[tuple[Step, ...], Field(max_length=MAX_STEPS)] = ()
+    charge_uses: Amounts = Field(default_factory=dict)
 
     @property
     def emits(self) -> bool:
@@ -131,6 +160,17 @@ class Stage(Settings):
         """The duration of all its steps together."""
         return sum(step.lasts_minutes(washout) for step in self.steps)
 
+    def may_wait_minutes(self, index: int) -> float:
+        """The longest pause before a step. By default only the first may wait, and for ever."""
+        given = self.steps[index].may_wait_minutes
+        return given if given is not None else 0 if index else inf
+
+    @property
+    def blocks(self) -> list[range]:
+        """The indices of its steps, in runs that go back to back. Each run may follow a pause."""
+        firsts = [n for n, step in enumerate(self.steps) if not n or step.may_wait_minutes]
+        return [range(*ends) for ends in pairwise((*firsts, len(self.steps)))]
+
 
 class Emissions(Settings):
     """How a converter counts against the limit: in each blow, or from its first to its last."""
@@ -138,16 +178,23 @@ class Emissions(Settings):
     counting: Literal["blow", "cycle"] = "blow"
 
 
+def _is_early(timing: str) -> bool:
+    return timing == "early"
+
+
 class Objective(Settings):
     """What makes one valid plan better than another.
 
     `safety_factor` is the size of the margins that a spread gives, in standard deviations.
+    With the `timing` "least_waiting", the least standing of charged converters goes before early
+    starts.
     """
 
     cycle_growth: Amount = 0
     level_margin_ladles: Amount = 0.5
     least_feed_change_ladles_per_h: Amount = 0
     safety_factor: Annotated[float, Field(strict=True, ge=0, le=MAX_SAFETY_FACTOR)] = 1.4
+    timing: Annotated[Literal["early", "least_waiting"], Field(exclude_if=_is_early)] = "early"
 
 
 class Repairs(Settings):
@@ -206,6 +253,8 @@ class Plant(Settings):
     repairs: Repairs = Repairs()
     calendar: Annotated[str, Field(strict=True, min_length=1)] | None = None
     ladle_tonnes: Annotated[Tonnes | None, Field(exclude_if=is_absent)] = None
+    cast_tonnes: Annotated[Tonnes | None, Field(exclude_if=is_absent)] = None
+    equipment: Amounts = Field(default_factory=dict)
 
     @field_validator("shift_starts")
     @classmethod
@@ -241,7 +290,39 @@ class Plant(Settings):
     @property
     def unit_names(self) -> tuple[str, ...]:
         """The names of everything that can have an outage."""
-        return *self.furnace_names, *self.converters.names, CASTER, CRANES
+        units = (*self.furnace_names, *self.converters.names, CASTER, CRANES, *self.equipment)
+        return tuple(dict.fromkeys(units))
+
+    @property
+    def capacities(self) -> dict[str, float]:
+        """The usual capacity of the caster, and then of each piece of equipment."""
+        return {CASTER: 1, **self.equipment}
+
+    @property
+    def steps(self) -> list[Step]:
+        """The steps of a whole cycle, in order."""
+        return [step for stage in self.recipe for step in stage.steps]
+
+    def takers(self, equipment: str) -> list[tuple[str, float]]:
+        """Each task that uses or holds some equipment, as its settings' key and its amount."""
+        amounts = [
+            (f"furnaces.{f.name}.tap_uses", f.tap_uses.get(equipment)) for f in self.furnaces
+        ]
+        for n, stage in enumerate(self.recipe, start=1):
+            amounts.append((f"recipe[{n}].charge_uses", stage.charge_uses.get(equipment)))
+            for m, step in enumerate(stage.steps, start=1):
+                amount = step.takes.get(equipment, 0) + (equipment in step.holds)
+                amounts.append((f"recipe[{n}].steps[{m}]", amount))
+        return [(key, amount) for key, amount in amounts if amount]
+
+    @property
+    def only_casts_take_caster(self) -> bool:
+        """Whether the caster is taken by nothing but each cast, one at a time while it runs."""
+        return [amount for _, amount in self.takers(CASTER)] == [1]
+
+    def longest_hold_minutes(self, equipment: str) -> float:
+        """The longest that any step holds some equipment after its own end."""
+        return max(step.holds.get(equipment, 0) for step in self.steps)
 
     @property
     def shortest_cycle_minutes(self) -> float:

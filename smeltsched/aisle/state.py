@@ -16,6 +16,7 @@ from smeltsched.aisle.fields import (
     Ordinal,
     Settings,
     is_absent,
+    is_empty,
 )
 from smeltsched.aisle.windows import (
     BlowSpan,
@@ -26,7 +27,9 @@ from smeltsched.aisle.windows import (
     down_windows,
 )
 
-MAX_WINDOWS, MAX_WASHOUTS, MAX_PINS = 10_000, 1_000, 10_000
+MAX_WINDOWS, MAX_WASHOUTS, MAX_PINS, MAX_HOLDS = 10_000, 1_000, 10_000, 1_000
+
+HoldEnds = Annotated[tuple[Instant, ...], Field(max_length=MAX_HOLDS)]
 
 
 class FurnaceState(Settings):
@@ -76,6 +79,8 @@ class ConverterState(Settings):
     `underway` holds the stages that have begun after those done, in order. Any but the first has
     only its tap. A stage that may take a washout can be missing before such a tap.
     `cast_before` is the start of an outage that was known when the cycle was opened.
+    `waiting_since` is the end of the open cycle's last finished stage, from which `max_wait` counts
+    the pause before the next pour. Without it, that pause is counted from `as_of`.
     """
 
     charges_done: Count = 0
@@ -84,6 +89,7 @@ class ConverterState(Settings):
     ready_at: Instant | None = None
     underway: tuple[StartedStage, ...] = ()
     cast_before: Annotated[Instant | None, Field(exclude_if=is_absent)] = None
+    waiting_since: Annotated[Instant | None, Field(exclude_if=is_absent)] = None
 
 
 class Pin(Settings):
@@ -106,7 +112,8 @@ class State(Settings):
     """The aisle at `as_of`: all that a plan needs of the past, and the windows and pins ahead.
 
     `max_blows` is the emission limit outside any window, or None for no limit. `washouts` are the
-    times from which each washout ladle is available.
+    times from which each washout ladle is available. `held_until` has, by equipment, when each unit
+    that a finished stage still holds comes free. A stage under way brings its own holds.
     """
 
     format: Literal[1]
@@ -119,6 +126,9 @@ class State(Settings):
     last_tap_ended_at: Instant | None = None
     caster_free_at: Instant | None = None
     pins: Annotated[tuple[Pin, ...], Field(max_length=MAX_PINS)] = ()
+    held_until: Annotated[dict[Name, HoldEnds], Field(exclude_if=is_empty)] = Field(
+        default_factory=dict
+    )
 
     def converter(self, name: str) -> ConverterState:
         """A converter's state. One that the file leaves out is empty and ready."""

@@ -18,6 +18,7 @@ class StepLeft:
     index: int
     step: Step
     minutes: float
+    is_rest: bool = False
 
 
 @dataclass(frozen=True)
@@ -142,9 +143,9 @@ def _resolve(
             index += not left_minutes
         facts.append(fact)
     steps_left = [
-        StepLeft(
-            i, step, left_minutes if i == index and left_minutes else step.lasts_minutes(washout)
-        )
+        StepLeft(i, step, left_minutes, is_rest=True)
+        if i == index and left_minutes
+        else StepLeft(i, step, step.lasts_minutes(washout))
         for i, step in enumerate(stage.steps)
         if i >= index
     ]

@@ -7,7 +7,7 @@ place does not hide them.
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
@@ -16,7 +16,7 @@ from smeltsched.aisle.faults import sentences, shown, suggestion
 from smeltsched.aisle.fields import Instant, Name
 from smeltsched.aisle.plant import CAST, CASTER, CHARGE, CRANES, TAP, WASHOUT, Furnace, Plant, Stage
 from smeltsched.aisle.state import ConverterState, Pin, StartedStage, State
-from smeltsched.aisle.windows import DownWindow, FeedWindow, Window
+from smeltsched.aisle.windows import CapacityWindow, DownWindow, FeedWindow, Window
 from smeltsched.errors import BadInputError
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -28,7 +28,8 @@ _WINDOW: TypeAdapter[Window] = TypeAdapter(Window)
 
 def parse_plant(raw: Any, source: str = "The plant") -> Plant:
     """The plant in the parsed settings. Raises `BadInputError`, which names `source`."""
-    return _parse(Plant, raw, source, {}, [*_name_faults(raw), *_recipe_faults(raw)])
+    faults = [*_name_faults(raw), *_recipe_faults(raw), *_equipment_faults(raw)]
+    return _parse(Plant, raw, source, {}, faults)
 
 
 def parse_state(
@@ -61,6 +62,20 @@ def doubts(plant: Plant) -> Iterator[str]:
     for n, stage in enumerate(plant.recipe, start=1):
         if stage.ladles > most:
             yield f"recipe[{n}].ladles is {stage.ladles:g}, but a tap gives {most:g} at most."
+    for name, capacity in plant.capacities.items():
+        for key, amount in plant.takers(name):
+            if amount > capacity:
+                yield f"{key} takes {amount:g} of {name}, but its capacity is {capacity:g}."
+    if (wait := plant.converters.max_wait_minutes) is not None:
+        turn = min(each.tap_minutes for each in plant.furnaces) + plant.cranes.tap_gap_minutes
+        sooner = plant.cranes.transfer_max_minutes - plant.cranes.transfer_min_minutes
+        for n, (stage, following) in enumerate(pairwise(plant.recipe), start=2):
+            least = turn - sooner - stage.charge_minutes
+            if least > wait and not (stage.steps or stage.washout or following.washout):
+                yield (
+                    f"converters.max_wait_minutes is {wait:g}, but the cranes keep a converter "
+                    f"waiting {least:g} for charge {n}."
+                )
 
 
 def _parse(
@@ -132,6 +147,31 @@ def _recipe_faults(raw: Any) -> Iterator[str]:
             )
 
 
+def _equipment_faults(raw: Any) -> Iterator[str]:
+    """Equipment with a unit's name, and amounts of equipment that the plant does not have."""
+    names = [name for key in _table(raw, "equipment") if (name := _sound(_NAME, key))]
+    units = [_value(furnace, "name") for furnace in _entries(raw, "furnaces")]
+    units += _entries(_table(raw, "converters"), "names")
+    for name in (name for name in names if name in [_sound(_NAME, unit) for unit in units]):
+        yield f"equipment repeats the name {shown(name)}. Each unit needs its own."
+    casters = _table(raw, "equipment").get(CASTER)
+    if isinstance(casters, float) and casters % 1:
+        yield f"equipment.caster is {casters:g}, but should be a whole number."
+    tables = [
+        (f"furnaces.{_value(furnace, 'name')}.tap_uses", _table(furnace, "tap_uses"))
+        for furnace in _entries(raw, "furnaces")
+    ]
+    for n, stage in enumerate(_entries(raw, "recipe"), start=1):
+        tables.append((f"recipe[{n}].charge_uses", _table(stage, "charge_uses")))
+        for m, step in enumerate(_entries(stage, "steps"), start=1):
+            tables += ((f"recipe[{n}].steps[{m}].{k}", _table(step, k)) for k in ("uses", "holds"))
+    known = list(dict.fromkeys((CASTER, *names)))
+    for key, table in tables:
+        for name in filter(None, (_sound(_NAME, each) for each in table)):
+            for fault in unknown(key, name, known):
+                yield fault if names else f"{fault} Give its capacity under [equipment]."
+
+
 def _mismatches(raw: Any, plant: Plant) -> Iterator[str]:
     furnaces = [_sound(_NAME, name) for name in _table(raw, "furnaces")]
     for name in filter(None, furnaces):
@@ -147,6 +187,8 @@ def _mismatches(raw: Any, plant: Plant) -> Iterator[str]:
     for n, entry in enumerate(_entries(raw, "windows"), start=1):
         if window := _sound(_WINDOW, entry, plant):
             yield from window_faults(f"windows[{n}]", window, plant)
+    for name in filter(None, (_sound(_NAME, each) for each in _table(raw, "held_until"))):
+        yield from unknown("held_until", name, list(plant.capacities))
     for n, entry in enumerate(_entries(raw, "pins"), start=1):
         if pin := _sound(Pin, entry, plant):
             yield from pin_faults(f"pins[{n}]", pin, plant, as_of)
@@ -162,6 +204,8 @@ def window_faults(key: str, window: Window, plant: Plant) -> Iterator[str]:
     """The faults of a window: an unknown unit, or a feed faster than a tap draws."""
     if isinstance(window, DownWindow):
         yield from unknown(f"{key}.unit", window.unit, plant.unit_names)
+    elif isinstance(window, CapacityWindow):
+        yield from unknown(f"{key}.unit", window.unit, list(plant.capacities))
     elif isinstance(window, FeedWindow):
         yield from unknown(f"{key}.unit", window.unit, plant.furnace_names)
         for furnace in (each for each in plant.furnaces if each.name == window.unit):
@@ -185,8 +229,9 @@ def converter_faults(
             "A converter that has cast is back at 0."
         )
         return
-    if as_of and progress.cycle_started_at and progress.cycle_started_at > as_of:
-        yield f"{key}.cycle_started_at is {progress.cycle_started_at.isoformat()}, after as_of."
+    for name in ("cycle_started_at", "waiting_since"):
+        if as_of and (at := getattr(progress, name)) and at > as_of:
+            yield f"{key}.{name} is {at.isoformat()}, after as_of."
     due = progress.charges_done % stages + 1
     for place, stage in enumerate(progress.underway):
         where, is_tap = f"{key}.underway[{place + 1}]", [t.task for t in stage.tasks] == [TAP]

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from smeltsched.aisle.fields import Amount, Count, Instant, Name, Settings, not_below
+from smeltsched.aisle.fields import Amount, Capacity, Count, Instant, Name, Settings, not_below
 from smeltsched.aisle.plant import CAST, CASTER, CHARGE, CRANES, TAP, WASHOUT, Furnace
 
 
@@ -38,7 +38,7 @@ class BlowWindow(_Window):
 
 
 class DownWindow(_Window):
-    """An outage of a furnace, a converter, the caster or the cranes."""
+    """An outage of a furnace, a converter, the caster, the cranes or a piece of equipment."""
 
     kind: Literal["down"] = "down"
     unit: Name
@@ -64,7 +64,17 @@ class FeedWindow(_Window):
         return not_below(value, info, "feed_min_ladles_per_h")
 
 
-Window = Annotated[BlowWindow | DownWindow | FeedWindow, Field(discriminator="kind")]
+class CapacityWindow(_Window):
+    """An interval in which a piece of equipment, or the caster, has the capacity `value`."""
+
+    kind: Literal["capacity"] = "capacity"
+    unit: Name
+    value: Capacity
+
+
+Window = Annotated[
+    BlowWindow | DownWindow | FeedWindow | CapacityWindow, Field(discriminator="kind")
+]
 
 
 def down_windows(windows: Iterable[Window], *units: str) -> list[DownWindow]:
@@ -81,6 +91,18 @@ def feed_windows(windows: Iterable[Window], furnace: str) -> list[FeedWindow]:
 def blow_windows(windows: Iterable[Window]) -> list[BlowWindow]:
     """The `max_blows` windows."""
     return [window for window in windows if isinstance(window, BlowWindow)]
+
+
+def capacity_windows(windows: Iterable[Window], *units: str) -> list[CapacityWindow]:
+    """The `capacity` windows of the given equipment, or of all if none is given."""
+    return [w for w in windows if isinstance(w, CapacityWindow) and (not units or w.unit in units)]
+
+
+def capacity_at(windows: Sequence[Window], unit: str, usual: float, at: datetime) -> float:
+    """The capacity in force: 0 in an outage, or the lowest of the windows, or the usual one."""
+    if any(window.covers(at) for window in down_windows(windows, unit)):
+        return 0
+    return min((w.value for w in capacity_windows(windows, unit) if w.covers(at)), default=usual)
 
 
 def edges(windows: Iterable[_Window], start_at: datetime, end_at: datetime) -> list[datetime]:

@@ -11,7 +11,7 @@ from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CASTER, CHARGE, CRANES, WASHOUT, Plant
 from smeltsched.aisle.shifts import shift_start_of
 from smeltsched.aisle.state import Pin
-from smeltsched.aisle.windows import BlowWindow, DownWindow, Window
+from smeltsched.aisle.windows import BlowWindow, CapacityWindow, DownWindow, Window
 
 STATUSES = {"underway": "Under way", "committed": "This shift", "outlook": "Outlook, may change"}
 
@@ -131,6 +131,8 @@ def window_title(window: Window) -> str:
         return blow_limit_title(window.value)
     if isinstance(window, DownWindow):
         return f"{unit_name(window.unit)} down"
+    if isinstance(window, CapacityWindow):
+        return f"{unit_name(window.unit)} limited to {number(window.value)}"
     low, high = number(window.feed_min_ladles_per_h), number(window.feed_max_ladles_per_h)
     if not window.feed_max_ladles_per_h:
         return f"No feed to {window.unit}"
@@ -199,6 +201,7 @@ def margins_text(plan: Plan) -> str:
         return unsolved if plan.plant.has_spread else ""
     sizes = (
         (margins.transfer_minutes, "min on a ladle's wait"),
+        (margins.wait_minutes, "min on a converter's wait"),
         (margins.cycle_minutes, "min on a cycle"),
         (margins.level_ladles, f"ladle{'s' * (round(margins.level_ladles, 1) > 1)} on each level"),
         (margins.cut_minutes, "min before any cut"),

@@ -1,8 +1,9 @@
 """The checker, which tests a plan against every rule of the aisle.
 
 It shares no constraint with the solvers. It does share their reading of the work under way
-(`underway`), the limits in force (`windows`), the matte that a tap draws (`levels`) and the
-grouping of tasks (`cycles`). Numbers in brackets in the rules are the thesis's equations.
+(`underway`), the limits in force (`windows`), the matte that a tap draws (`levels`), what
+tasks claim (`equipment`) and their grouping (`cycles`). Numbers in brackets in the rules are the
+thesis's equations.
 """
 
 from dataclasses import dataclass

@@ -64,6 +64,21 @@ def max_cycle(view: View) -> Iterator[Breach]:
             )
 
 
+def max_wait(view: View) -> Iterator[Breach]:
+    """No converter stands so long between two tasks of a cycle that its matte cools."""
+    if (longest := view.plant.converters.max_wait_minutes) is None:
+        return
+    for cycle in view.cycles:
+        for pause in cycle.pauses(view.state):
+            late = pause.minutes - longest
+            if late > TOLERANCE_MINUTES and not view.is_fact(pause.task):
+                due_at = pause.since + timedelta(minutes=longest)
+                message = f"{task_name(pause.task)} comes after a wait {number(late)} min too long."
+                yield Breach(
+                    "max_wait", cycle.converter, due_at, late, "minutes", message, cycle.carried
+                )
+
+
 def max_cycles(view: View) -> Iterator[Breach]:
     """The plant may limit the cycles that one plan gives a converter."""
     most = view.plant.converters.max_cycles
@@ -100,4 +115,4 @@ def pin(view: View) -> Iterator[Breach]:
             yield Breach("pin", wanted.converter, wanted.start_at, 1, "tasks", message)
 
 
-RULES = (transfer, standby, max_cycle, max_cycles, washout, pin)
+RULES = (transfer, standby, max_cycle, max_wait, max_cycles, washout, pin)

@@ -41,7 +41,7 @@ def horizon(view: View) -> Iterator[Breach]:
 
 
 def recipe(view: View) -> Iterator[Breach]:
-    """Stages are whole and in order, and their steps run back to back (3.3-3.21, 3.26)."""
+    """Stages are whole and in order, and steps wait no longer than they may (3.3-3.21, 3.26)."""
     for cycle in view.cycles:
         yield from _stage_order(view, cycle)
         for stage in cycle.stages:
@@ -94,6 +94,7 @@ def _steps(view: View, stage: StageTasks) -> Iterator[Breach]:
         return
     left = _steps_left(view, stage)
     before = [*stage.pours, *filter(view.is_fact, stage.steps)][-1]
+    stage_recipe, index_before = view.plant.stage(stage.charge), _suspended_index(view, stage)
     for task in (step for step in stage.steps if not view.is_fact(step)):
         if not left or (left[0].step.task, left[0].step.emits) != (task.task, task.emits):
             due = f"{left[0].step.task} (emits: {left[0].step.emits})" if left else "nothing"
@@ -105,13 +106,26 @@ def _steps(view: View, stage: StageTasks) -> Iterator[Breach]:
         else:
             yield from _duration(view, task, step.minutes)
         yield from too_early("recipe", task, before.end_at, f"the {before.task} is not over")
-        wait = minutes_between(before.end_at, task.start_at)
-        if before.is_step and wait > TOLERANCE_MINUTES:
-            message = f"{task_name(task)} waits {number(wait)} min after the {before.task}."
-            yield Breach("recipe", task.unit, before.end_at, wait, "minutes", message, stage.begun)
-        before = task
+        allowed = 0 if step.index == index_before else stage_recipe.may_wait_minutes(step.index)
+        yield from _waits(stage, before, task, allowed)
+        before, index_before = task, step.index
     if left and not view.cut_short:
         yield from _unfinished(view, stage, before, left[0])
+
+
+def _waits(stage: StageTasks, before: Task, task: Task, allowed: float) -> Iterator[Breach]:
+    wait = minutes_between(before.end_at, task.start_at)
+    if (late := wait - allowed) > TOLERANCE_MINUTES:
+        limit = f", and may wait {number(allowed)} min" if allowed else ""
+        message = f"{task_name(task)} waits {number(wait)} min after the {before.task}{limit}."
+        due_at = before.end_at + timedelta(minutes=allowed)
+        yield Breach("recipe", task.unit, due_at, late, "minutes", message, stage.begun)
+
+
+def _suspended_index(view: View, stage: StageTasks) -> int | None:
+    """The index of the step that is suspended at the plan's start, if the stage has one."""
+    begun = (each for each in view.underway if each.key == stage.tasks[0].stage_key)
+    return next((s.index for each in begun for s in each.steps_left if s.is_rest), None)
 
 
 def _unfinished(view: View, stage: StageTasks, last: Task, due: StepLeft) -> Iterator[Breach]:

@@ -1,14 +1,18 @@
-"""The rules about what the converters share: cranes, caster, emission limit and outages."""
+"""The rules about what the converters share: cranes, equipment, emission limit and outages.
 
-from bisect import bisect_left, bisect_right
+The caster, the emission limit and each piece of equipment are all judged by `_overloads`.
+"""
+
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import NamedTuple
 
 from smeltsched.aisle.checker.view import View, too_early
+from smeltsched.aisle.equipment import Claim, Load, Resource, emission_limit
 from smeltsched.aisle.plan import TIME_TOLERANCE, TOLERANCE_MINUTES, Breach, Task
-from smeltsched.aisle.plant import CAST
+from smeltsched.aisle.plant import CAST, CASTER
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.windows import DownWindow, down_windows
 from smeltsched.aisle.wording import number, task_name
@@ -16,98 +20,107 @@ from smeltsched.aisle.wording import number, task_name
 
 def crane_gap(view: View) -> Iterator[Breach]:
     """Any two taps are a gap apart, on the same furnace or not (3.1, 3.28, 3.29)."""
-    taps = [task for task in view.tasks if task.is_tap]
     gap = timedelta(minutes=view.plant.cranes.tap_gap_minutes)
-    for tap, ended_at in _in_turn(view, taps, view.state.last_tap_ended_at):
-        yield from too_early("crane_gap", tap, ended_at + gap, "the cranes are busy")
+    ended_at = view.state.last_tap_ended_at
+    for tap in sorted((t for t in view.tasks if t.is_tap), key=lambda t: not view.is_fact(t)):
+        if ended_at and not view.is_fact(tap):
+            yield from too_early("crane_gap", tap, ended_at + gap, "the cranes are busy")
+        ended_at = max(tap.end_at, ended_at or tap.end_at)
+
+
+class _Overload(NamedTuple):
+    """An unbroken time in which the claims on a resource exceed its capacity."""
+
+    loads: list[Load]
+
+    @property
+    def start_at(self) -> datetime:
+        return self.loads[0].start_at
+
+    @property
+    def minutes(self) -> float:
+        return minutes_between(self.start_at, self.loads[-1].end_at)
+
+    @property
+    def worst(self) -> Load:
+        return min(self.loads, key=lambda load: load.spare)
+
+    @property
+    def first_tasks(self) -> list[Task]:
+        """The task that began each of the claims, earliest first."""
+        tasks = {task for load in self.loads for claim in load.claims for task in claim.tasks[:1]}
+        return sorted(tasks, key=lambda task: (task.start_at, task.unit))
+
+
+def _overloads(resource: Resource) -> Iterator[_Overload]:
+    for is_over, loads in groupby(resource.loads(), key=lambda load: load.spare < 0):
+        run = list(loads)
+        if is_over and run[-1].end_at - run[0].start_at > TIME_TOLERANCE:
+            yield _Overload(run)
 
 
 def caster(view: View) -> Iterator[Breach]:
-    """Casts do not overlap (3.34)."""
-    casts = [task for task in view.tasks if task.task == CAST]
-    for cast, ended_at in _in_turn(view, casts, view.state.caster_free_at):
-        yield from too_early("caster", cast, ended_at, "the caster is busy")
+    """No more casts run at once than there are casters, and none before they are free (3.34)."""
+    if free_at := view.state.caster_free_at:
+        for cast in (task for task in view.planned() if task.task == CAST):
+            yield from too_early("caster", cast, free_at, "the caster is busy")
+    for overload in _overloads(view.equipment[CASTER]):
+        if planned := [task for task in overload.first_tasks if not view.is_fact(task)]:
+            task, minutes = planned[-1], overload.minutes
+            message = f"{task_name(task)} finds the caster busy for {number(minutes)} min."
+            yield Breach("caster", task.unit, overload.start_at, minutes, "minutes", message)
 
 
-def _in_turn(
-    view: View, tasks: list[Task], busy_until: datetime | None
-) -> Iterator[tuple[Task, datetime]]:
-    """Each planned task, with the time at which all those before it have ended."""
-    for task in sorted(tasks, key=lambda task: not view.is_fact(task)):
-        if busy_until and not view.is_fact(task):
-            yield task, busy_until
-        busy_until = max(task.end_at, busy_until or task.end_at)
-
-
-class _SlotClaim(NamedTuple):
-    """A time during which a converter counts against the emission limit.
-
-    It is `given` if the state forces it, so that the plan had no choice.
-    """
-
-    converter: str
-    start_at: datetime
-    end_at: datetime
-    given: bool
+def equipment(view: View) -> Iterator[Breach]:
+    """At no instant do the tasks take more of any equipment than its capacity."""
+    for resource in (each for each in view.equipment.values() if each.name != CASTER):
+        for overload in _overloads(resource):
+            worst, minutes = overload.worst, overload.minutes
+            planned = [task for task in overload.first_tasks if not view.is_fact(task)]
+            cause = f", with {task_name(planned[-1])}" if planned else ""
+            message = (
+                f"the load is {number(worst.amount)} against a capacity of "
+                f"{number(worst.capacity)} for {number(minutes)} min{cause}."
+            )
+            at = overload.start_at
+            yield Breach("equipment", resource.name, at, minutes, "minutes", message, not planned)
 
 
 def emission(view: View) -> Iterator[Breach]:
     """No more converters emit at once than the limit in force allows (3.16, 3.35, 3.36)."""
-    blows = [
-        _SlotClaim(task.converter, task.start_at, task.end_at, view.is_fact(task))
-        for task in view.tasks
-        if task.emits
-    ]
-    by_instant = list(_over_limit(view, blows))
+    limit = emission_limit(view.plant, view.state, view.plan.horizon, view.tasks)
+    by_instant = list(_over_limit(limit, given={t for t in view.tasks if view.is_fact(t)}))
     if view.plant.emissions.counting == "blow":
         yield from by_instant
     else:
         yield from (breach for breach in by_instant if not breach.is_soft)
-        yield from _over_limit(view, list(_cycle_claims(view)))
+        claims = dict(_cycle_claims(view))
+        given = {claim.tasks[0] for claim, is_given in claims.items() if is_given}
+        yield from _over_limit(replace(limit, claims=tuple(claims)), given)
 
 
-def _cycle_claims(view: View) -> Iterator[_SlotClaim]:
-    """With `counting = "cycle"`, each cycle's claim from its first blow to its last."""
+def _cycle_claims(view: View) -> Iterator[tuple[Claim, bool]]:
+    """Each cycle's claim from its first blow to its last, and whether the state forces it."""
     for cycle in view.cycles:
-        if blows := [task for task in cycle.tasks if task.emits]:
+        if blows := tuple(task for task in cycle.tasks if task.emits):
             done = view.plant.recipe[: cycle.charges_done_before]
             has_blown = any(stage.emits for stage in done)
             start_at = view.as_of if has_blown else blows[0].start_at
             # A blow that is tied to a step already running is no choice of the plan's either.
             tied = (t for t in cycle.tasks if t.is_step and t.charge == blows[0].charge)
             given = has_blown or any(map(view.is_fact, tied))
-            yield _SlotClaim(cycle.converter, start_at, blows[-1].end_at, given)
+            yield Claim(start_at, blows[-1].end_at, 1, blows), given
 
 
-def _over_limit(view: View, claims: list[_SlotClaim]) -> Iterator[Breach]:
-    """One breach for each unbroken time in which the claims exceed the limit."""
-    limits = view.state.blow_spans(view.end)
-    changes = {view.end, *(each.start_at for each in limits)}
-    changes.update(at for claim in claims for at in (claim.start_at, claim.end_at))
-    times = sorted(at for at in changes if view.as_of <= at <= view.end)
-    holding: list[list[_SlotClaim]] = [[] for _ in times]
-    for claim in claims:
-        for n in range(bisect_left(times, claim.start_at), bisect_left(times, claim.end_at)):
-            holding[n].append(claim)
-
-    def excess(at: datetime, holders: list[_SlotClaim]) -> int:
-        limit = limits[bisect_right(limits, at, key=lambda each: each.start_at) - 1].limit
-        return 0 if limit is None else len({claim.converter for claim in holders}) - limit
-
-    spans = [
-        (span, holders, excess(span[0], holders))
-        for span, holders in zip(pairwise(times), holding, strict=False)
-    ]
-    for over, group in groupby(spans, key=lambda each: each[2] > 0):
-        run = list(group)
-        start_at, end_at = run[0][0][0], run[-1][0][1]
-        if over and end_at - start_at > TIME_TOLERANCE:
-            holders = {claim for _, each, _ in run for claim in each}
-            unit = ", ".join(sorted({claim.converter for claim in holders}))
-            size, minutes = max(n for *_, n in run), number(minutes_between(start_at, end_at))
-            message = f"{size} more than the limit allows count as blowing, for {minutes} min."
-            given = all(claim.given for claim in holders)
-            yield Breach("emission", unit, start_at, size, "converters", message, given)
+def _over_limit(limit: Resource, given: set[Task]) -> Iterator[Breach]:
+    """A breach for each overload. It is soft if all its claims begin with a `given` task."""
+    for overload in _overloads(limit):
+        blows, size = overload.first_tasks, round(-overload.worst.spare)
+        unit = ", ".join(sorted({blow.converter for blow in blows}))
+        minutes = number(overload.minutes)
+        message = f"{size} more than the limit allows count as blowing, for {minutes} min."
+        is_soft = given.issuperset(blows)
+        yield Breach("emission", unit, overload.start_at, size, "converters", message, is_soft)
 
 
 def down(view: View) -> Iterator[Breach]:
@@ -135,4 +148,4 @@ def _overlap(
     return at, minutes_between(at, min(end_at, window.end_at))
 
 
-RULES = (crane_gap, caster, emission, down)
+RULES = (crane_gap, caster, equipment, emission, down)

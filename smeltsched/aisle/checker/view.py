@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from smeltsched.aisle.cycles import Cycle, StageTasks, cycles_by_converter
+from smeltsched.aisle.equipment import equipment_of
 from smeltsched.aisle.plan import TOLERANCE_MINUTES, Breach, CycleKey, Plan, Task, TaskKey
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.underway import stages_underway, written_off_taps
@@ -42,6 +43,7 @@ class View:
             plan.plant, plan.state, plan.horizon, plan.tasks, self.written_off
         )
         self.cycles = [cycle for cycles in self.by_converter.values() for cycle in cycles]
+        self.equipment = equipment_of(plan.plant, plan.state, plan.horizon, self.tasks)
 
     def is_fact(self, task: Task) -> bool:
         """Whether the task began before the plan, which therefore cannot move it."""
