@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from rich.cells import cell_len
 
 from smeltsched.aisle.plan import Plan, Task
-from smeltsched.aisle.plant import CASTER, CHARGE, CRANES, WASHOUT, Plant
+from smeltsched.aisle.plant import CAST, CASTER, CHARGE, CRANES, WASHOUT, Plant
 from smeltsched.aisle.shifts import shift_start_of
 from smeltsched.aisle.state import Pin
 from smeltsched.aisle.windows import BlowWindow, CapacityWindow, DownWindow, Window
@@ -80,6 +80,31 @@ def count(value: float, noun: str) -> str:
     return f"{number(value)} {noun}{'' if number(value) == '1' else plural}"
 
 
+def grouped(value: float, decimals: int = 2) -> str:
+    """A figure that may be large, with its thousands marked: `115,000`, `2.5`."""
+    return f"{round(value, decimals) + 0:,.15g}"
+
+
+def tonnes_text(tonnes: float) -> str:
+    """A mass, to the tonne unless it is small: `1,250 t`, `7.5 t`."""
+    return f"{grouped(tonnes, 0 if abs(tonnes) >= 100 else 1)} t"
+
+
+def in_tonnes(amount: float, tonnes_each: float | None) -> str:
+    """What goes after so many ladles or casts: ` (60 t)`, or nothing if there are no tonnes."""
+    return f" ({tonnes_text(amount * tonnes_each)})" if amount and tonnes_each else ""
+
+
+def ladles_text(plant: Plant, ladles: float, decimals: int = 2) -> str:
+    """Matte, with its tonnes if the plant gives them: `3 ladles (60 t)`."""
+    return count(round(ladles, decimals), "ladle") + in_tonnes(ladles, plant.ladle_tonnes)
+
+
+def casts_text(plant: Plant, casts: float) -> str:
+    """Casts, with their tonnes if the plant gives them: `4 casts (1,000 t)`."""
+    return count(casts, "cast") + in_tonnes(casts, plant.cast_tonnes)
+
+
 def duration(minutes: float) -> str:
     """A length of time to the minute: `22 min`, `3 h`, `2 h 10 min`, `under 1 min`."""
     whole = round(minutes)
@@ -110,14 +135,32 @@ def shortened(text: str, letters: int) -> str:
     return f"{text[: letters - 1 - tail]}…{text[-tail:]}"
 
 
-def unit_name(unit: str) -> str:
-    """A unit at the start of a line: `FF1`, `Cranes`."""
-    return unit.capitalize() if unit in {CASTER, CRANES} else unit
+def equipment_name(name: str) -> str:
+    """Equipment inside a sentence: `the acid plant`. A name with capitals gets no article."""
+    words = name.replace("_", " ").strip() or name
+    return f"the {words}" if words.islower() and not words.startswith("the ") else words
 
 
-def unit_is(unit: str) -> str:
+def equipment_title(name: str) -> str:
+    """Equipment at the start of a line: `Acid plant`."""
+    words = name.replace("_", " ").strip() or name
+    return words.capitalize() if words.islower() else words
+
+
+def equipment_is(name: str) -> str:
+    """Equipment inside a sentence, with its verb: `the acid plant is`, `the aisle cranes are`."""
+    is_plural = name.endswith("s") and not name.endswith(("ss", "gas", "us"))
+    return f"{equipment_name(name)} {'are' if is_plural else 'is'}"
+
+
+def unit_name(unit: str, equipment: Collection[str] = ()) -> str:
+    """A unit at the start of a line: `FF1`, `Cranes`. `equipment` has the plant's own."""
+    return equipment_title(unit) if unit in {CASTER, CRANES, *equipment} else unit
+
+
+def unit_is(unit: str, equipment: Collection[str] = ()) -> str:
     """A unit inside a sentence, with its verb: `FF1 is`, `the cranes are`."""
-    return {CRANES: "the cranes are", CASTER: "the caster is"}.get(unit, f"{unit} is")
+    return equipment_is(unit) if unit in {CASTER, CRANES, *equipment} else f"{unit} is"
 
 
 def blow_limit_title(limit: int) -> str:
@@ -125,14 +168,14 @@ def blow_limit_title(limit: int) -> str:
     return f"At most {count(limit, 'converter')} blowing" if limit else "No blowing"
 
 
-def window_title(window: Window) -> str:
-    """A cut, an outage or a feed limit in a few words: `No blowing`, `Cranes down`."""
+def window_title(window: Window, equipment: Collection[str] = ()) -> str:
+    """A cut, an outage or another limit in a few words: `No blowing`, `Cranes down`."""
     if isinstance(window, BlowWindow):
         return blow_limit_title(window.value)
     if isinstance(window, DownWindow):
-        return f"{unit_name(window.unit)} down"
+        return f"{unit_name(window.unit, equipment)} down"
     if isinstance(window, CapacityWindow):
-        return f"{unit_name(window.unit)} limited to {number(window.value)}"
+        return f"{equipment_title(window.unit)} limited to {grouped(window.value)}"
     low, high = number(window.feed_min_ladles_per_h), number(window.feed_max_ladles_per_h)
     if not window.feed_max_ladles_per_h:
         return f"No feed to {window.unit}"
@@ -162,11 +205,13 @@ def task_title(task: Task) -> str:
     return f"{task.converter}: {task.task}, charge {task.charge}"
 
 
-def task_details(task: Task, clock: Clock) -> str:
+def task_details(task: Task, plant: Plant) -> str:
     """All that is known of a task, one fact to a line, as a tooltip shows it."""
-    amount = f", {count(task.ladles, 'ladle')}" if task.ladles else ""
+    amount = f", {ladles_text(plant, task.ladles)}" if task.ladles else ""
+    if task.task == CAST and plant.cast_tonnes:
+        amount = f", {tonnes_text(plant.cast_tonnes)}"
     return (
-        f"{task_title(task)}\n{clock.span(task.start_at, task.end_at)}\n"
+        f"{task_title(task)}\n{Clock(plant.zone).span(task.start_at, task.end_at)}\n"
         f"{number(task.minutes)} min{amount}{', emits' if task.emits else ''}\n"
         f"{STATUSES[task.status]}\nCycle {task.cycle_id}"
     )

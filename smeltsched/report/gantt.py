@@ -127,7 +127,7 @@ def _task_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
     pinned = {(p.converter, p.cycle_id, p.charge, p.task, p.start_at) for p in plan.state.pins}
     cues = cues_in_words(plan)
     for task in plan.tasks:
-        tooltip = task_details(task, clock) + ("\nPinned" if task.key in pinned else "")
+        tooltip = task_details(task, plan.plant) + ("\nPinned" if task.key in pinned else "")
         tooltip += f"\nStart {cues[task]}" if task in cues else ""
         yield from bars_of(task, tooltip)
 
