@@ -142,7 +142,8 @@ def claims_of(plant: Plant, state: State, tasks: Iterable[Task]) -> dict[str, li
 
     def use(task: Task, amounts: Mapping[str, float]) -> None:
         for name, amount in amounts.items():
-            claims[name].append(Claim(task.start_at, task.end_at, amount, (task,)))
+            if amount:
+                claims[name].append(Claim(task.start_at, task.end_at, amount, (task,)))
 
     for task in tasks:
         if task.is_tap:

@@ -16,8 +16,10 @@ from tests.aisle.written import (
     TWO,
     TWO_STAGES,
     begun,
+    capacity,
     changed,
     cycle,
+    equipped,
     going_on,
     rows,
     with_last_feed,
@@ -30,6 +32,27 @@ WASHED = "washout 10 20, blow 20 25, cast 25 35"
 FIRST_STAGE = rows("tap 0 10, charge 10 20, blow 20 40")
 TWO_FURNACES = [furnace("F"), furnace("G")]
 ONE_CYCLE_EACH = {"converters": CONVERTERS | {"max_cycles": 1}}
+SECOND_STAGE = rows("tap 40 50, charge 50 60, cast 60 70", charge=2)
+HOIST = {"hoist": 1}
+USES, POUR_USES, HOLDS = {"uses": HOIST}, {"charge_uses": HOIST}, {"holds": {"hoist": 30}}
+TAP_USES = [furnace() | {"tap_uses": HOIST}]
+MAY_WAIT = {"may_wait_minutes": 5}
+# Three converters' casts all run from minute 60 to 70.
+CASTS_AT_ONCE = [cycle(name, 1, 10 * n, blow=40) for n, name in enumerate("ABC")]
+
+
+def longest_wait(minutes):
+    return {"settings": {"converters": CONVERTERS | {"max_wait_minutes": minutes}}}
+
+
+def standing(since):
+    """A state's converters, of which A has finished its first stage."""
+    return {"A": begun("", charge=2)["A"] | {"waiting_since": since}}
+
+
+def two_casters(cycles, **state):
+    settings = {"equipment": {"caster": 2}, "converters": CONVERTERS | {"names": list("ABC")}}
+    return written([task for each in cycles for task in each], settings=settings, **state)
 
 
 def cast_pinned_at(minute):
@@ -49,6 +72,17 @@ BROKEN = {
         rows("charge -5 6, blow 6 26, cast 26 36"), converters=begun("charge -5 5")
     ),
     "recipe: waits between steps": written(cycle("A", 1, 0, cast=41)),
+    "recipe: waits longer than it may": equipped(cycle("A", 1, 0, cast=46), cast=MAY_WAIT),
+    "recipe: a first step waits too long": equipped(cycle("A", 1, 0, blow=26), blow=MAY_WAIT),
+    "recipe: a first step may not wait": equipped(
+        cycle("A", 1, 0, blow=21), blow={"may_wait_minutes": 0}
+    ),
+    "recipe: only the step before may wait": equipped(cycle("A", 1, 0, cast=41), blow=MAY_WAIT),
+    "recipe: has waited since before the plan": equipped(
+        rows("charge -33 -23, blow -23 -3, cast 3 13"),
+        cast=MAY_WAIT,
+        converters=begun("charge -33 -23, blow -23 -3"),
+    ),
     "recipe: blows during the charge": written(cycle("A", 1, 0, blow=19)),
     "recipe: pours during the blow": written(
         FIRST_STAGE + rows("tap 29 39, charge 39 49, cast 49 59", charge=2), recipe=TWO_STAGES
@@ -76,9 +110,62 @@ BROKEN = {
     "max_cycle: a carried one left open": written(
         [], recipe=TWO_STAGES, max_cycle=239, converters=begun("", charge=2)
     ),
+    "max_wait: before a first step": written(cycle("A", 1, 0, blow=30), **longest_wait(9)),
+    "max_wait: before a step that may wait longer": written(
+        cycle("A", 1, 0, cast=45), recipe=[stage(BLOW, CAST | MAY_WAIT)], **longest_wait(4)
+    ),
+    "max_wait: between stages": written(
+        FIRST_STAGE + SECOND_STAGE, recipe=TWO_STAGES, **longest_wait(9)
+    ),
+    "max_wait: since the state's time": written(
+        SECOND_STAGE, recipe=TWO_STAGES, converters=standing(at(-10)), **longest_wait(59)
+    ),
+    "max_wait: since the plan's start": written(
+        SECOND_STAGE, recipe=TWO_STAGES, converters=standing(None), **longest_wait(49)
+    ),
+    "max_wait: since a pour before the plan": going_on(
+        "charge -20 -10", "blow 0 20, cast 20 30", **longest_wait(9)
+    ),
     "max_cycles: one too many": written(ONE + cycle("A", 2, 40), settings=ONE_CYCLE_EACH),
     "caster: two at once": written(cycle("A", 1, 0, blow=21) + cycle("B", 1, 10)),
     "caster: still busy": written(ONE, caster_free_at=at(41)),
+    "caster: three on two": two_casters(CASTS_AT_ONCE),
+    "caster: one of two is away": two_casters(
+        CASTS_AT_ONCE[:2], windows=[capacity("caster", 1, 69, 99)]
+    ),
+    "caster: used by a blow": equipped(TWO, blow={"uses": {"caster": 1}}),
+    "equipment: two steps": equipped(ONE + cycle("B", 1, 19), blow=USES),
+    "equipment: a flow": equipped(TWO, blow={"uses": {"gas": 45}}, equipment={"gas": 89}),
+    "equipment: a charge": equipped(ONE + cycle("B", 1, 39), cast=USES, pour=POUR_USES),
+    "equipment: a washout": equipped(
+        ONE + rows("washout 49 59, blow 59 64, cast 64 74", "B"),
+        cast=USES,
+        pour=POUR_USES,
+        washouts=[at(0)],
+    ),
+    "equipment: a tap": equipped(ONE + cycle("B", 1, 19), pour=POUR_USES, furnaces=TAP_USES),
+    "equipment: held after a cast": equipped(ONE + cycle("B", 1, 39), cast=HOLDS),
+    "equipment: held from a step's start": equipped(TWO, blow={"holds": {"hoist": 0}}),
+    "equipment: held by the state": equipped(ONE, cast=USES, held_until={"hoist": [at(41)]}),
+    "equipment: held by a stage under way": equipped(
+        rows("charge -35 -25, blow -25 -5, cast -5 5") + cycle("B", 1, 0, blow=34),
+        blow=USES,
+        cast=HOLDS,
+        converters=begun("charge -35 -25, blow -25 -5, cast -5 5"),
+    ),
+    "equipment: held past the horizon": equipped(
+        cycle("A", 1, 190), cast=HOLDS, windows=[down("hoist", 269, 999)]
+    ),
+    "equipment: down": equipped(ONE, blow=USES, windows=[down("hoist", 39, 99)]),
+    "equipment: a lower capacity": equipped(
+        ONE, blow=USES, windows=[capacity("hoist", 0.9, 0, 21)]
+    ),
+    "equipment: the lowest window": equipped(
+        TWO, blow=USES, windows=[capacity("hoist", 1, 39, 99), capacity("hoist", 3, 0, 99)]
+    ),
+    "equipment: down in a higher capacity": equipped(
+        ONE, blow=USES, windows=[down("hoist", 39, 99), capacity("hoist", 3, 0, 99)]
+    ),
     "emission: two at once": written(ONE + cycle("B", 1, 19), max_blows=1),
     "emission: none allowed": written(ONE, max_blows=0),
     "emission: the lowest window": written(ONE, windows=[blows(2, 0, 99), blows(0, 39, 99)]),
@@ -129,6 +216,11 @@ def test_a_broken_plan_fails_until_its_rule_is_taken_out(name, monkeypatch):
         "furnace_level: drained",
         "recipe: waits between steps",
         "recipe: no cast",
+        "recipe: waits longer than it may",
+        "max_wait: between stages",
+        "equipment: two steps",
+        "equipment: held by the state",
+        "caster: three on two",
         "down: a furnace",
     ],
 )
@@ -137,7 +229,6 @@ def test_listing_a_breach_excuses_only_what_may_give_way(name):
     assert not check(replace(plan, status="recovery", breaches=find_breaches(plan)))
 
 
-SECOND_STAGE = rows("tap 40 50, charge 50 60, cast 60 70", charge=2)
 SAID = {
     "is for a converter that the plant does not have": written(cycle("C", 1, 0)),
     "cannot be done by G": written(changed(ONE, 0, unit="G")),
@@ -157,6 +248,9 @@ SAID = {
     "comes where the recipe has nothing": written(ONE + rows("skim 50 60")),
     "follows a stage that is not finished": written(ONE[:2] + SECOND_STAGE, recipe=TWO_STAGES),
     "charge 2 follows a stage": written(ONE[:1] + SECOND_STAGE, recipe=[stage(), stage(CAST)]),
+    "waits 6 min after the blow, and may wait 5 min": BROKEN["recipe: waits longer than it may"],
+    "A's charge 2 comes after a wait 1 min too long": BROKEN["max_wait: between stages"],
+    "the load is 90 against a capacity of 89 for 10 min": BROKEN["equipment: a flow"],
     "B's charge 1 starts 5 min too early": written(TWO, caster_free_at=at(55)),
 }
 
@@ -212,6 +306,40 @@ VALID = {
         converters={"A": CASTING | {"underway": [*CASTING["underway"], NEXT_LADLE]}},
         settings=ONE_CYCLE_EACH,
     ),
+    "a step's longest wait": equipped(cycle("A", 1, 0, cast=45), cast=MAY_WAIT),
+    "a first step's longest wait": equipped(cycle("A", 1, 0, blow=25), blow=MAY_WAIT),
+    "the longest wait between stages": written(
+        FIRST_STAGE + SECOND_STAGE, recipe=TWO_STAGES, **longest_wait(10)
+    ),
+    "the longest wait since the state's time": written(
+        SECOND_STAGE, recipe=TWO_STAGES, converters=standing(at(-10)), **longest_wait(60)
+    ),
+    "a wait after the last task": written(FIRST_STAGE, recipe=TWO_STAGES, **longest_wait(0)),
+    "a wait between cycles": written(ONE + cycle("A", 2, 99), **longest_wait(0)),
+    "a wait that was over before the plan": going_on(
+        "charge -60 -50, blow -10 10", "cast 10 20", **longest_wait(0)
+    ),
+    "two on two casters": two_casters(CASTS_AT_ONCE[:2]),
+    "a second caster for a while": written(
+        CASTS_AT_ONCE[0] + CASTS_AT_ONCE[1], windows=[capacity("caster", 2, 60, 70)]
+    ),
+    "equipment handed straight on": equipped(ONE + cycle("B", 1, 20), blow=USES),
+    "a flow at its capacity": equipped(TWO, blow={"uses": {"gas": 45}}, equipment={"gas": 90}),
+    "fractions that add up to the capacity": equipped(
+        ONE + cycle("B", 1, 20),
+        blow={"uses": {"gas": 0.1}},
+        cast={"uses": {"gas": 0.2}},
+        equipment={"gas": 0.3},
+    ),
+    "a hold that has just ended": equipped(ONE + cycle("B", 1, 40), cast=HOLDS),
+    "the state's hold has just ended": equipped(ONE, cast=USES, held_until={"hoist": [at(40)]}),
+    "a hold past the horizon": equipped(
+        cycle("A", 1, 190), cast=HOLDS, windows=[down("hoist", 270, 999)]
+    ),
+    "a higher capacity": equipped(TWO, blow=USES, windows=[capacity("hoist", 2, 30, 40)]),
+    "equipment down around its use": equipped(
+        ONE, blow=USES, windows=[down("hoist", 0, 20), capacity("hoist", 0, 40, 99)]
+    ),
     "a cycle that never blows": written(ONE[:2], recipe=[stage(), *RECIPE], **BY_THE_CYCLE),
 }
 
@@ -228,6 +356,25 @@ def test_counting_by_the_cycle_covers_the_pause_between_blows():
     assert check(written(tasks, recipe=recipe, max_blows=1))
     (breach,) = find_breaches(written(tasks, recipe=recipe, **BY_THE_CYCLE))
     assert (breach.rule, breach.unit, breach.at) == ("emission", "A, B", at(45))
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        BROKEN["max_wait: since the state's time"],
+        BROKEN["recipe: has waited since before the plan"],
+        equipped([], cast=HOLDS, held_until={"hoist": [at(20), at(30)]}),
+        going_on(
+            "charge -35 -25, blow -25 -5, cast -5 5", "", windows=[capacity("caster", 0, 2, 99)]
+        ),
+        # The blow runs while the hoist is overloaded, but takes none of it.
+        equipped(ONE, blow={"uses": {"hoist": 0}}, held_until={"hoist": [at(30), at(30)]}),
+    ],
+)
+def test_a_wait_or_an_overload_that_the_state_brings_may_be_listed(plan):
+    (breach,) = find_breaches(plan)
+    assert not check(plan)
+    assert check(replace(plan, status="recovery", breaches=(breach,))).listed == (breach,)
 
 
 def test_a_true_summary_passes():

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from smeltsched.aisle.levels import feed_rows, feed_spans
 from smeltsched.aisle.plan import Horizon, Plan, Task
-from tests.aisles import at, stage, started, step, tiny
+from tests.aisles import at, stage, started, step, tiny, window
 
 BLOW, CAST = step("blow", 20, emits=True, washout_minutes=5), step("cast", 10)
 RECIPE = [stage(BLOW, CAST, washout=True)]
@@ -72,6 +72,16 @@ def written(tasks, rate=0.0, **aisle):
 def going_on(facts, planned, **aisle):
     """A plan for A alone, whose first tasks are under way."""
     return written(rows(facts) + rows(planned), converters=begun(facts), **aisle)
+
+
+def capacity(unit, value, start, end):
+    return window("capacity", start, end, unit=unit, value=value)
+
+
+def equipped(tasks, blow=(), cast=(), pour=(), equipment=None, **aisle):
+    """A plan for an aisle with one hoist, and more keys for its blow, its cast and its stage."""
+    recipe = [stage(BLOW | dict(blow), CAST | dict(cast), washout=True, **dict(pour))]
+    return written(tasks, recipe=recipe, settings={"equipment": equipment or {"hoist": 1}}, **aisle)
 
 
 def with_last_feed(plan, **changes):

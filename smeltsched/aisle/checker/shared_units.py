@@ -64,26 +64,33 @@ def caster(view: View) -> Iterator[Breach]:
     if free_at := view.state.caster_free_at:
         for cast in (task for task in view.planned() if task.task == CAST):
             yield from too_early("caster", cast, free_at, "the caster is busy")
+    is_single = view.plant.only_casts_take_caster and view.plant.capacities[CASTER] == 1
     for overload in _overloads(view.equipment[CASTER]):
         if planned := [task for task in overload.first_tasks if not view.is_fact(task)]:
             task, minutes = planned[-1], overload.minutes
             message = f"{task_name(task)} finds the caster busy for {number(minutes)} min."
             yield Breach("caster", task.unit, overload.start_at, minutes, "minutes", message)
+        # Stored plans do not list two casts that were found running on the one caster.
+        elif not (is_single and overload.worst.capacity == 1):
+            yield _overloaded(view, view.equipment[CASTER], overload)
 
 
 def equipment(view: View) -> Iterator[Breach]:
     """At no instant do the tasks take more of any equipment than its capacity."""
     for resource in (each for each in view.equipment.values() if each.name != CASTER):
-        for overload in _overloads(resource):
-            worst, minutes = overload.worst, overload.minutes
-            planned = [task for task in overload.first_tasks if not view.is_fact(task)]
-            cause = f", with {task_name(planned[-1])}" if planned else ""
-            message = (
-                f"the load is {number(worst.amount)} against a capacity of "
-                f"{number(worst.capacity)} for {number(minutes)} min{cause}."
-            )
-            at = overload.start_at
-            yield Breach("equipment", resource.name, at, minutes, "minutes", message, not planned)
+        yield from (_overloaded(view, resource, overload) for overload in _overloads(resource))
+
+
+def _overloaded(view: View, resource: Resource, overload: _Overload) -> Breach:
+    """An overload as a breach, which is soft if the plan chose none of its tasks."""
+    worst, at, minutes = overload.worst, overload.start_at, overload.minutes
+    planned = [task for task in overload.first_tasks if not view.is_fact(task)]
+    cause = f", with {task_name(planned[-1])}" if planned else ""
+    message = (
+        f"the load is {number(worst.amount)} against a capacity of "
+        f"{number(worst.capacity)} for {number(minutes)} min{cause}."
+    )
+    return Breach(resource.rule, resource.name, at, minutes, "minutes", message, not planned)
 
 
 def emission(view: View) -> Iterator[Breach]:
