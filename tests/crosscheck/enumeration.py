@@ -7,9 +7,10 @@ or beat the best plan.
 """
 
 from functools import cache
+from math import inf
 from typing import NamedTuple
 
-from tests.crosscheck.grid import CAST, EMITTING_CAST, POUR, REST, Grid, emits, ticks, whole
+from tests.crosscheck.grid import REST, Grid, ticks, whole
 from tests.crosscheck.moments import GIVEN_UP, HELD, Converter, Tap, first_moment
 
 MAX_MOMENTS = 150_000
@@ -52,7 +53,8 @@ class _Enumeration:
             if len(seen) > MAX_MOMENTS:
                 raise TooLargeError
             if now.t == self.grid.end:
-                best = Best(made, now.washouts_used, moves) if _is_whole(now) else best
+                if _is_whole(now) and self._holds_fit_to_their_ends(now):
+                    best = Best(made, now.washouts_used, moves)
                 continue
             if later := self._tick(now):
                 stack.append((later, made, moves))
@@ -121,8 +123,10 @@ class _Enumeration:
         for n, each in enumerate(now.converters):
             if each.doing or each.waiting or now.t < self.grid.ready[n]:
                 continue
+            if each.waited > self.grid.max_wait:
+                continue
             opened = self._open(now, n) if self._is_empty(each) else now
-            if opened and self._has_its_turn(opened, n, each.poured + 1, steps=False):
+            if opened and self._has_its_turn(opened, n, each.poured + 1, blocks_left=inf):
                 yield from self._pours_into(opened, n)
 
     def _open(self, now, n):
@@ -150,6 +154,7 @@ class _Enumeration:
                         waiting=waiting,
                         opened=opened,
                         ladle=None,
+                        waited=0,
                     ),
                     self._weight(index, each.cycles) if each.ladle is None else 0,
                     f"{'washout' if washout else 'charge'} {index + 1} on {self.names[n]}",
@@ -172,26 +177,27 @@ class _Enumeration:
 
     def _steps(self, now):
         for n, each in enumerate(now.converters):
-            if (
-                each.waiting
-                and not each.doing
-                and self._has_its_turn(now, n, each.poured, steps=True)
-            ):
-                rest = REST * self.grid.standby * (each.poured == self.stages)
-                yield (
-                    _with(now, n, doing=each.waiting + rest, waiting=""),
-                    0,
-                    f"steps on {self.names[n]}",
-                )
+            if each.doing or not each.waiting or each.waited > self._may_wait(each):
+                continue
+            block, *later = self.grid.blocks(each.waiting)
+            if self._has_its_turn(now, n, each.poured, blocks_left=len(later)):
+                rest = REST * self.grid.standby * (each.poured == self.stages and not later)
+                after = _with(now, n, doing=block + rest, waiting="".join(later), waited=0)
+                yield after, 0, f"{self.grid.work[block[0]].task} on {self.names[n]}"
 
-    @staticmethod
-    def _has_its_turn(now, n, charge, steps):
-        """Whether every cycle ahead has begun this stage's pour, or its steps."""
+    def _may_wait(self, each):
+        """The longest that a charged converter may stand before its next task."""
+        own = self.grid.work[each.waiting[0]].may_wait if each.waiting else inf
+        return min(own, self.grid.max_wait)
+
+    def _has_its_turn(self, now, n, charge, blocks_left):
+        """Whether every cycle ahead has poured this stage, and has at most so many blocks left."""
         if n not in now.queue or now.converters[n].begun == charge:
             return True
         ahead = (now.converters[m] for m in now.queue[: now.queue.index(n)])
         return all(
-            other.begun == charge or other.poured - bool(steps and other.waiting) >= charge
+            other.begun == charge
+            or (other.poured, -len(self.grid.blocks(other.waiting))) >= (charge, -blocks_left)
             for other in ahead
         )
 
@@ -199,27 +205,30 @@ class _Enumeration:
         """A cycle that holds an emission slot may turn out to have blown its last."""
         if self.by_cycle and self._emitting(now) > self.grid.max_blows[now.t]:
             for n, each in enumerate(now.converters):
-                if each.emission_slot == HELD and not emits(each.doing + each.waiting):
+                if each.emission_slot == HELD and not self.grid.emits(each.doing + each.waiting):
                     yield _with(now, n, emission_slot=GIVEN_UP), 0, f"{self.names[n]} blows no more"
 
     def _emitting(self, now):
         return sum(
-            emits(c.doing[:1]) or (self.by_cycle and c.emission_slot == HELD)
+            self.grid.emits(c.doing[:1]) or (self.by_cycle and c.emission_slot == HELD)
             for c in now.converters
         )
 
     def _tick(self, now):
         """The next moment, or None if this tick breaks a rule."""
         grid, t, down = self.grid, now.t, self.grid.down[now.t]
-        doing = [each.doing[:1] for each in now.converters]
-        casts = doing.count(CAST) + doing.count(EMITTING_CAST)
+        doing = [grid.work[each.doing[0]] for each in now.converters if each.doing]
+        tasks = [work.task for work in doing]
+        taken = [work.takes for work in doing]
+        taken += [self.plant.furnaces[now.tap.furnace].tap_uses] if now.tap else []
         waits = [end for end, _ in now.ladles] + [
             c.ladle for c in now.converters if c.ladle is not None
         ]
         if (
-            casts > (t >= grid.caster_free and "caster" not in down)
+            ("cast" in tasks and t < grid.caster_free)
+            or not self._fits(taken, now.holds, t)
             or self._emitting(now) > grid.max_blows[t]
-            or ("cranes" in down and (now.tap or POUR in doing))
+            or ("cranes" in down and (now.tap or "pour" in tasks))
             or (now.tap and self.plant.furnace_names[now.tap.furnace] in down)
             or any(end + grid.transfer_max <= t for end in waits)
         ):
@@ -238,7 +247,27 @@ class _Enumeration:
             tap=now.tap if now.tap and now.tap.end > t + 1 else None,
             cranes_free=max(now.cranes_free, t + 1),
             queue=tuple(n for n in now.queue if not self._is_empty(converters[n])),
+            holds=tuple(sorted(hold for hold in self._holds(now) if hold[1] > t + 1)),
         )
+
+    def _fits(self, taken, holds, t):
+        """Whether each piece of equipment has room for what tasks take and hold in a tick."""
+        for name, capacity in self.grid.capacities[t].items():
+            held = sum(each == name and t < until for each, until in holds)
+            if held + sum(amounts.get(name, 0) for amounts in taken) > capacity:
+                return False
+        return True
+
+    def _holds(self, now):
+        """The holds so far, and those of the steps that end with this tick."""
+        yield from now.holds
+        for each in now.converters:
+            if each.doing and each.doing[0] != each.doing[1:2]:
+                for name, more in self.grid.work[each.doing[0]].holds.items():
+                    yield name, now.t + 1 + more
+
+    def _holds_fit_to_their_ends(self, now):
+        return all(self._fits([], now.holds, t) for t in range(now.t, len(self.grid.capacities)))
 
     def _worked(self, each, t, is_down):
         """A converter a tick later, or None if it breaks a rule of its own."""
@@ -247,8 +276,8 @@ class _Enumeration:
         if is_down and each.opened is not None and (each.doing or not each.carried):
             return None
         if not each.doing:
-            return each
-        blows, left = emits(each.doing[0]), each.doing[1:]
+            return self._stood(each)
+        blows, left = self.grid.emits(each.doing[0]), each.doing[1:]
         if blows and each.emission_slot == GIVEN_UP:
             return None
         if each.poured == self.stages and not each.waiting and not left.strip(REST):
@@ -256,6 +285,14 @@ class _Enumeration:
         return each._replace(
             doing=left, emission_slot=HELD if blows and self.by_cycle else each.emission_slot
         )
+
+    def _stood(self, each):
+        """An idle converter a tick later. Once it has stood too long, it can do nothing more."""
+        if not each.poured or (longest := self._may_wait(each)) == inf:
+            return each._replace(waited=0) if each.waited else each
+        if each.waiting and each.waited >= longest:
+            return None
+        return each._replace(waited=min(each.waited, longest) + 1)
 
     def _fed(self, now, f):
         (lowest, highest), (least, most) = now.levels[f], self.grid.feed[now.t][f]

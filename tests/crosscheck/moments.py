@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tests.crosscheck.grid import PARTS, POUR, REST, emits, script, ticks, whole
+from tests.crosscheck.grid import PARTS, REST, whole
 
 NOT_YET, HELD, GIVEN_UP = range(3)
 
@@ -17,6 +17,7 @@ class Converter(NamedTuple):
     emission_slot: int = NOT_YET  # Only matters when whole cycles are counted.
     ladle: int | None = None  # When the tap ended, of a ladle that was tapped before the plan.
     begun: int = 0  # The stage under way, which the queue exempts.
+    waited: int = 0  # Ticks since its last task ended. Only counted where a rule limits that.
 
 
 class Tap(NamedTuple):
@@ -37,6 +38,9 @@ class Moment(NamedTuple):
     washouts_used: int
     queue: tuple[int, ...]
     rotation: tuple[int, ...]
+    holds: tuple[
+        tuple[str, int], ...
+    ]  # Equipment that a finished step still holds, and until when.
 
 
 def first_moment(grid, queued):
@@ -74,7 +78,18 @@ def first_moment(grid, queued):
         rotation=(*(n for n in order if n not in carried), *carried)
         if plant.objective.cycle_growth and queued
         else (),
+        holds=tuple(sorted(hold for hold in _holds(grid, held) if hold[1] > 0)),
     )
+
+
+def _holds(grid, held):
+    for name, ends in grid.state.held_until.items():
+        yield from ((name, grid.tick(at)) for at in ends)
+    for stage in (stage for each in held for stage in each.underway):
+        steps = [task for task in stage.tasks if task.task not in {"tap", "charge", "washout"}]
+        for letter, task in zip(grid.letters[stage.charge - 1], steps, strict=False):
+            if (end := grid.tick(task.end_at)) <= 0:
+                yield from ((name, end + more) for name, more in grid.work[letter].holds.items())
 
 
 def _draw(grid, stage, tap):
@@ -91,13 +106,14 @@ def _converter(grid, held):
     done = held.charges_done
     if not (done or held.underway):
         return Converter()
-    has_blown = any(emits(steps[False]) for steps in grid.steps[:done])
+    has_blown = any(grid.emits(steps[False]) for steps in grid.steps[:done])
     converter = Converter(
         poured=done,
         opened=grid.tick(held.cycle_started_at) if done else None,
         carried=True,
         cycles=1,
         emission_slot=HELD if has_blown else NOT_YET,
+        waited=-grid.tick(held.waiting_since),
     )
     if not held.underway:
         return converter
@@ -110,14 +126,21 @@ def _underway(grid, converter, stage):
     if not tasks:
         return converter._replace(ladle=grid.tick(stage.tasks[0].end_at))
     pour, *started = tasks
-    steps = script(grid.plant.stage(stage.charge).steps, pour.task == "washout")
-    converter = converter._replace(
+    index = stage.charge - 1
+    begun = [grid.pours[index][0], *grid.letters[index][: len(started)]]
+    to_come = grid.steps[index][pour.task == "washout"].lstrip("".join(begun))
+    end = grid.tick(tasks[-1].end_at)
+    doing = begun[-1] * end
+    if started and to_come and end >= 0 and not grid.work[to_come[0]].may_wait:
+        block = grid.blocks(to_come)[0]
+        doing, to_come = doing + block, to_come.removeprefix(block)
+    if not to_come and stage.charge == len(grid.steps):
+        doing += REST * grid.standby
+    return converter._replace(
         poured=stage.charge,
         opened=grid.tick(pour.start_at) if stage.charge == 1 else converter.opened,
+        doing=doing,
+        waiting=to_come,
+        waited=max(0, -end),
+        emission_slot=HELD if grid.emits("".join(begun)) else converter.emission_slot,
     )
-    if not started:
-        return converter._replace(doing=POUR * grid.tick(pour.end_at), waiting=steps)
-    past = -grid.tick(started[0].start_at)
-    rest = REST * ticks(grid.plant.converters.standby_minutes) * (stage.charge == len(grid.steps))
-    emission_slot = HELD if emits(steps[:past]) else converter.emission_slot
-    return converter._replace(doing=steps[past:] + rest, emission_slot=emission_slot)
