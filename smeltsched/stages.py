@@ -20,6 +20,7 @@ from smeltsched.aisle.validation import doubts, require_match
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize.budget import Progress
 from smeltsched.optimize.draft import Draft, Method, SolveOptions
+from smeltsched.optimize.expressible import require_within_scope
 from smeltsched.optimize.fallback import can_fall_back, or_next_engine
 from smeltsched.optimize.problem import require_plannable_size
 from smeltsched.optimize.solvers import require_solver
@@ -90,9 +91,10 @@ def plan(
         Seconds for the whole solve. A very short one can be overrun, since a first plan is always
         made, and its timing and its feed get a second each.
     method
-        "auto" runs the search, and CP-SAT too if a gap is left. "cp-sat" is far slower, but does
-        not assume the queue. "milp" starts with the MILP.
-        "thesis" solves the thesis's model as printed, which can take hours.
+        "auto" runs the search, and CP-SAT too if a gap is left or the aisle has waits or shared
+        equipment. "cp-sat" is far slower, but does not assume the queue. "milp" starts with the
+        MILP. "thesis" solves the thesis's model as printed, which can take hours. The last two
+        refuse waits and equipment.
     solver
         Pyomo's name for the MILP solver, such as "highs", "scip" or "gurobi".
     work_limit
@@ -113,7 +115,7 @@ def plan(
     ------
     BadInputError
         If the state does not fit the plant, an option is out of range, the horizon holds too many
-        stages, the solver is unknown or unusable, or the method "thesis" cannot express the inputs.
+        stages, the solver is unknown or unusable, or the method cannot express the inputs.
     NoPlanError
         If the pins conflict, or the method "thesis" finds no plan that passes the check.
 
@@ -142,6 +144,7 @@ def start(plant: Plant, state: State, options: SolveOptions) -> Draft:
     require_plannable_size(plant, horizon)
     if options.method == "thesis":
         require_expressible(plant, state, horizon)
+    require_within_scope(plant, state, horizon, options.method)
     return Draft(plant, state, horizon, options)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import takewhile
 
 from smeltsched.aisle.plan import TIME_TOLERANCE, Horizon, StageKey, Task, TaskKey
 from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Plant, Step
@@ -50,6 +51,18 @@ class StageUnderway:
     def pour(self) -> Task | None:
         """Its charge or washout, if that has begun."""
         return next((task for task in self.facts if task.is_pour), None)
+
+    @property
+    def steps_tied(self) -> tuple[StepLeft, ...]:
+        """The steps left that follow straight on from one that has begun, with no wait."""
+        if not self.facts[-1].is_step:
+            return ()
+        return tuple(takewhile(lambda s: s.is_rest or not s.step.may_wait_minutes, self.steps_left))
+
+    @property
+    def steps_to_place(self) -> tuple[StepLeft, ...]:
+        """The steps left whose times a plan can choose."""
+        return self.steps_left[len(self.steps_tied) :]
 
 
 @dataclass(frozen=True)

@@ -36,11 +36,9 @@ class Baseline:
             candidate = stage.placement.candidate
             if not (was := old.get(stage_key(candidate))):
                 continue
-            for start, target, tasks in (
-                (stage.tap, was.tap_at, 1),
-                (stage.pour, was.pour_at, 1),
-                (stage.steps, was.steps_at, len(candidate.recipe.steps)),
-            ):
+            blocks = zip(stage.blocks, was.blocks_at, map(len, candidate.blocks), strict=False)
+            targets = (stage.tap, was.tap_at, 1), (stage.pour, was.pour_at, 1), *blocks
+            for start, target, tasks in targets:
                 if start is not None and target is not None:
                     later, sooner = timing.add_amount(), timing.add_amount()
                     timing.require([start == target + later - sooner])

@@ -1,6 +1,7 @@
 """Which engine is tried when, and what is done if no plan keeps every rule.
 
 There are three engines: the search, CP-SAT and the MILP. A method names the one that starts.
+`waits_and_equipment` has the solve of the aisles that only CP-SAT can express.
 """
 
 import logging
@@ -9,7 +10,7 @@ from dataclasses import replace
 from math import inf
 
 from smeltsched.aisle.plan import Engine
-from smeltsched.optimize import search
+from smeltsched.optimize import search, waits_and_equipment
 from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.draft import SolveOptions
@@ -19,6 +20,7 @@ from smeltsched.optimize.overtaking import with_overtaking
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.search.portfolio import Portfolio
 from smeltsched.optimize.solution import Incumbent, SolveResult
+from smeltsched.optimize.waits_and_equipment import PINS_SECONDS
 from smeltsched.optimize.warm_up import load_search
 
 # The search and CP-SAT take turns at a gap, with this many million steps each. Most days are
@@ -36,8 +38,6 @@ WORK_WITHOUT_A_PLAN, PINS_WORK = 4, 40
 MIN_PINS_WORK = 8
 # With more stages than this, dropping the whole queue seldom gives one, unless pins ask for it.
 MAX_UNQUEUED_STAGES = 50
-# Pins may leave no plan at all. Before that is said, CP-SAT gets this long, whatever the limits.
-PINS_SECONDS = 60
 
 _LOG = logging.getLogger(__name__)
 
@@ -56,6 +56,12 @@ def best_plan(
     or none is left.
     """
     result = known
+    if not problem.suits_search:
+        if options.method == "cp-sat" and "cp-sat" in engines:
+            if (result := by_cp_sat(problem, budget)).incumbent:
+                return result
+            known = SolveResult(None, result.bound)
+        return waits_and_equipment.best_plan(problem, budget, known, engines)
     if engines[:1] == ["cp-sat"]:
         result = by_cp_sat(problem, budget)
         if result.bound is None and (recovery := _recovery(problem, budget, ["cp-sat"])):

@@ -13,6 +13,7 @@ from smeltsched.errors import BadInputError, PinConflictError
 from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.draft import Draft, Method
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.scope import beyond_the_milp, beyond_the_search
 
 # For each method, the engines in the order in which they take over. After the last comes the plan
 # that starts no new work. The thesis's model is there to be compared, so nothing stands in for it.
@@ -71,7 +72,13 @@ def failure_warnings(failures: Sequence[EngineFailure]) -> list[str]:
 def engines_left(draft: Draft) -> list[Engine]:
     """The method's engines that have not failed, in the order in which they take over."""
     failed = {failure.engine for failure in draft.failed_engines}
-    return [engine for engine in ENGINES[draft.options.method] if engine not in failed]
+    engines, inputs = ENGINES[draft.options.method], (draft.plant, draft.state, draft.horizon)
+    if engines and any(beyond_the_search(*inputs)):
+        # The search still offers its plans, which count if they can be made valid.
+        engines = ("cp-sat", "search")
+    elif any(beyond_the_milp(*inputs)):
+        failed.add("milp")
+    return [engine for engine in engines if engine not in failed]
 
 
 def _without_its_engine(draft: Draft, error: Exception) -> Draft:

@@ -10,8 +10,9 @@ from datetime import timedelta
 from itertools import pairwise
 from math import inf, sqrt
 
+from smeltsched.aisle.equipment import equipment_of
 from smeltsched.aisle.plan import Horizon, Margins, Task
-from smeltsched.aisle.plant import Furnace, Plant
+from smeltsched.aisle.plant import Furnace, Plant, Stage
 from smeltsched.aisle.state import ConverterState, State
 from smeltsched.aisle.underway import open_cycle, stages_underway
 from smeltsched.aisle.variability import (
@@ -20,25 +21,26 @@ from smeltsched.aisle.variability import (
     lead_minutes,
     stages_deviation_minutes,
 )
-from smeltsched.aisle.windows import BlowWindow
+from smeltsched.aisle.windows import BlowWindow, CapacityWindow
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import ConverterData
 from smeltsched.optimize.problem.timeline import first_gap
 
 NO_MARGINS = Margins(0, 0, 0, 0, share=0)
 
-# A margin takes at most this share of the time that a cycle may wait, and of a furnace's range.
-MAX_CYCLE_SHARE, MAX_LEVEL_SHARE = 0.5, 0.25
+# A margin takes at most this share of the time that a cycle may wait in all, of a furnace's range,
+# and of a limit on one wait.
+MAX_CYCLE_SHARE, MAX_LEVEL_SHARE, MAX_WAIT_SHARE = 0.5, 0.25, 0.5
 
 
 def margins_to_try(plant: Plant, state: State) -> Iterator[Margins]:
     """The margins that the plant's spread calls for, and then ever smaller ones, down to none.
 
-    Those on ladle waits and cuts are the first to go, since only they can make an open cycle late.
+    Those on waits and cuts are the first to go, since only they can make an open cycle late.
     """
     if plant.has_spread and plant.objective.safety_factor:
         yield (whole := _whole_margins(plant, state))
-        yield replace(whole, transfer_minutes=0, cut_minutes=0, share=0.5)
+        yield replace(whole, transfer_minutes=0, wait_minutes=0, cut_minutes=0, share=0.5)
         yield NO_MARGINS
     else:
         yield replace(NO_MARGINS, share=1)
@@ -58,11 +60,14 @@ def _whole_margins(plant: Plant, state: State) -> Margins:
     spare_minutes = max(0, plant.converters.max_cycle_minutes - working_minutes)
     fed_ladles = max(each.feed_max_ladles_per_h for each in furnaces) * cycle_minutes / 60
     range_ladles = min(each.max_ladles - each.min_ladles for each in furnaces)
+    blows_minutes = deviations * waiting * blows_deviation_minutes(plant)
+    wait_limits = (plant.converters.max_wait_minutes, *(s.may_wait_minutes for s in plant.steps))
     return Margins(
         transfer_minutes=cranes.transfer_max_minutes - longest_wait,
         cycle_minutes=round(min(cycle_minutes, MAX_CYCLE_SHARE * spare_minutes)),
         level_ladles=round(min(fed_ladles, MAX_LEVEL_SHARE * range_ladles), 1),
-        cut_minutes=round(deviations * waiting * blows_deviation_minutes(plant)),
+        cut_minutes=round(blows_minutes),
+        wait_minutes=round(min(blows_minutes, MAX_WAIT_SHARE * max(w or 0 for w in wait_limits))),
     )
 
 
@@ -73,7 +78,8 @@ def tightened(problem: Problem, margins: Margins) -> Problem:
     if _written_off(tight_plant, state, horizon) != _written_off(plant, state, horizon):
         tight_plant = tight_plant.model_copy(update={"cranes": plant.cranes})
     converters = {name: _tight_converter(plant, state, name, margins) for name in state.converters}
-    windows = (*state.windows, *_before_cuts(state, horizon, problem.fixed, margins))
+    cuts = _before_cuts(state, horizon, problem.fixed, margins)
+    windows = (*state.windows, *cuts, *_before_capacity_cuts(problem, margins))
     tight_state = state.model_copy(update={"converters": converters, "windows": windows})
     tight = Problem.of(tight_plant, tight_state, horizon).delayed(problem.delay_minutes)
     return replace(tight, converters=tuple(_ladle_excused(tight, c) for c in tight.converters))
@@ -89,13 +95,27 @@ def with_level_margin(plant: Plant, margins: Margins | None) -> Plant:
 def _tight_plant(plant: Plant, state: State, margins: Margins) -> Plant:
     cranes, converters = plant.cranes, plant.converters
     wait = max(cranes.transfer_min_minutes, cranes.transfer_max_minutes - margins.transfer_minutes)
-    cycle = converters.max_cycle_minutes - margins.cycle_minutes
+    limits = {
+        "max_cycle_minutes": converters.max_cycle_minutes - margins.cycle_minutes,
+        "max_wait_minutes": _tight_wait(converters.max_wait_minutes, margins),
+    }
     changes = {
         "cranes": cranes.model_copy(update={"transfer_max_minutes": wait}),
-        "converters": converters.model_copy(update={"max_cycle_minutes": cycle}),
+        "converters": converters.model_copy(update=limits),
+        "recipe": tuple(_tight_stage(stage, margins) for stage in plant.recipe),
         "furnaces": tuple(_tight_furnace(each, state, margins) for each in plant.furnaces),
     }
     return plant.model_copy(update=changes)
+
+
+def _tight_stage(stage: Stage, margins: Margins) -> Stage:
+    waits = ({"may_wait_minutes": _tight_wait(s.may_wait_minutes, margins)} for s in stage.steps)
+    steps = (step.model_copy(update=wait) for step, wait in zip(stage.steps, waits, strict=True))
+    return stage.model_copy(update={"steps": tuple(steps)})
+
+
+def _tight_wait(minutes: float | None, margins: Margins) -> float | None:
+    return minutes and minutes - min(margins.wait_minutes, MAX_WAIT_SHARE * minutes)
 
 
 def _written_off(plant: Plant, state: State, horizon: Horizon) -> list[bool]:
@@ -134,6 +154,21 @@ def _before_cuts(
             blown = (task.end_at for task in fixed if task.emits and task.start_at < cut.start_at)
             if (start_at := max(early_at, before.start_at, *blown)) < cut.start_at:
                 yield BlowWindow(value=cut.limit, start_at=start_at, end_at=cut.start_at)
+
+
+def _before_capacity_cuts(problem: Problem, margins: Margins) -> Iterator[CapacityWindow]:
+    """The same for each cut in the capacity of the plant's equipment."""
+    timeline = problem.timeline
+    equipment = equipment_of(problem.plant, timeline.state, timeline.horizon, problem.fixed)
+    for name, resource in equipment.items():
+        for before, cut in pairwise(resource.capacities):
+            early_at = cut.start_at - timedelta(minutes=margins.cut_minutes)
+            taken = (claim.end_at for claim in resource.claims if claim.start_at < cut.start_at)
+            start_at = max(early_at, before.start_at, *taken)
+            if cut.capacity < before.capacity and start_at < cut.start_at:
+                yield CapacityWindow(
+                    unit=name, value=cut.capacity, start_at=start_at, end_at=cut.start_at
+                )
 
 
 def _ladle_excused(problem: Problem, converter: ConverterData) -> ConverterData:

@@ -13,7 +13,7 @@ from smeltsched.optimize.problem.candidates import CandidateCycle, ConverterData
 from smeltsched.optimize.search.portfolio import Portfolio
 from smeltsched.optimize.solution import SolveResult
 
-# In millions of steps. The search proves nothing here, so it may stop at any time.
+# In millions of steps. Nothing is proved here, so the solve may stop at any time.
 OVERTAKING_WORK = 2
 
 
@@ -23,10 +23,16 @@ def with_overtaking(problem: Problem, budget: Budget, queued: SolveResult) -> So
     if budget.is_spent or not (exempt := _worth_overtaking(problem)):
         return queued
     freer = problem.exempting(exempt, in_turn=bool(problem.plant.objective.cycle_growth))
-    portfolio = Portfolio(freer, budget, counted_bound(problem))
-    portfolio.learn(SolveResult(queued.incumbent, inf))
+    known = SolveResult(queued.incumbent, counted_bound(problem))
     with budget.limited_to(OVERTAKING_WORK), budget.silenced():
-        best = portfolio.solve().incumbent
+        if problem.suits_search:
+            portfolio = Portfolio(freer, budget, inf)
+            portfolio.learn(known)
+            best = portfolio.solve().incumbent
+        else:
+            from smeltsched.optimize import cp_sat
+
+            best = cp_sat.best_valid(freer, budget, known).incumbent
     assert best is not None
     return SolveResult(best, max(queued.bound, best.objective.production))
 

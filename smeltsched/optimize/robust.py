@@ -12,8 +12,8 @@ from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.feed import any_feed, steady_feed
 from smeltsched.optimize.margins import margins_to_try, tightened, with_level_margin
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.resequencing import resequenced
 from smeltsched.optimize.solution import tasks_of
-from smeltsched.optimize.timing import retime
 from smeltsched.optimize.worth import Candidate
 
 
@@ -58,7 +58,7 @@ def solve_with_margins(
         if not (chosen := choose(tightened(problem, margins))):
             continue
         with suppress(NoPlanError):
-            timed = retime(chosen.problem, chosen.incumbent.placements, budget.seconds_left)
+            timed = resequenced(chosen.problem, chosen.incumbent.placements, budget.seconds_left)
             tried = Schedule.of(
                 problem, tasks_of(chosen.problem, timed), margins, budget.seconds_left
             )

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from smeltsched.aisle.plan import Engine, Task
@@ -12,6 +13,10 @@ from smeltsched.optimize.problem.candidates import CandidateStage
 
 # The soft rules, in the order in which a recovery keeps their breaches small.
 BREACH_ORDER = ("transfer", "feed_range", "max_cycle")
+# A wait that is too long gives way together with a cycle that is, minute for minute.
+COUNTED_WITH = {"max_wait": "max_cycle", "recipe": "max_cycle"}
+# Breaches that differ by less than this, in minutes or in ladles, are equal.
+BREACH_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +24,8 @@ class Placement:
     """A solver's decision for one stage: matte or a washout, which furnace, and when.
 
     Times are the starts of the tap, the pour and the first step, in minutes from `as_of`. Each is
-    None if the stage has no such part, or has already begun it.
+    None if the stage has no such part, or has already begun it. `waits` are the minutes of pause
+    before each block of steps after the first. With none, all the steps run back to back.
     """
 
     candidate: CandidateStage
@@ -28,6 +34,33 @@ class Placement:
     tap_at: float | None = None
     pour_at: float | None = None
     steps_at: float | None = None
+    waits: tuple[float, ...] = ()
+
+    @property
+    def blocks_at(self) -> list[float]:
+        """When each of its blocks of steps starts."""
+        if self.steps_at is None:
+            return []
+        offsets, blocks = self.candidate.offsets(self.washout), self.candidate.blocks
+        waited = accumulate(self.waits or [0] * len(blocks), initial=0.0)
+        return [self.steps_at + offsets[b.start] + w for b, w in zip(blocks, waited, strict=False)]
+
+    @property
+    def end_at(self) -> float:
+        """When the last of its tasks on the converter ends."""
+        stage = self.candidate
+        if self.steps_at is None:
+            return (self.pour_at or 0) + stage.recipe.charge_minutes
+        return self.steps_at + stage.offsets(self.washout)[-1] + sum(self.waits)
+
+    def with_blocks_at(self, starts: Sequence[float]) -> "Placement":
+        """A copy whose blocks of steps start at these times. With none, it has no steps."""
+        stage = self.candidate
+        waits = tuple(
+            later - start - stage.block_minutes(self.washout, block)
+            for block, (start, later) in zip(stage.blocks, pairwise(starts), strict=False)
+        )
+        return replace(self, steps_at=starts[0] if starts else None, waits=waits)
 
 
 class ObjectiveValue(NamedTuple):
@@ -50,6 +83,12 @@ class Incumbent:
     objective: ObjectiveValue
     breaches: tuple[float, ...] = (0, 0, 0)
     engine: Engine = "search"
+
+    @property
+    def is_late(self) -> bool:
+        """Whether a ladle or an open cycle waits too long, rather than only the feed being cut."""
+        frozen_minutes, _, late_minutes = self.breaches
+        return bool(frozen_minutes or late_minutes)
 
     @property
     def rank(self) -> tuple[float, ...]:
@@ -113,10 +152,11 @@ def _tasks(problem: Problem, placement: Placement) -> Iterator[Task]:
     if placement.pour_at is not None:
         name = WASHOUT if placement.washout else CHARGE
         yield task(name, stage.converter, placement.pour_at, stage.recipe.charge_minutes)
-    if placement.steps_at is not None:
-        for step, offset in zip(stage.recipe.steps, stage.offsets(placement.washout), strict=False):
+    for block, block_at in zip(stage.blocks, placement.blocks_at, strict=False):
+        for index, (offset, _) in stage.step_intervals(placement.washout, block).items():
+            step = stage.recipe.steps[index]
             minutes = step.lasts_minutes(placement.washout)
-            yield task(step.task, stage.converter, placement.steps_at + offset, minutes, step.emits)
+            yield task(step.task, stage.converter, block_at + offset, minutes, step.emits)
 
 
 def placements_of(problem: Problem, tasks: Iterable[Task]) -> list[Placement]:
@@ -131,14 +171,16 @@ def placements_of(problem: Problem, tasks: Iterable[Task]) -> list[Placement]:
         if own := by_stage.get((stage.converter, stage.cycle_id, stage.charge)):
             tap = next((task for task in own if task.is_tap), None)
             pour = next((task for task in own if task.is_pour), None)
-            placements.append(
-                Placement(
-                    stage,
-                    washout=pour.task == WASHOUT if pour else stage.washouts[0],
-                    furnace=tap.unit if tap else None,
-                    tap_at=minute(tap.start_at) if tap else None,
-                    pour_at=minute(pour.start_at) if pour else None,
-                    steps_at=next((minute(task.start_at) for task in own if task.is_step), None),
-                )
+            placement = Placement(
+                stage,
+                washout=pour.task == WASHOUT if pour else stage.washouts[0],
+                furnace=tap.unit if tap else None,
+                tap_at=minute(tap.start_at) if tap else None,
+                pour_at=minute(pour.start_at) if pour else None,
             )
+            steps_at = [minute(task.start_at) for task in own if task.is_step]
+            starts = [
+                steps_at[block.start] for block in stage.blocks if block.start < len(steps_at)
+            ]
+            placements.append(placement.with_blocks_at(starts))
     return placements

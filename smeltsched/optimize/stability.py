@@ -2,6 +2,7 @@
 
 The search has no objective for closeness. So more and more of the old plan's taps are held, in
 their order and on their furnaces, for as long as the search still finds a plan that is as good.
+CP-SAT, on the aisles that it alone can take, minimises the change directly.
 """
 
 from collections import defaultdict, deque
@@ -20,7 +21,8 @@ from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.holding import HeldTap, holding
 from smeltsched.optimize.robust import Schedule
 from smeltsched.optimize.solution import (
-    BREACH_ORDER,
+    BREACH_TOLERANCE,
+    Incumbent,
     ObjectiveValue,
     Placement,
     objective_of,
@@ -35,8 +37,8 @@ from smeltsched.optimize.worth import searched
 HELD_WORK_LIMIT = 0.3
 # The most searches for the shift's furnaces, and again for its order. The outlook gets fewer.
 SHIFT_SEARCHES, OUTLOOK_SEARCHES = 10, 5
-# Breaches that differ by less than this, in minutes or in ladles, are equal.
-BREACH_TOLERANCE = 0.01
+# In millions of steps, for CP-SAT's solve for the least change.
+CLOSEST_WORK_LIMIT = 10
 
 
 def least_disturbing(solved: Draft, old: Sequence[Task], budget: Budget) -> Draft:
@@ -46,7 +48,7 @@ def least_disturbing(solved: Draft, old: Sequence[Task], budget: Budget) -> Draf
     and only to keep this shift's taps. Once the `budget`'s time is up, only the first try is made.
     """
     standard = _Standard.of(solved)
-    return _Holds(standard, Baseline(standard.problem, old), budget).draft(shift_first=True)
+    return _close_to(Baseline(standard.problem, old), standard, budget, shift_first=True)
 
 
 def around_pins(pinned: Draft, seen: Draft, budget: Budget) -> Draft:
@@ -65,8 +67,22 @@ def around_pins(pinned: Draft, seen: Draft, budget: Budget) -> Draft:
             if _breaks_no_more(unchanged, pinned):
                 return unchanged
         close = standard.timed(baseline.placements)
-    close = close or _Holds(standard, baseline, budget).draft(shift_first=False)
+    close = close or _close_to(baseline, standard, budget, shift_first=False)
     return replace(close, tasks=baseline.with_old_ids(close.tasks))
+
+
+def _close_to(
+    baseline: Baseline, standard: "_Standard", budget: Budget, shift_first: bool
+) -> Draft:
+    """A draft that meets the standard, and is as close to the baseline as could be found."""
+    if standard.problem.suits_search:
+        return _Holds(standard, baseline, budget).draft(shift_first=shift_first)
+    from smeltsched.optimize.cp_sat.sequencing import closest
+
+    solved = Incumbent(tuple(standard.placements), standard.objective, tuple(standard.breaches))
+    own = Budget(max(1, budget.seconds_left / 2), work_limit=CLOSEST_WORK_LIMIT)
+    found = closest(standard.problem, solved, baseline.placements, own)
+    return (standard.timed(found.placements) if found else None) or standard.solved
 
 
 def keeps_pins(state: State, horizon: Horizon, tasks: Sequence[Task]) -> bool:
@@ -103,7 +119,7 @@ class _Standard:
     def breaches(self) -> Sequence[float]:
         """The least by which the draft's own sequence breaks each soft rule."""
         timing = TimingModel(self.problem, self.placements)
-        return _breaches(timing) if timing.solve(*timing.promptness()) else (0, 0, 0)
+        return timing.breach_sizes() if timing.solve(*timing.promptness()) else (0, 0, 0)
 
     def allows(self, breaches: Sequence[float]) -> bool:
         """Whether these breaches are no larger than the draft's."""
@@ -113,7 +129,8 @@ class _Standard:
     def timed(self, placements: Sequence[Placement]) -> Draft | None:
         """The draft with this sequence at its best times. None if it breaks more, or a pin."""
         timing, solved = TimingModel(self.problem, placements), self.solved
-        if not (timed := timing.solve(*timing.promptness())) or not self.allows(_breaches(timing)):
+        timed = timing.solve(*timing.promptness())
+        if not (timed and self.allows(timing.breach_sizes())):
             return None
         draft = _with_tasks(solved, tasks_of(self.problem, timed), solved.margins)
         is_valid = keeps_pins(draft.state, draft.horizon, draft.tasks)
@@ -249,11 +266,6 @@ def _taps(placements: Sequence[Placement]) -> dict[StageKey, Placement]:
 def _after_last(order: Sequence[StageKey], taps: Sequence[StageKey]) -> int:
     """How many taps of the order it takes to reach the last of `taps`."""
     return max((turn for turn, key in enumerate(order, start=1) if key in taps), default=0)
-
-
-def _breaches(timing: TimingModel) -> list[float]:
-    """By how much a solved timing LP breaks each soft rule."""
-    return [sum(each.value or 0 for each in timing.breaches[rule]) for rule in BREACH_ORDER]
 
 
 def _with_tasks(solved: Draft, tasks: tuple[Task, ...], margins: Margins | None) -> Draft:

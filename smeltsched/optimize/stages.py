@@ -19,6 +19,7 @@ from smeltsched.optimize.margins import NO_MARGINS, margins_to_try, with_level_m
 from smeltsched.optimize.milp import milp_bound
 from smeltsched.optimize.pin_conflicts import pin_conflict
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.resequencing import resequenced
 from smeltsched.optimize.robust import Schedule, solve_with_margins
 from smeltsched.optimize.solution import (
     Incumbent,
@@ -28,9 +29,9 @@ from smeltsched.optimize.solution import (
     tasks_of,
 )
 from smeltsched.optimize.stability import around_pins, keeps_pins
-from smeltsched.optimize.timing import retime
+from smeltsched.optimize.waits_and_equipment import relaxation
 from smeltsched.optimize.warm_up import load_search
-from smeltsched.optimize.worth import best_sequence
+from smeltsched.optimize.worth import best_sequence, margins_engine
 
 # Shares of the time limit: the most for `bound`, and what `solve` leaves to `timing` and `feed`.
 BOUND_SHARE = 0.25
@@ -57,7 +58,10 @@ def bound(draft: Draft) -> Draft:
         return replace(draft, bound=counted)
     if options.method == "milp":
         return replace(draft, bound=milp_bound(problem, options.solver, budget, counted))
-    return replace(draft, bound=search.aggregated_bound(problem, budget, counted))
+    relaxed = problem if problem.suits_search else relaxation(problem)
+    return replace(
+        draft, bound=search.aggregated_bound(relaxed, budget, counted) if relaxed else counted
+    )
 
 
 def solve(draft: Draft, progress: Progress | None = None) -> Draft:
@@ -112,7 +116,7 @@ def _incumbent(problem: Problem, solved: Draft) -> Incumbent | None:
 
 
 def timing(draft: Draft) -> Draft:
-    """Set the start times with the timing LP, keeping the order that `solve` chose.
+    """Set the start times with the timing LP, keeping the stages that `solve` chose.
 
     Under a spread, the times must also leave margins, and that may take another order.
     """
@@ -133,7 +137,8 @@ def time_freely(draft: Draft) -> Draft:
 def _timed_tasks(draft: Draft, problem: Problem, seconds: float) -> tuple[Task, ...]:
     """The draft's tasks at the timing LP's times."""
     try:
-        return tasks_of(problem, retime(problem, placements_of(problem, draft.tasks), seconds))
+        placements = placements_of(problem, draft.tasks)
+        return tasks_of(problem, resequenced(problem, placements, seconds))
     except NoPlanError:
         # The LP is exact, so it may miss a plan that is within the checker's tolerance. And it may
         # run out of time. The engine's own times then stand, if they pass.
@@ -165,7 +170,7 @@ def _with_margins(exact: Draft, problem: Problem) -> Draft:
         choose = partial(best_sequence, held=(), budget=budget)
         robust = solve_with_margins(problem, choose, _seconds(exact))
         if robust and robust.margins.share:
-            best, engine = robust, "search"
+            best, engine = robust, margins_engine(problem)
     if not best or best.breaches:
         *_, none = margins_to_try(exact.plant, exact.state)
         seconds = max(MIN_REFINING_SECONDS, budget.seconds_left)
@@ -180,9 +185,10 @@ def _with_margins(exact: Draft, problem: Problem) -> Draft:
 
 
 def _wants_margins(draft: Draft) -> bool:
-    """Whether the plant asks for margins, and the search, which makes them, has not failed."""
-    can_search = all(failure.engine != "search" for failure in draft.failed_engines)
-    return draft.plant.has_spread and draft.plant.objective.safety_factor > 0 and can_search
+    """Whether the plant asks for margins, and the engine that makes them has not failed."""
+    if not (draft.plant.has_spread and draft.plant.objective.safety_factor > 0):
+        return False
+    return all(each.engine != margins_engine(_problem(draft)) for each in draft.failed_engines)
 
 
 def _days(draft: Draft) -> float:

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Sequence
 from math import inf
 from typing import NamedTuple
 
+from smeltsched.aisle.plan import Engine
 from smeltsched.aisle.variability import cycle_deviation_minutes
-from smeltsched.optimize import search
+from smeltsched.optimize import search, waits_and_equipment
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.dispatch import oldest_first
 from smeltsched.optimize.problem import Problem
@@ -21,6 +22,8 @@ from smeltsched.optimize.solution import Incumbent, Placement
 BREACH_COSTS_MINUTES = (2, 15, 1)
 # The priority rule orders the taps in this share of the horizon, and the search orders the rest.
 DISPATCHED_SHARE = 0.5
+# For a good sequence CP-SAT needs this many times the search's work, up to this many million steps.
+CP_SAT_WORK_FACTOR, MAX_CP_SAT_WORK = 20, 100
 
 
 class Candidate(NamedTuple):
@@ -66,18 +69,30 @@ def _working_at(placement: Placement) -> float:
 
 
 def searched(problem: Problem, held: Sequence[HeldTap], budget: Budget) -> Candidate | None:
-    """The search's sequence that begins with the held taps. None if it finds none."""
-    restricted = holding(problem, held)
-    found = restricted and search.good_plan(restricted, budget.renewed())
-    return Candidate(restricted, found) if restricted and found else None
+    """The engine's sequence that begins with the held taps. None if it finds none."""
+    if not (restricted := holding(problem, held)):
+        return None
+    if problem.suits_search:
+        found = search.good_plan(restricted, budget.renewed())
+    else:
+        work_limit = min(MAX_CP_SAT_WORK, CP_SAT_WORK_FACTOR * budget.max_work / 1_000_000)
+        own = Budget(budget.seconds_left, work_limit=work_limit)
+        found = waits_and_equipment.good_plan(restricted, own)
+    return Candidate(restricted, found) if found else None
+
+
+def margins_engine(problem: Problem) -> Engine:
+    """The engine that `searched` asks."""
+    return "search" if problem.suits_search else "cp-sat"
 
 
 def dispatched(problem: Problem, held: Sequence[HeldTap], budget: Budget) -> Candidate | None:
     """The priority rule's sequence that begins with the held taps.
 
-    None with no spread, when the search's is better, and with pins, which the rule ignores.
+    None with no spread, when the search's is better. None too with pins, waits or equipment, which
+    the rule ignores.
     """
-    if not problem.plant.has_spread or problem.timeline.state.pins:
+    if not (problem.plant.has_spread and problem.suits_search) or problem.timeline.state.pins:
         return None
     return searched(problem, oldest_first(problem, held, DISPATCHED_SHARE * problem.end), budget)
 

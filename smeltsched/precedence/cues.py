@@ -59,7 +59,7 @@ class _Cues:
                 self.crane_spare_minutes[sequence.task_of(lag.earlier)] = lag.spare_minutes
 
     def tasks(self) -> Iterator[tuple[Task, Task]]:
-        """Each tap, pour and first step that is still to start, and its copy with cues."""
+        """Each tap, pour and block's first step that is still to start, and its copy with cues."""
         sequence = self.sequence
         for cycles in sequence.by_converter.values():
             after_washout = False
@@ -83,9 +83,8 @@ class _Cues:
                 start = self.sequence.start(pour).minute
                 pour_from = max([tap_from, *(start - self._allowed(lag) for lag in lags)])
             yield pour, pour_from
-        if stage.steps:
-            first = stage.steps[0]
-            yield first, max([self._earliest(stage.steps), *self._after_resumed_blows(first)])
+        for steps, *_ in self.sequence.blocks[stage.tasks[0].stage_key]:
+            yield steps[0], max([self._earliest(steps), *self._after_resumed_blows(steps[0])])
 
     def _earliest(self, tasks: list[Task]) -> float:
         """When the first of some tasks may start, if the others are to follow it as planned."""
@@ -100,8 +99,11 @@ class _Cues:
         if lag.rule == "max_cycle":
             margin = self.plan.margins.cycle_minutes if self.plan.margins else 0
             return max(0, lag.spare_minutes - margin)
-        if lag.rule == "caster":
-            # A stage cannot pause for the caster, though the cast ahead may be early too.
+        if lag.rule in {"max_wait", "recipe"} and lag.minutes < 0:
+            # Starting early lengthens the wait that follows, unless the next task is early too.
+            return lag.spare_minutes
+        if lag.rule == "caster" or (lag.rule == "equipment" and lag.earlier.node != ORIGIN):
+            # A block cannot pause for equipment, though the task ahead on it may be early too.
             return lag.spare_minutes + self.deviation_minutes
         if lag.earlier.node == ORIGIN and lag.rule not in _RULES_IN_SIGHT:
             return lag.spare_minutes
@@ -122,7 +124,7 @@ class _Cues:
             blowing = sum(blow.start_at <= at < blow.end_at for blow in blows)
             return blowing >= (self.plan.state.blow_limit(at) or inf)
 
-        later_steps = (step for stage in self.sequence.stages for step in stage.steps[1:])
+        later_steps = (s for s, block in self.sequence.block_of.items() if s is not block.steps[0])
         to_start = (step for step in later_steps if not self.sequence.has_begun(step))
         return [step for step in to_start if step.emits and is_full(step.start_at)]
 

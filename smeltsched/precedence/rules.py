@@ -7,18 +7,21 @@ its own for it, and `furnaces` has the time lags that stand in for it elsewhere.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
+from math import inf
 
-from smeltsched.aisle.plan import StageKey, Task
+from smeltsched.aisle.plan import Task
 from smeltsched.aisle.plant import CAST, CASTER, TAP, WASHOUT
 from smeltsched.aisle.state import Pin
 from smeltsched.aisle.windows import DownWindow, down_windows
 from smeltsched.precedence.equipment import (
     Downtime,
+    EventClaim,
     blow_claims,
     cycle_claims,
     emission_capacity,
     in_turn,
-    share_slots,
+    share_capacity,
+    share_equipment,
 )
 from smeltsched.precedence.sequence import (
     Event,
@@ -52,13 +55,17 @@ def plant_time_lags(sequence: TaskSequence, furnace_lags: Iterable[TimeLag]) -> 
 
 
 def recipe(sequence: TaskSequence) -> Iterator[TimeLag]:
-    """A converter does one thing at a time, and a stage's steps run back to back."""
+    """A converter does one thing at a time, and a step waits no longer than it may."""
     for cycle in sequence.cycles:
         for before, task in pairwise(task for task in cycle.tasks if not task.is_tap):
             end, start = sequence.end(before), sequence.start(task)
             yield TimeLag("recipe", end, start)
-            if before.is_step and task.is_step:
+            block = sequence.block_of.get(task)
+            if block and task is not block.steps[0]:
                 yield within("recipe", end, start, 0)
+            elif block and block.may_wait_minutes < inf and not sequence.has_begun(task):
+                is_soft = sequence.is_given(before)
+                yield within("recipe", end, start, block.may_wait_minutes, is_soft)
 
 
 def transfer(sequence: TaskSequence) -> Iterator[TimeLag]:
@@ -101,24 +108,44 @@ def max_cycle(sequence: TaskSequence) -> Iterator[TimeLag]:
             yield within("max_cycle", interval.start, interval.end, longest, soft=cycle.carried)
 
 
+def max_wait(sequence: TaskSequence) -> Iterator[TimeLag]:
+    """A charged converter stands no longer than the plant allows. A carried cycle may have to."""
+    if (longest := sequence.plant.converters.max_wait_minutes) is None:
+        return
+    for cycle in sequence.cycles:
+        for since, task, after in cycle.pauses(sequence.state):
+            block = sequence.block_of.get(task)
+            if not (sequence.has_begun(task) or (block and task is not block.steps[0])):
+                ended = sequence.end(after) if after else sequence.at(since)
+                yield within("max_wait", ended, sequence.start(task), longest, soft=cycle.carried)
+
+
 def caster(sequence: TaskSequence) -> Iterator[TimeLag]:
-    """Casts come one at a time."""
-    casts = [task for task in sequence.tasks if task.task == CAST]
-    # A fixed cast that waits out an outage stays ahead of the casts that the outage holds up.
-    downtime = Downtime(sequence, CASTER)
-    casts.sort(key=downtime.rank_of_task)
-    yield from in_turn("caster", sequence, casts, sequence.state.caster_free_at)
+    """No more casts run at once than there are casters, and none before they are free."""
+    yield from share_equipment(sequence, CASTER)
+    if free_at := sequence.state.caster_free_at:
+        casts = [task for task in sequence.to_start if task.task == CAST]
+        yield from (TimeLag("caster", sequence.at(free_at), sequence.start(each)) for each in casts)
+
+
+def equipment(sequence: TaskSequence) -> Iterator[TimeLag]:
+    """The tasks take no more of any equipment than its capacity."""
+    for name in sequence.plant.equipment:
+        if name != CASTER:
+            yield from share_equipment(sequence, name)
 
 
 def emission(sequence: TaskSequence) -> Iterator[TimeLag]:
     """No more converters blow at once than the limit allows, by the blow and by the cycle."""
     limits = emission_capacity(sequence)
-    if all(limit.slots == len(sequence.plant.converters.names) for limit in limits):
+    if all(limit.amount == len(sequence.plant.converters.names) for limit in limits):
         return
     spare = emission_capacity(sequence, less=[task for task in sequence.fixed if task.emits])
-    yield from share_slots("emission", sequence, blow_claims(sequence), spare)
+    blows = [EventClaim(*interval) for interval in blow_claims(sequence)]
+    yield from share_capacity("emission", sequence, blows, spare)
     if sequence.plant.emissions.counting == "cycle":
-        yield from share_slots("emission", sequence, cycle_claims(sequence), limits)
+        cycles = [EventClaim(*interval) for interval in cycle_claims(sequence)]
+        yield from share_capacity("emission", sequence, cycles, limits)
 
 
 def washout(sequence: TaskSequence) -> Iterator[TimeLag]:
@@ -148,15 +175,15 @@ def down(sequence: TaskSequence) -> Iterator[TimeLag]:
 
 def pin(sequence: TaskSequence) -> Iterator[TimeLag]:
     """A pinned task starts when the planner said."""
-    # Pins are rounded to the second, so two on one stage's steps may disagree by a fraction.
+    # Pins are rounded to the second, so two on one block's steps may disagree by a fraction.
     # The first then says how far all those steps move.
-    step_moves: dict[StageKey, float] = {}
+    step_moves: dict[Task, float] = {}
     for wanted in sorted(sequence.state.pins, key=lambda each: each.start_at):
         if task := _pinned_task(wanted, sequence):
             start = sequence.start(task)
             move = sequence.minute(wanted.start_at) - start.minute
-            if task.is_step:
-                move = step_moves.setdefault(task.stage_key, move)
+            if block := sequence.block_of.get(task):
+                move = step_moves.setdefault(block.steps[0], move)
             yield TimeLag("pin", Event(start.minute + move), start)
             yield TimeLag("pin", start, Event(start.minute + move))
 
@@ -171,14 +198,15 @@ def horizon(sequence: TaskSequence) -> Iterator[TimeLag]:
 
 
 def queue(sequence: TaskSequence) -> Iterator[TimeLag]:
-    """At each stage of the recipe, pours keep their order, and so do first steps."""
+    """At each stage of the recipe, pours keep their order, and so does each block of steps."""
     pours: dict[int, list[Event]] = defaultdict(list)
-    first_steps: dict[int, list[Event]] = defaultdict(list)
+    blocks: dict[tuple[int, int], list[Event]] = defaultdict(list)
     for stage in sequence.stages:
         if stage.tasks[0].stage_key in sequence.queued:
             pours[stage.charge] += map(sequence.start, stage.pours)
-            first_steps[stage.charge] += map(sequence.start, stage.steps[:1])
-    for starts in (*pours.values(), *first_steps.values()):
+            for block in sequence.blocks[stage.tasks[0].stage_key]:
+                blocks[stage.charge, block.number].append(sequence.start(block.steps[0]))
+    for starts in (*pours.values(), *blocks.values()):
         for earlier, later in pairwise(sorted(starts, key=lambda start: start.minute)):
             yield TimeLag("queue", earlier, later, kind=LagKind.ASSUMED)
 
@@ -190,7 +218,9 @@ RULES: tuple[Rule, ...] = (
     crane_gap,
     standby,
     max_cycle,
+    max_wait,
     caster,
+    equipment,
     emission,
     washout,
     down,
@@ -203,15 +233,14 @@ RULES: tuple[Rule, ...] = (
 def _work_stopped_by(window: DownWindow, sequence: TaskSequence) -> Iterator[list[EventInterval]]:
     """The work that an outage forbids, in groups that must lie on the same side of it.
 
-    A stage's steps are one group, unless they have begun and the outage suspends them. A new
+    A block's steps are one group, unless they have begun and the outage suspends them. A new
     cycle may not span its converter's outage, so the whole cycle is a group too.
     """
-    groups: dict[StageKey | Task, list[EventInterval]] = defaultdict(list)
-    running = {t.stage_key for t in sequence.tasks if t.is_step and sequence.has_begun(t)}
+    groups: dict[Task, list[EventInterval]] = defaultdict(list)
     for task in sequence.tasks:
         if window.stops(task.task, task.unit):
-            joined = task.is_step and task.stage_key not in running
-            groups[task.stage_key if joined else task].append(sequence.intervals[task])
+            first = block.steps[0] if (block := sequence.block_of.get(task)) else task
+            groups[task if sequence.has_begun(first) else first].append(sequence.intervals[task])
     yield from groups.values()
     for cycle in sequence.by_converter.get(window.unit, ()):
         if not cycle.carried and (interval := sequence.cycle_interval(cycle)):

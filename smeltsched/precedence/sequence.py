@@ -1,13 +1,17 @@
 """Events, the time lags between them, and the sequence of tasks that they are read from."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from datetime import datetime
 from enum import Enum, auto
+from functools import cached_property
+from math import inf
 from typing import NamedTuple
 
 from smeltsched.aisle.cycles import Cycle, cycles_by_converter
+from smeltsched.aisle.equipment import Resource, equipment_of, recipe_steps
 from smeltsched.aisle.plan import Horizon, Plan, StageKey, Task
-from smeltsched.aisle.plant import Plant
+from smeltsched.aisle.plant import CASTER, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import stages_underway, written_off_taps
@@ -47,7 +51,8 @@ class LagKind(Enum):
 class TimeLag(NamedTuple):
     """A rule's demand that event `later` come at least `minutes` after event `earlier`.
 
-    A deadline is the same demand read backwards, with negative minutes. See `within`.
+    A deadline is the same demand read backwards, with negative minutes. See `within`. `unit` names
+    the equipment, for the rule `equipment`.
     """
 
     rule: str
@@ -55,6 +60,7 @@ class TimeLag(NamedTuple):
     later: Event
     minutes: float = 0
     kind: LagKind = LagKind.HARD
+    unit: str | None = None
 
     @property
     def spare_minutes(self) -> float:
@@ -65,6 +71,17 @@ class TimeLag(NamedTuple):
 def within(rule: str, first: Event, second: Event, minutes: float, soft: bool = False) -> TimeLag:
     """The time lag that holds `second` to at most `minutes` after `first`."""
     return TimeLag(rule, second, first, -minutes, LagKind.SOFT if soft else LagKind.HARD)
+
+
+class Block(NamedTuple):
+    """Steps of one stage that run back to back, and the longest that the first of them may wait.
+
+    `number` counts the stage's blocks from 0.
+    """
+
+    steps: list[Task]
+    number: int
+    may_wait_minutes: float
 
 
 class TaskSequence:
@@ -113,6 +130,39 @@ class TaskSequence:
     def of(cls, plan: Plan) -> "TaskSequence":
         """The sequence of a finished plan, in which whatever is not past may move."""
         return cls(plan.plant, plan.state, plan.horizon, plan.tasks)
+
+    @cached_property
+    def blocks(self) -> dict[StageKey, list[Block]]:
+        """Each stage's steps, split wherever one may wait."""
+        blocks: dict[StageKey, list[Block]] = defaultdict(list)
+        for step, parts in recipe_steps(self.plant, self.state, self.tasks):
+            own = blocks[parts[0].stage_key]
+            if own and not step.may_wait_minutes:
+                own[-1].steps.extend(parts)
+            else:
+                may_wait = inf if step.may_wait_minutes is None else step.may_wait_minutes
+                own.append(Block(parts, len(own), may_wait))
+        return blocks
+
+    @cached_property
+    def block_of(self) -> dict[Task, Block]:
+        """The block that each step is in."""
+        return {step: each for own in self.blocks.values() for each in own for step in each.steps}
+
+    @cached_property
+    def equipment(self) -> dict[str, Resource]:
+        """The caster and each piece of equipment, with the tasks' claims on it."""
+        return equipment_of(self.plant, self.state, self.horizon, self.tasks)
+
+    @cached_property
+    def has_one_caster(self) -> bool:
+        """Whether the caster serves nothing but casts, and never two at once."""
+        is_single = all(each.capacity == 1 for each in self.equipment[CASTER].capacities)
+        return is_single and self.plant.only_casts_take_caster
+
+    def is_given(self, task: Task) -> bool:
+        """Whether the task has begun, or the timing LP may not move it."""
+        return task in self._begun or task in self.fixed
 
     def minute(self, at: datetime) -> float:
         """An instant, in minutes from `as_of`."""

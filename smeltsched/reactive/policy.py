@@ -31,6 +31,7 @@ from smeltsched.optimize.worth import (
     best_sequence,
     dispatched,
     first_unless_beaten,
+    margins_engine,
     searched,
 )
 from smeltsched.reactive.disruption import Disruption, changed_limits
@@ -133,7 +134,7 @@ class _ByWorth:
             bound=counted_bound(now.problem),
             tasks=Baseline(now.problem, now.backlog).with_old_ids(schedule.tasks),
             margins=schedule.margins if now.plant.has_spread else None,
-            engine="search",
+            engine=margins_engine(now.problem),
         )
         with_margin = with_level_margin(now.plant, schedule.margins)
         feed = steady_feed(with_margin, now.state, now.horizon, draft.tasks)

@@ -216,8 +216,8 @@ def _not_begun(planned: Sequence[_PlannedStage], begun: Sequence[StageUnderway])
     for stage, underway in zip(planned, begun, strict=False):
         if not underway.pour:
             yield from (task for task in stage.tasks if not task.is_tap)
-        elif not underway.facts[-1].is_step:
-            yield from (task for task in stage.tasks if task.is_step)
+        elif to_place := len(underway.steps_to_place):
+            yield from [task for task in stage.tasks if task.is_step][-to_place:]
     for stage in planned[len(begun) :]:
         yield from stage.tasks
 
@@ -238,13 +238,16 @@ def _with_ids(held: ConverterState, planned: Sequence[_PlannedStage]) -> Convert
 class Allowance:
     """The breaches for which a repair is not rejected: the unavoidable, and those already listed.
 
-    `minutes` says, by rule and converter, how far each of `WAIT_RULES` may be broken. `cut_ladles`
-    is the feed that may be cut. It `inherits` if the old plan listed some of these breaches.
+    `minutes` says, by rule and converter, how far each of `WAIT_RULES` may be broken, and `recipe`
+    by a step that waits. A wait that is too long before `fixed_until` lies among the converter's
+    fixed tasks. `cut_ladles` is the feed that may be cut. It `inherits` if the old plan listed some
+    of these breaches.
     """
 
     minutes: dict[tuple[str, str], float]
     cut_ladles: float
     inherits: bool
+    fixed_until: dict[str, datetime]
 
     @classmethod
     def of(cls, old: Plan, problem: Problem) -> "Allowance":
@@ -252,16 +255,25 @@ class Allowance:
         at = problem.timeline.horizon.as_of
         minutes: dict[tuple[str, str], float] = defaultdict(float)
         listed, cut_ladles = list(_listed(old, at)), _cut_ladles(old, at)
-        for rule, unit, size in (*listed, *_frozen(problem), *_overdue(problem)):
+        for rule, unit, size in (*listed, *_frozen(problem), *_overdue(problem), *_stood(problem)):
             minutes[rule, unit] = max(minutes[rule, unit], size)
-        return cls(minutes, cut_ladles, inherits=bool(listed or cut_ladles))
+        timeline = problem.timeline
+        fixed_until = {
+            each.name: timeline.instant(
+                each.carried.waiting_since or 0 if each.carried else problem.end
+            )
+            for each in problem.converters
+        }
+        return cls(minutes, cut_ladles, bool(listed or cut_ladles), fixed_until)
 
     def beyond(self, breaches: Sequence[Breach]) -> list[Breach]:
         """The breaches that this does not cover."""
         cut_ladles = sum(breach.size for breach in breaches if breach.rule == "feed_range")
 
         def covered(breach: Breach) -> bool:
-            if breach.rule in WAIT_RULES and breach.measure == "minutes":
+            if breach.rule in {"recipe", "max_wait"} and breach.at < self.fixed_until[breach.unit]:
+                return True
+            if breach.rule in (*WAIT_RULES, "recipe") and breach.measure == "minutes":
                 return breach.size <= self.minutes[breach.rule, breach.unit] + TOLERANCE_MINUTES
             if breach.rule == "feed_range":
                 allowed = self.cut_ladles
@@ -273,8 +285,10 @@ class Allowance:
 
 def _listed(old: Plan, at: datetime) -> Iterator[_AllowedWait]:
     """The waits that the old plan listed as too long, and that are not over yet."""
+    may_wait = any(step.may_wait_minutes is not None for step in old.plant.steps)
+    rules = (*WAIT_RULES, "recipe") if may_wait else WAIT_RULES
     for breach in old.breaches:
-        waits = breach.rule in WAIT_RULES and breach.measure == "minutes"
+        waits = breach.rule in rules and breach.measure == "minutes"
         if waits and breach.at + timedelta(minutes=breach.size) >= at:
             yield breach.rule, breach.unit, breach.size
 
@@ -302,6 +316,24 @@ def _overdue(problem: Problem) -> Iterator[_AllowedWait]:
         else:
             end = problem.end
         yield "max_cycle", converter.name, end - timeline.minute(cycle.started_at) - longest
+
+
+def _stood(problem: Problem) -> Iterator[_AllowedWait]:
+    """A converter that is waiting goes on doing so at least until now, or until its ladle comes."""
+    plant = problem.plant
+    for converter in problem.converters:
+        if not (cycle := converter.carried) or cycle.waiting_since is None:
+            continue
+        stage, goes_on_at = cycle.stages[0], converter.free_at
+        if stage.poured:
+            waited = goes_on_at - cycle.waiting_since
+            yield "recipe", converter.name, waited - stage.recipe.may_wait_minutes(0)
+        elif stage.washouts == (False,):
+            tapped_at = problem.cranes_free_at + problem.shortest_tap_minutes
+            tapped_at = tapped_at if stage.tapped_at is None else stage.tapped_at
+            goes_on_at = max(goes_on_at, tapped_at + plant.cranes.transfer_min_minutes)
+        if (longest := plant.converters.max_wait_minutes) is not None:
+            yield "max_wait", converter.name, goes_on_at - cycle.waiting_since - longest
 
 
 def _cut_ladles(old: Plan, at: datetime) -> float:

@@ -20,6 +20,7 @@ from smeltsched.optimize.baseline import Baseline
 from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget, Progress
 from smeltsched.optimize.draft import Draft, SolveOptions
+from smeltsched.optimize.expressible import require_within_scope
 from smeltsched.optimize.margins import tightened
 from smeltsched.optimize.solution import Placement, placements_of, tasks_of
 from smeltsched.optimize.solvers import Expression
@@ -59,8 +60,8 @@ def shift(situation: Situation) -> Plan:
     The plan may break `WAIT_RULES` beyond the allowance. The ladder then prefers a retiming.
     """
     plan = situation.fed(_shifted(situation))
-    beyond = situation.allowance.beyond(plan.breaches)
-    situation.require_none(plan, [b for b in beyond if not (b.is_soft and b.rule in WAIT_RULES)])
+    beyond, waits = situation.allowance.beyond(plan.breaches), (*WAIT_RULES, "recipe")
+    situation.require_none(plan, [b for b in beyond if not (b.is_soft and b.rule in waits)])
     return plan
 
 
@@ -151,7 +152,9 @@ class Retiming:
         allowance, task_of = self.situation.allowance, timing.sequence.task_of
         yield sum(timing.breaches["feed_range"]) <= allowance.cut_ladles
         for lag, breach in timing.soft_lags:
-            if lag.rule in WAIT_RULES and (task := task_of(lag.earlier) or task_of(lag.later)):
+            if lag.rule in (*WAIT_RULES, "recipe") and (
+                task := task_of(lag.earlier) or task_of(lag.later)
+            ):
                 yield breach <= allowance.minutes[lag.rule, task.converter]
 
     def _longest_delay(self) -> float:
@@ -219,10 +222,11 @@ def plan_afresh(situation: Situation, options: SolveOptions, progress: Progress 
 
 def _solved(situation: Situation, options: SolveOptions, progress: Progress | None) -> Plan:
     disruption, budget = situation.disruption, Budget(options.time_limit)
+    require_within_scope(situation.plant, situation.state, situation.horizon, options.method)
     delay = min(disruption.wait_minutes, situation.problem.end)
     bounded = stages.bound(Draft(situation.plant, situation.state, situation.horizon, options))
     solved = solve_freely(replace(bounded, delay_minutes=delay), progress)
-    if situation.plant.has_spread:
+    if situation.plant.has_spread or not situation.problem.suits_search:
         solved = time_freely(solved)
     solved = least_disturbing(solved, situation.backlog, budget)
     bound = _undelayed_bound(situation, bounded, solved) if delay else solved.bound

@@ -11,6 +11,7 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.windows import DownWindow
 from smeltsched.errors import BadInputError
+from smeltsched.optimize.problem.scope import beyond_the_milp
 from smeltsched.thesis.symbols import (
     CHARGES,
     WASHOUT_CHARGE,
@@ -27,6 +28,7 @@ MAX_BINARIES = 50_000
 def require_expressible(plant: Plant, state: State, horizon: Horizon) -> None:
     """Raise `BadInputError`, naming every reason, if Chapter 3 cannot express the inputs."""
     faults = [
+        *beyond_the_milp(plant, state, horizon),
         *_recipe_faults(plant),
         *_washout_faults(plant, state, horizon),
         *_emission_faults(plant, state),

@@ -6,6 +6,8 @@ docs/cp-sat.md explains it. In reading order:
     model     The variables
     rules     The constraints, a function for each rule
     furnaces  The matte balance
+    equipment  The cumulative constraints
+    sequencing  Second solves, for a better order of the same stages
 
 This module solves it. OR-Tools is slow to load, so import this package only where it is needed.
 """
@@ -21,6 +23,7 @@ from smeltsched.optimize.bounds import round_down
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageChoices
 from smeltsched.optimize.cp_sat.rules import RULES
+from smeltsched.optimize.expressible import MAX_CP_SAT_STAGES as MAX_STAGES
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.solution import Incumbent, Placement, SolveResult, objective_of
 
@@ -41,8 +44,6 @@ PARAMETERS = {
 # The weights become whole numbers, of which the greatest is at most this.
 MAX_WHOLE_WEIGHT = 10**9
 MAX_WEIGHT_DENOMINATOR = 10_000
-# With this many candidate stages, the model takes some seconds to build.
-MAX_STAGES = 400
 
 _SOLVED = (cp_model.OPTIMAL, cp_model.FEASIBLE)
 
@@ -168,6 +169,8 @@ class CpSat:
                 for start, minute in zip(starts, minutes, strict=True):
                     if minute is not None:
                         hints[start] = self.model.grid.at(minute)
+                for start, at in zip(stage.blocks_at.values(), placement.blocks_at, strict=False):
+                    hints[start] = self.model.grid.at(at)
             for variable, value in hints.items():
                 cp.add_hint(variable, int(value))
 
@@ -233,15 +236,14 @@ class CpSat:
     def _placement(self, stage: StageChoices) -> Placement:
         value, minute, candidate = self.solver.value, self.model.grid.minute, stage.candidate
         furnace = next((name for name, on in stage.furnaces.items() if value(on)), None)
-        has_steps = candidate.recipe.steps and value(stage.done)
+        blocks_at = stage.blocks_at.values() if value(stage.done) else ()
         return Placement(
             candidate,
             washout=bool(value(stage.ways.get(True, 0))),
             furnace=furnace,
             tap_at=minute(value(stage.tap_at)) if furnace else None,
             pour_at=None if candidate.poured else minute(value(stage.pour_at)),
-            steps_at=minute(value(stage.steps_at)) if has_steps else None,
-        )
+        ).with_blocks_at([minute(value(start)) for start in blocks_at])
 
 
 def _whole_scale(problem: Problem) -> float:

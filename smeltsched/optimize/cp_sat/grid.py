@@ -44,6 +44,10 @@ class Grid:
         """The longest time between two events."""
         return self.at(minutes)
 
+    def longest_pause(self, minutes: float) -> int:
+        """The longest time after the end of a task, whose own length was rounded down."""
+        return self.at_most(minutes) + (self.ticks_per_minute == FINE_TICKS_PER_MINUTE)
+
     def within(self, offsets: Interval) -> tuple[int, int]:
         """The start and the end of something that runs at these offsets from an event."""
         return self.at_most(offsets.start), self.at_least(offsets.end)
@@ -57,7 +61,10 @@ def _times(problem: Problem) -> Iterator[float]:
     """The problem's durations and clock times, in minutes."""
     plant, timeline, state = problem.plant, problem.timeline, problem.timeline.state
     settings = dict(plant.cranes) | dict(plant.converters)
-    yield from (minutes for name, minutes in settings.items() if name.endswith("_minutes"))
+    yield from (minutes or 0 for name, minutes in settings.items() if name.endswith("_minutes"))
+    for step in plant.steps:
+        yield from (step.may_wait_minutes or 0, *step.holds.values())
+    yield from (each.end for spare in problem.spare_equipment.values() for each in spare)
     yield from (furnace.tap_minutes for furnace in plant.furnaces)
     yield from (problem.end, problem.cranes_free_at, *problem.washouts_at)
     yield from (timeline.minute(pin.start_at) for pin in state.pins)
@@ -65,6 +72,6 @@ def _times(problem: Problem) -> Iterator[float]:
     yield from (minute for task in problem.fixed for minute in timeline.interval_of(task))
     yield from (minute for busy in problem.caster_busy for minute in busy)
     yield from (minute for each in problem.converters for minute in (each.free_at, each.ready_at))
-    yield from (cycle.started_at or 0 for cycle in problem.cycles)
+    yield from (at or 0 for c in problem.cycles for at in (c.started_at, c.waiting_since))
     for stage in problem.stages:
         yield from (stage.recipe.charge_minutes, *stage.offsets(False), *stage.offsets(True))

@@ -10,7 +10,7 @@ from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage
 from smeltsched.optimize.problem.queue_order import QueueOrder
 from smeltsched.optimize.problem.timeline import Interval
-from smeltsched.optimize.solution import BREACH_ORDER
+from smeltsched.optimize.solution import BREACH_ORDER, COUNTED_WITH
 
 # A linear expression in whole numbers, which may be a constant.
 Linear = LinearExpr | int
@@ -22,7 +22,8 @@ class StageChoices:
 
     A stage that is not `done` lies past the horizon. Only a recovery may leave one `poured` but not
     done. `ways` has a literal for each way in which it can be done: False with matte, and True
-    with a washout. `furnaces` has one for each furnace that it could tap.
+    with a washout. `furnaces` has one for each furnace that it could tap. `blocks_at` has the start
+    of each block of steps, the first of which is `steps_at`.
     """
 
     candidate: CandidateStage
@@ -34,6 +35,13 @@ class StageChoices:
     pour_at: IntVar
     steps_at: IntVar
     end_at: IntVar
+    blocks_at: dict[range, IntVar]
+
+    def runs(self) -> Iterator[tuple[range, IntVar, bool, IntVar]]:
+        """Each block with its start, in each of the stage's ways with that way's literal."""
+        for way, chosen in self.ways.items():
+            for block, start in self.blocks_at.items():
+                yield block, start, way, chosen
 
     @property
     def tapped(self) -> IntVar:
@@ -89,10 +97,17 @@ class CpSatModel:
             return 0
         # Nothing can be overdue by more than the age of the oldest work.
         oldest = [self.problem.timeline.minute(task.start_at) for task in self.problem.fixed]
-        oldest += (cycle.started_at or 0 for cycle in self.problem.cycles)
+        oldest += (at or 0 for c in self.problem.cycles for at in (c.started_at, c.waiting_since))
         ticks = self.number(0, self.end + self.grid.at_most(-min([0, *oldest])))
-        self.breaches[rule].append((ticks, self.grid.minute(1)))
+        self.breaches[COUNTED_WITH.get(rule, rule)].append((ticks, self.grid.minute(1)))
         return ticks
+
+    def block_ticks(self, stage: StageChoices, block: range) -> Linear:
+        """How long a block of steps lasts, in the way that its stage is charged."""
+        candidate = stage.candidate
+        minutes = (candidate.block_minutes(way, block) for way in candidate.washouts)
+        first, *other = map(self.grid.at_least, minutes)
+        return first + (other[0] - first) * stage.ways[True] if other else first
 
     def interval(self, event: IntVar, offsets: Interval, present: LiteralT) -> IntervalVar:
         """An optional interval that runs at these offsets, in minutes, from an event."""
@@ -134,14 +149,18 @@ class CpSatModel:
         has_choice = len(candidate.washouts) > 1
         needs_tap = False in candidate.washouts and not candidate.begun
         names = [furnace.name for furnace in self.problem.furnaces] if needs_tap else []
+        tap_at = self.number(self.grid.at(self.problem.cranes_free_at), self.end)
+        pour_at, steps_at, end_at = (self.number(first, self.latest) for _ in range(3))
+        later = (self.number(first, self.latest) for _ in candidate.blocks[1:])
         return StageChoices(
             candidate,
             done,
             poured=self.flag() if self.recovering and candidate.begun else done,
             ways={way: self.flag() if has_choice else done for way in candidate.washouts},
             furnaces={name: self.flag() for name in names},
-            tap_at=self.number(self.grid.at(self.problem.cranes_free_at), self.end),
-            pour_at=self.number(first, self.latest),
-            steps_at=self.number(first, self.latest),
-            end_at=self.number(first, self.latest),
+            tap_at=tap_at,
+            pour_at=pour_at,
+            steps_at=steps_at,
+            end_at=end_at,
+            blocks_at=dict(zip(candidate.blocks, (steps_at, *later), strict=False)),
         )

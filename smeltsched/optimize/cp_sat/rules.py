@@ -6,12 +6,14 @@ from itertools import combinations, pairwise
 from math import inf
 from typing import NamedTuple
 
-from ortools.sat.python.cp_model import IntervalVar, IntVar, LiteralT
+from ortools.sat.python.cp_model import IntVar, LiteralT
 
+from smeltsched.aisle.plan import TOLERANCE_MINUTES
+from smeltsched.optimize.cp_sat.equipment import caster, emission, equipment
 from smeltsched.optimize.cp_sat.furnaces import furnace_level
 from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageChoices
 from smeltsched.optimize.problem.candidates import CandidateCycle, ConverterData, allowed_starts
-from smeltsched.optimize.problem.timeline import EmissionLimit, Interval
+from smeltsched.optimize.problem.timeline import Interval
 
 
 def horizon(model: CpSatModel) -> None:
@@ -32,7 +34,7 @@ def horizon(model: CpSatModel) -> None:
 
 
 def recipe(model: CpSatModel) -> None:
-    """Stages follow recipe order, and steps follow their pour.
+    """Stages follow recipe order, and steps follow their pour and wait no longer than they may.
 
     Stages that are not done keep their order past the horizon, so no order needs a condition.
     """
@@ -40,17 +42,62 @@ def recipe(model: CpSatModel) -> None:
     for candidate, stage in model.stages.items():
         if len(stage.ways) > 1:
             cp.add(sum(stage.ways.values()) == stage.done)
-        first, *other = (grid.at_least(candidate.offsets(way)[-1]) for way in candidate.washouts)
-        change = (other[0] - first) * stage.ways[True] if other else 0
-        cp.add(stage.end_at == stage.steps_at + first + change)
         pour = 0 if candidate.poured else grid.at_least(candidate.recipe.charge_minutes)
         cp.add(stage.steps_at >= stage.pour_at + pour)
+        ends: Linear = stage.steps_at
+        for block, start in stage.blocks_at.items():
+            if block.start:
+                may_wait = grid.longest_pause(candidate.recipe.may_wait_minutes(block.start))
+                cp.add_linear_constraint(start - ends, 0, may_wait)
+            ends = start + model.block_ticks(stage, block)
+        cp.add(stage.end_at == ends)
         if stage.poured is not stage.done:
             _may_stay_unfinished(model, stage)
     for cycle in model.problem.cycles:
         for before, stage in pairwise(model.stages_of(cycle)):
             cp.add_implication(stage.poured, before.done)
             cp.add(stage.pour_at >= before.end_at)
+        for stage, pause, present in _pauses(model, cycle):
+            is_first_step = pause.start is stage.steps_at
+            if is_first_step and (minutes := stage.candidate.recipe.may_wait_minutes(0)) < inf:
+                late = model.late_by("recipe") if stage.candidate.poured else 0
+                cp.add(pause.ticks <= grid.longest_pause(minutes) + late).only_enforce_if(present)
+
+
+def max_wait(model: CpSatModel) -> None:
+    """A converter stands no longer than the plant allows between two tasks of a cycle."""
+    if (minutes := model.plant.converters.max_wait_minutes) is None:
+        return
+    longest = model.grid.longest_pause(minutes)
+    for cycle in model.problem.cycles:
+        for _, pause, present in _pauses(model, cycle):
+            late = model.late_by("max_wait") if cycle.carried else 0
+            model.cp.add(pause.ticks <= longest + late).only_enforce_if(present)
+
+
+class _Pause(NamedTuple):
+    """The time for which a converter stands before a pour or a block, and that one's start."""
+
+    start: IntVar
+    ticks: Linear
+
+
+def _pauses(
+    model: CpSatModel, cycle: CandidateCycle
+) -> Iterator[tuple[StageChoices, _Pause, LiteralT]]:
+    """Each pause that a cycle could have, with its stage and the literal that says it has it."""
+    grid, ends = model.grid, list[Linear]()
+    if cycle.waiting_since is not None:
+        # The state's times were rounded, so this takes up some of the checker's tolerance.
+        ends.append(grid.at(cycle.waiting_since + TOLERANCE_MINUTES / 2))
+    for stage in model.stages_of(cycle):
+        if not stage.candidate.poured:
+            for ended in ends[-1:]:
+                yield stage, _Pause(stage.pour_at, stage.pour_at - ended), stage.poured
+            ends.append(stage.pour_at + grid.at_least(stage.candidate.recipe.charge_minutes))
+        for block, start in stage.blocks_at.items():
+            yield stage, _Pause(start, start - ends[-1]), stage.done
+            ends.append(start + model.block_ticks(stage, block))
 
 
 def _may_stay_unfinished(model: CpSatModel, stage: StageChoices) -> None:
@@ -183,83 +230,6 @@ def max_cycles(model: CpSatModel) -> None:
             model.cp.add(nth <= most).only_enforce_if(model.opens(cycle))
 
 
-def caster(model: CpSatModel) -> None:
-    """Casts overlap neither each other nor a time at which the caster is busy."""
-    casts = []
-    for stage in filter(None, map(model.cast_of, model.problem.cycles)):
-        for way, chosen in stage.ways.items():
-            cast = Interval(*stage.candidate.offsets(way)[-2:])
-            model.keep_clear(stage.steps_at, cast, model.problem.caster_busy, chosen)
-            casts.append(model.interval(stage.steps_at, cast, chosen))
-    model.cp.add_no_overlap(casts)
-
-
-def emission(model: CpSatModel) -> None:
-    """The blows that run at once fit the emission limit. So do whole cycles, if it counts them."""
-    problem = model.problem
-    if problem.limits_blows:
-        blows = [
-            model.interval(stage.steps_at, blow, chosen)
-            for candidate, stage in model.stages.items()
-            for way, chosen in stage.ways.items()
-            for blow in candidate.bursts(way)
-        ]
-        _share_slots(model, blows, problem.spare_blows)
-    if problem.counts_cycles:
-        # Cycles that blew before the plan may be more than the limit allows. A recovery lets them
-        # go on until this time, before which no other cycle blows.
-        counted_from = model.late_by("max_cycle")
-        holds = (h for each in problem.converters for h in _holds(model, each, counted_from))
-        _share_slots(model, list(holds), problem.max_blows)
-
-
-def _share_slots(
-    model: CpSatModel, holds: Sequence[IntervalVar], limits: Sequence[EmissionLimit]
-) -> None:
-    """A time with a lower limit is a fixed interval that uses up the slots which it takes away."""
-    slots, at = max(limit.blows for limit in limits), model.grid.at
-    cuts = [
-        model.cp.new_fixed_size_interval_var(at(start), at(end) - at(start), "")
-        for start, end, _ in limits
-    ]
-    demands = [1] * len(holds) + [slots - limit.blows for limit in limits]
-    model.cp.add_cumulative([*holds, *cuts], demands, slots)
-
-
-def _holds(
-    model: CpSatModel, converter: ConverterData, counted_from: Linear
-) -> Iterator[IntervalVar]:
-    """When each of a converter's cycles holds an emission slot: from its first blow to its last."""
-    cp, grid, cycles = model.cp, model.grid, list(converter.cycles)
-
-    def hold(
-        present: LiteralT, stages: Sequence[StageChoices], until: float = 0
-    ) -> tuple[IntervalVar, IntVar]:
-        start, ticks = model.number(0, model.end), model.number(0, model.end)
-        end = model.number(grid.at(until), model.end)
-        cp.add(start >= counted_from).only_enforce_if(present)
-        for stage in stages:
-            for way, chosen in stage.ways.items():
-                for blow in stage.candidate.bursts(way)[-1:]:
-                    cp.add(end >= stage.steps_at + grid.at_least(blow.end)).only_enforce_if(chosen)
-        return cp.new_optional_interval_var(start, ticks, end, present, ""), start
-
-    if converter.has_blown:
-        goes_on = cycles and cycles[0].stages[0].charge > 1
-        held, start = hold(
-            True, model.stages_of(cycles.pop(0)) if goes_on else [], converter.blown_until
-        )
-        cp.add_max_equality(start, [counted_from, grid.at(converter.blown_from)])
-        yield held
-    for cycle in cycles:
-        if stages := [stage for stage in model.stages_of(cycle) if stage.candidate.recipe.emits]:
-            held, start = hold(stages[0].done, stages)
-            for way, chosen in stages[0].ways.items():
-                blows_in = grid.at_most(stages[0].candidate.bursts(way)[0].start)
-                cp.add(start == stages[0].steps_at + blows_in).only_enforce_if(chosen)
-            yield held
-
-
 def washout(model: CpSatModel) -> None:
     """Each washout ladle is used at most once, and not before it is available."""
     cp, ladles = model.cp, Counter(model.grid.at(max(0, at)) for at in model.problem.washouts_at)
@@ -294,8 +264,8 @@ def _tasks_clear_of(model: CpSatModel, stage: StageChoices, outages: Sequence[In
     if not candidate.poured:
         pour = Interval(0, candidate.recipe.charge_minutes)
         model.keep_clear(stage.pour_at, pour, (*outages, *model.problem.cranes_down), stage.poured)
-    for way, chosen in stage.ways.items() if candidate.recipe.steps else ():
-        model.keep_clear(stage.steps_at, Interval(0, candidate.offsets(way)[-1]), outages, chosen)
+    for block, start, way, chosen in stage.runs():
+        model.keep_clear(start, Interval(0, candidate.block_minutes(way, block)), outages, chosen)
 
 
 def _cycle_clear_of(model: CpSatModel, cycle: CandidateCycle, outages: Sequence[Interval]) -> None:
@@ -315,10 +285,20 @@ def pin(model: CpSatModel) -> None:
         if candidate.must_pour:
             model.start_within(stage.pour_at, allowed_starts(pinned.pour_at), [])
             model.cp.add_bool_or(stage.poured)
-        for way, chosen in stage.ways.items() if pinned.steps_at else ():
-            model.start_within(stage.steps_at, candidate.first_step_starts(way), [chosen])
+        for block, start, way, chosen in stage.runs() if pinned.steps_at else ():
+            model.start_within(start, candidate.first_step_starts(way, block), [chosen])
         if pinned.furnace in stage.furnaces:
             model.cp.add(stage.furnaces[pinned.furnace] == stage.tapped)
+
+
+def held_taps(model: CpSatModel) -> None:
+    """Taps that a repair holds are the first to be made, in their order."""
+    held = [stage for stage in model.taps if stage.candidate.tap_turn is not None]
+    held.sort(key=lambda stage: stage.candidate.tap_turn or 0)
+    for before, stage in pairwise(held):
+        _tapped_in_turn(model, before, stage)
+    for stage in (stage for stage in model.taps if held and stage.candidate.tap_turn is None):
+        _tapped_in_turn(model, held[-1], stage)
 
 
 def rotation(model: CpSatModel) -> None:
@@ -362,8 +342,10 @@ def _follows(
         enforced = [*conditions, stage.done] if conditions else []
         cp.add(stage.pour_at >= before.pour_at).only_enforce_if(enforced)
         cp.add(stage.steps_at >= before.steps_at).only_enforce_if(enforced)
+        for block in stage.candidate.blocks[1:]:
+            cp.add(stage.blocks_at[block] >= before.blocks_at[block]).only_enforce_if(enforced)
         _tapped_in_turn(model, before, stage, *conditions)
-        if stage is model.cast_of(cycle) and model.problem.casts_follow_steps:
+        if stage is model.cast_of(cycle) and model.problem.casts_take_turns:
             # This follows from the caster's rule, but here its order is known.
             cast = min(map(stage.candidate.recipe.steps[-1].lasts_minutes, stage.ways))
             in_turn = stage.end_at >= before.end_at + model.grid.at_least(cast)
@@ -377,13 +359,16 @@ RULES = (
     crane_gap,
     standby,
     max_cycle,
+    max_wait,
     max_cycles,
     caster,
+    equipment,
     emission,
     washout,
     furnace_level,
     down,
     pin,
+    held_taps,
     rotation,
     queue,
 )

@@ -1,13 +1,15 @@
-"""What there is to decide: the one input of the search, the MILP and the timing LP.
+"""What there is to decide: the one input of the engines and the timing LP.
 
 `Problem.of` separates what the start state has fixed from what is still a choice. All times are
 minutes from `as_of`.
 """
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import ceil, inf
 
+from smeltsched.aisle.equipment import equipment_of
 from smeltsched.aisle.plan import EPSILON, LEVEL_TOLERANCE_LADLES, TOLERANCE_MINUTES, Horizon, Task
 from smeltsched.aisle.plant import CAST, CASTER, CRANES, Plant
 from smeltsched.aisle.shifts import minutes_between
@@ -18,7 +20,15 @@ from smeltsched.errors import BadInputError
 from smeltsched.optimize.problem.candidates import CandidateCycle, CandidateStage, ConverterData
 from smeltsched.optimize.problem.converters import converter_data
 from smeltsched.optimize.problem.furnaces import FurnaceData, furnace_data, merged
-from smeltsched.optimize.problem.timeline import EmissionLimit, Interval, Timeline, first_gap
+from smeltsched.optimize.problem.scope import beyond_the_search
+from smeltsched.optimize.problem.timeline import (
+    EmissionLimit,
+    Interval,
+    SpareCapacity,
+    Timeline,
+    first_gap,
+    too_little,
+)
 
 MAX_STAGES_PER_CONVERTER = 1_000
 
@@ -29,8 +39,9 @@ class Problem:
 
     `fixed` holds the tasks under way and the steps that follow straight on from them. They are not
     choices, so the other fields show them as time that is already taken: `cranes_free_at` follows
-    the last fixed tap and its gap, `caster_busy` holds the fixed casts as well as the outages, and
-    `spare_blows` is the emission limit `max_blows` less the fixed blows.
+    the last fixed tap and its gap, `caster_busy` has the times at which no further cast can run,
+    `spare_blows` is the emission limit `max_blows` less the fixed blows, and `spare_equipment` is
+    what is left of the caster and of each piece of equipment.
 
     `washouts_at` says when each washout ladle becomes available, earliest first.
     """
@@ -47,6 +58,7 @@ class Problem:
     max_blows: tuple[EmissionLimit, ...]
     spare_blows: tuple[EmissionLimit, ...]
     delay_minutes: float = 0
+    spare_equipment: Mapping[str, tuple[SpareCapacity, ...]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, plant: Plant, state: State, horizon: Horizon) -> "Problem":
@@ -67,6 +79,7 @@ class Problem:
             caster_busy=work.caster_busy(),
             max_blows=timeline.blow_limits(len(plant.converters.names)),
             spare_blows=work.spare_blows(),
+            spare_equipment=work.spare_equipment(),
         )
 
     @property
@@ -122,6 +135,21 @@ class Problem:
         longest = max(furnace.tap_minutes for furnace in self.plant.furnaces)
         return longest - max(furnace.tap_minutes for furnace in self.furnaces)
 
+    @cached_property
+    def suits_search(self) -> bool:
+        """Whether the search can express it. If not, CP-SAT has to."""
+        return not any(beyond_the_search(self.plant, self.timeline.state, self.timeline.horizon))
+
+    @property
+    def casters(self) -> int:
+        """How many casters there usually are. More than the converters would make no difference."""
+        return min(int(self.plant.capacities[CASTER]), len(self.converters))
+
+    @property
+    def fixed_casts(self) -> list[Interval]:
+        """When the casts run that are under way, or tied to a step that is."""
+        return [self.timeline.interval_of(task) for task in self.fixed if task.task == CAST]
+
     @property
     def limits_blows(self) -> bool:
         """Whether the emission limit is ever below the number of converters."""
@@ -146,18 +174,33 @@ class Problem:
 
     @property
     def casts_follow_steps(self) -> bool:
-        """Whether casts come in the order of their stages' first steps.
+        """Whether casts come in the order in which their blocks of steps start.
 
         They may not if a washout shortens the steps before a cast.
         """
         last_stages = (cycle.stages[-1] for cycle in self.cycles)
-        cast_offsets = {stage.offsets(way)[-2] for stage in last_stages for way in stage.washouts}
+        cast_offsets = {
+            stage.step_intervals(way, block)[block[-1]].start
+            for stage in last_stages
+            for way in stage.washouts
+            for block in stage.blocks[-1:]
+        }
         return len(cast_offsets) <= 1
+
+    @cached_property
+    def casts_take_turns(self) -> bool:
+        """Whether each cast of the queue has to wait for the end of the one before it."""
+        has_one_caster = all(each.amount < 2 for each in self.spare_equipment[CASTER])
+        return has_one_caster and self.casts_follow_steps
 
     @property
     def weights(self) -> Weights:
         """The objective's weights."""
         return Weights(self.plant)
+
+    def has_ban_after(self, minute: float) -> bool:
+        """Whether the horizon has a time after this at which no converter may blow."""
+        return any(not limit.blows and limit.end > minute for limit in self.max_blows)
 
     def frozen_at(self, stage: CandidateStage) -> float:
         """The time by which a ladle that is already tapped must be poured. Infinite for any other.
@@ -231,16 +274,16 @@ def require_plannable_size(plant: Plant, horizon: Horizon) -> None:
 
 
 class _FixedWork:
-    """The tasks that have begun, and the rest of each running stage as far as the horizon allows.
+    """The tasks that have begun, and the rest of each running block as far as the horizon allows.
 
-    A stage's steps run back to back, so once the first has begun the rest are not a choice. Where
-    an outage, the caster or the emission limit is in the way, a step waits for the first gap.
+    A block's steps run back to back, so once the first has begun the rest are not a choice. Where
+    an outage, any equipment or the emission limit is in the way, a step waits for the first gap.
     """
 
     def __init__(self, plant: Plant, timeline: Timeline, underway: Sequence[StageUnderway]) -> None:
         self.plant, self.timeline = plant, timeline
         self.tasks = [fact for stage in underway for fact in stage.facts]
-        self._finish([stage for stage in underway if stage.facts[-1].is_step and stage.steps_left])
+        self._finish([stage for stage in underway if stage.steps_tied])
 
     def cranes_free_at(self) -> float:
         """When the next tap may start: a gap after the last."""
@@ -249,11 +292,17 @@ class _FixedWork:
         return max(0, last_tap + self.plant.cranes.tap_gap_minutes)
 
     def caster_busy(self) -> tuple[Interval, ...]:
-        """When no other cast may run: during the fixed casts and the caster's outages."""
-        casts = [self.timeline.interval_of(task) for task in self.tasks if task.task == CAST]
+        """When no other cast may run: while no caster is spare, and during its outages."""
+        casts = too_little(self.spare_equipment()[CASTER], 1)
         if free_at := self.timeline.state.caster_free_at:
             casts.append(Interval(0, self.timeline.minute(free_at)))
         return self.timeline.down(CASTER, also=casts)
+
+    def spare_equipment(self) -> dict[str, tuple[SpareCapacity, ...]]:
+        """The capacity of the caster and of each piece of equipment, less what is taken."""
+        timeline = self.timeline
+        equipment = equipment_of(self.plant, timeline.state, timeline.horizon, self.tasks)
+        return {name: timeline.spare(resource) for name, resource in equipment.items()}
 
     def spare_blows(self) -> tuple[EmissionLimit, ...]:
         """The emission limit, less the fixed blows."""
@@ -263,7 +312,7 @@ class _FixedWork:
     def _finish(self, running: Sequence[StageUnderway]) -> None:
         """Add the steps that are left, always taking next the one that can start soonest."""
         # By the latest task of each stage.
-        left = {stage.facts[-1]: stage.steps_left for stage in running}
+        left = {stage.facts[-1]: stage.steps_tied for stage in running}
         while left:
             starts = {last: self._earliest_start(last, steps[0]) for last, steps in left.items()}
             last = min(left, key=lambda task: (starts[task], task.end_at))
@@ -282,6 +331,14 @@ class _FixedWork:
             busy += (
                 Interval(each.start, each.end) for each in self.spare_blows() if not each.blows
             )
+        # The rest of a suspended step has its holds already.
+        holds = {} if step.is_rest else step.step.holds
+        for name, spare in self.spare_equipment().items():
+            busy += too_little(spare, step.step.takes.get(name, 0) + (name in holds))
+            if name in holds:
+                # It cannot run so late that its hold would meet a time with none spare.
+                none = too_little(spare, 1)
+                busy += (Interval(start - holds[name], end) for start, end in none)
         return first_gap(busy, max(0, self.timeline.minute(last.end_at)), step.minutes)
 
     def _task_after(self, last: Task, step: StepLeft, start: float) -> Task:

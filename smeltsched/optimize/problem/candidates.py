@@ -44,7 +44,8 @@ class CandidateStage:
     `weight` is the production that it earns, less `growth` for each of its converter's earlier
     cycles that is left out. `washouts` lists the ways in which it can be charged: False with matte,
     True with a washout. A stage under way is either `poured`, or has a ladle whose tap ends at
-    `tapped_at`. If its tap is held, `tap_turn` taps come before it.
+    `tapped_at`. If its tap is held, `tap_turn` taps come before it. If its steps have begun, its
+    `recipe` has only those that are left to place.
     """
 
     converter: str
@@ -71,18 +72,45 @@ class CandidateStage:
         return self.pinned.pour_at is not None and not self.poured
 
     def offsets(self, washout: bool) -> list[float]:
-        """When each step starts, and then when the last ends, from the first step's start."""
+        """When each step starts, and then when the last ends, from the first if none waits."""
         return [0, *accumulate(step.lasts_minutes(washout) for step in self.recipe.steps)]
 
-    def bursts(self, washout: bool) -> list[Interval]:
-        """Each unbroken run of emitting steps, counted from the first step's start."""
-        offsets, bursts = self.offsets(washout), list[Interval]()
-        for index, step in enumerate(self.recipe.steps):
-            if step.emits:
-                continues = index > 0 and self.recipe.steps[index - 1].emits
-                start = bursts.pop().start if continues else offsets[index]
-                bursts.append(Interval(start, offsets[index + 1]))
+    @cached_property
+    def blocks(self) -> list[range]:
+        """The indices of its steps, in runs that go back to back."""
+        return self.recipe.blocks
+
+    def step_intervals(self, washout: bool, block: range) -> dict[int, Interval]:
+        """When each of a block's steps runs, by its index, counted from the block's start."""
+        offsets = self.offsets(washout)
+        first = offsets[block.start]
+        return {n: Interval(offsets[n] - first, offsets[n + 1] - first) for n in block}
+
+    def block_minutes(self, washout: bool, block: range) -> float:
+        """How long a block lasts."""
+        offsets = self.offsets(washout)
+        return offsets[block.stop] - offsets[block.start]
+
+    def bursts(self, washout: bool, block: range | None = None) -> list[Interval]:
+        """Each unbroken run of emitting steps, from the start of a block or of the steps."""
+        steps, bursts = self.recipe.steps, list[Interval]()
+        block = block or range(len(steps))
+        for index, (start, end) in self.step_intervals(washout, block).items():
+            if steps[index].emits:
+                continues = index > block.start and steps[index - 1].emits
+                bursts.append(Interval(bursts.pop().start if continues else start, end))
         return bursts
+
+    def demands(self, equipment: str, washout: bool, block: range) -> list[tuple[Interval, float]]:
+        """What a block's steps use or hold of some equipment, and when from the block's start."""
+        demands: list[tuple[Interval, float]] = []
+        for index, (start, end) in self.step_intervals(washout, block).items():
+            step = self.recipe.steps[index]
+            if amount := step.takes.get(equipment):
+                demands.append((Interval(start, end), amount))
+            if equipment in step.holds:
+                demands.append((Interval(start, end + step.holds[equipment]), 1))
+        return demands
 
     def blown_minutes(self, washout: bool) -> float:
         """How long the stage's steps emit in all."""
@@ -93,10 +121,12 @@ class CandidateStage:
         """The least time for which the stage emits, with matte or with a washout."""
         return min(map(self.blown_minutes, self.washouts))
 
-    def first_step_starts(self, washout: bool) -> Interval:
-        """The first and the last time at which its steps may start, as far as their pins go."""
-        offsets = self.offsets(washout)
-        return allowed_starts(*(at - offsets[index] for index, at in self.pinned.steps_at))
+    def first_step_starts(self, washout: bool, block: range | None = None) -> Interval:
+        """The first and the last time at which the pins let its steps, or a block, start."""
+        steps = self.step_intervals(washout, block or range(len(self.recipe.steps)))
+        return allowed_starts(
+            *(at - steps[n].start for n, at in self.pinned.steps_at if n in steps)
+        )
 
     @cached_property
     def shortest_minutes(self) -> float:
@@ -113,7 +143,8 @@ class CandidateCycle:
     holds matte. A `queued` cycle has to keep its turn in the queue. One that `makes_way` is an
     optional cycle ahead of a pinned one, which can run whether or not this one does. It is its
     converter's `nth` cycle of the plan if none before it is left out. A carried cycle that was
-    opened to end before an outage has to cast by `cast_by`.
+    opened to end before an outage has to cast by `cast_by`. One that holds matte is
+    `waiting_since` the end of its last task that is past or fixed.
     """
 
     cycle_id: str
@@ -124,6 +155,7 @@ class CandidateCycle:
     makes_way: bool = False
     nth: int = 1
     cast_by: float = inf
+    waiting_since: float | None = None
 
     @property
     def shortest_minutes(self) -> float:

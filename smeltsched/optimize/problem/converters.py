@@ -133,7 +133,7 @@ class _ConverterBuilder:
         if running is None:
             return False
         steps_placed = sum(task.is_step and task not in running.facts for task in self.fixed)
-        return steps_placed < len(running.steps_left)
+        return steps_placed < len(running.steps_tied)
 
     def _cycles(self, free_at: float) -> Iterator[CandidateCycle]:
         standby = self.plant.converters.standby_minutes
@@ -211,18 +211,26 @@ class _ConverterBuilder:
         done = {self.open.cycle_id: self.open.charges_done} if self.open else {}
         for stage in self.underway:
             done.setdefault(stage.cycle_id, 0)
-            if stage.pour and (stage.facts[-1].is_step or not stage.steps_left):
+            if stage.pour and not stage.steps_to_place:
                 done[stage.cycle_id] = stage.charge
         foreseen = self.timeline.state.foreseen_outages(self.name)
         for cycle_id, charges_done in done.items():
             cycle = replace(self._cycle(cycle_id, charges_done), carried=True)
             if self.open and self.open.cycle_id == cycle_id:
-                cycle = replace(cycle, started_at=self.timeline.minute(self.open.started_at))
+                started_at = self.timeline.minute(self.open.started_at)
+                cycle = replace(cycle, started_at=started_at, waiting_since=self._waiting_since())
             due_at = (cycle.started_at or 0) + self.plant.converters.max_cycle_minutes
             # A cycle that an outage stops before it is due is exempt from the queue.
             stopped = any(outage.start < max(due_at, EPSILON) for outage in self.down)
             cast_by = min((self.timeline.minute(each.start_at) for each in foreseen), default=inf)
             yield replace(cycle, queued=cycle.queued and not stopped, cast_by=cast_by)
+
+    def _waiting_since(self) -> float:
+        """The end of the open cycle's last task on the converter that is past or fixed."""
+        state = self.timeline.state
+        given = state.converter(self.name).waiting_since or state.as_of
+        ends = (task.end_at for task in self.fixed if not task.is_tap)
+        return self.timeline.minute(max(ends, default=given))
 
     def _cycle(self, cycle_id: str, charges_done: int, makes_way: bool = False) -> CandidateCycle:
         """The converter's next cycle, with its stages left."""
@@ -254,12 +262,20 @@ class _ConverterBuilder:
             if (begun.cycle_id, begun.charge) == (cycle_id, charge):
                 # The plan that began this stage has earned its weight.
                 if begun.pour:
-                    return replace(candidate, poured=True, washouts=(begun.pour.ladles is None,))
+                    poured = replace(candidate, poured=True, washouts=(begun.pour.ladles is None,))
+                    return _from_step(poured, len(stage.steps) - len(begun.steps_to_place))
                 return replace(candidate, tapped_at=self.timeline.minute(begun.facts[0].end_at))
         ways = (False, True) if stage.washout and self.timeline.state.washouts else (False,)
         washouts = ways if pinned.washout is None else (pinned.washout,)
         weight, growth = self.weights.of(charge, self.cycles_so_far), self.weights.growth(charge)
         return replace(candidate, weight=weight, growth=growth, washouts=washouts)
+
+
+def _from_step(stage: CandidateStage, first: int) -> CandidateStage:
+    """The stage with only its steps from the index `first` on, and their pins."""
+    recipe = stage.recipe.model_copy(update={"steps": stage.recipe.steps[first:]})
+    steps_at = tuple((index - first, at) for index, at in stage.pinned.steps_at if index >= first)
+    return replace(stage, recipe=recipe, pinned=replace(stage.pinned, steps_at=steps_at))
 
 
 def _pins_by_cycle(plant: Plant, timeline: Timeline, converter: str) -> dict[str, CyclePins]:

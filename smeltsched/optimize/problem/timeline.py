@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from smeltsched.aisle.equipment import Resource
 from smeltsched.aisle.plan import EPSILON, Horizon, Task
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
@@ -24,6 +25,14 @@ class EmissionLimit(NamedTuple):
     start: float
     end: float
     blows: int
+
+
+class SpareCapacity(NamedTuple):
+    """The amount of some equipment that is left for new work over an interval."""
+
+    start: float
+    end: float
+    amount: float
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,13 @@ class Timeline:
         outages = (Interval(self.minute(w.start_at), self.minute(w.end_at)) for w in windows)
         return union(each for each in (*outages, *also) if each.end > 0 and each.start < self.end)
 
+    def spare(self, resource: Resource) -> tuple[SpareCapacity, ...]:
+        """What a resource's claims leave of its capacity."""
+        return tuple(
+            SpareCapacity(self.minute(each.start_at), self.minute(each.end_at), each.capacity)
+            for each in resource.spare()
+        )
+
     def blow_limits(self, converters: int, taken: Sequence[Task] = ()) -> tuple[EmissionLimit, ...]:
         """The emission limit over the horizon, less the blows that are already `taken`."""
         spans = self.state.blow_spans(self.horizon.horizon_end)
@@ -75,6 +91,11 @@ def union(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
         else:
             joined.append(interval)
     return tuple(joined)
+
+
+def too_little(spare: Iterable[SpareCapacity], amount: float) -> list[Interval]:
+    """The times at which less than an amount is spare."""
+    return [Interval(start, end) for start, end, left in spare if left < amount]
 
 
 def first_gap(busy: Iterable[Interval], start: float, minutes: float) -> float:

@@ -68,7 +68,7 @@ def least_breaking(problem: Problem, budget: Budget) -> Incumbent | None:
     variants = (problem, problem.unqueued()) if problem.queues_carried else (problem,)
     for variant, fine in product(variants, _fine_choices(problem)):
         # Overtaking gives a far larger graph, and seldom helps unless some carried work is late.
-        is_long_shot = variant is not problem and best is not None and not _is_late(best)
+        is_long_shot = variant is not problem and best is not None and not best.is_late
         width = NARROW_RECOVERY_WIDTH if budget.is_spent or is_long_shot else RECOVERY_WIDTH
         budget.insists = best is None
         with suppress(OutOfTimeError, TooWideError):
@@ -94,12 +94,6 @@ def good_plan(problem: Problem, budget: Budget) -> Incumbent | None:
     with suppress(TooWideError):
         return _recover(problem, Budget(), fine=False, width=RECOVERY_WIDTH)
     return None
-
-
-def _is_late(recovery: Incumbent) -> bool:
-    """Whether a ladle or an open cycle waits too long, rather than only the feed being cut."""
-    frozen_minutes, _, late_minutes = recovery.breaches
-    return bool(frozen_minutes or late_minutes)
 
 
 def _fine_choices(problem: Problem) -> tuple[bool, ...]:

@@ -6,6 +6,7 @@ A beam finds a plan among the graph's goals. A relaxed sweep rules out goals tha
 from collections.abc import Collection, Iterable, Mapping
 from copy import copy
 from dataclasses import replace
+from math import inf
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -245,7 +246,7 @@ def holds_every_plan(problem: Problem, fine: bool) -> bool:
     the fine graph, of the blows. These orders can disagree only if a ladle can wait while a later
     one is tapped and something more is done.
     """
-    if not problem.casts_follow_steps:
+    if not (problem.casts_follow_steps and _casters_rotate(problem)):
         return False
     cranes, recipe = problem.plant.cranes, problem.plant.recipe
     waits_minutes = cranes.transfer_max_minutes - cranes.transfer_min_minutes
@@ -259,6 +260,19 @@ def holds_every_plan(problem: Problem, fine: bool) -> bool:
     steps = [step for stage in recipe for step in stage.steps]
     shortest = min(step.lasts_minutes(washout) for step in steps for washout in (False, True))
     return spare_minutes <= shortest and holds_every_plan(problem, fine=False)
+
+
+def _casters_rotate(problem: Problem) -> bool:
+    """Whether taking the casters in rotation loses nothing, as casts end in order of start."""
+    if problem.casters == 1:
+        return True
+    cast = problem.plant.recipe[-1].steps[-1]
+    lengths = {cast.lasts_minutes(way) for c in problem.cycles for way in c.stages[-1].washouts}
+    lengths.update(end - start for start, end in problem.fixed_casts if start > 0)
+    first_ends = (c.free_at + c.cycles[0].shortest_minutes for c in problem.converters if c.cycles)
+    last_fixed_end = max((each.end for each in problem.fixed_casts), default=0)
+    are_alike = max(lengths, default=0) - min(lengths, default=0) < EPSILON
+    return are_alike and min(first_ends, default=inf) >= last_fixed_end
 
 
 def _build_graph(

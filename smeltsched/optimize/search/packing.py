@@ -17,6 +17,7 @@ from smeltsched.optimize.search.kernel.tables import (
     AISLE_RECORD,
     AT,
     BREACH_KINDS,
+    CASTER,
     CASTER_ROW,
     CONVERTERS,
     CRANES,
@@ -107,6 +108,7 @@ def _constants(
         mode=mode,
         converters=converters,
         furnaces=len(furnaces),
+        casters=problem.casters,
         blow_slots=_slots_for(problem.spare_blows) if has_slots else 0,
         cycle_slots=_slots_for(problem.max_blows) if holds_slots else 0,
         step_rows=step_rows,
@@ -220,6 +222,7 @@ def _layout(constants: AisleConstants) -> LabelLayout:
     converters, furnaces = constants.converters, constants.furnaces
     holders = converters if constants.cycle_slots else 0
     lengths = LabelLayout(
+        other_casters=constants.casters - 1,
         slots=constants.blow_slots,
         holds=holders,
         times_size=0,
@@ -252,6 +255,10 @@ def _first_label(
     """Write the aisle's start as a label."""
     label = np.zeros(layout.size)
     label[CRANES] = problem.cranes_free_at
+    if problem.casters > 1:
+        ends = sorted([0.0] * problem.casters + [cast.end for cast in problem.fixed_casts])
+        label[CASTER], *others = ends[-problem.casters :]
+        label[layout.other_casters : layout.slots] = others
     for index, converter in enumerate(problem.converters):
         started_at = converter.carried.started_at if converter.carried else None
         label[CONVERTERS + index] = converter.free_at

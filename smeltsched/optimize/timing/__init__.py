@@ -17,7 +17,7 @@ from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.lexicographic import LexicographicSolver
 from smeltsched.optimize.problem import Problem
 from smeltsched.optimize.problem.candidates import PIN_SLACK_MINUTES, CandidateStage
-from smeltsched.optimize.solution import BREACH_ORDER, Placement, tasks_of
+from smeltsched.optimize.solution import BREACH_ORDER, COUNTED_WITH, Placement, tasks_of
 from smeltsched.optimize.solvers import Expression
 from smeltsched.optimize.timing.furnaces import furnace_level
 from smeltsched.precedence.rules import RULES as RULES
@@ -28,42 +28,45 @@ from smeltsched.precedence.sequence import Event, LagKind, TaskSequence, TimeLag
 # whole seconds, unless noise splits a tie. Ties fall on round shares such as a half, but not here.
 ROUND_UP_FROM = 0.5129
 
+NO_TIMES = "The timing LP found no times for the chosen sequence."
+
 
 def retime(
     problem: Problem, placements: Sequence[Placement], seconds: float = inf
 ) -> list[Placement]:
     """The same sequence at its best times.
 
-    In strict priority: the least breaches, the earliest pours and steps, and the latest taps.
+    In strict priority: the least breaches, the least waiting if the plant asks for that, the
+    earliest pours and steps, and the latest taps.
     It raises `NoPlanError` if it finds none within the `seconds`.
     """
     timing = TimingModel(problem, placements, seconds)
     if (timed := timing.solve(*timing.promptness())) is None:
-        raise NoPlanError("The timing LP found no times for the chosen sequence.")
+        raise NoPlanError(NO_TIMES)
     return timed
 
 
 class StageTimes(NamedTuple):
-    """The variables of one stage: the starts of its tap, its pour and its first step.
+    """The variables of one stage: the starts of its tap, its pour and its blocks of steps.
 
-    Each is None where the placement has no such time.
+    The first two are None where the placement has no such time.
     """
 
     placement: Placement
     tap: Expression
     pour: Expression
-    steps: Expression
+    blocks: list[Expression]
 
     @property
     def starts(self) -> list[Expression]:
         """The variables that the stage has, in the order of its work."""
-        return [start for start in (self.tap, self.pour, self.steps) if start is not None]
+        return [start for start in (self.tap, self.pour, *self.blocks) if start is not None]
 
 
 class TimingModel:
     """The LP for one sequence, which is read from the times of the placements.
 
-    A stage's steps run back to back, so they share one variable. `breaches` holds, by rule, the
+    A block's steps run back to back, so they share one variable. `breaches` holds, by rule, the
     variables that measure how far a soft rule is broken. `soft_lags` pairs those of the time lags
     with their lag.
     """
@@ -91,10 +94,28 @@ class TimingModel:
         self._add_time_lags(time_lags(self.sequence))
         self.require(furnace_level(self))
 
-    def promptness(self) -> tuple[Expression, Expression]:
-        """Two objectives to minimise in turn: for early pours and steps, then for late taps."""
-        work = (start for s in self.stages for start in (s.pour, s.steps) if start is not None)
-        return sum(work), -sum(stage.tap for stage in self.stages if stage.tap is not None)
+    def promptness(self) -> tuple[Expression, ...]:
+        """The objectives to minimise in turn: any waiting, the work's starts, and early taps."""
+        work = (start for s in self.stages for start in (s.pour, *s.blocks) if start is not None)
+        early = sum(work), -sum(stage.tap for stage in self.stages if stage.tap is not None)
+        return early if self.problem.plant.objective.timing == "early" else (self.waiting(), *early)
+
+    def waiting(self) -> Expression:
+        """The time for which converters stand with matte in them, less a constant.
+
+        A cycle's work is given, so this is the time from its first pour to its last task. One that
+        is left open ahead of a ban stands through that too, so it counts to the horizon's end.
+        """
+        total = 0
+        for cycle in self.sequence.cycles:
+            work = [task for task in cycle.tasks if not task.is_tap]
+            if work and cycle.started_at:
+                last = self.sequence.end(work[-1])
+                if cycle.cast or not self.problem.has_ban_after(last.minute):
+                    total += self._times[self._term(last)[0]]
+                if not cycle.charges_done_before and work[0].is_pour:
+                    total -= self._times[self._term(self.sequence.start(work[0]))[0]]
+        return total
 
     def solve(self, *objectives: Expression) -> list[Placement] | None:
         """Minimise the breaches, the misses of pins and then each objective. None if it cannot."""
@@ -104,12 +125,16 @@ class TimingModel:
         return [
             replace(
                 stage.placement,
-                tap_at=_to_the_second(stage.tap),
-                pour_at=_to_the_second(stage.pour),
-                steps_at=_to_the_second(stage.steps),
-            )
+                tap_at=None if stage.tap is None else _to_the_second(stage.tap),
+                pour_at=None if stage.pour is None else _to_the_second(stage.pour),
+            ).with_blocks_at([*map(_to_the_second, stage.blocks)])
             for stage in self.stages
         ]
+
+    def breach_sizes(self) -> tuple[float, ...]:
+        """By how much the last solution breaks each soft rule, as an `Incumbent` lists that."""
+        sizes = (sum(each.value or 0 for each in self.breaches[rule]) for rule in BREACH_ORDER)
+        return tuple(round(size, 4) for size in sizes)
 
     def require(self, rows: Iterable[Expression]) -> None:
         """Add rows. One that compares two constants is not the plan's to keep, and is left out."""
@@ -124,12 +149,12 @@ class TimingModel:
     def add_breach(self, rule: str) -> Expression:
         """A new variable for how far a soft rule is broken, which `solve` minimises first."""
         breach = self.add_amount()
-        self.breaches.setdefault(rule, []).append(breach)
+        self.breaches.setdefault(COUNTED_WITH.get(rule, rule), []).append(breach)
         return breach
 
     def _add_stage(self, placement: Placement) -> StageTimes:
-        minutes = (placement.tap_at, placement.pour_at, placement.steps_at)
-        return StageTimes(placement, *map(self._add_time, minutes))
+        tap, pour = map(self._add_time, (placement.tap_at, placement.pour_at))
+        return StageTimes(placement, tap, pour, [*map(self._add_time, placement.blocks_at)])
 
     def _add_time(self, minute: float | None) -> Expression:
         if minute is None:
@@ -141,13 +166,16 @@ class TimingModel:
     def _index_nodes(self) -> list[int]:
         """For each node of the network, the index of the variable that moves it."""
         stages = {stage_key(stage.placement.candidate): stage for stage in self.stages}
-        indices = [0]
+        indices, blocks = [0], self.sequence.blocks
         for task in self.sequence.tasks:
             index = 0
-            if task not in self.sequence.fixed:
+            if task.is_step and task not in self.sequence.fixed:
+                # Counted from the end, since a stage's first blocks may be fixed.
+                from_end = self.sequence.block_of[task].number - len(blocks[task.stage_key])
+                index = stages[task.stage_key].blocks[from_end].index()
+            elif task not in self.sequence.fixed:
                 stage = stages[task.stage_key]
-                start = stage.tap if task.is_tap else stage.pour if task.is_pour else stage.steps
-                index = start.index()
+                index = (stage.tap if task.is_tap else stage.pour).index()
             indices += (index, index)
         return indices
 
@@ -211,5 +239,5 @@ def _sequence_of(problem: Problem, placements: Sequence[Placement]) -> TaskSeque
     )
 
 
-def _to_the_second(time: Expression) -> float | None:
-    return None if time is None else floor(time.value * 60 + (1 - ROUND_UP_FROM)) / 60
+def _to_the_second(time: Expression) -> float:
+    return floor(float(time.value) * 60 + (1 - ROUND_UP_FROM)) / 60

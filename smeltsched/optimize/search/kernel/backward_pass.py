@@ -122,13 +122,15 @@ def _move_back(tables: Tables, move: Record, after: Floats, before: Floats) -> N
 def _block_back(tables: Tables, move: Record, end: float, after: Floats, before: Floats) -> float:
     """Give the latest start of a block that is over by `end`, and set its resources' deadlines."""
     aisle, busy = tables.aisle[0], tables.busy
+    # With several casters, the cast after this one takes another.
+    next_cast = NEVER if move.casts and aisle.casters > 1 else after[CASTER]
     if move.casts:
-        end = min(end, after[CASTER])
+        end = min(end, next_cast)
     start = min(end - move.block_minutes, move.block_until)
     start = _last_gap(busy, aisle.step_rows + move.converter, start, move.block_minutes)
     if move.cast_in >= 0:
         start = _last_gap(busy, CASTER_ROW, start + move.cast_in, move.cast_minutes) - move.cast_in
-        before[CASTER] = min(after[CASTER], start + move.cast_in)
+        before[CASTER] = min(next_cast, start + move.cast_in)
     if aisle.blow_slots and move.emits_minutes:
         # The blow adds at least its own length to the sum of the slots' times.
         spare = after[SLOT_SUM] - move.emits_minutes

@@ -119,6 +119,8 @@ def normalise(tables: Tables, points: Ints, now: float, label: Floats, report: F
         cast_at = free_at + point.cycle_left_minutes - aisle.longest_cast_minutes
         first_cast = min(first_cast, cast_at)
     label[CASTER] = max(label[CASTER], first_cast)
+    for caster in range(aisle.other_casters, aisle.slots):
+        label[caster] = max(label[caster], first_cast)
     first_tap = first_move - aisle.transfer_max_minutes - aisle.longest_tap_minutes
     label[CRANES] = max(label[CRANES], first_tap)
     for slot_or_hold in range(aisle.slots, aisle.times_size):

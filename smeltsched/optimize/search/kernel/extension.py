@@ -188,7 +188,7 @@ def _run_block(tables: Tables, move: Record, depth: int, label: Floats, report: 
         return False
     report[BLOCK], label[CONVERTERS + converter] = start, end
     if move.casts:
-        label[CASTER] = end
+        _rotate_casters(aisle, label, end)
     if aisle.mode != RELAXED:
         wait = start - label[aisle.block_end + converter]
         if wait > EPSILON and not (move.is_first_block or aisle.may_wait):
@@ -200,6 +200,15 @@ def _run_block(tables: Tables, move: Record, depth: int, label: Floats, report: 
     if aisle.blow_slots and move.emits_minutes:
         return occupy_slot(tables, move, depth, label, report)
     return True
+
+
+@inlined
+def _rotate_casters(aisle: Record, label: Floats, busy_until: float) -> None:
+    """Send the caster that has just been taken to the back, and bring the others forward."""
+    place = CASTER
+    for behind in range(aisle.other_casters, aisle.slots):
+        label[place], place = label[behind], behind
+    label[place] = busy_until
 
 
 @inlined

@@ -151,7 +151,7 @@ class LayeredGraph(NamedTuple):
 
 # Labels: what a sequence of moves leaves behind.
 
-# A label begins with when the cranes, the caster and then each converter are next free.
+# A label begins with when the cranes, the next caster and then each converter are free.
 CRANES, CASTER, CONVERTERS = range(3)
 # The breaches of a recovery, most serious first: minutes by which tapped ladles wait too long,
 # ladles of feed cut, and minutes by which cycles and stages under way are late.
@@ -166,6 +166,8 @@ class LabelLayout(NamedTuple):
     be better is negated. The fields named `_size` mark a boundary, and hold nothing.
     """
 
+    # When each caster after the one at CASTER is next free. Casts take them in rotation.
+    other_casters: int
     # For each emission slot, in ascending order: when it is next free.
     slots: int
     # For each converter, counting by the cycle: when it gives its slot up.
@@ -243,6 +245,7 @@ class AisleConstants(NamedTuple):
     mode: int
     converters: int
     furnaces: int
+    casters: int
     # The most blows at once, and the most cycles that hold a slot at once. Zero means no limit.
     blow_slots: int
     cycle_slots: int
@@ -260,13 +263,13 @@ class AisleConstants(NamedTuple):
     limit_varies: bool
 
 
-# Each setting in minutes of `[cranes]` and `[converters]` is a field of the aisle's record, under
-# its name in plant.toml. So a new rule can read its setting with no more packing.
+# Each setting in minutes of `[cranes]` and `[converters]` that always has a value is a field of the
+# aisle's record, under its name in plant.toml. So a new rule can read it with no more packing.
 PLANT_SETTINGS = tuple(
     name
     for section in (Cranes, Converters)
-    for name in section.model_fields
-    if name.endswith("_minutes")
+    for name, field in section.model_fields.items()
+    if name.endswith("_minutes") and field.annotation is float
 )
 AISLE_RECORD = np.dtype(
     [
