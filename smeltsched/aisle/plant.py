@@ -283,6 +283,12 @@ class Plant(Settings):
         return not _is_assumed(self.spread) and any(shares)
 
     @property
+    def has_waits(self) -> bool:
+        """Whether it sets how long a charged converter may wait, before any task."""
+        limits = (self.converters.max_wait_minutes, *(s.may_wait_minutes for s in self.steps))
+        return any(limit is not None for limit in limits)
+
+    @property
     def furnace_names(self) -> tuple[str, ...]:
         """The furnaces' names, in the file's order."""
         return tuple(furnace.name for furnace in self.furnaces)

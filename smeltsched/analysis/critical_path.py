@@ -27,24 +27,28 @@ class ChainStep:
     """One task of the critical path, and the rule that holds it back.
 
     `rule` ties the task to the one before it in the path, or the first to a clock time.
-    `spare_minutes` is any wait that the rule does not ask for.
+    `spare_minutes` is any wait that the rule does not ask for. `unit` names the equipment, for the
+    rule `equipment`.
     """
 
     task: Task
     rule: str
     spare_minutes: float
+    unit: str | None = None
 
 
 @dataclass(frozen=True)
 class Slack:
     """How much later a task can run before the last cast ends later or a rule breaks.
 
-    `limited_by` is `LAST_CAST`, or the name of that rule.
+    `limited_by` is `LAST_CAST`, or the name of that rule. `unit` names the equipment, for the rule
+    `equipment`.
     """
 
     task: Task
     minutes: float
     limited_by: str
+    unit: str | None = None
 
 
 class _ShortestPath(NamedTuple):
@@ -70,7 +74,7 @@ def critical_path(sequence: TaskSequence) -> tuple[ChainStep, ...]:
     while task := sequence.task_of(event):
         lag = paths[event.node].lag
         if lag.rule != _DURATION:
-            steps.append(ChainStep(task, lag.rule, round(_length(lag), 2)))
+            steps.append(ChainStep(task, lag.rule, round(_length(lag), 2), lag.unit))
         event = lag.earlier
     return tuple(reversed(steps))
 
@@ -83,13 +87,13 @@ def slacks(sequence: TaskSequence) -> tuple[Slack, ...]:
     paths = _shortest_paths(lags, forward=False)
     # The limit is the lag at which a path meets something that cannot move. Nodes come nearest
     # first, so the limit of the node that a lag leads to is known by then.
-    limits: dict[int, str] = {}
+    limits: dict[int, TimeLag] = {}
     for node, (_, lag) in paths.items():
         ends_here = lag.rule == UNDER_WAY or sequence.is_settled(lag.later)
-        limits[node] = lag.rule if ends_here else limits[lag.later.node]
+        limits[node] = lag if ends_here else limits[lag.later.node]
     nodes = {task: sequence.start(task).node for task in sequence.to_start}
     return tuple(
-        Slack(task, round(paths[node].spare_minutes, 2), limits[node])
+        Slack(task, round(paths[node].spare_minutes, 2), limits[node].rule, limits[node].unit)
         for task, node in nodes.items()
     )
 

@@ -16,7 +16,7 @@ from smeltsched.aisle.wording import Clock, number, task_name
 from smeltsched.analysis.explain import WORK_LIMIT
 from smeltsched.analysis.overrides import apply_settings, key_part
 from smeltsched.analysis.relaxations import TIME_LIMIT_SECONDS
-from smeltsched.analysis.replay import Replay
+from smeltsched.analysis.replay import WAIT_RULES, Replay
 from smeltsched.analysis.stress import Risk, Stress, risks
 from smeltsched.errors import BadInputError, NoPlanError
 
@@ -120,19 +120,21 @@ class _Trials:
         first = sized.settings if sized else ()
         also = f"With {_in_words(first)}, also set" if first else "Set"
 
-        def setting(key: str, value: float) -> _Change:
-            own = f"objective.{key}={number(value)}"
+        def setting(key: str, value: str) -> _Change:
+            own = f"objective.{key}={value}"
             return _Change(f"{also} {_in_words((own,))}, and plan again", (*first, own))
 
         if risk.rule == "pin":
             yield from self._pin_changes(risk)
+        if risk.rule in WAIT_RULES and plant.has_waits and plant.objective.timing == "early":
+            yield setting("timing", "least_waiting")
         factor = plant.objective.safety_factor
         for value in sorted({min(factor + more, MAX_SAFETY_FACTOR) for more in (1, 2)} - {factor}):
-            yield setting("safety_factor", value)
+            yield setting("safety_factor", number(value))
         if risk.rule == "furnace_level":
             kept = self.plan.margins.level_ladles if self.plan.margins else 0
             kept = ceil(max(kept, plant.objective.level_margin_ladles))
-            yield from (setting("level_margin_ladles", kept + more) for more in (1, 2))
+            yield from (setting("level_margin_ladles", str(kept + more)) for more in (1, 2))
 
     def _sized_for_the_spread(self) -> _Change | None:
         """The change that gets a plan cues and margins for the spread drawn, if it lacks them."""

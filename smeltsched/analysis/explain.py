@@ -6,10 +6,12 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from smeltsched.aisle.cycles import cycles_by_converter
+from smeltsched.aisle.equipment import Resource
 from smeltsched.aisle.levels import drawn_ladles, feed_spans, taps_of
 from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.plant import CAST, CASTER, CRANES
 from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.tonnage import tonnes
 from smeltsched.aisle.windows import down_windows
 from smeltsched.aisle.wording import margins_cost
 from smeltsched.analysis.critical_path import ChainStep, Slack, critical_path, slacks
@@ -42,7 +44,8 @@ class Explanation:
     is how busy each resource is. `chain` is the critical path, and `slack` is that of each task.
 
     `usual` and the relaxations are solved with no margins. `margins_cost` is the production that
-    the plan's own margins cost, or None if it has none or that is not known.
+    the plan's own margins cost, or None if it has none or that is not known. `unit` names the
+    equipment, if the limit is `equipment`.
     """
 
     limit: Limit | None
@@ -53,6 +56,7 @@ class Explanation:
     chain: tuple[ChainStep, ...]
     slack: tuple[Slack, ...]
     margins_cost: float | None = None
+    unit: str | None = None
 
 
 def explain(
@@ -112,6 +116,7 @@ def explain(
         critical_path(sequence),
         slacks(sequence),
         margins_cost(plan),
+        best.unit if best else None,
     )
 
 
@@ -135,15 +140,23 @@ def _merit(what_if: WhatIf) -> tuple[float, ...]:
 class Use:
     """How much of one resource a plan takes up, of what the horizon has to give.
 
-    `unit` names the furnace or converter. `share` is None where nothing is available.
+    `unit` names the furnace, converter or equipment. `share` is None where nothing is available.
+    Equipment gives its mean load and capacity, its `peak` load, and the `full_minutes` in which it
+    has no room for even its smallest task. Matte is in tonnes too, if the plant gives them.
     """
 
-    resource: Literal["feed", "cranes", "converters", "emissions", "caster", "washouts"]
+    resource: Literal[
+        "feed", "cranes", "converters", "emissions", "caster", "washouts", "equipment"
+    ]
     unit: str | None
     used: float
     available: float
-    measure: Literal["ladles", "minutes"]
+    measure: Literal["ladles", "minutes", "mean load"]
     share: float | None = field(init=False)
+    peak: float | None = None
+    full_minutes: float | None = None
+    used_tonnes: float | None = None
+    available_tonnes: float | None = None
 
     def __post_init__(self) -> None:
         share = round(self.used / self.available, 3) if self.available else None
@@ -151,8 +164,7 @@ class Use:
 
 
 def resource_use(plan: Plan) -> tuple[Use, ...]:
-    """The use of each furnace, the cranes, each converter, emissions, the caster and washouts."""
-    casts = ((task.start_at, task.end_at) for task in plan.tasks if task.task == CAST)
+    """The use of the furnaces, cranes, converters, emissions, caster, equipment and washouts."""
     gap = timedelta(minutes=plan.plant.cranes.tap_gap_minutes)
     taps = ((task.start_at, task.end_at + gap) for task in plan.tasks if task.is_tap)
     return (
@@ -160,7 +172,7 @@ def resource_use(plan: Plan) -> tuple[Use, ...]:
         Use("cranes", None, *_busy(plan, CRANES, taps), "minutes"),
         *_converters(plan),
         _emissions(plan),
-        Use("caster", None, *_busy(plan, CASTER, casts), "minutes"),
+        *_equipment(plan),
         *_washouts(plan),
     )
 
@@ -173,7 +185,15 @@ def _feed(plan: Plan) -> Iterator[Use]:
         held = plan.state.furnaces[furnace.name].level_ladles - furnace.min_ladles
         most = max(0, held + sum(span.feed_max_ladles_per_h * span.hours for span in spans))
         tapped = drawn_ladles(taps_of(furnace, plan.tasks), horizon.as_of, horizon.horizon_end)
-        yield Use("feed", furnace.name, round(tapped, 2), round(most, 2), "ladles")
+        yield Use(
+            "feed",
+            furnace.name,
+            round(tapped, 2),
+            round(most, 2),
+            "ladles",
+            used_tonnes=tonnes(tapped, plan.plant.ladle_tonnes),
+            available_tonnes=tonnes(most, plan.plant.ladle_tonnes),
+        )
 
 
 def _converters(plan: Plan) -> Iterator[Use]:
@@ -199,6 +219,44 @@ def _emissions(plan: Plan) -> Use:
         for start, end in claims(sequence)
     )
     return Use("emissions", None, round(blown, 2), round(allowed, 2), "minutes")
+
+
+def _equipment(plan: Plan) -> Iterator[Use]:
+    """The caster, in minutes if there is only one, and then each piece of equipment."""
+    sequence = TaskSequence.of(plan)
+    for name, resource in sequence.equipment.items():
+        if name == CASTER and sequence.has_one_caster:
+            casts = ((task.start_at, task.end_at) for task in plan.tasks if task.task == CAST)
+            yield Use("caster", None, *_busy(plan, CASTER, casts), "minutes")
+        else:
+            yield _load(plan, resource)
+
+
+def _load(plan: Plan, resource: Resource) -> Use:
+    """A resource's load against its capacity, inside the horizon."""
+    name, horizon = resource.name, plan.horizon
+    down = [(w.start_at, w.end_at) for w in down_windows(plan.state.windows, name)]
+    smallest = min((amount for _, amount in plan.plant.takers(name)), default=0)
+    used = available = peak = full_minutes = 0.0
+    for load in (each for each in resource.loads() if each.start_at < horizon.horizon_end):
+        until = min(load.end_at, horizon.horizon_end)
+        minutes = minutes_between(load.start_at, until)
+        # The caster's capacity may not show its outages, which the rule `down` keeps.
+        lost = _covered_minutes(plan, ((max(a, load.start_at), min(b, until)) for a, b in down))
+        used += minutes * load.amount
+        available += (minutes - lost) * load.capacity
+        peak = max(peak, load.amount)
+        full_minutes += minutes if load.spare < smallest else lost
+    whole = minutes_between(horizon.as_of, horizon.horizon_end)
+    return Use(
+        "caster" if name == CASTER else "equipment",
+        None if name == CASTER else name,
+        round(used / whole, 3),
+        round(available / whole, 3),
+        "mean load",
+        peak,
+        round(full_minutes, 2),
+    )
 
 
 def _washouts(plan: Plan) -> Iterator[Use]:

@@ -43,6 +43,9 @@ def _settings(plan: Plan, with_start: bool) -> dict[str, Any]:
     """What shapes a plan, keyed as in plant.toml and state.json, with units by their names."""
     settings = plan.plant.model_dump(exclude={"historian", "calendar", "repairs"})
     settings["furnaces"] = {each.pop("name"): each for each in settings["furnaces"]}
+    # A file leaves these out at their defaults, which would read as "none".
+    settings["equipment"] = plan.plant.capacities
+    settings["objective"]["timing"] = plan.plant.objective.timing
     settings["max_blows"] = plan.state.max_blows
     if with_start:
         start = plan.state.model_dump(exclude={"windows", "pins"}, exclude_defaults=True)
@@ -89,7 +92,8 @@ def _windows_and_pins(
     """The windows and the pins in the hours that both plans cover."""
     for window in sorted(plan.state.windows, key=lambda window: window.start_at):
         if window.end_at > since and window.start_at < until:
-            yield "window", f"{window_title(window)}, {clock.span(window.start_at, window.end_at)}"
+            title = window_title(window, plan.plant.equipment)
+            yield "window", f"{title}, {clock.span(window.start_at, window.end_at)}"
     for pin in plan.state.pins:
         if since <= pin.start_at < until:
             yield "pin", f"{task_name(pin)} at {clock.day_and_time(pin.start_at)}"

@@ -12,7 +12,16 @@ from typing import Any
 
 from smeltsched.aisle.faults import nearest, shown, suggestion
 from smeltsched.aisle.fields import Settings
-from smeltsched.aisle.plant import Converters, Cranes, Emissions, Furnace, Objective, Plant, Repairs
+from smeltsched.aisle.plant import (
+    CASTER,
+    Converters,
+    Cranes,
+    Emissions,
+    Furnace,
+    Objective,
+    Plant,
+    Repairs,
+)
 from smeltsched.aisle.state import ConverterState, FurnaceState, State
 from smeltsched.aisle.validation import parse_plant, parse_state
 from smeltsched.errors import BadInputError
@@ -35,6 +44,8 @@ _TABLES: tuple[tuple[str, type[Settings]], ...] = (
     ("", Plant),
     ("", State),
 )
+# The tables whose keys are the names of equipment.
+_BY_EQUIPMENT = ("equipment", "uses", "tap_uses", "charge_uses", "holds", "held_until")
 
 # A name, a position in a list, or None for the `*` that stands for every entry.
 Part = str | int | None
@@ -127,12 +138,15 @@ def _apply(setting: str, raw_plant: dict[str, Any], raw_state: dict[str, Any]) -
         # The state need not mention a converter that is empty.
         for name in _converter_names(raw_plant):
             raw["converters"].setdefault(name, ConverterState().model_dump(mode="json"))
+    if parts == ["equipment", CASTER] and isinstance(raw.setdefault("equipment", {}), dict):
+        raw["equipment"].setdefault(CASTER, 1)
+    is_by_equipment = len(parts) > 1 and parts[-2] in _BY_EQUIPMENT
     # From the back, so that taking an entry out of a list moves none that is still to come.
     for holder, entry in reversed(list(_targets(raw, parts, key))):
         old = holder[entry] if isinstance(holder, list) else holder.get(entry)
         value = _value(match["value"].strip(), old)
         holder[entry] = _added(old, value, key) if match["adds"] else value
-        if isinstance(holder, list) and value is None:
+        if value is None and (isinstance(holder, list) or is_by_equipment):
             del holder[entry]
 
 

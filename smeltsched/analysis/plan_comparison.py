@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import Literal
 
 from smeltsched.aisle.breach_wording import breach_text, late_ladles, lost_ladles
+from smeltsched.aisle.cycles import cycles_by_converter
 from smeltsched.aisle.plan import (
     OBJECTIVE_TOLERANCE,
     TIME_TOLERANCE,
@@ -19,7 +20,8 @@ from smeltsched.aisle.plan import (
 )
 from smeltsched.aisle.revision import NEWS_MINUTES, Move, compare
 from smeltsched.aisle.shifts import minutes_between
-from smeltsched.aisle.wording import Clock, count, later_text, number
+from smeltsched.aisle.tonnage import tonnes
+from smeltsched.aisle.wording import Clock, count, later_text, number, tonnes_text
 from smeltsched.analysis.input_changes import InputChange, input_changes
 
 Side = Literal["a", "b"]
@@ -31,7 +33,8 @@ class ComparedPlan:
 
     `cast_starts` are of the casts in the hours that are compared, which are `casts` in number.
     `shift_casts` are those from `counted_from` to the end of the plan's own period. `breaches` are
-    all that it lists, in words.
+    all that it lists, in words. `tonnes` is what the `casts` weigh, if the plant says.
+    `waiting_minutes` is how long its converters stand between the tasks of a cycle, in those hours.
     """
 
     name: str
@@ -46,6 +49,8 @@ class ComparedPlan:
     late_ladles: int
     long_cycles: int
     breaches: tuple[str, ...]
+    tonnes: float | None = None
+    waiting_minutes: float = 0
 
 
 @dataclass(frozen=True)
@@ -177,7 +182,20 @@ def _figures(plan: Plan, name: str, since: datetime, until: datetime) -> Compare
         late_ladles=sum(task.is_tap for task in late_ladles(plan)) + len(lost_ladles(plan)),
         long_cycles=sum(breach.rule == "max_cycle" for breach in plan.breaches),
         breaches=tuple(breach_text(breach, Clock.of(plan)) for breach in plan.breaches),
+        tonnes=tonnes(len(counted), plan.plant.cast_tonnes),
+        waiting_minutes=_waiting_minutes(plan, since, until),
     )
+
+
+def _waiting_minutes(plan: Plan, since: datetime, until: datetime) -> float:
+    by_converter = cycles_by_converter(plan.plant, plan.state, plan.horizon, plan.tasks)
+    minutes = (
+        minutes_between(max(since, pause.since), min(until, pause.task.start_at))
+        for cycles in by_converter.values()
+        for cycle in cycles
+        for pause in cycle.pauses(plan.state)
+    )
+    return round(sum(each for each in minutes if each > 0), 1)
 
 
 def _scores_compare(a: Plan, b: Plan) -> bool:
@@ -202,14 +220,16 @@ def _answer(
     more, less = (b, a) if side == "b" else (a, b)
     casts = count(more.casts, "cast")
     if more.casts > less.casts:
-        answer = f"{more.name} makes more: {casts} against {less.casts}, from {span}."
+        against = f"{casts}{_weight(more)} against {less.casts}{_weight(less)}"
+        answer = f"{more.name} makes more: {against}, from {span}."
     elif side:
         answer = (
             f"{more.name} makes a little more: both make {casts} from {span}, but it has a "
             f"production score of {number(more.objective)} against {number(less.objective)}."
         )
     else:
-        answer = f"Both make the same: {casts} from {span}."
+        weight = _weight(a) if a.tonnes == b.tonnes else ""
+        answer = f"Both make the same: {casts}{weight} from {span}."
     if a.casts == b.casts > 0:
         later = fmean(map(minutes_between, a.cast_starts, b.cast_starts))
         if abs(later) >= NEWS_MINUTES:
@@ -219,10 +239,19 @@ def _answer(
     return side, answer
 
 
+def _weight(plan: ComparedPlan) -> str:
+    return f" ({tonnes_text(plan.tonnes)})" if plan.tonnes else ""
+
+
 def _caveats(a: Plan, b: Plan, names: Sequence[str]) -> Iterator[str]:
     clock = Clock.of(a)
     if a.plant.name != b.plant.name:
         yield f"The plants have the same units but other names: {a.plant.name} and {b.plant.name}."
+    if (one := a.plant.cast_tonnes) and (other := b.plant.cast_tonnes) and one != other:
+        yield (
+            f"A cast is {tonnes_text(one)} in {names[0]} and {tonnes_text(other)} in {names[1]}. "
+            "The answer counts casts, not tonnes."
+        )
     if a.plant.timezone != b.plant.timezone:
         yield f"The plants are in different time zones. Times here are in {a.plant.timezone}."
     if a.counted_from != b.counted_from:

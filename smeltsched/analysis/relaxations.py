@@ -10,15 +10,19 @@ from typing import Literal
 from smeltsched import stages
 from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import Plan, PlanStatus
-from smeltsched.aisle.plant import MAX_CONVERTERS, Objective
-from smeltsched.aisle.windows import BlowWindow, DownWindow, FeedWindow, Window
-from smeltsched.aisle.wording import Clock, number
+from smeltsched.aisle.plant import CASTER, MAX_CONVERTERS, Objective, Plant, Step
+from smeltsched.aisle.tonnage import tonnes
+from smeltsched.aisle.windows import BlowWindow, CapacityWindow, DownWindow, FeedWindow, Window
+from smeltsched.aisle.wording import Clock, equipment_is, equipment_name, grouped, number
 from smeltsched.analysis.overrides import apply_settings, key_part
 from smeltsched.optimize.draft import SolveOptions
+from smeltsched.optimize.problem.scope import beyond_the_search
 from smeltsched.renamed import former_fields
 
 # Counts rise by one. Other limits are relaxed by this share, so that the steps are comparable.
 RELAXED_SHARE = 0.25
+# Equipment is counted, as cranes are, if some task takes no more than this. Otherwise it is a flow.
+MAX_COUNTED_AMOUNT = 2
 MAX_WINDOWS_LIFTED = 3
 # The long run is the two days after the plan's last. A plan this long shows a gain by itself.
 LONG_RUN_DAYS, LONG_ENOUGH_HOURS = 2, 72
@@ -31,7 +35,16 @@ TIME_LIMIT_SECONDS = 600
 NO_MARGINS_SETTING = "objective.safety_factor=0"
 
 Limit = Literal[
-    "emissions", "feed", "cranes", "converters", "caster", "max_cycle", "outage", "washouts"
+    "emissions",
+    "feed",
+    "cranes",
+    "converters",
+    "caster",
+    "max_cycle",
+    "outage",
+    "washouts",
+    "equipment",
+    "waits",
 ]
 
 
@@ -39,18 +52,31 @@ Limit = Literal[
 class Relaxation:
     """One limit loosened by one step: the `change` in words, and its `settings` for `plan --set`.
 
-    One that is not `lasting` happens once, so it has no long-run gain.
+    One that is not `lasting` happens once, so it has no long-run gain. `unit` names the equipment,
+    for the limit `equipment`.
     """
 
     limit: Limit
     change: str
     settings: tuple[str, ...]
     lasting: bool = True
+    unit: str | None = None
 
 
 def relaxations(plan: Plan) -> list[Relaxation]:
     """The relaxations that would change something for this plant and state."""
-    kinds = (_blows, _feed, _cranes, _converters, _caster, _max_cycle, _windows, _washout)
+    kinds = (
+        _blows,
+        _feed,
+        _cranes,
+        _converters,
+        _caster,
+        _equipment,
+        _max_cycle,
+        _waits,
+        _windows,
+        _washout,
+    )
     return [relaxation for kind in kinds for relaxation in kind(plan)]
 
 
@@ -88,7 +114,7 @@ def _converters(plan: Plan) -> Iterator[Relaxation]:
         change = f"standby of {_less(rest)} min, not {number(rest)}"
         yield Relaxation("converters", change, (f"converters.standby_minutes={_less(rest)}",))
     if len(converters.names) < MAX_CONVERTERS:
-        taken = (*converters.names, *plan.plant.furnace_names)
+        taken = plan.plant.unit_names
         name = next(name for n in count(1) if (name := f"extra{n}") not in taken)
         yield Relaxation("converters", "one more converter", (f"converters.names+={name}",))
     if most := converters.max_cycles:
@@ -99,11 +125,76 @@ def _converters(plan: Plan) -> Iterator[Relaxation]:
 
 
 def _caster(plan: Plan) -> Iterator[Relaxation]:
+    """One more caster, or a shorter cast for a plant that has no waits and counts no equipment."""
+    if plan.plant.equipment or plan.plant.has_waits:
+        yield _more_capacity(plan, CASTER)
+        return
     recipe = plan.plant.recipe
     key = f"recipe[{len(recipe)}].steps[{len(recipe[-1].steps)}]"
     minutes = recipe[-1].steps[-1].minutes
     change = f"a cast of {_less(minutes)} min, not {number(minutes)}"
     yield Relaxation("caster", change, (f"{key}.minutes={_less(minutes)}",))
+
+
+def _equipment(plan: Plan) -> Iterator[Relaxation]:
+    """More of each piece of equipment, and shorter holds on it."""
+    plant = plan.plant
+    for name in plant.capacities:
+        if name != CASTER and plant.takers(name):
+            yield _more_capacity(plan, name)
+        if longest := plant.longest_hold_minutes(name):
+            settings = tuple(
+                f"{key}.holds.{key_part(name)}={_less(step.holds[name])}"
+                for key, step in _steps(plant)
+                if step.holds.get(name)
+            )
+            change = f"{equipment_name(name)} held for {_less(longest)} min, not {number(longest)}"
+            yield _of_equipment(name, change, settings)
+
+
+def _more_capacity(plan: Plan, name: str) -> Relaxation:
+    """One more of counted equipment, or a share more of a flow, in its windows too."""
+    usual, words = plan.plant.capacities[name], equipment_name(name)
+    capacities = {f"equipment.{key_part(name)}": usual} | {
+        f"windows[{n}].value": window.value
+        for n, window in enumerate(plan.state.windows, start=1)
+        if isinstance(window, CapacityWindow) and window.unit == name
+    }
+    amounts = [amount for _, amount in plan.plant.takers(name)]
+    is_whole = not any(amount % 1 for amount in (usual, *amounts))
+    if name == CASTER or (is_whole and min(amounts) <= MAX_COUNTED_AMOUNT):
+        raised = {key: number(value + 1, 4) for key, value in capacities.items()}
+        is_plural = equipment_is(name).endswith(" are")
+        more = f"one more {f'of {words}' if is_plural else words.removeprefix('the ')}"
+        change = f"{more} ({grouped(usual + 1)}, not {grouped(usual)})"
+    else:
+        raised = {key: _more(value) for key, value in capacities.items()}
+        change = f"{words} at {grouped(float(_more(usual)))}, not {grouped(usual)}"
+    return _of_equipment(name, change, tuple(f"{key}={value}" for key, value in raised.items()))
+
+
+def _of_equipment(
+    name: str, change: str, settings: tuple[str, ...], *, lasting: bool = True
+) -> Relaxation:
+    if name == CASTER:
+        return Relaxation("caster", change, settings, lasting)
+    return Relaxation("equipment", change, settings, lasting, name)
+
+
+def _waits(plan: Plan) -> Iterator[Relaxation]:
+    """Every limit on a wait at once, since the plant's would cap a step's."""
+    limits = {"converters.max_wait_minutes": plan.plant.converters.max_wait_minutes} | {
+        f"{key}.may_wait_minutes": step.may_wait_minutes for key, step in _steps(plan.plant)
+    }
+    if settings := tuple(f"{key}={_more(minutes)}" for key, minutes in limits.items() if minutes):
+        yield Relaxation("waits", f"waits of up to {RELAXED_SHARE:.0%} longer", settings)
+
+
+def _steps(plant: Plant) -> Iterator[tuple[str, Step]]:
+    """Each step of the recipe, with its key for `plan --set`."""
+    for n, stage in enumerate(plant.recipe, start=1):
+        for m, step in enumerate(stage.steps, start=1):
+            yield f"recipe[{n}].steps[{m}]", step
 
 
 def _max_cycle(plan: Plan) -> Iterator[Relaxation]:
@@ -113,19 +204,26 @@ def _max_cycle(plan: Plan) -> Iterator[Relaxation]:
 
 
 def _windows(plan: Plan) -> Iterator[Relaxation]:
-    """The longest outages and feed cuts, each lifted whole."""
+    """The longest outages and cuts in feed or capacity, each lifted whole."""
     ahead = sorted(_windows_ahead(plan), key=lambda each: each[1].start_at - each[1].end_at)
     lifted = []
     for n, window in ahead:
         when, settings = Clock.of(plan).day_and_time(window.start_at), (f"windows[{n}]=none",)
         if isinstance(window, DownWindow):
-            change = f"no outage of {window.unit} from {when}"
+            is_equipment = window.unit != CASTER and window.unit in plan.plant.equipment
+            unit = equipment_name(window.unit) if is_equipment else window.unit
+            change = f"no outage of {unit} from {when}"
             lifted.append(Relaxation("outage", change, settings, lasting=False))
         elif isinstance(window, FeedWindow) and (
             window.feed_max_ladles_per_h < plan.plant.furnace(window.unit).feed_max_ladles_per_h
         ):
             change = f"no feed cut on {window.unit} from {when}"
             lifted.append(Relaxation("feed", change, settings, lasting=False))
+        elif isinstance(window, CapacityWindow) and (
+            window.value < plan.plant.capacities[window.unit]
+        ):
+            change = f"no cut on {equipment_name(window.unit)} from {when}"
+            lifted.append(_of_equipment(window.unit, change, settings, lasting=False))
     yield from lifted[:MAX_WINDOWS_LIFTED]
 
 
@@ -158,6 +256,7 @@ class Solved:
 
     `flags` make `smeltsched plan` give it again, from the folder's plant and state.
     `cycles` is the production in whole cycles' outcome, so that unfinished ones count in part.
+    `tonnes` is what the `casts` weigh, if the plant says.
     """
 
     flags: tuple[str, ...]
@@ -169,6 +268,7 @@ class Solved:
     casts: int
     cycles: float
     breaches: int
+    tonnes: float | None = None
 
 
 @dataclass(frozen=True)
@@ -190,7 +290,8 @@ class WhatIf:
 
     `gain` is in the objective, and is `proved` if both the plans compared are optimal.
     `least_gain` is the part that the bound proves, where it proves any.
-    `mends` is true if a plan keeps every rule with the change, and none does without.
+    `mends` is true if a plan keeps every rule with the change, and none does without. `unit` names
+    the equipment, for the limit `equipment`.
     """
 
     limit: Limit
@@ -203,6 +304,7 @@ class WhatIf:
     casts_per_day_gain: float | None
     mends: bool
     relaxed: Scenario
+    unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -227,6 +329,16 @@ class Resolver:
     def drops_margins(self) -> bool:
         """Whether the plant's plans get margins, which these solves must go without."""
         return self.plan.plant.has_spread and self.plan.plant.objective.safety_factor > 0
+
+    @property
+    def has_long_run(self) -> bool:
+        """Whether a longer solve is asked for, and would say anything true of the plant."""
+        plant = self.plan.plant
+        # A cap on the cycles of one plan would set the longer plan's rate by itself.
+        capped = plant.converters.max_cycles is not None
+        # Within its work limit, CP-SAT may make less of three days than of one.
+        needs_cp_sat = any(beyond_the_search(plant, self.plan.state, self.plan.horizon))
+        return self.long_run and not (capped or needs_cp_sat) and self.hours < LONG_ENOUGH_HOURS
 
     def as_it_is(self) -> Scenario:
         """The scenario that gains are measured from: the better of the plan and a fresh solve.
@@ -263,12 +375,11 @@ class Resolver:
             casts_per_day_gain=per_day,
             mends=bool(before.breaches and not after.breaches),
             relaxed=relaxed,
+            unit=relaxation.unit,
         )
 
     def _with_long_run(self, solved: Solved, settings: tuple[str, ...]) -> Scenario:
-        # A cap on the cycles of one plan would set the longer plan's rate by itself.
-        capped = self.plan.plant.converters.max_cycles is not None
-        if not self.long_run or capped or self.hours >= LONG_ENOUGH_HOURS:
+        if not self.has_long_run:
             return Scenario(solved)
         hours = 24 * (ceil(self.hours / 24) + LONG_RUN_DAYS)
         longer = self._solve(settings, hours, LONG_RUN_WORK_SHARE * self.work_limit)
@@ -296,7 +407,8 @@ def _summary(plan: Plan, hours: float, settings: tuple[str, ...], work_limit: fl
     if plan.status != "optimal":
         flags += ["--work-limit", f"{work_limit:.10g}", "--time-limit", str(TIME_LIMIT_SECONDS)]
     outcome = (plan.status, plan.objective, plan.bound, plan.casts)
-    return Solved(tuple(flags), hours, work_limit, *outcome, _cycles(plan), len(plan.breaches))
+    figures = (_cycles(plan), len(plan.breaches), tonnes(plan.casts, plan.plant.cast_tonnes))
+    return Solved(tuple(flags), hours, work_limit, *outcome, *figures)
 
 
 def _cycles(plan: Plan) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
-from smeltsched.aisle.plant import CAST
+from smeltsched.aisle.plant import CAST, CASTER
 from smeltsched.aisle.variability import OVERRUN_SHARE
 from smeltsched.aisle.windows import down_windows
 from smeltsched.precedence.furnaces import fed_as_planned
@@ -19,6 +19,8 @@ from smeltsched.precedence.sequence import ORIGIN, Event, TaskSequence, TimeLag
 
 # One row for each node or task, and one column for each run.
 Minutes = NDArray[np.float64]
+# The rules that limit how long a charged converter stands.
+WAIT_RULES = ("recipe", "max_wait")
 
 
 class _Lead(NamedTuple):
@@ -51,9 +53,10 @@ class Replay:
     The crew keeps the plan's order and feed. A time lag that points forward is waited for. One that
     points back is a deadline, which cannot be waited for, so it is broken by so many minutes.
 
-    With cues, a tap, pour or first step starts from its `due_at`, so a delay may be negative, and a
-    tap waits for its lead. With none, nothing starts early, and the crew holds back the work that
-    it sees would have to wait.
+    With cues, a tap, a pour or a block's first step starts from its `due_at`, so a delay may be
+    negative, and a tap waits for its lead. With none, nothing starts early, and the crew holds back
+    the work that it sees would have to wait. Either way, no step waits for the clock alone for
+    longer than it may.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -62,18 +65,30 @@ class Replay:
         # For each node, the nodes that it waits for, each with the delay that it can have for free.
         self._waits: dict[int, list[tuple[int, float]]] = defaultdict(list)
         self._deadlines: list[TimeLag] = []
+        # For each node, the time lags that it waits for, each with its equipment, if any.
+        self._lags_into: dict[int, list[tuple[str | None, TimeLag]]] = defaultdict(list)
         for lag in plant_time_lags(sequence, fed_as_planned(sequence, plan.feed)):
             if self._is_waited_for(lag):
+                is_caster = lag.rule == CASTER and CASTER in plan.plant.equipment
+                self._lags_into[lag.later.node].append((CASTER if is_caster else lag.unit, lag))
                 self._waits[lag.later.node].append((lag.earlier.node, lag.spare_minutes))
             else:
                 self._deadlines.append(lag)
-        # A step follows straight on from the one before, even if that is early.
+        self._blocks = [block.steps for own in sequence.blocks.values() for block in own]
+        # In a block, a step follows straight on from the one before, even if that is early.
         self._follows = {
             sequence.start(step).node: sequence.end(before).node
-            for stage in sequence.stages
-            for before, step in pairwise(stage.steps)
+            for steps in self._blocks
+            for before, step in pairwise(steps)
             if step.start_at - before.end_at <= TIME_TOLERANCE and not sequence.has_begun(step)
         }
+        # For the start of each block, the deadlines that limit the wait before it.
+        self._wait_limits: dict[int, list[TimeLag]] = {
+            sequence.start(steps[0]).node: [] for steps in self._blocks
+        }
+        for lag in self._deadlines:
+            if lag.rule in WAIT_RULES and lag.earlier.node in self._wait_limits:
+                self._wait_limits[lag.earlier.node].append(lag)
         # The least delay of each node, which is negative if a cue lets it come early.
         self._earliest = np.zeros((len(sequence.events), 1))
         self._leads: dict[int, _Lead] = {}
@@ -99,10 +114,7 @@ class Replay:
         """
         late = np.repeat(self._earliest, overruns.shape[1], axis=1)
         for (start, end), overrun in zip(self.sequence.intervals.values(), overruns, strict=True):
-            if start.node in self._follows:
-                late[start.node] = late[self._follows[start.node]]
-            if lead := self._leads.get(start.node):
-                np.maximum(late[start.node], lead.delay(late, overruns), out=late[start.node])
+            late[start.node] = self._due(start.node, late, overruns)
             self._wait(start.node, late)
             np.add(late[start.node], overrun, out=late[end.node])
             self._wait(end.node, late)
@@ -118,6 +130,31 @@ class Replay:
                 minutes = late[lag.earlier.node] - lag.spare_minutes - late[lag.later.node]
                 missed[lag.rule, task] = np.maximum(minutes, missed.get((lag.rule, task), 0))
         return missed
+
+    def equipment_waits(self, late: Minutes, overruns: Minutes) -> Iterator[tuple[str, Minutes]]:
+        """Each task's unplanned wait for some equipment in each run, with the equipment's name.
+
+        It counts from the task's planned start, or from when the other rules let it start if later.
+        """
+        for node, lags in self._lags_into.items():
+            if not any(name for name, _ in lags):
+                continue
+            # How late each piece of equipment lets it start, and under None all the other rules.
+            free: dict[str | None, Minutes] = defaultdict(lambda: np.zeros(late.shape[1]))
+            free[None] = np.maximum(free[None], self._due(node, late, overruns))
+            for name, lag in lags:
+                free[name] = np.maximum(free[name], late[lag.earlier.node] - lag.spare_minutes)
+            ready = free.pop(None)
+            yield from ((name, np.maximum(0, at - ready)) for name, at in free.items() if name)
+
+    def _due(self, node: int, late: Minutes, overruns: Minutes) -> Minutes:
+        """How late a task would start if it had nothing to wait for."""
+        due = late[self._follows[node]] if node in self._follows else self._earliest[node]
+        for limit in self._wait_limits.get(node, ()):
+            due = np.minimum(due, late[limit.later.node] + limit.spare_minutes)
+        if lead := self._leads.get(node):
+            due = np.maximum(due, lead.delay(late, overruns))
+        return np.asarray(due)
 
     def _is_waited_for(self, lag: TimeLag) -> bool:
         if self.has_cues and _is_open_cycle(lag):
@@ -179,17 +216,17 @@ class Replay:
         return _Lead(known, rows, ahead_minutes if is_foreseen else None, spare)
 
     def _holds(self) -> Iterator[tuple[Event, dict[int, float]]]:
-        """The crew holds back a tap, or a stage's first step, if they see a wait coming.
+        """The crew holds back a tap, or a block's first step, if they see a wait coming.
 
         A tap is held for its pour, and a first step for the last. The crew knows the delays so
         far, and expects the usual times from there on.
         """
         sequence = self.sequence
-        for stage in sequence.stages:
-            for held, tied in (stage.taps[:1], stage.pours), (stage.steps[:1], stage.steps[1:]):
-                if held and tied and not sequence.has_begun(held[0]):
-                    start = sequence.start(held[0])
-                    yield start, self._foreseen(start, sequence.start(tied[-1]))
+        ladles = ([*stage.taps[:1], *stage.pours] for stage in sequence.stages if stage.taps)
+        for held, *tied in (*ladles, *self._blocks):
+            if tied and not sequence.has_begun(held):
+                start = sequence.start(held)
+                yield start, self._foreseen(start, sequence.start(tied[-1]))
 
     def _foreseen(self, now: Event, target: Event) -> dict[int, float]:
         """The nodes known at `now` that `target` waits on, and the delay that each can have."""

@@ -60,6 +60,18 @@ class Risk:
 
 
 @dataclass(frozen=True)
+class EquipmentQueue:
+    """How many `tasks` some equipment holds up in an average run, and their `minutes` in all.
+
+    Only the wait beyond the planned one counts.
+    """
+
+    unit: str
+    tasks: float
+    minutes: float
+
+
+@dataclass(frozen=True)
 class Sensitivity:
     """What it costs, on average, if one task takes `TRIAL_MINUTES` longer.
 
@@ -78,7 +90,8 @@ class Stress:
     """The result of a Monte Carlo replay of a plan.
 
     `casts` end in the horizon, and `committed_casts` start in the period. `breaches` are those that
-    the plan does not list, or that grow, likeliest first. `sensitivities` are worst first.
+    the plan does not list, or that grow, likeliest first. `sensitivities` are worst first, and so
+    are the `queues` for the plant's equipment.
     """
 
     runs: int
@@ -89,6 +102,7 @@ class Stress:
     cast_delays: tuple[Delay, ...]
     breaches: tuple[Risk, ...]
     sensitivities: tuple[Sensitivity, ...]
+    queues: tuple[EquipmentQueue, ...] = ()
 
 
 def stress(plan: Plan, runs: int = 1000, seed: int = 0, spread: Spread | None = None) -> Stress:
@@ -128,10 +142,14 @@ def stress(plan: Plan, runs: int = 1000, seed: int = 0, spread: Spread | None = 
     replay, spread = Replay(plan), spread or plan.plant.spread
     casts, tally = _CastRows(replay), _BreachTally()
     cast_delays = []
+    # By equipment, the tasks held up and their minutes, over all the runs.
+    queued: dict[str, Minutes] = defaultdict(lambda: np.zeros(2))
     for overruns in draw_overruns(replay, spread, runs, seed):
         late = replay.delays(overruns)
         cast_delays.append(late[casts.nodes])
         tally.add(replay.breaches(late))
+        for name, minutes in replay.equipment_waits(late, overruns):
+            queued[name] += (minutes > TOLERANCE_MINUTES).sum(), minutes.sum()
     started, ended = np.concatenate(cast_delays, axis=-1)
     medians, highs = np.percentile(ended, (50, 95), axis=1).round(1).tolist()
     trial_runs = np.hstack([*draw_overruns(replay, spread, min(runs, TRIAL_RUNS), seed)])
@@ -144,6 +162,7 @@ def stress(plan: Plan, runs: int = 1000, seed: int = 0, spread: Spread | None = 
         tuple(map(Delay, casts.tasks, medians, highs)),
         tally.risks(runs),
         _sensitivities(replay, casts, trial_runs),
+        _queues(queued, runs),
     )
 
 
@@ -225,6 +244,12 @@ class _BreachTally:
                     Risk(rule, *chances, median, high, task, count / runs, len(counts), share)
                 )
         return tuple(sorted(found, key=lambda risk: (-risk.chance, risk.rule)))
+
+
+def _queues(queued: dict[str, Minutes], runs: int) -> tuple[EquipmentQueue, ...]:
+    means = {name: (sums / runs).round(2).tolist() for name, sums in queued.items()}
+    queues = (EquipmentQueue(name, *mean) for name, mean in means.items() if all(mean))
+    return tuple(sorted(queues, key=lambda queue: -queue.minutes))
 
 
 def _distribution(planned: int, counts: NDArray[np.int64]) -> Casts:

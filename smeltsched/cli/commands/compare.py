@@ -40,7 +40,7 @@ def command(
     for caveat in found.caveats:
         say(caveat)
     say()
-    _print_figures(found, clock)
+    _print_figures(found, clock, with_waits=a.value.plant.has_waits or b.value.plant.has_waits)
     say()
     for plan in (found.a, found.b):
         print_list(f"Breaches in {plan.name}", plan.breaches)
@@ -49,19 +49,22 @@ def command(
         _print_tasks(found, clock)
 
 
-def _print_figures(found: "PlanComparison", clock: "Clock") -> None:
-    from smeltsched.aisle.wording import number
+def _print_figures(found: "PlanComparison", clock: "Clock", *, with_waits: bool) -> None:
+    from smeltsched.aisle.wording import duration, number, tonnes_text
 
     def column(plan: "ComparedPlan") -> dict[str, object]:
         shift = f"{clock.time(plan.counted_from)} to {clock.time(plan.horizon.period_end)}"
         score = {"Production score": number(plan.objective)} if found.scores_compare else {}
+        weight = f" ({tonnes_text(plan.tonnes)})" if plan.tonnes else ""
+        waiting = duration(plan.waiting_minutes) if plan.waiting_minutes else "none"
         return {
             "Starts": clock.day_and_time(plan.horizon.as_of),
             "Ends": clock.day_and_time(plan.horizon.horizon_end),
-            "Casts in those hours" if found.comparable else "Casts": plan.casts,
+            "Casts in those hours" if found.comparable else "Casts": f"{plan.casts}{weight}",
             "Casts in its shift": f"{plan.shift_casts} ({shift})",
             "Ladles late or lost": plan.late_ladles,
             "Cycles too long": plan.long_cycles,
+            **({"Charged converters waiting": waiting} if with_waits else {}),
             "Status": plan.status,
             **score,
         }

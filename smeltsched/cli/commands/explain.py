@@ -22,6 +22,7 @@ from smeltsched.errors import faults_together
 
 if TYPE_CHECKING:
     from smeltsched.aisle.plan import Plan
+    from smeltsched.aisle.plant import Plant
     from smeltsched.aisle.wording import Clock
     from smeltsched.analysis.critical_path import ChainStep, Slack
     from smeltsched.analysis.explain import Explanation, Use
@@ -35,6 +36,7 @@ LIMIT_WORDS = {
     "caster": "the caster",
     "max_cycle": "the longest cycle allowed",
     "outage": "an outage",
+    "waits": "the longest wait allowed",
 }
 
 
@@ -90,25 +92,44 @@ def _with_progress(relaxations: Sequence["Relaxation"]) -> Iterator["Relaxation"
 
 
 def _print_answer(plan: "Plan", explanation: "Explanation") -> None:
-    from smeltsched.aisle.wording import Clock, count, number
+    from smeltsched.aisle.wording import Clock, casts_text, number
     from smeltsched.analysis.explain import bottleneck
 
     best = bottleneck(explanation.what_ifs)
     say(_bottleneck(best), bold=True)
     if best:
-        say(f"That is {_in_casts(best, explanation.usual)}.")
+        say(f"That is {_in_casts(plan.plant, best, explanation.usual)}.")
+    if doubt := _doubt(explanation, best):
+        say(doubt)
     span = Clock.of(plan).span(plan.horizon.as_of, plan.horizon.horizon_end)
     say(f"\n{plan.plant.name}: {span}")
-    say(f"Status {plan.status}: objective {number(plan.objective)}, {count(plan.casts, 'cast')}.")
+    casts = casts_text(plan.plant, plan.casts)
+    say(f"Status {plan.status}: objective {number(plan.objective)}, {casts}.")
 
 
-def _in_casts(what_if: "WhatIf", usual: "Scenario") -> str:
-    """What a relaxation makes, in the crew's measure: `9 casts in 24 h, not 8`."""
+def _doubt(explanation: "Explanation", best: "WhatIf | None") -> str:
+    """A warning if the answer may come from where the solves stopped, and not from the plant."""
     from smeltsched.aisle.wording import count, number
 
+    usual, advice = explanation.usual.solved, "A higher --work-limit may settle it."
+    if not best:
+        bounds = (each.relaxed.solved.bound or 0 for each in explanation.what_ifs)
+        if unsettled := sum(bound > usual.objective for bound in bounds):
+            return f"That is not proved: {count(unsettled, 'change')} could still gain. {advice}"
+    elif best.gain > 0 and not (best.proved or best.least_gain) and usual.bound is not None:
+        as_it_is = f"with no change, a plan might reach {number(usual.bound)}"
+        return f"That is not proved: {as_it_is}, against {number(usual.objective)} now. {advice}"
+    return ""
+
+
+def _in_casts(plant: "Plant", what_if: "WhatIf", usual: "Scenario") -> str:
+    """What a relaxation makes, in the crew's measure: `9 casts in 24 h, not 8`."""
+    from smeltsched.aisle.wording import casts_text, in_tonnes, number
+
     relaxed, before = what_if.relaxed, usual.solved.casts
-    casts = f"{count(relaxed.solved.casts, 'cast')} in {number(usual.solved.horizon_hours)} h"
-    text = f"still {casts}" if relaxed.solved.casts == before else f"{casts}, not {before}"
+    casts = f"{casts_text(plant, relaxed.solved.casts)} in {number(usual.solved.horizon_hours)} h"
+    not_before = f"not {before}{in_tonnes(before, plant.cast_tonnes)}"
+    text = f"still {casts}" if relaxed.solved.casts == before else f"{casts}, {not_before}"
     if relaxed.casts_per_day is not None and usual.casts_per_day is not None:
         text += f", and about {relaxed.casts_per_day:.1f} a day in the long run"
         text += f", against {usual.casts_per_day:.1f}"
@@ -146,9 +167,12 @@ def _print_details(folder: Path, plan: "Plan", explanation: "Explanation") -> No
 
 def _bottleneck(best: "WhatIf | None") -> str:
     """The answer in a sentence: which limit holds the plan back, and what relaxing it gains."""
+    from smeltsched.aisle.wording import equipment_name
+
     if not best:
         return "No one limit holds this plan back: relaxing any one of them alone gains nothing."
-    return f"The limit is {LIMIT_WORDS.get(best.limit, best.limit)}. {_gain_text(best)}"
+    limit = equipment_name(best.unit) if best.unit else LIMIT_WORDS.get(best.limit, best.limit)
+    return f"The limit is {limit}. {_gain_text(best)}"
 
 
 def _gain_text(what_if: "WhatIf") -> str:
@@ -208,14 +232,15 @@ def _gain_row(rank: int, what_if: "WhatIf") -> list[str]:
 
 def _solve_cells(solved: "Solved") -> tuple[str, str, str]:
     """A solve's objective, status and casts."""
-    from smeltsched.aisle.wording import count, number
+    from smeltsched.aisle.wording import count, number, tonnes_text
 
     status: str = solved.status
     if solved.breaches:
         status += f", {count(solved.breaches, 'breach')}"
     elif solved.status == "feasible" and solved.bound is not None:
         status += f", bound {number(solved.bound)}"
-    return number(solved.objective), status, str(solved.casts)
+    weight = f" ({tonnes_text(solved.tonnes)})" if solved.tonnes else ""
+    return number(solved.objective), status, f"{solved.casts}{weight}"
 
 
 def _casts_a_day(scenario: "Scenario", usual_rate: float | None = None) -> str:
@@ -247,15 +272,34 @@ def _plan_command(folder: Path, solved: "Solved") -> str:
 
 
 def _print_use(uses: Sequence["Use"]) -> None:
+    from smeltsched.aisle.wording import duration, grouped, tonnes_text
+
+    def figure(use: "Use", value: float) -> str:
+        if use.measure == "mean load":
+            return grouped(value, 0 if use.available >= 100 else 2)
+        return f"{value:.0f}" if use.measure == "minutes" else f"{value:.1f}"
+
+    def measure(use: "Use") -> str:
+        if use.peak is not None:
+            full = f"full for {duration(use.full_minutes)}" if use.full_minutes else "never full"
+            return f"{use.measure} (peak {grouped(use.peak)}, {full})"
+        if use.used_tonnes is not None and use.available_tonnes is not None:
+            weights = f"{tonnes_text(use.used_tonnes)} of {tonnes_text(use.available_tonnes)}"
+            return f"{use.measure} ({weights})"
+        return use.measure
+
     def row(use: "Use") -> tuple[str, ...]:
-        name = f"{use.resource}, {use.unit}" if use.unit else use.resource
-        decimals = 0 if use.measure == "minutes" else 1
         share = "" if use.share is None else f"{use.share:.0%}"
-        return name, f"{use.used:.{decimals}f}", f"{use.available:.{decimals}f}", share, use.measure
+        used, available = figure(use, use.used), figure(use, use.available)
+        return _with_unit(use.resource, use.unit), used, available, share, measure(use)
 
     say("\nUse of each resource", bold=True)
     numbers = ("Used", "Available", "Share")
     print_table(("Resource", *numbers, "In"), map(row, uses), numbers)
+
+
+def _with_unit(name: str, unit: str | None) -> str:
+    return f"{name}, {unit}" if unit else name
 
 
 def _print_chain(clock: "Clock", chain: Sequence["ChainStep"]) -> None:
@@ -265,7 +309,7 @@ def _print_chain(clock: "Clock", chain: Sequence["ChainStep"]) -> None:
     def row(step: "ChainStep") -> tuple[str, ...]:
         start, end = clock.day_and_time(step.task.start_at), clock.time(step.task.end_at)
         spare = f", and {number(step.spare_minutes)} min spare" if step.spare_minutes else ""
-        return start, end, task_title(step.task), step.rule + spare
+        return start, end, task_title(step.task), _with_unit(step.rule, step.unit) + spare
 
     last = "cast" if chain[-1].task.task == CAST else "task"
     say(f"\nThe critical path to the last {last}", bold=True)
@@ -278,7 +322,8 @@ def _print_slack(clock: "Clock", slacks: Sequence["Slack"]) -> None:
 
     def row(slack: "Slack") -> tuple[str, ...]:
         start = clock.day_and_time(slack.task.start_at)
-        limit = "the last cast" if slack.limited_by == LAST_CAST else slack.limited_by
+        rule = _with_unit(slack.limited_by, slack.unit)
+        limit = "the last cast" if slack.limited_by == LAST_CAST else rule
         return start, task_title(slack.task), str(int(slack.minutes)), limit
 
     title = "Slack: the minutes that a task can slip before the last cast does, or a rule breaks"

@@ -23,6 +23,9 @@ BREACH_WORDS = {
     "transfer": "a ladle waits too long",
     "recipe": "a step waits for the caster or an emission slot",
     "max_cycle": "a cycle lasts too long",
+    "max_wait": "a charged converter waits too long",
+    "caster": "a cast runs into a time with fewer casters",
+    "equipment": "a task or a hold runs into a lower capacity",
     "furnace_level": "a furnace overfills, at the planned feed",
     "emission": "a blow runs into a lower limit",
     "down": "a task runs into an outage",
@@ -117,6 +120,8 @@ def _print_stress(
     say(f"Casts that end in the horizon: {_distribution(result.casts)}")
     if result.cast_delays:
         _print_cast_delays(plan, result)
+    if result.queues:
+        _print_queues(result)
     _print_breaches(plan, result)
     if cures:
         say("\nWhat to do", bold=True)
@@ -141,6 +146,18 @@ def _print_cast_delays(plan: "Plan", result: "Stress") -> None:
     print_table(("Cast", *numbers), rows, numbers)
 
 
+def _print_queues(result: "Stress") -> None:
+    from smeltsched.aisle.wording import equipment_title
+
+    say("\nUnplanned waits for equipment, in an average run", bold=True)
+    numbers = ("Tasks held up", "Minutes in all")
+    rows = (
+        (equipment_title(each.unit), f"{each.tasks:.1f}", f"{each.minutes:.0f}")
+        for each in result.queues
+    )
+    print_table(("Equipment", *numbers), rows, numbers)
+
+
 def _print_breaches(plan: "Plan", result: "Stress") -> None:
     from smeltsched.aisle.checker import describe
 
@@ -150,7 +167,7 @@ def _print_breaches(plan: "Plan", result: "Stress") -> None:
         numbers = ("Chance", "This period", "Of tasks", "Median", "1 in 20")
         rows = (
             (
-                f"{risk.rule}: {BREACH_WORDS.get(risk.rule, 'the rule is broken')}",
+                f"{risk.rule}: {_breach_words(plan.plant, risk.rule)}",
                 _percent(risk.chance),
                 _percent(risk.committed_chance),
                 f"{_percent(risk.share)} of {risk.tasks_at_risk}",
@@ -165,6 +182,12 @@ def _print_breaches(plan: "Plan", result: "Stress") -> None:
         say("No run has one.")
     for breach in plan.breaches:
         say(f"The plan itself breaks {describe(plan, breach)}")
+
+
+def _breach_words(plant: "Plant", rule: str) -> str:
+    if rule == "recipe" and (plant.has_waits or plant.equipment):
+        return "a step waits longer than it may"
+    return BREACH_WORDS.get(rule, "the rule is broken")
 
 
 def _print_sensitivities(plan: "Plan", result: "Stress") -> None:
