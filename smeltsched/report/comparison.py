@@ -15,10 +15,14 @@ if TYPE_CHECKING:
 # Each measure's heading and number format.
 MEASURES = {
     "casts_per_day": ("Casts a day", ".2f"),
+    "cast_tonnes_per_day": ("Tonnes cast a day", ",.0f"),
+    "matte_tonnes_per_day": ("Tonnes of matte a day", ",.0f"),
     "late_ladles_per_week": ("Late ladles a week", ".1f"),
     "late_ladle_share": ("Share of ladles late", ".1%"),
     "long_cycles_per_week": ("Long cycles a week", ".1f"),
     "long_cycle_share": ("Share of cycles long", ".1%"),
+    "long_waits_per_week": ("Long waits of a converter a week", ".1f"),
+    "standing_minutes_per_cast": ("Minutes standing with matte, a cast", ".0f"),
     "overflows_per_week": ("Furnace overflows a week", ".1f"),
     "overflow_ladles_per_week": ("Ladles of overflow a week", ".1f"),
     "feed_cut_ladles_per_week": ("Ladles of feed cut a week", ".1f"),
@@ -44,10 +48,14 @@ def table_rows(comparison: "PolicyComparison") -> list[list[str]]:
     rows = [
         [title, *(result.measures[name].text(spec) for result in results)]
         for name, (title, spec) in MEASURES.items()
+        if name in results[0].measures
     ]
     extras = [result.extra_casts_per_day for result in results]
     if any(extras):
         rows.insert(1, [EXTRA_CASTS, *(each.text("+z.2f") if each else "" for each in extras)])
+    if tonnes := comparison.cast_tonnes:
+        in_tonnes = (result.measures["casts_per_day"].over(1 / tonnes) for result in results)
+        rows.insert(1, ["Tonnes cast a day", *(each.text(",.0f") for each in in_tonnes)])
     return rows
 
 
@@ -78,9 +86,12 @@ def warnings(comparison: "PolicyComparison") -> Iterator[str]:
 def rule_text(rule: "RuleOfThumb") -> str:
     """A tuned rule of thumb, as a supervisor would be told it."""
     gap = f"at least {number(rule.gap_minutes)} min apart" if rule.gap_minutes else "at once"
+    looks = ""
+    if (wait := rule.expected_wait_minutes) is not None:
+        looks = f", open none that would wait over {number(wait)} min for equipment"
     return (
         f"tap {number(rule.lead_minutes)} min ahead, start cycles {gap}, "
-        f"keep at most {rule.max_open_cycles} open"
+        f"keep at most {rule.max_open_cycles} open{looks}"
         f"{', and hold cycles back for announced cuts' if rule.heeds_cuts else ''}"
     )
 

@@ -6,6 +6,8 @@ holds all that is left to chance, so that every crew can meet the same durations
 | Module | Holds |
 |---|---|
 | `aisle`, `units`, `scenario` | The aisle, its converters and furnaces, and its luck. Start here |
+| `equipment` | What the running tasks take of the caster, the emission limit and other equipment |
+| `forecast` | A supervisor's look ahead to when each cycle should get its equipment |
 | `crews` | The crew that follows a plan, and the cautious crew that makes up history |
 | `rule_of_thumb` | A good supervisor with no planner, and the search that tunes the rule |
 | `closed_loop` | Plans each shift and revises every five minutes, by one policy |

@@ -1,9 +1,9 @@
 """The simulated aisle: a discrete-event model in which a crew decides and the aisle allows.
 
 At each event the crew tries to start taps, pours and steps. The aisle refuses a start that would
-break the crane gap, the shortest transfer, standby, the emission limit, the caster, a furnace's
-minimum level or an outage. The rest is the crew's to keep: a ladle can wait too long, a cycle can
-last too long, a furnace can overflow, and a cut can catch a blow that is already running.
+break the crane gap, the shortest transfer, standby, the capacity of any equipment, a furnace's
+minimum level or an outage. The rest is the crew's to keep: a ladle or a converter can wait too
+long, a cycle can last too long, a furnace can overflow, and a cut can catch a task that is running.
 """
 
 from bisect import bisect_left
@@ -21,6 +21,7 @@ from smeltsched.aisle.plant import CAST, CHARGE, CRANES, TAP, WASHOUT, Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import stages_underway
 from smeltsched.aisle.windows import DownWindow, Window, blow_limit, down_windows, feed_range
+from smeltsched.simulation.equipment import SimulatedEquipment, taken_by
 from smeltsched.simulation.scenario import RandomScenario
 from smeltsched.simulation.units import MINUTE, SimulatedConverter, SimulatedFurnace, SimulatedTask
 
@@ -34,13 +35,13 @@ class Crew(Protocol):
     def look_times(self, aisle: "SimulatedAisle") -> Iterable[datetime | None]:
         """The times that the crew is waiting for. Those that are None or past are ignored.
 
-        It also acts whenever a task ends, the crane gap runs out, a window opens or closes, or a
-        washout ladle comes.
+        It also acts whenever a task or a hold ends, the crane gap runs out, a window opens or
+        closes, or a washout ladle comes.
         """
 
 
 class SimulatedAisle:
-    """Furnaces, converters, cranes, a caster and an emission limit, moving through time.
+    """Furnaces, converters, cranes and shared equipment, moving through time.
 
     Parameters
     ----------
@@ -62,6 +63,7 @@ class SimulatedAisle:
         self.furnaces = {
             f.name: SimulatedFurnace(f, start.furnaces[f.name].level_ladles) for f in plant.furnaces
         }
+        self.equipment = SimulatedEquipment(plant, start)
         self._scenario = scenario
         self._washouts = sorted(start.washouts)
         self._breakdowns_to_come = sorted(scenario.breakdowns, key=_start_of)
@@ -108,11 +110,13 @@ class SimulatedAisle:
             or not self.cranes_can_tap()
             or furnace.level_ladles < furnace.level_to_tap(self.plant.stage(charge).ladles)
             or self._is_stopped(TAP, source.name)
+            or not self.equipment.has_room(source.tap_uses)
             or self._is_down_past(converter, self.now + source.tap_minutes * MINUTE)
         ):
             return False
         task = self._ladle_task(TAP, source.name, converter, cycle_id, source.tap_minutes)
         self._last_tap = self._begin(task, source.tap_minutes)
+        self.equipment.use(self._last_tap, source.tap_uses)
         converter.ladles.append(self._last_tap)
         self._taps_running.append(task)
         return True
@@ -137,11 +141,7 @@ class SimulatedAisle:
         if not (latest and converter.steps_left) or converter.running(self.now):
             return False
         step, minutes = converter.steps_left[0]
-        if (
-            self._is_stopped(step.task, converter.name)
-            or (step.emits and not self._has_emission_slot(converter))
-            or (step.task == CAST and self.now < self._caster_free_at())
-        ):
+        if not self.has_room_for_step(converter):
             return False
         nth = converter.steps_begun + 1
         lasts = self._scenario.step_duration(converter.name, step.task, nth, minutes)
@@ -154,7 +154,10 @@ class SimulatedAisle:
             emits=step.emits,
             status="committed",
         )
-        converter.begin_step(begun := self._begin(task, minutes))
+        begun = self._begin(task, minutes)
+        self.equipment.use(begun, taken_by(step))
+        self.equipment.hold(begun, step, resumes=converter.suspended)
+        converter.begin_step(begun)
         if step.task == CAST:
             self._last_cast = begun
         return True
@@ -165,6 +168,11 @@ class SimulatedAisle:
     def max_blows(self) -> int | None:
         """The emission limit in force."""
         return self._max_blows
+
+    @property
+    def usual_max_blows(self) -> int | None:
+        """The emission limit outside the announced cuts. A surprise cut passes for it."""
+        return self._usual_max_blows
 
     @property
     def tasks(self) -> tuple[Task, ...]:
@@ -185,6 +193,16 @@ class SimulatedAisle:
     def cranes_can_tap(self) -> bool:
         """Whether the crane gap has run out, and the cranes are not held."""
         return self.now >= self._cranes_free_at() and not self._is_stopped(TAP, CRANES)
+
+    def has_room_for_step(self, converter: SimulatedConverter) -> bool:
+        """Whether a converter's next step would find its equipment now, and meet no outage."""
+        step, _ = converter.steps_left[0]
+        return (
+            not self._is_stopped(step.task, converter.name)
+            and self.equipment.has_room(taken_by(step), None if converter.suspended else step.holds)
+            and (not step.emits or self._has_slot_for_cycle(converter))
+            and (step.task != CAST or self.now >= self._casts_from())
+        )
 
     def free_within_at(self, converter: SimulatedConverter, lead: timedelta) -> datetime | None:
         """The time from which a crew expects a converter to take a new ladle within `lead`.
@@ -208,6 +226,7 @@ class SimulatedAisle:
         tap_ends = (start.last_tap_ended_at, tap.expected_end_at(self.now) if tap else None)
         # A cast that is still running is given as work under way.
         cast_end_at = cast.task.end_at if cast and cast.task.end_at <= self.now else None
+        underway = [task for converter in self.converters.values() for task in converter.stage]
         return State(
             format=1,
             as_of=self.now,
@@ -218,6 +237,7 @@ class SimulatedAisle:
             windows=tuple(window for window in known if window.end_at > self.now),
             last_tap_ended_at=max(filter(None, tap_ends), default=None),
             caster_free_at=max(filter(None, (start.caster_free_at, cast_end_at)), default=None),
+            held_until=self.equipment.held_until(underway),
         )
 
     def record(self) -> "Record":
@@ -247,11 +267,9 @@ class SimulatedAisle:
             ended_at = max(given, ended_at or given)
         return ended_at + self._tap_gap if ended_at else self.now
 
-    def _caster_free_at(self) -> datetime:
-        ended_at = self._last_cast.task.end_at if self._last_cast else None
-        if given := self.start.caster_free_at:
-            ended_at = max(given, ended_at or given)
-        return ended_at or self.now
+    def _casts_from(self) -> datetime:
+        """The time before which no cast starts, on any caster."""
+        return self.start.caster_free_at or self.now
 
     def _is_stopped(self, task: str, unit: str) -> bool:
         return bool(self._down) and any(window.stops(task, unit) for window in self._down)
@@ -261,17 +279,13 @@ class SimulatedAisle:
         frozen_at = tapped_at + self.plant.cranes.transfer_max_minutes * MINUTE
         return any(w.unit == converter.name and w.end_at > frozen_at for w in self._down)
 
-    def _has_emission_slot(self, converter: SimulatedConverter) -> bool:
+    def _has_slot_for_cycle(self, converter: SimulatedConverter) -> bool:
+        """Whether a blow may start, where a cycle keeps a slot from its first blow to its last."""
         limit = self.max_blows
-        if limit is None:
+        if limit is None or self.plant.emissions.counting == "blow" or converter.has_blown():
             return True
-        if self.plant.emissions.counting == "cycle" and not converter.has_blown():
-            converters = self.converters.values()
-            return sum(c.has_blown() and c.has_blows_left(self.now) for c in converters) < limit
-        return sum(task.emits for task in self._running()) < limit
-
-    def _running(self) -> list[Task]:
-        return [task for each in self.converters.values() if (task := each.running(self.now))]
+        converters = self.converters.values()
+        return sum(c.has_blown() and c.has_blows_left(self.now) for c in converters) < limit
 
     # Starting tasks.
 
@@ -282,16 +296,34 @@ class SimulatedAisle:
         stages = stages_underway(self.plant, start, Horizon(self.now, self.now, self.now))
         for name, converter in self.converters.items():
             converter.take_over(start, [stage for stage in stages if stage.converter == name])
+            self._take_over_equipment([*converter.stage, *converter.ladles])
         begun = (task for c in self.converters.values() for task in (*c.stage, *c.ladles))
         return sorted(begun, key=lambda each: each.task.start_at)
+
+    def _take_over_equipment(self, tasks: Iterable[SimulatedTask]) -> None:
+        """Take what one converter's tasks under way use and hold. They come in recipe order."""
+        index, suspended = 0, None
+        for begun in tasks:
+            task, stage = begun.task, self.plant.stage(begun.task.charge)
+            if task.is_step:
+                self.equipment.use(begun, taken_by(stage.steps[index]))
+                self.equipment.hold(begun, stage.steps[index], resumes=suspended)
+                suspended = begun if begun.left_minutes else None
+                index += not suspended
+            else:
+                uses = self.plant.furnace(task.unit).tap_uses if task.is_tap else stage.charge_uses
+                self.equipment.use(begun, uses)
 
     def _begin_stage(self, pour: str, converter: SimulatedConverter, cycle_id: str) -> bool:
         name = converter.name
         if converter.stage or self.now < converter.ready_at or self._is_stopped(pour, name):
             return False
-        minutes = self.plant.stage(converter.next_charge).charge_minutes
-        task = self._ladle_task(pour, name, converter, cycle_id, minutes)
-        converter.begin_stage(self._begin(task, minutes))
+        stage = self.plant.stage(converter.next_charge)
+        if not self.equipment.has_room(stage.charge_uses):
+            return False
+        task = self._ladle_task(pour, name, converter, cycle_id, stage.charge_minutes)
+        converter.begin_stage(begun := self._begin(task, stage.charge_minutes))
+        self.equipment.use(begun, stage.charge_uses)
         return True
 
     def _ladle_task(
@@ -349,6 +381,7 @@ class SimulatedAisle:
         announced = [w for w in open_now if not any(w is cut for cut in surprises)]
         self._usual_max_blows = blow_limit(surprises, self.start.max_blows, now)
         self._max_blows = blow_limit(announced, self._usual_max_blows, now)
+        self.equipment.set_capacities(open_now, self._max_blows, now)
         for furnace in self.furnaces.values():
             furnace.feed_range = feed_range(open_now, furnace.settings, now)
         self._stop_work_that_is_down()
@@ -361,10 +394,12 @@ class SimulatedAisle:
             tapped_at = converter.ladles[0].task.end_at if converter.ladles else None
             if tapped_at and tapped_at <= self.now and self._is_down_past(converter, tapped_at):
                 converter.write_off_ladles()
+        self.equipment.release(self.now)
 
     def _event_times(self) -> Iterator[datetime | None]:
         """The times at which something changes, so that a task may be able to start."""
-        yield from (self._cranes_free_at(), self._caster_free_at(), self._windows_change_at)
+        yield from (self._cranes_free_at(), self._casts_from(), self._windows_change_at)
+        yield from self.equipment.hold_ends()
         yield from [each.stage[-1].task.end_at for each in self.converters.values() if each.stage]
         yield from [tap.end_at for tap in self._taps_running]
         yield from [window.start_at for window in self._breakdowns_to_come]
@@ -378,6 +413,7 @@ class SimulatedAisle:
             furnace.advance(now, until, self._scenario.feed_share(name, now), drawn)
         self.now, self._taps_running = until, [tap for tap in taps if tap.end_at > until]
         self._end_stages()
+        self.equipment.release(until)
         if self._windows_change_at and self._windows_change_at <= until:
             self._update_windows()
         elif self._down:

@@ -74,6 +74,7 @@ class PolicyComparison:
     rule_of_thumb: RuleOfThumb | None
     policies: tuple[PolicyResult, ...]
     verdict: str
+    cast_tonnes: float | None = None
 
 
 def simulate(
@@ -151,7 +152,15 @@ def simulate(
     rival = tallies.get(RULE_OF_THUMB, [])
     summed = tuple(PolicyResult.of(policy, tallies[policy], rival) for policy in chosen)
     return PolicyComparison(
-        plant.name, state.as_of, days, numbers, plant.spread, rule, summed, verdict_on(summed[0])
+        plant.name,
+        state.as_of,
+        days,
+        numbers,
+        plant.spread,
+        rule,
+        summed,
+        verdict_on(summed[0]),
+        plant.cast_tonnes,
     )
 
 
@@ -193,6 +202,11 @@ def verdict_on(result: PolicyResult) -> str:
         for name in ("casts_per_day", "late_ladle_share", "long_cycle_share")
     )
     limits = f"with {late:.1%} of ladles late and {long:.1%} of cycles long"
+    if waits := result.measures.get("long_waits_per_week"):
+        limits = (
+            f"with {late:.1%} of ladles late, {long:.1%} of cycles long "
+            f"and {waits.mean:.1f} long waits a week"
+        )
     if extra is None:
         return f"{subject} makes {casts:.2f} casts a day, {limits}."
     if extra.low is None or extra.high is None:

@@ -7,21 +7,23 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from smeltsched.aisle.plan import FeedRow, Plan, Task
+from smeltsched.aisle.equipment import recipe_steps
+from smeltsched.aisle.plan import FeedRow, Plan, StageKey, Task
 from smeltsched.aisle.plant import WASHOUT
 from smeltsched.aisle.windows import blow_windows
 from smeltsched.historian.intervals import expected_end
 from smeltsched.simulation.aisle import SimulatedAisle
+from smeltsched.simulation.forecast import HeldBack, minutes_to_pour, needs_forecast
 from smeltsched.simulation.units import HOUR, MINUTE, SimulatedConverter, SimulatedFurnace
 
 
 class PlanCrew:
     """A crew that works from a plan and its cues. Make a new crew for each new plan.
 
-    It starts each tap, pour and first step at its `due_at`, or as soon after as the aisle allows.
-    A tap with `lead_minutes` also waits until its converter is expected to be free within that
-    time. Of the next four taps it makes the first that is due, and never one that it expects to
-    freeze. It sets the feed by the clock.
+    It starts each tap, pour and step that may wait at its `due_at`, or as soon after as the aisle
+    allows. A tap with `lead_minutes` also waits until its converter is expected to be free within
+    that time. Of the next four taps it makes the first that is due, and never one that it expects
+    to freeze. It sets the feed by the clock.
     """
 
     TAPS_IN_VIEW = 4
@@ -31,10 +33,12 @@ class PlanCrew:
         for row in sorted(plan.feed, key=lambda row: row.start_at):
             self._feed[row.furnace].append(row)
         self._taps: list[Task] = []
-        # Each converter's pours and first steps. A stage's other steps follow back to back.
+        # Each converter's pours and first steps.
         self._orders: dict[str, deque[Task]] = {name: deque() for name in aisle.converters}
         for order in _orders_left(plan, aisle):
             (self._taps if order.is_tap else self._orders[order.converter]).append(order)
+        # A stage's other steps follow back to back, but for these.
+        self._after_pauses = dict(_steps_after_pauses(plan))
         self._tap_looks: list[datetime | None] = []
 
     @property
@@ -65,12 +69,24 @@ class PlanCrew:
         yield from self._tap_looks
         yield from (rows[0].end_at for rows in self._feed.values() if rows)
         for name, converter in aisle.converters.items():
-            if self._orders[name] and not converter.running(aisle.now):
+            if converter.running(aisle.now):
+                continue
+            if step := self._step_after_pause(converter):
+                yield step.due_at
+            if self._orders[name]:
                 yield self._orders[name][0].due_at
                 yield from (converter.ladle_arrives_at, converter.ready_at)
 
+    def _step_after_pause(self, converter: SimulatedConverter) -> Task | None:
+        """The plan's task for a converter's next step, if that may wait after another step."""
+        if self._after_pauses and converter.latest and converter.is_before_block:
+            return self._after_pauses.get((converter.latest.stage_key, converter.step_index))
+        return None
+
     def _priority(self, converter: SimulatedConverter, now: datetime) -> tuple[bool, datetime]:
-        """Who gets an emission slot or the caster: running stages, then the first in the plan."""
+        """Who gets equipment first: steps that may not wait, and then the first in the plan."""
+        if step := self._step_after_pause(converter):
+            return True, step.start_at
         orders = self._orders[converter.name]
         stage_is_running = bool(converter.latest and converter.latest.is_step)
         return not stage_is_running, orders[0].start_at if orders else now
@@ -78,7 +94,9 @@ class PlanCrew:
     def _pour_or_step(self, aisle: SimulatedAisle, converter: SimulatedConverter) -> None:
         orders = self._orders[converter.name]
         if converter.latest and converter.latest.is_step:
-            aisle.start_step(converter)
+            step = self._step_after_pause(converter)
+            if not step or step.due_at <= aisle.now:
+                aisle.start_step(converter)
         elif orders and (order := orders[0]).due_at <= aisle.now:
             if order.is_step:
                 started = aisle.start_step(converter)
@@ -123,13 +141,22 @@ def _orders_left(plan: Plan, aisle: SimulatedAisle) -> Iterator[Task]:
                 yield task
 
 
+def _steps_after_pauses(plan: Plan) -> Iterator[tuple[tuple[StageKey, int], Task]]:
+    """Each step of the plan that may wait after another, by its stage and its index there."""
+    steps_before: Counter[StageKey] = Counter()
+    for step, (task, *_) in recipe_steps(plan.plant, plan.state, plan.tasks):
+        if (index := steps_before[task.stage_key]) and step.may_wait_minutes:
+            yield (task.stage_key, index), task
+        steps_before[task.stage_key] += 1
+
+
 class CautiousCrew:
     """The crew that makes up history. It has no planner, and gives up casts to keep the limits.
 
     The oldest cycle goes first, and each ladle comes from the fullest furnace. Cycles open at a
     steady pace, and only if an emission slot will be theirs from then until their last blow, so
-    that no blow has to wait. The crew heeds the cuts that the aisle's first state announces, and
-    needs the converters to start empty.
+    that no blow has to wait. Where there is equipment, it also goes by a `Forecast`. The crew heeds
+    the cuts that the aisle's first state announces, and needs the converters to start empty.
     """
 
     # Cycles open as often as the furnaces could supply them at this point of their feed range.
@@ -142,6 +169,8 @@ class CautiousCrew:
     HEADROOM_SHARE = 0.03
     # Left between two casts, since no one knows just when a step will end.
     CASTER_CLEARANCE = timedelta(minutes=20)
+    # No cycle opens that is expected to wait for longer than this for any equipment.
+    EXPECTED_WAIT_MINUTES = 10
 
     def __init__(self, aisle: SimulatedAisle) -> None:
         plant = aisle.plant
@@ -158,6 +187,12 @@ class CautiousCrew:
             for furnace in plant.furnaces
         )
         self._slot_time = _time_to_last_blow(aisle, self._tap_time)
+        self._held_back = HeldBack() if needs_forecast(plant, aisle.start) else None
+        self._lead = self._tap_time
+        if self._held_back:
+            # A crane may be busy when the stage ends, so the ladle is tapped during its last steps.
+            cranes = plant.cranes
+            self._lead += (cranes.transfer_min_minutes + cranes.transfer_max_minutes) / 2 * MINUTE
 
     def act(self, aisle: SimulatedAisle) -> None:
         """Move each open cycle on, open another if its time has come, and tend the feed."""
@@ -166,7 +201,7 @@ class CautiousCrew:
             if not converter.stage and not converter.ladle and not converter.charges_done:
                 del self._cycles[name]
                 continue
-            if converter.steps_left and self._caster_will_be_free(aisle, converter):
+            if converter.steps_left and self._may_step(aisle, converter):
                 aisle.start_step(converter)
             if converter.ladle:
                 aisle.pour(converter)
@@ -183,16 +218,20 @@ class CautiousCrew:
         """When a cycle, the feed, a tap or a pour falls due, or the wait for the caster ends."""
         now = aisle.now
         yield from (self._next_cycle_at, self._next_feed_at)
+        yield from self._held_back.look_times() if self._held_back else ()
         for converter in aisle.converters.values():
             yield from (converter.ladle_arrives_at, converter.ready_at)
-            if not converter.steps_left:
-                yield _free_at(converter, now) - self._tap_time
-            elif not converter.running(now):
+            if self._held_back or not converter.steps_left:
+                yield _free_at(converter, now) - self._lead
+            if converter.steps_left and not converter.running(now):
                 yield now + 5 * MINUTE
 
     def _open_cycle(self, aisle: SimulatedAisle) -> None:
         """Open a cycle on the converter that has been empty for longest, of those that can."""
         if not self._has_slot_for_a_cycle(aisle):
+            return
+        to_pour = minutes_to_pour(aisle.plant)
+        if self._held_back and self._held_back.cycle(aisle, to_pour, self.EXPECTED_WAIT_MINUTES):
             return
         empty = [each for each in aisle.converters.values() if each.name not in self._cycles]
         for converter in sorted(empty, key=lambda each: each.ready_at):
@@ -226,14 +265,16 @@ class CautiousCrew:
 
     def _charge(self, aisle: SimulatedAisle, converter: SimulatedConverter, cycle_id: str) -> bool:
         """Pour a washout if there is one, or else tap so as to end as the converter comes free."""
-        if converter.ladle or converter.steps_left:
+        if converter.ladle or (converter.steps_left and not self._held_back):
             return False
         if aisle.has_washout_for(converter):
             ladles_saved = aisle.plant.stage(converter.next_charge).ladles
             if poured := aisle.pour_washout(converter, cycle_id):
                 self._next_cycle_at -= self._time_to_supply(ladles_saved)
             return poured
-        if _free_at(converter, aisle.now) > aisle.now + self._tap_time:
+        if _free_at(converter, aisle.now) > aisle.now + self._lead:
+            return False
+        if self._held_back and self._held_back.tap(aisle, converter, self._lead):
             return False
         fullest_first = sorted(
             aisle.furnaces.values(), key=lambda each: each.settings.min_ladles - each.level_ladles
@@ -241,6 +282,11 @@ class CautiousCrew:
         ladles = aisle.plant.stage(converter.next_charge).ladles
         able = (furnace for furnace in fullest_first if _gives_at_least_feed(furnace, ladles))
         return any(aisle.tap(furnace, converter, cycle_id) for furnace in able)
+
+    def _may_step(self, aisle: SimulatedAisle, converter: SimulatedConverter) -> bool:
+        if self._held_back:
+            return not (converter.running(aisle.now) or self._held_back.step(aisle, converter))
+        return self._caster_will_be_free(aisle, converter)
 
     def _caster_will_be_free(self, aisle: SimulatedAisle, converter: SimulatedConverter) -> bool:
         """Whether the next step can start without bringing a cast too near the one before it.

@@ -12,8 +12,9 @@ from smeltsched.aisle.plan import FEED_TOLERANCE_LADLES_PER_H, LEVEL_TOLERANCE_L
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.windows import blow_windows
 from smeltsched.simulation.aisle import SimulatedAisle
+from smeltsched.simulation.units import limits_waits
 
-# A ladle is late if it waits this much longer than `transfer_max_minutes`.
+# A ladle is late if it waits this much longer than `transfer_max_minutes`. So is a converter.
 LATE_AFTER_MINUTES = 1
 CONFIDENCE = 0.95
 
@@ -45,6 +46,11 @@ class Tally:
         New plans within a shift, and those of them that changed any of the next four taps.
     failures
         The times that the planner gave an error, so that the crew kept the plan that it had.
+    long_waits, standing_minutes
+        The times that a charged converter stood for longer than `may_wait_minutes` or
+        `max_wait_minutes`, and all the time that they stood. None if the plant gives neither limit.
+    matte_tonnes, cast_tonnes
+        The matte tapped, and the product of `casts`. None if the plant gives no such weight.
     """
 
     days: float
@@ -63,6 +69,10 @@ class Tally:
     revisions: int = 0
     reorderings: int = 0
     failures: int = 0
+    long_waits: int | None = None
+    standing_minutes: float | None = None
+    matte_tonnes: float | None = None
+    cast_tonnes: float | None = None
 
     @classmethod
     def of(cls, aisle: SimulatedAisle) -> Self:
@@ -81,6 +91,9 @@ class Tally:
         )
         feeds = [(each.settings, each.rows(now)) for each in aisle.furnaces.values()]
         heights = [h for furnace, rows in feeds for h in _overflows(rows, furnace.max_ladles)]
+        pauses = [p for each in converters for p in (*each.pauses, each.pause(now)) if p]
+        long_waits = sum(minutes > most + LATE_AFTER_MINUTES for minutes, most in pauses)
+        tapped = sum(t.ladles or 0 for t in aisle.tasks_since(aisle.start.as_of) if t.is_tap)
         return cls(
             days=days,
             shifts=days * len(plant.shift_starts),
@@ -95,11 +108,21 @@ class Tally:
             feed_cut_ladles=sum(each.cut_ladles for each in aisle.furnaces.values()),
             feed_changes=sum(_feed_changes(rows) for _, rows in feeds),
             minutes_over_cuts=_minutes_over_cuts(aisle),
+            long_waits=long_waits if limits_waits(plant) else None,
+            standing_minutes=sum(minutes for minutes, _ in pauses) if limits_waits(plant) else None,
+            matte_tonnes=plant.ladle_tonnes and tapped * plant.ladle_tonnes,
+            cast_tonnes=plant.cast_tonnes and aisle.cycles_done * plant.cast_tonnes,
         )
 
     def rates(self) -> dict[str, float]:
         """The measures by which policies are compared, which do not grow with the run's length."""
         weeks = self.days / 7
+        if_given = {
+            "cast_tonnes_per_day": (self.cast_tonnes, self.days),
+            "matte_tonnes_per_day": (self.matte_tonnes, self.days),
+            "long_waits_per_week": (self.long_waits, weeks),
+            "standing_minutes_per_cast": (self.standing_minutes, max(1, self.casts)),
+        }
         return {
             "casts_per_day": self.casts / self.days,
             "late_ladles_per_week": self.late_ladles / weeks,
@@ -113,7 +136,7 @@ class Tally:
             "feed_changes_per_furnace_shift": self.feed_changes / self.furnaces / self.shifts,
             "reorderings_per_shift": self.reorderings / self.shifts,
             "revisions_per_shift": self.revisions / self.shifts,
-        }
+        } | {name: total / per for name, (total, per) in if_given.items() if total is not None}
 
 
 def _count_over(limit: float, ended: list[float], unfinished: list[float]) -> tuple[int, int]:

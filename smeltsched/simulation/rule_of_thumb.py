@@ -12,12 +12,17 @@ from smeltsched.aisle.plant import CASTER, Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.windows import BlowWindow, blow_windows, down_windows
 from smeltsched.simulation.aisle import SimulatedAisle
+from smeltsched.simulation.forecast import HeldBack, minutes_to_pour, needs_forecast
 from smeltsched.simulation.measures import Tally
 from smeltsched.simulation.scenario import RandomScenario
 from smeltsched.simulation.units import MINUTE, SimulatedConverter, SimulatedFurnace
 
 # The shares of late ladles and of long cycles that the tuning allows at no cost.
 LATE_LADLE_SHARE, LONG_CYCLE_SHARE = 0.03, 0.10
+# The same for a converter's long waits, as a number for each cycle.
+LONG_WAITS_PER_CYCLE = 0.10
+# Where the tuning starts from, for a rule that looks ahead before it opens a cycle.
+FIRST_EXPECTED_WAIT_MINUTES = 20
 # A rule is tried on runs as long as the real ones, within these limits.
 TUNING_DAYS, MAX_TUNING_RUN_DAYS, MAX_TUNING_SEEDS = 56, 28, 8
 # Rules race on a quarter of the seeds, and this many go on to the rest.
@@ -46,6 +51,9 @@ class RuleOfThumb:
         How long before such a cut a cycle should have done blowing.
     early_minutes
         How long before the cut's end a new cycle may be ready for its first blow.
+    expected_wait_minutes
+        A cycle is held back if, behind those that are open, it would wait for longer than this for
+        any equipment. With None, it is not.
     """
 
     lead_minutes: float
@@ -54,6 +62,7 @@ class RuleOfThumb:
     heeds_cuts: bool = False
     clear_minutes: float = 0
     early_minutes: float = 0
+    expected_wait_minutes: float | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +105,10 @@ class RuleOfThumbCrew:
     its converter should come free, and a washout is used if there is one. The feed is full below
     two thirds of the level's range, and least above. No cycle opens on a converter that is due to
     go down before the cycle would end, and no blow starts that would break an announced cut.
+
+    Where there is equipment or a limit on waits, it also goes by a `Forecast`. It starts no steps
+    that could not run through, no blow whose cast would then wait too long for an anode furnace,
+    and no tap whose ladle would have to wait for a crane. A ladle that has come is poured first.
     """
 
     FULL_FEED_SHARE = 2 / 3
@@ -115,13 +128,14 @@ class RuleOfThumbCrew:
             key=lambda each: (each.cycle_started_at or aisle.now, -each.minutes_done(aisle.now)),
         )
         self._looks: list[datetime | None] = []
+        self._held_back = HeldBack() if needs_forecast(aisle.plant, aisle.start) else None
 
     def act(self, aisle: SimulatedAisle) -> None:
         """Set the feed, move each open cycle on, and open another if the rule allows."""
         self._looks = []
         for furnace in aisle.furnaces.values():
             self._set_feed(furnace, aisle.now)
-        for converter in self._queue:
+        for converter in sorted(self._queue, key=_urgency) if self._held_back else self._queue:
             if not converter.running(aisle.now):
                 self._pour_or_step(aisle, converter)
         if aisle.cranes_can_tap():
@@ -133,7 +147,7 @@ class RuleOfThumbCrew:
 
     def look_times(self, aisle: SimulatedAisle) -> Iterable[datetime | None]:
         """The times that its last action found it was waiting for."""
-        return self._looks
+        return [*self._looks, *self._held_back.look_times()] if self._held_back else self._looks
 
     def _set_feed(self, furnace: SimulatedFurnace, now: datetime) -> None:
         limits, (least, most) = furnace.settings, furnace.feed_range
@@ -143,7 +157,8 @@ class RuleOfThumbCrew:
 
     def _pour_or_step(self, aisle: SimulatedAisle, converter: SimulatedConverter) -> None:
         if converter.stage:
-            if not self._would_blow_into_cut(aisle, converter):
+            is_held = self._held_back and self._held_back.step(aisle, converter)
+            if not (is_held or self._would_blow_into_cut(aisle, converter)):
                 aisle.start_step(converter)
         elif converter.ladles:
             aisle.pour(converter)
@@ -173,12 +188,31 @@ class RuleOfThumbCrew:
         if not due_at or due_at > aisle.now:
             self._looks.append(due_at)
             return False
+        if self._is_tap_held_back(aisle, converter):
+            return False
         ladles = aisle.plant.stage(converter.next_charge).ladles
         for furnace in sorted(aisle.furnaces.values(), key=_room_ladles):
             if aisle.tap(furnace, converter, cycle_id):
                 return True
             self._looks.append(furnace.reaches_at(furnace.level_to_tap(ladles), aisle.now))
         return False
+
+    def _is_tap_held_back(self, aisle: SimulatedAisle, converter: SimulatedConverter) -> bool:
+        if not self._held_back:
+            return False
+        if not any(aisle.equipment.has_room(each.tap_uses) for each in aisle.plant.furnaces):
+            return True
+        if converter.next_charge == 1 and self._is_cycle_held_back(aisle, converter):
+            return True
+        return self._held_back.tap(aisle, converter, self._lead)
+
+    def _is_cycle_held_back(self, aisle: SimulatedAisle, converter: SimulatedConverter) -> bool:
+        """Whether a cycle that opened now would be expected to wait too long for equipment."""
+        if not self._held_back or (wait := self._rule.expected_wait_minutes) is None:
+            return False
+        to_pour = 0 if aisle.has_washout_for(converter) else minutes_to_pour(aisle.plant)
+        to_free = (converter.expected_free_at(aisle.now) - aisle.now) / MINUTE
+        return self._held_back.cycle(aisle, max(to_pour, to_free), wait)
 
     def _open_cycle(self, aisle: SimulatedAisle) -> None:
         """Open a cycle on the converter that has waited longest, of those that can take one."""
@@ -205,7 +239,8 @@ class RuleOfThumbCrew:
         cycle_id = f"{converter.name}-{self._cycles_opened + 1}"
         if aisle.has_washout_for(converter):
             self._looks.append(converter.ready_at)
-            return aisle.pour_washout(converter, cycle_id)
+            is_held = converter.ready_at <= aisle.now and self._is_cycle_held_back(aisle, converter)
+            return not is_held and aisle.pour_washout(converter, cycle_id)
         return aisle.cranes_can_tap() and self._tap(aisle, converter, cycle_id)
 
     def _meets_outage(self, converter: SimulatedConverter, now: datetime) -> bool:
@@ -242,6 +277,11 @@ class RuleOfThumbCrew:
         return now + (left + self._rule.clear_minutes) * MINUTE
 
 
+def _urgency(converter: SimulatedConverter) -> int:
+    """Who gets equipment first: a step that may not wait, then a ladle, then any other step."""
+    return 2 if converter.is_before_block else 0 if converter.stage else 1
+
+
 def _room_ladles(furnace: SimulatedFurnace) -> float:
     return furnace.settings.max_ladles - furnace.level_ladles
 
@@ -257,19 +297,21 @@ def work_by_rule(plant: Plant, start: State, days: float, rule: RuleOfThumb, see
 def net_casts(tallies: Sequence[Tally]) -> float:
     """What the tuning seeks: casts, less a price for going over the limits.
 
-    Each long cycle over its limit costs a cast, and each late ladle over its limit half of one.
+    Each long cycle over its limit costs a cast, and each late ladle or long wait half of one.
     """
     late = sum(each.late_ladles - LATE_LADLE_SHARE * each.ladles for each in tallies)
     long = sum(each.long_cycles - LONG_CYCLE_SHARE * each.cycles for each in tallies)
-    return sum(each.casts for each in tallies) - max(0, late) / 2 - max(0, long)
+    waits = sum((each.long_waits or 0) - LONG_WAITS_PER_CYCLE * each.cycles for each in tallies)
+    price = max(0, late) / 2 + max(0, waits) / 2
+    return sum(each.casts for each in tallies) - price - max(0, long)
 
 
 def tune(plant: Plant, start: State, days: float, mapper: Mapper = map) -> RuleOfThumb:
     """The rule with the most `net_casts` on this aisle, by a search that is the same every time.
 
     It tries a coarse grid, and climbs by a pattern search from the best rule that heeds cuts and
-    from the best that does not. Its seeds are negative, so no comparison is ever made on a seed
-    that the rule was tuned on.
+    from the best that does not, and likewise for looking ahead to equipment. Its seeds are
+    negative, so no comparison is ever made on a seed that the rule was tuned on.
     """
     met = [w for w in start.windows if w.start_at < start.as_of + timedelta(days=days)]
     # Heeding comes first, so that it wins a tie, as when the cuts lie beyond the tuning's runs.
@@ -277,7 +319,8 @@ def tune(plant: Plant, start: State, days: float, mapper: Mapper = map) -> RuleO
     days = min(days, MAX_TUNING_RUN_DAYS)
     seeds = [-1 - n for n in range(min(MAX_TUNING_SEEDS, ceil(TUNING_DAYS / days)))]
     search = _RuleSearch(plant, start, days, seeds, mapper)
-    starts = [search.best(search.finalists(search.grid(heeds))) for heeds in choices]
+    waits = (FIRST_EXPECTED_WAIT_MINUTES, None) if needs_forecast(plant, start) else (None,)
+    starts = [search.best(search.finalists(search.grid(*each))) for each in product(choices, waits)]
     return search.best([search.climb(each) for each in starts])
 
 
@@ -309,12 +352,13 @@ class _RuleSearch:
         self._tallies.update(zip(new, self._mapper(self._work, new), strict=True))
         return sorted(rules, key=lambda rule: -net_casts([self._tallies[rule, n] for n in seeds]))
 
-    def grid(self, heeds_cuts: bool) -> Iterator[RuleOfThumb]:
+    def grid(self, heeds_cuts: bool, wait_minutes: float | None) -> Iterator[RuleOfThumb]:
         """For each number of open cycles, gaps around the one that would space them evenly."""
-        lead = _tap_minutes(self._plant) + self._plant.cranes.transfer_min_minutes
+        lead = minutes_to_pour(self._plant)
         counts = {ceil(self._converters * sixths / 6) for sixths in range(1, 7)}
         for count, share in product(sorted(counts, reverse=True), (0, 0.4, 0.6, 0.8, 1)):
-            yield RuleOfThumb(lead, round(share * self._turn_minutes / count), count, heeds_cuts)
+            gap = round(share * self._turn_minutes / count)
+            yield RuleOfThumb(lead, gap, count, heeds_cuts, expected_wait_minutes=wait_minutes)
 
     def climb(self, rule: RuleOfThumb) -> RuleOfThumb:
         """Move to the best neighbour until none is better, with long strides and then short."""
@@ -339,6 +383,8 @@ class _RuleSearch:
                 yield replace(rule, gap_minutes=gap)
             if 1 <= (count := rule.max_open_cycles + sign) <= self._converters:
                 yield replace(rule, max_open_cycles=count)
+            if (wait := rule.expected_wait_minutes) is not None:
+                yield replace(rule, expected_wait_minutes=max(0, wait + sign * step))
             if rule.heeds_cuts:
                 yield replace(rule, clear_minutes=rule.clear_minutes + 2 * sign * step)
                 yield replace(rule, early_minutes=rule.early_minutes + 2 * sign * step)

@@ -4,15 +4,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
+from math import inf
 
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, FeedRow, Task
-from smeltsched.aisle.plant import WASHOUT, Furnace, Plant, Step
+from smeltsched.aisle.plant import WASHOUT, Furnace, Plant, Stage, Step
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import ConverterState, FurnaceState, StartedStage, StartedTask, State
 from smeltsched.aisle.underway import StageUnderway, open_cycle
 from smeltsched.aisle.variability import OVERRUN_SHARE
 
 SECOND, MINUTE, HOUR = timedelta(seconds=1), timedelta(minutes=1), timedelta(hours=1)
+
+
+def limits_waits(plant: Plant) -> bool:
+    """Whether the plant gives any longest wait."""
+    given = (plant.converters.max_wait_minutes, *(step.may_wait_minutes for step in plant.steps))
+    return any(minutes is not None for minutes in given)
+
+
+def longest_wait_minutes(plant: Plant, stage: Stage | None = None, index: int = 0) -> float:
+    """The longest that a charged converter may stand before a stage's step, or else any task."""
+    most = plant.converters.max_wait_minutes
+    return min(inf if most is None else most, stage.may_wait_minutes(index) if stage else inf)
 
 
 @dataclass
@@ -67,6 +80,11 @@ class SimulatedConverter:
     wait_minutes, cycle_minutes
         How long each ladle waited from its tap's end to its pour, and each finished cycle lasted.
         A ladle that was written off waited for ever.
+    stage_ended_at
+        The end of its open cycle's last finished stage.
+    pauses
+        For each task that followed another of its cycle, the minutes that the converter stood
+        before it, and the most that the plant allows.
     """
 
     name: str
@@ -82,6 +100,8 @@ class SimulatedConverter:
     steps_begun: int = 0
     wait_minutes: list[float] = field(default_factory=list)
     cycle_minutes: list[float] = field(default_factory=list)
+    stage_ended_at: datetime | None = None
+    pauses: list[tuple[float, float]] = field(default_factory=list)
 
     def take_over(self, start: State, underway: Sequence[StageUnderway]) -> None:
         """Begin as a state finds it, with these stages. Running tasks end when the state says."""
@@ -90,6 +110,8 @@ class SimulatedConverter:
         if cycle := open_cycle(start, self.name):
             self.cycle_id, self.cycle_started_at = cycle.cycle_id, cycle.started_at
             self.charges_done = cycle.charges_done
+            if cycle.charges_done:
+                self.stage_ended_at = given.waiting_since or start.as_of
         for stage, started in zip(underway, given.underway, strict=True):
             facts = zip(stage.facts, started.tasks, strict=True)
             tasks = [SimulatedTask(fact, fact.minutes, each.left_minutes) for fact, each in facts]
@@ -108,6 +130,23 @@ class SimulatedConverter:
     def ladle(self) -> SimulatedTask | None:
         """The tap of the ladle that it takes next, if that has begun."""
         return self.ladles[0] if self.ladles else None
+
+    @property
+    def suspended(self) -> SimulatedTask | None:
+        """The part of a step that an outage has stopped, until the rest of it begins."""
+        return self.stage[-1] if self.stage and self.stage[-1].left_minutes else None
+
+    @property
+    def step_index(self) -> int:
+        """The index of its next step in the stage that it holds."""
+        return len(self.plant.stage(self.stage[-1].task.charge).steps) - len(self.steps_left)
+
+    @property
+    def is_before_block(self) -> bool:
+        """Whether its next task is a step that may wait, and not the rest of a suspended one."""
+        if not self.steps_left or self.suspended:
+            return False
+        return not self.step_index or bool(self.steps_left[0][0].may_wait_minutes)
 
     @property
     def next_charge(self) -> int:
@@ -146,6 +185,16 @@ class SimulatedConverter:
         if self.stage and (latest := self.stage[-1].task).end_at > now:
             return latest
         return None
+
+    def pause(self, now: datetime) -> tuple[float, float] | None:
+        """If it stands with matte in it, the minutes that it has, and the most that it may."""
+        since = self.stage[-1].task.end_at if self.stage else self.stage_ended_at
+        if since is None or since > now:
+            return None
+        if not self.steps_left or self.suspended:
+            return minutes_between(since, now), longest_wait_minutes(self.plant)
+        stage = self.plant.stage(self.stage[-1].task.charge)
+        return minutes_between(since, now), longest_wait_minutes(self.plant, stage, self.step_index)
 
     def expected_stage_end_at(self, now: datetime) -> datetime:
         """When a crew would expect its stage to end, if no step has to wait."""
@@ -195,6 +244,7 @@ class SimulatedConverter:
     def begin_stage(self, pour: SimulatedTask) -> None:
         """Take the ladle, or a washout, as its next charge."""
         task = pour.task
+        self._end_pause(task.start_at)
         self.stage = [pour]
         if self.ladles:
             self.stage.insert(0, self.ladles.pop(0))
@@ -207,9 +257,14 @@ class SimulatedConverter:
 
     def begin_step(self, step: SimulatedTask) -> None:
         """Start on the first of its `steps_left`."""
+        self._end_pause(step.task.start_at)
         self.stage.append(step)
         self.steps_begun += 1
         del self.steps_left[0]
+
+    def _end_pause(self, now: datetime) -> None:
+        if pause := self.pause(now):
+            self.pauses.append(pause)
 
     def suspend(self, now: datetime) -> None:
         """Stop the running step, and put the rest of it first among the steps left."""
@@ -234,6 +289,7 @@ class SimulatedConverter:
             return False
         end_at, self.stage = self.stage[-1].task.end_at, []
         self.charges_done = (self.charges_done + 1) % len(self.plant.recipe)
+        self.stage_ended_at = end_at if self.charges_done else None
         if self.charges_done:
             return False
         self.cycle_minutes.append(minutes_between(self.cycle_started_at or end_at, end_at))
@@ -244,6 +300,7 @@ class SimulatedConverter:
     def state(self, now: datetime) -> ConverterState:
         """The converter as a planner would be told of it."""
         stages = [self.stage, *([ladle] for ladle in self.ladles)]
+        has_max_wait = self.plant.converters.max_wait_minutes is not None
         return ConverterState(
             charges_done=self.charges_done,
             cycle_started_at=self.cycle_started_at,
@@ -258,6 +315,7 @@ class SimulatedConverter:
                 for tasks in stages
                 if tasks
             ),
+            waiting_since=self.stage_ended_at if has_max_wait else None,
         )
 
 

@@ -25,9 +25,9 @@ class EagerCrew:
 
     def act(self, aisle):
         for name, converter in aisle.converters.items():
-            cycle_id = f"{name}-{converter.stages_poured // len(aisle.plant.recipe)}"
             aisle.start_step(converter)
             aisle.pour(converter)
+            cycle_id = f"{name}-{converter.stages_poured // len(aisle.plant.recipe)}"
             aisle.pour_washout(converter, cycle_id)
             for source in aisle.furnaces.values():
                 aisle.tap(source, converter, cycle_id)
