@@ -11,7 +11,7 @@ from smeltsched.aisle.cycles import Cycle, cycles_by_converter
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CAST, CHARGE, WASHOUT
 
-WaitedFor = Literal["ladle", "blow", "caster", "step"]
+WaitedFor = Literal["ladle", "blow", "caster", "step", "equipment"]
 # A task's place in its cycle: its charge, its name, and its occurrence in the stage.
 Place = tuple[int | None, str, int]
 

@@ -8,7 +8,7 @@ In the order of the work:
   `tap_assignment` finds its ladles, and `inferred_steps` puts in the tasks between the blows.
 - `survey` checks each signal, and `validation` judges the survey by one of the `suites`.
 - `snapshot` makes the state from the same survey, with each converter from `rebuild`, and each
-  level rolled forward by `levels`.
+  level rolled forward by `levels`. `holds` fills in held equipment that no signal shows.
 
 `actuals` lists the tasks that a finished period really had.
 `inventory` lists what a source holds, for someone who is mapping its tags, and `suggestions`

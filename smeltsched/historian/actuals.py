@@ -12,7 +12,7 @@ from itertools import groupby, pairwise, zip_longest
 import pandas as pd
 
 from smeltsched.aisle.actuals import ActualTask, WaitedFor
-from smeltsched.aisle.plant import CAST, TAP, WASHOUT, Plant, Step
+from smeltsched.aisle.plant import CAST, CASTER, TAP, WASHOUT, Plant, Step
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.underway import name_cycle
 from smeltsched.historian.freshness import silence_limit_minutes
@@ -172,7 +172,7 @@ class _ConverterWork:
         lost = max(0, minutes_between(last.end_at, task.start_at) - standby)
         down = min(lost, self.down_minutes)
         waited = round(lost - down, 4)
-        waited_for = _waited_for(task) if waited else None
+        waited_for = _waited_for(self.plant, task) if waited else None
         return replace(
             task, down_minutes=round(down, 4), waited_minutes=waited, waited_for=waited_for
         )
@@ -194,12 +194,16 @@ def _name(step: Step) -> str:
     return step.task
 
 
-def _waited_for(task: ActualTask) -> WaitedFor:
+def _waited_for(plant: Plant, task: ActualTask) -> WaitedFor:
     if task.task in POURS:
         return "ladle"
-    if task.task == CAST:
-        return "caster"
-    return "blow" if task.emits else "step"
+    if task.emits and task.task != CAST:
+        return "blow"
+    # No signal tells which of a cast's needs held it up, so the caster alone is not blamed.
+    steps = (step for step in plant.stage(task.charge or 1).steps if step.task == task.task)
+    if any({*step.uses, *step.holds} - {CASTER} for step in steps):
+        return "equipment"
+    return "caster" if task.task == CAST else "step"
 
 
 def _taps(

@@ -30,6 +30,8 @@ CONTRADICTION_COST = 8
 
 # The usual wait, in minutes: between two steps, for a ladle, rolled out, and between two cycles.
 STEP_WAIT, LADLE_WAIT, ROLL_OUT_WAIT, CYCLE_WAIT = 5, 30, 15, 240
+# Where the recipe lets steps wait, their usual wait is this share of the longest.
+USUAL_WAIT_SHARE = 0.25
 # What it costs besides to leave matte waiting for as long as a whole cycle may last.
 COLD_MATTE_COST = 6
 # A time is never trusted closer than this share of it, plus these minutes for the sampling.
@@ -181,7 +183,9 @@ class _Aligner:
             cost += _wait_cost(max(0, waited), CYCLE_WAIT, seen_in_part)
         else:
             usual = LADLE_WAIT if any(task.is_pour for task in way.tasks) else STEP_WAIT
-            cost += self._hot_wait_cost(max(0, waited), usual, seen_in_part)
+            allowed = sum(task.may_wait_minutes for task in (*way.tasks, way.after.steps[0]))
+            usual_wait = usual + USUAL_WAIT_SHARE * allowed
+            cost += self._hot_wait_cost(max(0, waited), usual_wait, seen_in_part)
         if not seen_in_part:
             cost += MISSED_TAP_COST * max(0, way.taps[0] - taps[1])
             if way.opens_cycle and taps[0] >= way.taps[0] > 0:
@@ -239,9 +243,12 @@ class _Aligner:
         return cost + (CONTRADICTION_COST if counted not in {None, blow.charge} else 0)
 
     def _pause_cost(self, blow: RecipeBlow, part: SeenBlow, resumed: SeenBlow | None) -> float:
-        """The cost of a roll-out after a part of a blow. It may come at any minute of that."""
+        """The cost of a roll-out after a part of a blow. It may come at any minute of that.
+
+        A pause between two of its steps costs only its length, if the recipe allows one there.
+        """
         until = resumed.start_at if resumed else self.log.at
-        cost = ROLL_OUT_COST + log(blow.minutes)
+        cost = 0 if blow.wait_after(part.minutes) else ROLL_OUT_COST + log(blow.minutes)
         cost += self._hot_wait_cost(minutes_between(part.end_at, until), ROLL_OUT_WAIT, not resumed)
         cost += STRAY_TAP_COST * self.log.taps_between(part.start_at, until)[0]
         if self.log.has_new_heat(part.end_at, resumed.end_at if resumed else until) and blow.number:

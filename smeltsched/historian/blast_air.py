@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from smeltsched.aisle.plan import Task
-from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant
+from smeltsched.aisle.plant import CAST, CASTER, CHARGE, TAP, WASHOUT, Plant
 from smeltsched.aisle.state import ConverterState, State
 from smeltsched.aisle.windows import down_windows
 from smeltsched.aisle.wording import local_text
@@ -20,6 +20,8 @@ from smeltsched.historian.inferred_steps import (
     place_past,
     place_present,
     tasks_to_come,
+    unit_free_at,
+    with_waits_for_holds,
 )
 from smeltsched.historian.intervals import (
     Ladle,
@@ -66,11 +68,12 @@ def follow_by_air(
         is_all = len(followed) == len(plant.converters.names)
         unrecorded = [tap for tap in planned_taps if not readings[f"{tap.unit}.tap"]]
         ladles = _with_converters(plant, ladles, followed, is_all, planned_taps, unrecorded)
+    placed = with_waits_for_holds(plant, dict(_placed_in_turn(followed, ladles)))
     intervals = {
         each.name: with_outages(
-            as_intervals(placed, each.log.since, at), readings[f"{each.name}.step"]
+            as_intervals(placed[each.name], each.log.since, at), readings[f"{each.name}.step"]
         )
-        for each, placed in _placed_in_turn(followed, ladles)
+        for each in followed
     }
     return FollowedByAir(
         intervals, {each.name: each.assumptions for each in followed}, list(ladles)
@@ -265,13 +268,14 @@ def _with_converters(
 
 def _placed_in_turn(
     followed: Sequence[_AlignedConverter], ladles: Sequence[Ladle]
-) -> Iterator[tuple[_AlignedConverter, list[PlacedTask]]]:
-    """Each converter's tasks. The caster goes first to the one that stopped blowing first."""
+) -> Iterator[tuple[str, list[PlacedTask]]]:
+    """Each converter's tasks. A caster goes first to the one that stopped blowing first."""
     cast_ends: list[datetime] = []
     for converter in sorted(followed, key=lambda each: each.air_off_at):
-        placed = converter.placed(ladles, max(cast_ends, default=converter.log.since))
+        free_at = unit_free_at(converter.plant, CASTER, cast_ends)
+        placed = converter.placed(ladles, free_at or converter.log.since)
         cast_ends += (each.end_at for each in placed if each.task.name == CAST)
-        yield converter, placed
+        yield converter.name, placed
 
 
 # Where the last plan has a converter.

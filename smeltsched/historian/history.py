@@ -43,8 +43,10 @@ class History:
     @property
     def look_back(self) -> timedelta:
         """How far before a time its events are read, unless a cycle is older than that."""
-        converters = self.plant.converters
-        return timedelta(minutes=2 * converters.max_cycle_minutes + converters.standby_minutes)
+        plant, cycle_minutes = self.plant, self.plant.converters.max_cycle_minutes
+        # A cycle that ended as long ago as the longest hold must be in view as a whole.
+        ended_minutes = max(cycle_minutes, *map(plant.longest_hold_minutes, plant.capacities))
+        return timedelta(minutes=cycle_minutes + plant.converters.standby_minutes + ended_minutes)
 
     def events(self, at: datetime) -> pd.DataFrame:
         """The events that the state at `at` needs, and none later.

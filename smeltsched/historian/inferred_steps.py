@@ -1,15 +1,15 @@
 """A converter's intervals, from an alignment: its blows as seen, and the rest by the recipe."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import zip_longest
 from typing import NamedTuple
 
-from smeltsched.aisle.plant import CAST, CHARGE
+from smeltsched.aisle.plant import CAST, CHARGE, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.historian.alignment import AlignedBlow, Alignment
 from smeltsched.historian.intervals import SignalInterval
-from smeltsched.historian.recipe_blows import BlowCycle, RecipeTask
+from smeltsched.historian.recipe_blows import STEP_END_SHARE, BlowCycle, RecipeTask
 from smeltsched.historian.signals import IDLE, PAUSED
 
 # Tasks that the air does not show are taken to last no less than this share of their usual time,
@@ -75,7 +75,7 @@ def place_present(
 ) -> list[PlacedTask]:
     """The tasks from the last blow on, as far as there are ladles. Some may lie in the future.
 
-    Steps run back to back, but for a cast that must wait for the caster.
+    Steps run back to back, but for a cast that must wait for a caster.
     """
     placed: list[PlacedTask] = []
     waiting = list(arrivals)
@@ -96,6 +96,53 @@ def place_present(
             placed = _squeezed(placed, since, start_at)
         placed.append(PlacedTask(task, start_at, start_at + timedelta(minutes=task.minutes)))
     return placed
+
+
+def with_waits_for_holds(
+    plant: Plant, placed: Mapping[str, Sequence[PlacedTask]]
+) -> dict[str, list[PlacedTask]]:
+    """Each converter's tasks, with a step that no signal times put off until it can have its holds.
+
+    It waits no longer than leaves time for what is known to have followed.
+    """
+    tasks = {name: list(own) for name, own in placed.items()}
+    holding = [
+        (each.start_at, name, n, holds)
+        for name, own in placed.items()
+        for n, each in enumerate(own)
+        if not (each.task.is_pour or each.rolled_out)
+        if (holds := plant.stage(each.task.charge).steps[each.task.position - 1].holds)
+    ]
+    ends: dict[str, list[datetime]] = {name: [] for name in plant.capacities}
+    for _, name, n, holds in sorted(holding, key=lambda each: each[:3]):
+        own = tasks[name]
+        for equipment in holds if not own[n].task.has_air else ():
+            if at := unit_free_at(plant, equipment, ends[equipment]):
+                _put_off(plant, own, n, at)
+        for equipment, minutes in holds.items():
+            ends[equipment].append(own[n].end_at + timedelta(minutes=minutes))
+    return tasks
+
+
+def unit_free_at(plant: Plant, equipment: str, ends: Sequence[datetime]) -> datetime | None:
+    """When a unit comes free, of some equipment that is taken until these times. None if one is."""
+    units = max(1, int(plant.capacities[equipment]))
+    return sorted(ends)[-units] if len(ends) >= units else None
+
+
+def _put_off(plant: Plant, tasks: list[PlacedTask], first: int, until: datetime) -> None:
+    """Move a step and those after it later, as far as the next pour or blow leaves room."""
+    seen = (n for n in range(first, len(tasks)) if tasks[n].task.is_pour or tasks[n].task.has_air)
+    stop, delay = next(seen, len(tasks)), until - tasks[first].start_at
+    if stop < len(tasks):
+        last = tasks[stop - 1]
+        standby = plant.converters.standby_minutes if last.task.name == CAST else 0
+        delay = min(delay, tasks[stop].start_at - last.end_at - timedelta(minutes=standby))
+    if delay > timedelta():
+        tasks[first:stop] = (
+            each._replace(start_at=each.start_at + delay, end_at=each.end_at + delay)
+            for each in tasks[first:stop]
+        )
 
 
 def as_intervals(
@@ -131,18 +178,27 @@ def _lead_in(cycle: BlowCycle, blow: AlignedBlow) -> list[RecipeTask]:
 
 
 def _with_air(blow: AlignedBlow, is_rolled_out: bool) -> Iterator[PlacedTask]:
-    """The steps of a blow. Where the air runs through several, each but the last takes its time."""
+    """The steps of a blow. Where the air runs through several, each but the last takes its time.
+
+    Air that stops near the end of a step has ended it, if the next step may wait.
+    """
     steps = list(blow.recipe.steps)
     left = timedelta(minutes=steps[0].minutes)
     for part in blow.parts:
-        start_at = part.start_at
-        while len(steps) > 1 and start_at + left < part.end_at:
+        start_at, rolled_out = part.start_at, is_rolled_out or part is not blow.parts[-1]
+        while len(steps) > 1:
+            off_by = minutes_between(start_at + left, part.end_at)
+            is_wait = rolled_out and steps[1].may_wait_minutes > 0
+            if is_wait and abs(off_by) <= STEP_END_SHARE * steps[0].minutes:
+                left = part.end_at - start_at
+            elif off_by <= 0:
+                break
             yield PlacedTask(steps.pop(0), start_at, start_at := start_at + left)
             left = timedelta(minutes=steps[0].minutes)
-        left = max(timedelta(seconds=1), left - (part.end_at - start_at))
-        timed = part.whole and len(blow.recipe.steps) == 1
-        rolled_out = is_rolled_out or part is not blow.parts[-1]
-        yield PlacedTask(steps[0], start_at, part.end_at, timed, rolled_out)
+        if start_at < part.end_at or start_at == part.start_at:
+            left = max(timedelta(seconds=1), left - (part.end_at - start_at))
+            timed = part.whole and len(blow.recipe.steps) == 1
+            yield PlacedTask(steps[0], start_at, part.end_at, timed, rolled_out)
 
 
 def _between(

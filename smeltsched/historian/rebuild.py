@@ -4,7 +4,7 @@ Real stages stray from the recipe. A step overruns, is suspended or is run again
 misses a change. The result still lists the recipe's tasks in order, and says what it had to assume.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -13,6 +13,7 @@ from smeltsched.aisle.plant import CAST, CHARGE, TAP, WASHOUT, Plant, Stage
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import ConverterState, StartedStage, StartedTask
 from smeltsched.aisle.variability import OVERRUN_SHARE
+from smeltsched.historian.holds import HeldUnit
 from smeltsched.historian.intervals import (
     POURS,
     Ladle,
@@ -20,10 +21,12 @@ from smeltsched.historian.intervals import (
     expected_end,
     split_by_charge,
 )
-from smeltsched.historian.signals import DOWN, PAUSED
+from smeltsched.historian.signals import DOWN, IDLE, PAUSED
 
 # A step that goes idle before this share of its usual time is suspended, not done.
 DONE_SHARE = 0.5
+# One that is paused after this share of it is done, if the recipe lets the next step wait.
+DONE_IF_PAUSED_SHARE = 0.8
 # A ladle that is this much later than the longest transfer is not coming.
 LOST_AFTER = timedelta(minutes=60)
 
@@ -37,12 +40,14 @@ class RebuiltConverter:
 
     `start_seen` is false if the open cycle began before the history, so that its start is a guess.
     Each of `assumptions` is a sentence that lacks only the converter's name at its start.
+    `holds` are those of its finished stages, whether or not they have run out.
     """
 
     state: ConverterState
     cast_ended_at: datetime | None
     start_seen: bool = True
     assumptions: tuple[str, ...] = ()
+    holds: tuple[HeldUnit, ...] = ()
 
 
 def rebuild_converter(
@@ -50,12 +55,52 @@ def rebuild_converter(
 ) -> RebuiltConverter:
     """Work out a converter's cycle, standby and stage at `at`. It has no taps or cycle id yet."""
     stages = split_by_charge(intervals)
-    charge, ended_at = intervals[-1].charge, _last_cycle_end(stages)
+    rebuilt = _rebuild_cycle(plant, stages, at)
+    has_max_wait = plant.converters.max_wait_minutes is not None
+    if not (has_max_wait or any(step.holds for step in plant.steps)):
+        return rebuilt
+    finished, state = list(_finished_stages(plant, stages, at)), rebuilt.state
+    if has_max_wait and finished and finished[-1][0] == state.charges_done:
+        state = state.model_copy(update={"waiting_since": min(at, finished[-1][1][-1].end_at)})
+    holds = (hold for charge, parts in finished for hold in _holds(plant.stage(charge), parts))
+    return replace(rebuilt, state=state, holds=tuple(holds))
+
+
+def _finished_stages(
+    plant: Plant, stages: list[list[SignalInterval]], at: datetime
+) -> Iterator[tuple[int, list["_TaskPart"]]]:
+    """The charge and the parts of each stage that is over, with any steps that were not seen."""
+    for stage, following in pairwise(stages):
+        if charge := stage[0].charge:
+            left_at = following[0].start_at
+            # Some counters fall to 0 before the cast.
+            rest = [SignalInterval(left_at, charge, IDLE)] if following[0].charge else following
+            progress = _follow_stage(plant.stage(charge), [*stage, *rest], at)
+            _fill_missed(progress, len(progress.names), max(left_at, progress.parts[-1].end_at))
+            yield charge, progress.parts
+    if charge := stages[-1][0].charge:
+        progress = _follow_stage(plant.stage(charge), stages[-1], at)
+        if progress.finished:
+            yield charge, progress.parts
+
+
+def _holds(stage: Stage, parts: Sequence["_TaskPart"]) -> Iterator[HeldUnit]:
+    ends = {part.position: part.end_at for part in parts}
+    for position, step in enumerate(stage.steps, start=1):
+        for name, minutes in step.holds.items():
+            yield HeldUnit(name, ends[position] + timedelta(minutes=minutes))
+
+
+def _rebuild_cycle(
+    plant: Plant, stages: list[list[SignalInterval]], at: datetime
+) -> RebuiltConverter:
+    latest = stages[-1][-1]
+    charge, ended_at = latest.charge, _last_cycle_end(stages)
     if not charge:
         return RebuiltConverter(_empty(plant, ended_at, at), ended_at)
     progress = _follow_stage(plant.stage(charge), stages[-1], at)
     tasks, assumptions = progress.tasks, progress.assumptions
-    if intervals[-1].assumed:
+    if latest.assumed:
         assumptions.append(f"has signals that disagree, and is taken to be in charge {charge}.")
     if progress.finished and charge == len(plant.recipe):
         return RebuiltConverter(_empty(plant, tasks[-1].end_at, at), tasks[-1].end_at)
@@ -113,10 +158,15 @@ class _TaskPart:
 
 @dataclass
 class _StageProgress:
-    """How far a stage has got. `names` and `minutes` are the recipe's, by position."""
+    """How far a stage has got. `names` and `minutes` are the recipe's, by position.
+
+    `may_wait` has the positions of the steps before which a pause is no surprise: those that the
+    recipe lets wait, and those that need equipment.
+    """
 
     names: list[str]
     minutes: list[float]
+    may_wait: set[int]
     parts: list[_TaskPart] = field(default_factory=list)
     running: bool = False
     assumptions: list[str] = field(default_factory=list)
@@ -149,6 +199,11 @@ def _follow_stage(
     progress = _StageProgress(
         names=[WASHOUT if washout else CHARGE, *(step.task for step in stage.steps)],
         minutes=[stage.charge_minutes, *(step.lasts_minutes(washout) for step in stage.steps)],
+        may_wait={
+            position
+            for position, step in enumerate(stage.steps, start=1)
+            if step.may_wait_minutes or step.uses or step.holds
+        },
     )
     for interval, following in zip(intervals, [*intervals[1:], None], strict=True):
         position = interval.position or _position_of(progress, interval.step)
@@ -161,6 +216,8 @@ def _follow_stage(
         done = [name for name in progress.names if name != CAST]
         _fill_missed(progress, len(done), intervals[0].start_at)
     elif not progress.running:
+        if intervals[-1].step == PAUSED and intervals[-1].timed:
+            _settle_pause(progress)
         _settle_unrecorded_end(progress)
     return progress
 
@@ -168,12 +225,15 @@ def _follow_stage(
 def _position_of(progress: _StageProgress, step: str) -> int | None:
     """Which of the stage's tasks a step signal stands for, if any.
 
-    It is the current task if that has the name, or else the next that has, or else the last.
+    It is the current task if that has the name, or else the next that has, or else the last. Of
+    two steps of one name with a wait between, the second follows once the first is done.
     """
     current = progress.parts[-1].position if progress.parts else 0
     if step in POURS:
         return None if current else 0
     positions = [n for n, name in enumerate(progress.names) if name == step]
+    if current + 1 in progress.may_wait.intersection(positions) and _is_nearly_done(progress):
+        return current + 1
     ahead = [n for n in positions if n >= current]
     return ahead[0] if ahead else max(positions, default=None)
 
@@ -247,13 +307,36 @@ def _fill_missed(progress: _StageProgress, position: int, until: datetime) -> No
     progress.assumptions.append(f"has no record of its {names}, which is taken as done.")
 
 
-def _settle_unrecorded_end(progress: _StageProgress) -> None:
-    """Take the rest of the stage as done, if the last step lasted long enough to cover it."""
+def _is_nearly_done(progress: _StageProgress) -> bool:
+    """Whether the latest step has stopped with little or nothing left to do."""
+    if not progress.parts:
+        return False
     last = progress.parts[-1]
-    rest_minutes = sum(progress.minutes[last.position :])
+    return last.left_minutes <= (1 - DONE_IF_PAUSED_SHARE) * progress.minutes[last.position]
+
+
+def _settle_pause(progress: _StageProgress) -> None:
+    """Take a step signal's `paused` as the wait before the next step, where that is likely."""
+    last = progress.parts[-1]
+    if last.left_minutes and last.position + 1 in progress.may_wait and _is_nearly_done(progress):
+        progress.parts[-1] = replace(last, left_minutes=0)
+        done, due = progress.names[last.position : last.position + 2]
+        progress.assumptions.append(
+            f"is paused. Its {done} is taken as done, and it as waiting for its {due}."
+        )
+
+
+def _settle_unrecorded_end(progress: _StageProgress) -> None:
+    """Take the rest of the stage as done, if the last step lasted long enough to cover it.
+
+    A converter that stands before a step which may wait is doing just that.
+    """
+    last = progress.parts[-1]
+    end = min((n for n in progress.may_wait if n > last.position), default=len(progress.names))
+    rest_minutes = sum(progress.minutes[last.position : end])
     long_enough = minutes_between(last.start_at, last.end_at) >= rest_minutes
-    if last.position and long_enough and progress.names[-1] != CAST:
-        _fill_missed(progress, len(progress.names), last.end_at)
+    if last.position and long_enough and progress.names[end - 1] != CAST:
+        _fill_missed(progress, end, last.end_at)
 
 
 # The ladles.

@@ -4,23 +4,29 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from smeltsched.aisle.plant import CAST, CHARGE, WASHOUT, Plant
 
 # No more blows in a row than this are taken to be missing from the record.
 MAX_BLOWS_MISSED = 2
+# Air that stops within this share of a step's time from its end has stopped at that end.
+STEP_END_SHARE = 0.25
 
 
 class RecipeTask(NamedTuple):
-    """A pour or a step. `position` is 0 for the pour, and counts the stage's steps from 1."""
+    """A pour or a step. `position` is 0 for the pour, and counts the stage's steps from 1.
+
+    `may_wait_minutes` is the longest pause before it, where the recipe gives one.
+    """
 
     charge: int
     position: int
     name: str
     minutes: float
     has_air: bool = False
+    may_wait_minutes: float = 0
 
     @property
     def place(self) -> tuple[int, int]:
@@ -53,6 +59,18 @@ class RecipeBlow:
     def minutes(self) -> float:
         """Its usual time."""
         return sum(step.minutes for step in self.steps)
+
+    def wait_after(self, minutes: float) -> float:
+        """The longest pause that the recipe allows once the air has been on for about so long."""
+        ends = accumulate(step.minutes for step in self.steps)
+        return max(
+            (
+                following.may_wait_minutes
+                for end, step, following in zip(ends, self.steps, self.steps[1:], strict=False)
+                if abs(minutes - end) <= STEP_END_SHARE * step.minutes
+            ),
+            default=0,
+        )
 
 
 class Course(Enum):
@@ -183,7 +201,8 @@ def _cycle_tasks(plant: Plant, with_washouts: bool) -> Iterator[RecipeTask]:
         washout = with_washouts and stage.washout
         yield RecipeTask(charge, 0, WASHOUT if washout else CHARGE, stage.charge_minutes)
         for position, step in enumerate(stage.steps, start=1):
-            yield RecipeTask(charge, position, step.task, step.lasts_minutes(washout), step.has_air)
+            minutes, wait = step.lasts_minutes(washout), step.may_wait_minutes or 0
+            yield RecipeTask(charge, position, step.task, minutes, step.has_air, wait)
 
 
 def _air_runs(tasks: Sequence[RecipeTask]) -> list[tuple[RecipeTask, ...]]:

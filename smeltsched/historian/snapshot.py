@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 from smeltsched.aisle.cycles import cycles_by_converter
@@ -16,6 +16,7 @@ from smeltsched.aisle.validation import parse_state
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, blow_windows, down_windows
 from smeltsched.aisle.wording import count, local_text, number
 from smeltsched.historian.freshness import SAMPLED_MAX_AGE_MINUTES
+from smeltsched.historian.holds import HeldUnit, held_until, holds_unseen
 from smeltsched.historian.intervals import Ladle, SignalInterval, split_by_charge
 from smeltsched.historian.levels import Draw, draws_of, mass_balance, typical_imbalance
 from smeltsched.historian.rebuild import (
@@ -153,6 +154,9 @@ class _StateBuilder:
         self.warnings: list[str] = []
         self.filled: list[str] = []
         self._cast_ends: list[datetime] = []
+        self._holds: list[HeldUnit] = []
+        # From this time on, the signals show the steps of every converter.
+        self._seen_from = datetime.min.replace(tzinfo=UTC)
 
     def state(self) -> State:
         """The whole measured state."""
@@ -168,7 +172,7 @@ class _StateBuilder:
             for f in self.plant.furnaces
         }
         max_blows = self.max_blows()
-        return State(
+        state = State(
             format=1,
             as_of=at,
             furnaces=furnaces,
@@ -179,7 +183,29 @@ class _StateBuilder:
             last_tap_ended_at=self._last_tap_end(),
             caster_free_at=max(self._cast_ends, default=None),
             pins=tuple(pin for pin in fallback.pins if pin.start_at >= at) if fallback else (),
+            held_until=held_until(self._holds, at),
         )
+        return self._with_unseen_holds(state)
+
+    def _with_unseen_holds(self, state: State) -> State:
+        """The state, with the last plan's holds from any steps that the signals do not show."""
+        if not (expected := self.survey.carried):
+            for name in self.plant.capacities:
+                if minutes_between(self._seen_from, self.at) < self.plant.longest_hold_minutes(
+                    name
+                ):
+                    self.warnings.append(
+                        f"The history begins at {self._local_text(self._seen_from)}, so a hold on "
+                        f"{name} from before then would be missed."
+                    )
+            return state
+        unseen = holds_unseen(self.plant, state, expected, self._seen_from)
+        self.filled += (
+            f"A hold on {name} until {self._local_text(end_at)} is carried from the last plan. "
+            "The signals do not show the step that began it."
+            for name, end_at in unseen
+        )
+        return state.model_copy(update={"held_until": held_until([*self._holds, *unseen], self.at)})
 
     def _note_carried(self, what: str, *signals: str) -> None:
         self.filled.append(f"{what} is carried from the last plan. {self.survey.why_not(*signals)}")
@@ -292,6 +318,7 @@ class _StateBuilder:
         assert expected, "Without a carried state, a bad reading has already stopped the build."
         signals = state_signals(self.survey.readings, name)
         self._note_carried(f"The state of converter {name}", *signals)
+        self._seen_from = self.at
         if expected.caster_free_at:
             self._cast_ends.append(expected.caster_free_at)
         return expected.converter(name)
@@ -302,6 +329,8 @@ class _StateBuilder:
         self.warnings += (f"Converter {name} {text}" for text in rebuilt.assumptions)
         if rebuilt.cast_ended_at:
             self._cast_ends.append(rebuilt.cast_ended_at)
+        self._holds += rebuilt.holds
+        self._seen_from = max(self._seen_from, self.survey.intervals[name][0].start_at)
         self._follow_outage(name)
         self._warn_of_unseen_outage(name)
         converter = rebuilt.state

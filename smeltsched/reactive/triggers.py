@@ -1,20 +1,23 @@
 """Whether the plant has left its plan by enough to call for a repair (5.1)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from itertools import zip_longest
 from math import ceil, isfinite
 from typing import NamedTuple
 
 from smeltsched.aisle.carry import furnace_at
+from smeltsched.aisle.equipment import equipment_of
 from smeltsched.aisle.levels import drawn_ladles, taps_of
 from smeltsched.aisle.plan import Plan, Task
-from smeltsched.aisle.plant import CAST
+from smeltsched.aisle.plant import CAST, CASTER
 from smeltsched.aisle.revision import by_identity
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import stages_underway
 from smeltsched.aisle.windows import down_windows
-from smeltsched.aisle.wording import count, task_name
+from smeltsched.aisle.wording import count, equipment_name, task_name
 from smeltsched.errors import BadInputError
 from smeltsched.reactive.disruption import Disruption, changed_limits
 from smeltsched.reactive.situation import Backlog
@@ -63,6 +66,7 @@ def find_deviation(plan: Plan, measured: State, tolerances: Tolerances) -> Devia
         *(change.text for change in changed_limits(plan, measured)),
         *_worst_slips(slips, tolerances.minutes),
         *comparison.not_ready(tolerances.minutes),
+        *comparison.changed_holds(tolerances.minutes),
         *comparison.new_pins(),
         *comparison.out_of_order(),
         *comparison.drifts(tolerances.ladles),
@@ -115,11 +119,37 @@ class _Comparison:
                 yield _Slip(minutes_between(planned.end_at, latest.end_at), latest)
 
     def _done_early(self) -> Iterator[_Slip]:
+        early = (task for task in self._of_finished_stages() if task.end_at > self.at)
+        return (_Slip(minutes_between(task.end_at, self.at), task) for task in early)
+
+    def _of_finished_stages(self) -> list[Task]:
+        """The plan's tasks whose whole stage is over."""
         unfinished = {stage.key for stage in self.stages}
         unfinished.update(task.stage_key for task in self.to_start)
-        for task in self.plan.tasks:
-            if task.end_at > self.at and task.stage_key not in unfinished:
-                yield _Slip(minutes_between(task.end_at, self.at), task)
+        return [task for task in self.plan.tasks if task.stage_key not in unfinished]
+
+    def changed_holds(self, tolerance: float) -> Iterator[str]:
+        """A sentence for each piece of equipment that finished stages hold for another time.
+
+        The hold of a stage under way moves with its task, whose slip says so already.
+        """
+        plan = self.plan
+        resources = equipment_of(plan.plant, plan.state, plan.horizon, self._of_finished_stages())
+        for name, resource in resources.items():
+            holds = (claim for claim in resource.claims if claim.held_minutes or not claim.tasks)
+            planned = self._still_ahead(claim.end_at for claim in holds)
+            measured = self._still_ahead(self.state.held_until.get(name, ()))
+            pairs = zip_longest(planned, measured, fillvalue=self.at)
+            late = max((minutes_between(*pair) for pair in pairs), key=abs, default=0)
+            if abs(late) > tolerance:
+                side = "later" if late > 0 else "sooner"
+                yield (
+                    f"The hold on {equipment_name(name)} ends {ceil(abs(late))} min {side} "
+                    "than planned."
+                )
+
+    def _still_ahead(self, ends: Iterable[datetime]) -> list[datetime]:
+        return sorted((at for at in ends if at > self.at), reverse=True)
 
     def not_ready(self, tolerance: float) -> Iterator[str]:
         """A sentence for each converter whose standby will outlast its next planned pour."""
@@ -151,7 +181,8 @@ class _Comparison:
 
     def _passed_by(self, planned: Task) -> Task | None:
         """A task that was to have its turn on the cranes or the caster first."""
-        if not (planned.is_tap or planned.task == CAST):
+        has_one_caster = self.plan.plant.capacities[CASTER] == 1
+        if not (planned.is_tap or (planned.task == CAST and has_one_caster)):
             return None
         rivals = (task for task in self.to_start if task.task == planned.task)
         return next((task for task in rivals if task.start_at < planned.start_at), None)

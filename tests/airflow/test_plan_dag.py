@@ -3,6 +3,8 @@ from datetime import timedelta
 import pytest
 
 from smeltsched import example, stages
+from smeltsched.aisle.checker import find_breaches
+from smeltsched.archive.archive import Archive
 from smeltsched.errors import NoPlanError, OutOfReachError
 from smeltsched.pipeline import period
 from smeltsched.pipeline.publishing import outcome_of
@@ -85,3 +87,18 @@ def test_a_broken_plant_alerts_with_its_fault(site):
     run = site.dag("plan", plant="plant.toml").test()
     assert states(run) == failed_at("snapshot")
     assert "timezone is missing" in site.alerts()[0]
+
+
+def test_shifts_of_the_copper_example_are_published_from_its_history(site):
+    plant, history = (str(example.COPPER / each.name) for each in (example.PLANT, example.HISTORY))
+    dag, archive = site.dag("plan", plant=plant, historian=history), site.folder / "north"
+    for at in (example.FIRST_SHIFT, example.FIRST_SHIFT + timedelta(hours=12)):
+        assert states(dag.test(logical_date=at)) == dict.fromkeys(TASKS, "success")
+        opened = Archive.open(archive)
+        manifest = opened.in_force(at)
+        plan = opened.plan(manifest)
+        assert manifest.start_state == "measured"
+        assert plan.state.held_until["anode_furnaces"]
+        assert any(task.task == "cast" and task.status == "committed" for task in plan.tasks)
+        assert find_breaches(plan) == ()
+    assert (site.periods(), site.alerts()) == ({FIRST: 1, SECOND: 1}, [])

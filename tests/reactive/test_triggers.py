@@ -5,7 +5,7 @@ from smeltsched.errors import BadInputError
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.reactive.ladder import Ladder, replan
 from smeltsched.reactive.triggers import Tolerances, find_deviation
-from tests.aisles import at, blows, down, feed, furnace, started, tiny
+from tests.aisles import at, blows, down, feed, furnace, stage, started, step, tiny, window
 from tests.reactive.plans import one_cycle, solved, stalled, state_of, with_level
 
 
@@ -111,3 +111,30 @@ def test_a_limit_that_cannot_bind_or_lies_past_the_horizon_does_not():
 def test_tolerances_are_above_zero():
     with pytest.raises(BadInputError, match=r"minutes is 0(.|\n)*ladles is nan"):
         Tolerances(0, float("nan"))
+
+
+def with_anode_furnace():
+    """A's cast ends at 50 and holds the anode furnace until 150. Its next cast starts then."""
+    recipe = [stage(step("blow", 20), step("cast", 10, holds={"anode": 100}))]
+    plant, state = tiny(recipe=recipe, standby=70, settings={"equipment": {"anode": 1}})
+    return plan(plant, state, horizon_hours=3.5)
+
+
+@pytest.mark.parametrize(
+    ("ends", "expected"),
+    [
+        ([159], ()),
+        ([175], ("The hold on the anode ends 25 min later than planned.",)),
+        ([], ("The hold on the anode ends 90 min sooner than planned.",)),
+    ],
+)
+def test_a_hold_that_ends_at_another_time_triggers(ends, expected):
+    old = with_anode_furnace()
+    assert not any(find_deviation(old, state_of(old, m), Tolerances()) for m in range(3, 210, 5))
+    assert reasons(old, state_of(old, 60, held_until={"anode": list(map(at, ends))})) == expected
+
+
+def test_a_new_capacity_window_triggers():
+    old, cut = with_anode_furnace(), window("capacity", 140, 170, unit="anode", value=0)
+    expected = "The anode is limited to 0 from 09:20 until 09:50."
+    assert reasons(old, state_of(old, 60, windows=[cut])) == (expected,)

@@ -1,4 +1,4 @@
-"""`smeltsched init`: the example plant's files, copied into a folder."""
+"""`smeltsched init`: an example plant's files, copied into a folder."""
 
 import os
 import shlex
@@ -18,22 +18,32 @@ def command(
     raw: Annotated[
         bool, Option("--raw", help="Make a history of blast air, taps, feed and soundings.")
     ] = False,
+    example: Annotated[
+        str,
+        Option(metavar="NAME", help="nickel, or copper for an aisle with shared equipment."),
+    ] = "nickel",
 ) -> None:
     """Write a commented plant.toml, a state.json, a calendar and a simulated history."""
+    from smeltsched.aisle.faults import shown
     from smeltsched.archive.disk import write_together
-    from smeltsched.example import CALENDAR, FIRST_SHIFT, HISTORY, PLANT, STATE
+    from smeltsched.example import CALENDAR, FIRST_SHIFT, FOLDERS, HISTORY, PLANT, STATE
 
-    examples = (PLANT, STATE, HISTORY)
+    examples, faults = (PLANT, STATE, HISTORY), []
+    if example not in FOLDERS:
+        faults.append(f"--example is {shown(example)}, but should be {' or '.join(FOLDERS)}.")
     if taken := [path.name for path in examples if os.path.lexists(folder / path.name)]:
-        raise BadInputError(f"{folder} already has {', '.join(taken)}. Nothing was written.")
-    files = {path.name: path.read_bytes() for path in examples}
+        faults.append(f"{folder} already has {', '.join(taken)}. Nothing was written.")
+    if faults:
+        raise BadInputError("\n".join(faults))
+    source = FOLDERS[example]
+    files = {path.name: (source / path.name).read_bytes() for path in examples}
     if raw:
-        from smeltsched.example.raw import raw_example
+        from smeltsched.example.simulated import raw_example
 
-        files |= raw_example()
+        files |= raw_example(source)
     # A planner's own calendar may be there before the plant is.
     if not os.path.lexists(folder / CALENDAR.name):
-        files[CALENDAR.name] = CALENDAR.read_bytes()
+        files[CALENDAR.name] = (source / CALENDAR.name).read_bytes()
     write_together(folder, files)
     plant, state, history, plan, archive = (
         shlex.quote(str(folder / name))

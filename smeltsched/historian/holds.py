@@ -1,0 +1,58 @@
+"""The equipment that finished stages still hold: as the history shows it, or as it was planned."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from smeltsched.aisle.equipment import claims_of
+from smeltsched.aisle.plan import Horizon
+from smeltsched.aisle.plant import Plant
+from smeltsched.aisle.state import State
+from smeltsched.aisle.underway import stages_underway
+
+# A measured hold is the one that the last plan expected, if their ends are this close.
+SAME_HOLD = timedelta(minutes=60)
+
+
+class HeldUnit(NamedTuple):
+    """One unit of some equipment that a step holds, and when it comes free."""
+
+    equipment: str
+    end_at: datetime
+
+
+def held_until(holds: Iterable[HeldUnit], at: datetime) -> dict[str, tuple[datetime, ...]]:
+    """The holds that outlast a time, as a state gives them."""
+    left = sorted(hold for hold in holds if hold.end_at > at)
+    return {name: tuple(end_at for own, end_at in left if own == name) for name, _ in left}
+
+
+def holds_unseen(
+    plant: Plant, measured: State, expected: State, seen_from: datetime
+) -> list[HeldUnit]:
+    """The expected holds that the signals cannot show, since their steps ended by `seen_from`.
+
+    A state does not say whose each hold is. So one is left out if a measured hold ends near it, or
+    if the measured ones leave no unit for it.
+    """
+    at, unseen = measured.as_of, list[HeldUnit]()
+    stages = stages_underway(plant, measured, Horizon(at, at, at))
+    claims = claims_of(plant, measured, (fact for stage in stages for fact in stage.facts))
+    for name, capacity in plant.capacities.items():
+        seen = [claim.end_at for claim in claims[name] if claim.held_minutes and claim.end_at > at]
+        seen += measured.held_until.get(name, ())
+        last_unseen_at = seen_from + timedelta(minutes=plant.longest_hold_minutes(name))
+        ends = _unmatched([end for end in expected.held_until.get(name, ()) if end > at], seen)
+        left = [HeldUnit(name, end_at) for end_at in ends if end_at <= last_unseen_at]
+        unseen += left[: max(0, int(capacity) - len(seen))]
+    return unseen
+
+
+def _unmatched(expected: Sequence[datetime], seen: Iterable[datetime]) -> list[datetime]:
+    """The expected ends, latest first, less the nearest to each that was seen."""
+    left = sorted(expected, reverse=True)
+    for end_at in seen:
+        gaps = [abs(each - end_at) for each in left]
+        if gaps and min(gaps) <= SAME_HOLD:
+            del left[gaps.index(min(gaps))]
+    return left
