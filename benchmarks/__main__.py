@@ -15,6 +15,7 @@ from pathlib import Path
 
 from benchmarks.solver import tables
 from benchmarks.solver.cases import Case, calendar_case, grown_case, random_case, stored_cases
+from benchmarks.solver.real_aisles import real_case, stored_real_cases
 from benchmarks.solver.results import DEFAULT, Measurement, write_csv
 from benchmarks.solver.runner import PlannedSolve, measure_all
 
@@ -53,7 +54,7 @@ def parse_flags() -> Namespace:
         type=int,
         default=100,
         metavar="N",
-        help="how many random cases, and how many calendar ones",
+        help="how many random cases, calendar ones and real ones, of each",
     )
     add("--peer-random", type=int, default=100, metavar="N", help="how many of them the peers get")
     add("--limit", type=float, default=60, metavar="S", help="the default method's time limit")
@@ -74,6 +75,8 @@ def solves(flags: Namespace) -> Iterator[PlannedSolve]:
         "calendar": [
             calendar_case(seed) for seed in range(flags.random * ("calendar" in flags.parts))
         ],
+        "stored-real": stored_real_cases(),
+        "real": [real_case(seed) for seed in range(flags.random * ("real" in flags.parts))],
         "growth": [grown_case(*size) for size in GROWTH],
     }
     cases = [

@@ -118,12 +118,12 @@ def calendar_case(seed: int) -> Case:
     random, earlier = Random(f"calendar {seed}"), random_case(EARLIER_SEEDS + seed)
     plant, as_of = earlier.plant, earlier.state.as_of + timedelta(minutes=random.randint(360, 720))
     state = state_at(plan(plant, earlier.state, work_limit=EARLIER_WORK_LIMIT), as_of)
-    rows = [_calendar_row(random, plant, as_of) for _ in range(random.randint(1, 4))]
+    rows = [calendar_row(random, plant, as_of) for _ in range(random.randint(1, 4))]
     state = parse_state(state.model_dump() | {"windows": rows}, plant)
     return Case(f"calendar-{seed:03}", plant, state)
 
 
-def _calendar_row(random: Random, plant: Plant, as_of: datetime) -> dict[str, object]:
+def calendar_row(random: Random, plant: Plant, as_of: datetime) -> dict[str, object]:
     """A cut in the emission limit, an outage or a lower feed, which begins within the day."""
     start_at = as_of + timedelta(minutes=30 * random.randint(0, 44))
     converter, furnace = random.choice(plant.converters.names), random.choice(plant.furnace_names)

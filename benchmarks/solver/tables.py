@@ -9,9 +9,11 @@ TITLES = {
     "stored": "Stored cases",
     "random": "Random cases",
     "calendar": "Calendar cases",
+    "stored-real": "Stored aisles with waits and equipment",
+    "real": "Random aisles with waits and equipment",
     "growth": "Growth",
 }
-# The parts whose cases are single days.
+# The parts whose cases are single days that every contender can take.
 DAYS = {"stored", "random", "calendar"}
 # A day is hard if its proof takes more than this many times the median solve.
 HARD_RATIO = 100
@@ -150,6 +152,11 @@ def _targets(results: Sequence[Measurement]) -> Iterator[Cells]:
         yield "Median solve of a random day, s", "about 1", median(r.finish.seconds for r in random)
         proved = _share([result.proved for result in random])
         yield "Random days proved optimal, or to have no valid plan", "95% or more", proved
+    if real := [result for result in own if result.part == "real"]:
+        proved = _share([result.proved for result in real])
+        yield "Days with waits and equipment that are proved", "90% or more", proved
+        failed = _share([result.finish.verdict == "failed" for result in real])
+        yield "Days with waits and equipment that get no plan", "none", failed
     if days := [r for r in own if r.part in DAYS and r.horizon_hours == 24]:
         usual = median(result.finish.seconds for result in days)
         hard = [r for r in days if not r.proved or r.finish.seconds > HARD_RATIO * usual]

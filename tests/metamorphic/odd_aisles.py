@@ -5,10 +5,12 @@ from random import Random
 from smeltsched import plan
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.validation import parse_plant, parse_state
-from tests.aisles import AS_OF, at, blows, down, feed, furnace, step
+from tests.aisles import AS_OF, at, blows, down, feed, furnace, step, window
 
 # Longer horizons are cut to about this many stages, so that a sweep stays quick.
 MAX_STAGES = 70
+# From this seed on, the aisles also have waits and shared equipment.
+FIRST_REAL_SEED = 1_000_000
 WEIGHTS = (
     (1, 2, 3, 5),
     (0, 0, 1, 2),
@@ -22,6 +24,8 @@ def odd_aisle(seed):
     """A plant, a state and a horizon in hours. Half of the states have work under way."""
     random = Random(f"odd aisle {seed}")
     plant = _plant(random)
+    if seed >= FIRST_REAL_SEED:
+        plant = _with_waits_and_equipment(random, plant)
     turn_hours = (plant.shortest_cycle_minutes + plant.converters.standby_minutes) / 60
     stages_an_hour = len(plant.converters.names) * len(plant.recipe) / turn_hours
     hours = round(min(random.choice([2, 3.9, 6, 12, 24, 48]), MAX_STAGES / stages_an_hour), 2)
@@ -84,6 +88,35 @@ def _plant(random):
     )
 
 
+def _with_waits_and_equipment(random, plant):
+    """Some of the aisles have only more casters, which the search can take."""
+    raw, fraction = plant.model_dump(), random.choice([0, 0, 0.5, 1 / 3])
+    raw["equipment"] = {"caster": random.choice([1, 1, 2, 3])}
+    raw["objective"]["timing"] = random.choice(["early", "least_waiting"])
+    if random.random() < 0.2:
+        return parse_plant(raw | {"equipment": {"caster": random.choice([2, 3])}})
+    raw["equipment"] |= {"hoists": random.choice([1, 2]), "gas": 0.7, "pots": random.randint(1, 3)}
+    use_share, wait_share = random.choice([0, 0.3, 0.8]), random.choice([0, 0.3, 0.8])
+
+    def uses():
+        amounts = {"hoists": 1, "gas": random.choice([0.1, 0.2, 0.35, 0.5])}
+        return {name: amount for name, amount in amounts.items() if random.random() < use_share}
+
+    for each in raw["furnaces"]:
+        each["tap_uses"] = uses()
+    for stage in raw["recipe"]:
+        stage["charge_uses"] = uses()
+        for each in stage["steps"]:
+            each["uses"] = uses()
+            if random.random() < wait_share:
+                each["may_wait_minutes"] = random.choice([0, 5, 20, 60]) + fraction
+            if random.random() < (0.5 if each["task"] == "cast" else 0.05):
+                each["holds"] = {"pots": random.choice([0, 30, 200]) + fraction}
+    if random.random() < 0.6:
+        raw["converters"]["max_wait_minutes"] = random.choice([20, 45, 90]) + fraction
+    return parse_plant(raw)
+
+
 def _furnace(random, number, minutes):
     most, low = round(random.uniform(0.5, 4), random.choice([1, 2, 6])), random.choice([0, 1, 1.5])
     least = random.choice([0, 0, 0, round(most / 8, 2)])
@@ -124,6 +157,12 @@ def _disturbed(random, plant, state, hours):
 def _window(random, plant, minutes):
     start = random.randint(0, minutes)
     end = start + random.choice([10, 60, 137.5, 400])
+    if len(plant.equipment) > 1 and random.random() < 0.5:
+        unit, capacity = random.choice(list(plant.equipment.items()))
+        value = random.choice([capacity // 2, capacity + 1])
+        return random.choice(
+            [down(unit, start, end), window("capacity", start, end, unit=unit, value=value)]
+        )
     return random.choice(
         [
             blows(random.randint(0, 2), start, end),

@@ -15,7 +15,7 @@ from functools import cached_property
 from math import inf
 from random import Random
 
-from smeltsched import check, plan
+from smeltsched import check, plan, replan
 from smeltsched.aisle.carry import state_at
 from smeltsched.aisle.state import Pin
 from smeltsched.aisle.validation import parse_plant, parse_state
@@ -24,9 +24,11 @@ from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.milp import solve_milp
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.scope import beyond_the_milp
 from smeltsched.optimize.problem.timeline import Interval
 from smeltsched.optimize.search.diagram import Diagram, holds_every_plan
 from smeltsched.optimize.solution import SolveResult
+from smeltsched.optimize.waits_and_equipment import relaxation
 from tests.metamorphic.odd_aisles import odd_aisle
 
 # In millions of steps, so that a seed gives the same result on any machine.
@@ -109,7 +111,7 @@ class Trial:
 
     def easing_a_limit_loses_nothing(self):
         plant, state = self.plant.model_dump(), self.state.model_dump()
-        easing = Random(self.seed).choice(EASINGS)
+        easing = Random(self.seed).choice(EASINGS + REAL_EASINGS * bool(self.plant.equipment))
         easing(plant, state)
         plant = parse_plant(plant)
         eased = self.planned(plant, parse_state(state, plant))
@@ -132,19 +134,22 @@ class Trial:
         """Under the queue, no engine's plan is above another's bound."""
         problem = Problem.of(self.plant, self.state, self.first.horizon)
         loose = SolveResult(None, counted_bound(problem))
-        merged = search.aggregated_bound(problem, Budget(), loose.bound)
-        results = {
-            "the merged furnace": SolveResult(None, merged),
-            "the search": search.best_valid(problem, Budget(work_limit=WORK_LIMIT), loose.bound),
-            "CP-SAT": cp_sat.best_valid(problem, Budget(work_limit=WORK_LIMIT), loose),
-        }
+        results = {"CP-SAT": cp_sat.best_valid(problem, Budget(work_limit=WORK_LIMIT), loose)}
+        if relaxed := problem if problem.suits_search else relaxation(problem):
+            merged = search.aggregated_bound(relaxed, Budget(), loose.bound)
+            found = search.best_valid(relaxed, Budget(work_limit=WORK_LIMIT), loose.bound)
+            results["the merged furnace"] = SolveResult(None, merged)
+            results["the search"] = (
+                found if problem.suits_search else SolveResult(None, found.bound)
+            )
         if not self.plant.objective.cycle_growth:
             # Every engine takes the converters in rotation, on the claim that this loses nothing.
             converters = tuple(replace(each, in_rotation=False) for each in problem.converters)
             free = replace(problem, converters=converters)
             found = cp_sat.best_valid(free, Budget(work_limit=WORK_LIMIT / 2), loose)
             results["CP-SAT with no rotation"] = found
-        if len(problem.stages) <= MAX_MILP_STAGES and not self.first.breaches:
+        is_for_milp = not any(beyond_the_milp(self.plant, self.state, self.first.horizon))
+        if is_for_milp and len(problem.stages) <= MAX_MILP_STAGES and not self.first.breaches:
             results["the MILP"] = solve_milp(problem, "highs", Budget(MILP_SECONDS), loose)
         for finder, found in results.items():
             for prover, proved in results.items() if found.incumbent else ():
@@ -155,6 +160,8 @@ class Trial:
     def branching_keeps_every_plan(self):
         """However the plans are split, the branch that holds the best must reach its goal."""
         problem = Problem.of(self.plant, self.state, self.first.horizon)
+        if not problem.suits_search:
+            return
         best = search.best_valid(problem, Budget(work_limit=WORK_LIMIT), inf).incumbent
         # Where a ladle can wait out a tap, a beam's plan need not keep the queue.
         is_queued = problem.tap_turn_minutes > self.plant.cranes.transfer_max_minutes
@@ -180,6 +187,15 @@ class Trial:
         if best.objective not in branch.objectives():
             yield f"the branch that holds a plan of {best.objective} is ruled out"
 
+    def a_repair_passes_the_check(self):
+        random = Random(self.seed)
+        minutes = (self.first.horizon.period_end - self.state.as_of) // timedelta(minutes=1)
+        if self.plant.equipment and minutes > 1:
+            at = self.state.as_of + timedelta(minutes=random.randrange(1, minutes))
+            outage = {random.choice(self.plant.unit_names): random.choice([15, 90])}
+            upset = random.choice([{"delay_minutes": 12}, {"down": outage}])
+            yield from check(replan(self.first, at, time_limit=10, **upset)).faults
+
     def no_queue_loses_nothing(self):
         yield from self.falls_short("CP-SAT's plan", self.planned(method="cp-sat"))
 
@@ -192,6 +208,7 @@ RELATIONS = (
     Trial.names_and_dates_change_nothing,
     Trial.the_engines_agree,
     Trial.branching_keeps_every_plan,
+    Trial.a_repair_passes_the_check,
     Trial.no_queue_loses_nothing,
 )
 
@@ -250,6 +267,25 @@ EASINGS = (
     one_window_less,
     ready_converters,
 )
+
+
+def more_equipment(plant, _):
+    plant["equipment"] = {name: capacity + 1 for name, capacity in plant["equipment"].items()}
+
+
+def longer_pauses(plant, _):
+    plant["converters"].pop("max_wait_minutes", None)
+    for step in (step for stage in plant["recipe"] for step in stage["steps"]):
+        if step.get("may_wait_minutes"):
+            step["may_wait_minutes"] += 15
+
+
+def shorter_holds(plant, _):
+    for step in (step for stage in plant["recipe"] for step in stage["steps"]):
+        step["holds"] = {name: minutes / 2 for name, minutes in step.get("holds", {}).items()}
+
+
+REAL_EASINGS = (more_equipment, longer_pauses, shorter_holds)
 
 
 def _changed(value, renamed, by):

@@ -15,12 +15,17 @@ MINUTES = 150
 BLOW, CAST = step("blow", 20, emits=True, washout_minutes=5), step("cast", 10)
 TWO_STAGES = [stage(BLOW), stage(CAST)]
 WASHABLE = [stage(BLOW, CAST, washout=True)]
+WAITING_CAST = [stage(BLOW, step("cast", 10, may_wait_minutes=15))]
+ONE_POT = {
+    "recipe": [stage(BLOW, step("cast", 10, holds={"pot": 45}))],
+    "settings": {"equipment": {"pot": 1}},
+}
 
 
 class Times(NamedTuple):
     """A stage. Its pour follows straight on from its tap, and its steps from its pour.
 
-    `cycle` is an id, or the number of a new cycle.
+    `cycle` is an id, or the number of a new cycle. `waits` come before its later blocks of steps.
     """
 
     converter: str
@@ -31,6 +36,7 @@ class Times(NamedTuple):
     charge: int = 1
     furnace: str = "F"
     washout: bool = False
+    waits: tuple[float, ...] = ()
 
     def placed(self, problem):
         named = isinstance(self.cycle, str)
@@ -41,7 +47,7 @@ class Times(NamedTuple):
         pour = self.tap + 10 if self.pour is None else self.pour
         steps = pour + 10 if self.steps is None else self.steps
         furnace = None if self.tap is None else self.furnace
-        return Placement(candidate, self.washout, furnace, self.tap, pour, steps)
+        return Placement(candidate, self.washout, furnace, self.tap, pour, steps, self.waits)
 
 
 class Case:
@@ -61,6 +67,12 @@ def pinned(task, minute, **rest):
     """Pins for a task of A's cycle "mine"."""
     pin = {"task": task, "converter": "A", "cycle_id": "mine", "charge": 1}
     return [pin | {"start_at": at(minute)} | rest]
+
+
+def waiting_at_most(minutes):
+    """The settings of a `tiny` aisle whose converter A has a limit on its waits."""
+    converters = {"names": ["A"], "standby_minutes": 0, "max_cycle_minutes": 1000}
+    return {"converters": converters | {"max_wait_minutes": minutes}}
 
 
 def rule_of(name):

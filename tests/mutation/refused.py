@@ -1,14 +1,17 @@
-"""Plans that each break one rule, by a minute where they can. A name begins with its MILP rule."""
+"""Plans that each break one rule, by a minute where they can. A name begins with its rule."""
 
-from tests.aisles import at, down, feed, furnace, stage, started, step
+from tests.aisles import at, down, feed, furnace, stage, started, step, window
 from tests.mutation.plans import (
     BLOW,
     CAST,
+    ONE_POT,
     TWO_STAGES,
+    WAITING_CAST,
     WASHABLE,
     Case,
     Times,
     pinned,
+    waiting_at_most,
 )
 
 LADLE_ON_ITS_WAY = {
@@ -138,4 +141,53 @@ REFUSED = {
     "queue: pours first": Case(Times("A", 0, 31), Times("B", 10, 30, 55), names="AB"),
     "queue: blows first": Case(*blowing_in_turn("AB", 41, 40), names="AB", recipe=TWO_STAGES),
     "queue: changes places": Case(*blowing_in_turn("AB", 41, 40), **in_any_order("AB")),
+}
+
+
+GAS = {"recipe": [stage(step("blow", 20, uses={"gas": 2}), CAST)], "names": "AB"}
+HOIST = {"hoist": 1}
+# These need settings that the MILP cannot express.
+REFUSED_BY_CP_SAT = {
+    "recipe: waits too long": Case(Times("A", 0, waits=(16,)), recipe=WAITING_CAST),
+    "recipe: a first step waits too long": Case(
+        Times("A", 0, steps=26), recipe=[stage(step("blow", 20, may_wait_minutes=5), CAST)]
+    ),
+    "max_wait: before a step": Case(Times("A", 0, steps=41), settings=waiting_at_most(20)),
+    "max_wait: before a later step": Case(
+        Times("A", 0, waits=(11,)), recipe=WAITING_CAST, settings=waiting_at_most(10)
+    ),
+    "max_wait: before a charge": Case(
+        Times("A", 0), Times("A", 51, charge=2), recipe=TWO_STAGES, settings=waiting_at_most(20)
+    ),
+    "max_wait: since before the plan": Case(
+        Times("A", 1, cycle="mine", charge=2),
+        recipe=TWO_STAGES,
+        converters={"A": {"cycle_id": "mine", "charges_done": 1, "waiting_since": at(-10)}},
+        settings=waiting_at_most(20),
+    ),
+    "caster: three on two wheels": Case(
+        *blowing_in_turn("ABC", 40, 45, 49), names="ABC", settings={"equipment": {"caster": 2}}
+    ),
+    "equipment: too much gas": Case(
+        *blowing_in_turn("AB", 20, 39), settings={"equipment": {"gas": 3}}, **GAS
+    ),
+    "equipment: in a cut": Case(
+        Times("A", 0),
+        windows=[window("capacity", 39, 60, unit="gas", value=1)],
+        settings={"equipment": {"gas": 3}},
+        **GAS,
+    ),
+    "equipment: a tap during a charge": Case(
+        Times("A", 0),
+        Times("B", 19),
+        names="AB",
+        furnaces=[furnace() | {"tap_uses": HOIST}],
+        recipe=[stage(BLOW, CAST, charge_uses=HOIST)],
+        settings={"equipment": HOIST},
+    ),
+    "equipment: still held": Case(*blowing_in_turn("AB", 20, 74), names="AB", **ONE_POT),
+    "equipment: held from before": Case(Times("A", 0), held_until={"pot": [at(41)]}, **ONE_POT),
+    "equipment: held into an outage past the horizon": Case(
+        Times("A", 100), windows=[down("pot", 194, 300)], **ONE_POT
+    ),
 }

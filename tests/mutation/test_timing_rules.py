@@ -8,7 +8,19 @@ from smeltsched.optimize.draft import Draft, SolveOptions
 from smeltsched.optimize.solution import tasks_of
 from smeltsched.precedence import rules
 from tests.aisles import at, down, furnace, stage
-from tests.mutation.plans import BLOW, CAST, WASHABLE, Case, Times, pinned, rule_of, without
+from tests.mutation.plans import (
+    BLOW,
+    CAST,
+    ONE_POT,
+    WAITING_CAST,
+    WASHABLE,
+    Case,
+    Times,
+    pinned,
+    rule_of,
+    waiting_at_most,
+    without,
+)
 
 EARLIEST = {
     "recipe: the blow waits for its charge": Case(Times("A", 0)),
@@ -19,6 +31,15 @@ EARLIEST = {
         Times("A", 55, steps=80), max_cycle=45, caster_free_at=at(100)
     ),
     "caster: still busy": Case(Times("A", 0, steps=40), caster_free_at=at(60)),
+    "recipe: blows in time for the caster": Case(
+        Times("A", 0, steps=25, waits=(15,)), recipe=WAITING_CAST, caster_free_at=at(60)
+    ),
+    "max_wait: charges in time for the blow": Case(
+        Times("A", 20, steps=60), settings=waiting_at_most(20), caster_free_at=at(80)
+    ),
+    "equipment: waits for a hold": Case(
+        Times("A", 0), Times("B", 10, steps=75), names="AB", **ONE_POT
+    ),
     "emission: one at a time": Case(
         Times("A", 0), Times("B", 10, steps=40), names="AB", max_blows=1
     ),

@@ -41,7 +41,7 @@ def test_a_plan_that_fails_its_timing_is_replaced(search_overdraws, caplog):
 
 
 def test_a_plan_that_fails_its_check_is_replaced(search_overdraws, monkeypatch):
-    monkeypatch.setattr(stages, "retime", lambda _, placements, __: placements)
+    monkeypatch.setattr(stages, "resequenced", lambda _, placements, __: placements)
     result = plan(*search_overdraws, 1.5)
     assert (result.objective, result.provenance.engine) == (2, "cp-sat")
     assert "furnace_level" in result.provenance.failed_engines[0].reason

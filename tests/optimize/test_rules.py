@@ -7,7 +7,7 @@ import pytest
 
 from smeltsched import plan
 from smeltsched.aisle import checker
-from tests.aisles import at, blows, down, feed, furnace, minute, stage, started, step, tiny
+from tests.aisles import at, blows, down, feed, furnace, minute, stage, started, step, tiny, window
 
 BLOW, CAST = step("blow", 20, emits=True), step("cast", 10)
 
@@ -230,3 +230,98 @@ def test_a_stage_under_way_is_finished_and_earns_nothing_again(best):
 def test_a_new_cycle_takes_whichever_converter_is_free(best):
     # B is not ready until 500, and A does not wait for it.
     assert best(tiny("AB", converters={"B": {"ready_at": at(500)}}), 130).objective == 3
+
+
+# Waits and shared equipment, which the MILP cannot express.
+
+
+@pytest.fixture(params=["auto", "cp-sat"])
+def most(request):
+    def solve(aisle, minutes):
+        result = plan(*aisle, horizon_hours=minutes / 60, method=request.param)
+        assert (result.status, result.provenance.failed_engines) == ("optimal", ())
+        return result.objective
+
+    return solve
+
+
+def equipped(*args, equipment, **rest):
+    return tiny(*args, settings={"equipment": equipment}, **rest)
+
+
+def test_recipe_lets_a_step_wait_as_long_as_it_may(most):
+    # The blow has to end by the ban at 50, and the caster is out until 80. That is a wait of 30.
+    windows = [down("caster", 0, 80), blows(0, 50, 200)]
+    for may_wait, casts in (29, 0), (30, 1):
+        recipe = [stage(BLOW, step("cast", 10, may_wait_minutes=may_wait))]
+        assert most(tiny(recipe=recipe, windows=windows), 120) == casts
+
+
+def test_recipe_can_limit_the_wait_before_a_first_step(most):
+    # The cranes stop at 20, so the charge ends by then. The ban holds the blow until 50.
+    windows = [down("cranes", 20, 200), blows(0, 0, 50)]
+    for may_wait, casts in (29, 0), (30, 1):
+        recipe = [stage(step("blow", 20, emits=True, may_wait_minutes=may_wait), CAST)]
+        assert most(tiny(recipe=recipe, windows=windows), 120) == casts
+
+
+def test_max_wait_limits_the_pause_between_stages(most):
+    # The first stage ends with its charge at 20. The next tap comes a gap of 40 after the first,
+    # so its charge is at 60. Under a lower limit only the first stage is done, since the pause
+    # after a plan's last task is not judged.
+    for max_wait, made in (39, 1), (40, 11):
+        converters = {"names": ["A"], "standby_minutes": 0, "max_cycle_minutes": 999}
+        settings = {"converters": converters | {"max_wait_minutes": max_wait}}
+        aisle = tiny(recipe=[stage(), stage(CAST, weight=10)], gap=40, settings=settings)
+        assert most(aisle, 100) == made
+
+
+def test_equipment_weighs_what_each_step_uses(most):
+    # Two blows of 0.1 and 0.1 fit in 0.2, and B's cast ends at 60. With less, B's blow follows A's
+    # at 40, and its cast ends at 70.
+    recipe = [stage(step("blow", 20, uses={"gas": 0.1}), CAST)]
+    assert most(equipped("AB", recipe=recipe, equipment={"gas": 0.2}), 60) == 2
+    assert most(equipped("AB", recipe=recipe, equipment={"gas": 0.19}), 69) == 1
+    assert most(equipped("AB", recipe=recipe, equipment={"gas": 0.19}), 70) == 2
+
+
+def test_equipment_is_used_by_taps_and_charges(most):
+    # One crane does A's tap and charge before B's tap, which puts B's cast at 60 to 70.
+    crane = {"hoist": 1}
+    furnaces, recipe = [furnace() | {"tap_uses": crane}], [stage(BLOW, CAST, charge_uses=crane)]
+    aisle = equipped("AB", furnaces=furnaces, recipe=recipe, equipment=crane)
+    assert (most(aisle, 69), most(aisle, 70)) == (1, 2)
+
+
+def test_equipment_is_used_by_a_washout_as_by_its_charge(most):
+    # Two washouts need no tap, but one crane pours them in turn. The second blow ends at 40.
+    recipe = [stage(BLOW, step("cast", 1), washout=True, charge_uses={"hoist": 1})]
+    aisle = equipped("AB", recipe=recipe, level=0, washouts=[at(0)] * 2, equipment={"hoist": 1})
+    assert (most(aisle, 40), most(aisle, 41)) == (1, 2)
+
+
+def test_equipment_is_held_after_its_step_even_past_the_horizon(most):
+    # The first cast ends at 50 and holds the pot until 150. The second cast ends at 160.
+    recipe = [stage(BLOW, step("cast", 10, holds={"pot": 100}))]
+    aisle = equipped(recipe=recipe, equipment={"pot": 1})
+    assert (most(aisle, 50), most(aisle, 159), most(aisle, 160)) == (1, 1, 2)
+
+
+def test_equipment_has_the_lowest_capacity_of_its_windows(most):
+    # A window gives the gas plant more than it usually has, but not until the lower one ends at 60.
+    recipe = [stage(step("blow", 20, uses={"gas": 5}), CAST)]
+    windows = [window("capacity", 0, end, unit="gas", value=v) for end, v in ((500, 5), (60, 4))]
+    aisle = equipped(recipe=recipe, windows=windows, equipment={"gas": 1})
+    assert (most(aisle, 89), most(aisle, 90)) == (0, 1)
+
+
+def test_equipment_that_is_down_has_no_capacity(most):
+    recipe = [stage(step("blow", 20, uses={"gas": 1}), CAST)]
+    aisle = equipped(recipe=recipe, windows=[down("gas", 0, 60)], equipment={"gas": 9})
+    assert (most(aisle, 89), most(aisle, 90)) == (0, 1)
+
+
+def test_caster_may_be_several(most):
+    # Casts of 50 run from 20 and 30, and the third takes the first wheel at 70.
+    aisle = equipped("ABC", recipe=[stage(step("cast", 50))], equipment={"caster": 2})
+    assert (most(aisle, 79), most(aisle, 80), most(aisle, 119), most(aisle, 120)) == (1, 2, 2, 3)

@@ -116,7 +116,7 @@ def test_a_cast_that_waits_out_an_outage_keeps_its_turn():
     case = Case(
         Times("B", 0), names="AB", converters={"A": blowing(5)}, windows=[down("caster", 0, 90)]
     )
-    assert lags_of("caster", for_the_lp(case)) == [("A cast ends", "B cast starts", 0)]
+    assert lags_of("caster", for_the_lp(case)) == [(100, "B cast starts", 0)]
 
 
 def test_a_pin_finds_its_step_wherever_the_sequence_has_it():
