@@ -81,7 +81,10 @@ RANGE_END = {"noon": '"noon"', "2026-02-30": '"2026-02-30"'}
 BAD_FOR = {
     "add-login": {"--logins": ONE_FILE["--out"] | {"notes": "notes"}},
     "compare": dict.fromkeys("AB", BAD["DIR"]),
-    "init": {"DIR": NOWHERE | {".": "already has plant.toml"}},
+    "init": {
+        "DIR": NOWHERE | {".": "already has plant.toml"},
+        "--example": {"zinc": '{flag} is "{}", but should be nickel or copper'},
+    },
     "copy": {"--to": BAD["--archive"]},
     "export": ONE_FILE,
     "replan": {"--until": TIME},
