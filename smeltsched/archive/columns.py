@@ -17,7 +17,7 @@ RevisionKind = Literal["first", "rerun", "repair", "shortening"]
 
 TABLE_FORMAT = 1
 # Rises when a release adds tables or columns, or corrects one. A new column goes last in its table.
-COLUMN_EDITION = 3
+COLUMN_EDITION = 4
 
 _ARROW_TYPES: dict[Kind, pa.DataType] = {
     "text": pa.string(),
@@ -109,6 +109,12 @@ _CUES = (
     ),
 )
 
+
+def _tonnes(name: str, meaning: str, setting: str) -> Column:
+    unknown = f"Null if the plant gives no `{setting}`"
+    return Column(name, "number", f"{meaning}. {unknown}", nullable=True, minimum=0, edition=4)
+
+
 # The tables of a plan folder.
 
 PLAN_TASKS = Table(
@@ -157,6 +163,7 @@ TASKS = Table(
         Column("status", "text", "Only committed tasks are published", one_of=("committed",)),
         *_PERIOD,
         *_CUES,
+        _tonnes("matte_tonnes", "`ladles`, in tonnes", "ladle_tonnes"),
     ),
     key=("period_start", *PLAN_TASKS.key),
 )
@@ -303,6 +310,18 @@ PERIODS = Table(
             edition=3,
         ),
         _OLDEST_READING,
+        Column(
+            "casters", "integer", "How many casts can usually run at once", minimum=0, edition=4
+        ),
+        _tonnes("ladle_tonnes", "The matte in a ladle", "ladle_tonnes"),
+        _tonnes("cast_tonnes", "The product in a cast", "cast_tonnes"),
+        _tonnes("planned_product_tonnes", "`planned_casts`, in tonnes", "cast_tonnes"),
+        _tonnes("committed_product_tonnes", "`committed_casts`, in tonnes", "cast_tonnes"),
+        _tonnes(
+            "actual_product_tonnes",
+            "`actual_casts` times `cast_tonnes`, so counted and not weighed",
+            "cast_tonnes",
+        ),
     ),
     key=("period_start",),
 )
@@ -436,17 +455,20 @@ BREACHES = Table(
 
 WINDOWS = Table(
     "windows",
-    "One row for each emission limit, outage or special feed range that a period's plans "
-    "worked to, cut to the period. The usual emission limit is among them.",
+    "One row for each emission limit, outage, special feed range or changed capacity that a "
+    "period's plans worked to, cut to the period. The usual emission limit is among them.",
     (
         _PERIOD_START,
         Column("number", "integer", "Its place among the period's windows", minimum=1),
-        Column("kind", "text", "What it limits", one_of=("max_blows", "down", "feed")),
-        Column("unit", "text", "The unit that is down, or the furnace that is fed", nullable=True),
+        Column("kind", "text", "What it limits", one_of=("max_blows", "down", "feed", "capacity")),
+        Column("unit", "text", "The unit that is down, fed or limited", nullable=True),
         *_INTERVAL,
         Column("max_blows", "integer", "How many converters may blow", nullable=True, minimum=0),
         Column("feed_min_ladles_per_h", "number", "The least feed", nullable=True, minimum=0),
         Column("feed_max_ladles_per_h", "number", "The most feed", nullable=True, minimum=0),
+        Column(
+            "capacity", "number", "The equipment's capacity", nullable=True, minimum=0, edition=4
+        ),
     ),
     key=("period_start", "number"),
     edition=3,

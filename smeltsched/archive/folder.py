@@ -157,6 +157,10 @@ def _horizon_faults(summary: Summary, plant: Plant, state: State) -> Iterator[st
 
 
 def _count_faults(summary: Summary, plan: Plan) -> Iterator[str]:
+    expected = Summary.of(plan, Notes())
+    for name, given in summary:  # An earlier release wrote no tonnes.
+        if name.endswith("_tonnes") and given is not None:
+            yield from _differences(f"{SUMMARY}: {name}", given, getattr(expected, name))
     # A summary with no version may be from a release that counted a resumed cast again.
     rows = [task.status for task in plan.tasks if task.task == CAST and task.status != "underway"]
     if not summary.version and (summary.casts, summary.committed_casts) == (
@@ -176,8 +180,9 @@ def _next_state_faults(read: FileReader, summary: Summary, plan: Plan) -> Iterat
         return
     expected = without_windows(next_state(plan), summary.calendar_windows)
     found, wanted = (_as_nested_dict(state, plan.plant) for state in (written, expected))
-    for converter in () if summary.version else wanted["converters"].values():
-        converter.pop("cast_before", None)  # The releases that gave no version did not write it.
+    if not summary.version:  # The releases that gave no version did not write this key.
+        for converter in (*found["converters"].values(), *wanted["converters"].values()):
+            converter.pop("cast_before", None)
     for key, value in wanted.items():
         yield from _differences(f"{NEXT_STATE}: {key}", found[key], value)
 
@@ -185,14 +190,15 @@ def _next_state_faults(read: FileReader, summary: Summary, plan: Plan) -> Iterat
 def _as_nested_dict(state: State, plant: Plant) -> dict[str, Any]:
     """A state as dictionaries, including the converters that it leaves to their defaults."""
     converters = {name: state.converter(name).model_dump() for name in plant.converters.names}
-    return {**state.model_dump(), "converters": converters}
+    held = {name: state.held_until.get(name, ()) for name in plant.capacities}
+    return {**state.model_dump(), "converters": converters, "held_until": held}
 
 
 def _differences(key: str, found: Any, expected: Any) -> Iterator[str]:
     """A sentence for each place where two nested values differ by more than the tolerance."""
     if isinstance(found, dict) and isinstance(expected, dict):
-        for name, value in expected.items():
-            yield from _differences(f"{key}.{name}", found.get(name), value)
+        for name in expected | found:
+            yield from _differences(f"{key}.{name}", found.get(name), expected.get(name))
     elif isinstance(found, tuple) and isinstance(expected, tuple):
         if len(found) != len(expected):
             yield f"{key} has {len(found)} entries, but should have {len(expected)}."

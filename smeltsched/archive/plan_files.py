@@ -33,6 +33,7 @@ from smeltsched.aisle.plan import (
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.revision import Action, Revision
 from smeltsched.aisle.state import State
+from smeltsched.aisle.tonnage import tapped_ladles, tonnes
 from smeltsched.aisle.upsets import UpsetReport, reported_windows
 from smeltsched.aisle.windows import Window
 from smeltsched.archive.columns import PLAN_FEED, PLAN_TASKS
@@ -112,6 +113,10 @@ class _PlanFigures(Document):
     bound: float | None
     casts: int
     committed_casts: int
+    product_tonnes: Annotated[float | None, _OPTIONAL_KEY] = None
+    committed_product_tonnes: Annotated[float | None, _OPTIONAL_KEY] = None
+    matte_tonnes: Annotated[float | None, _OPTIONAL_KEY] = None
+    committed_matte_tonnes: Annotated[float | None, _OPTIONAL_KEY] = None
     breaches: tuple[ListedBreach, ...]
     seconds: dict[str, float] = Field(default_factory=dict)
     margins: Annotated[Margins | None, _OPTIONAL_KEY] = None
@@ -133,6 +138,7 @@ class Summary(Notes, _PlanFigures):
     @classmethod
     def of(cls, plan: Plan, notes: Notes) -> "Summary":
         """The summary of a plan and its notes."""
+        ladle, cast = plan.plant.ladle_tonnes, plan.plant.cast_tonnes
         return cls(
             **vars(plan.horizon),
             status=plan.status,
@@ -140,6 +146,10 @@ class Summary(Notes, _PlanFigures):
             bound=plan.bound,
             casts=plan.casts,
             committed_casts=plan.committed_casts,
+            product_tonnes=tonnes(plan.casts, cast),
+            committed_product_tonnes=tonnes(plan.committed_casts, cast),
+            matte_tonnes=tonnes(tapped_ladles(plan), ladle),
+            committed_matte_tonnes=tonnes(tapped_ladles(plan, committed=True), ladle),
             breaches=tuple(ListedBreach(**vars(breach)) for breach in plan.breaches),
             seconds=dict(plan.seconds),
             margins=plan.margins,

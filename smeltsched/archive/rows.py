@@ -11,9 +11,11 @@ import pyarrow as pa
 from smeltsched.aisle.actuals import ActualTask, as_planned, count_casts
 from smeltsched.aisle.joining import in_force_until, join
 from smeltsched.aisle.plan import Plan, first_casts
+from smeltsched.aisle.plant import CASTER
 from smeltsched.aisle.revision import Revision
 from smeltsched.aisle.shifts import shift_start_of
-from smeltsched.aisle.windows import Window, blow_windows, edges
+from smeltsched.aisle.tonnage import tonnes
+from smeltsched.aisle.windows import BlowWindow, Window, blow_windows, edges
 from smeltsched.aisle.wording import margins_cost, task_title
 from smeltsched.archive.archive import (
     STORED_DECIMALS,
@@ -107,15 +109,19 @@ class _PeriodRecord:
         whole, stamp = self.whole, {"revision": self.parts[-1].manifest.revision}
         committed = (task for task in in_order(whole.tasks) if task.status == "committed")
         feed = sorted(whole.feed, key=lambda row: (row.furnace, row.start_at))
+        period = stamp | self._latest_plan() | self._whole_period() | self._start()
         return {
-            TASKS: [vars(task) | stamp for task in committed],
+            TASKS: [
+                vars(task) | stamp | {"matte_tonnes": tonnes(task.ladles, period["ladle_tonnes"])}
+                for task in committed
+            ],
             FEED: [vars(row) | stamp for row in feed],
             FIRST_PLAN: [vars(task) for task in in_order(self.plans[0].tasks)],
             REVISIONS: list(self._revision_rows()),
             BREACHES: list(self._breach_rows()),
             WINDOWS: list(_window_rows(whole.state.windows)),
             ACTUALS: list(_actual_rows(self._actual_tasks(), self.plans[0])),
-            PERIODS: [stamp | self._latest_plan() | self._whole_period() | self._start()],
+            PERIODS: [period | _product_columns(period)],
         }
 
     def _actual_tasks(self) -> list[ActualTask]:
@@ -140,6 +146,9 @@ class _PeriodRecord:
             "margins_cost": margins_cost(plan),
             "action": summary.repair.action if summary.repair else None,
             "start_state": manifest.start_state,
+            "casters": int(plan.plant.capacities[CASTER]),
+            "ladle_tonnes": plan.plant.ladle_tonnes,
+            "cast_tonnes": plan.plant.cast_tonnes,
         }
 
     def _whole_period(self) -> dict[str, Any]:
@@ -204,6 +213,13 @@ class _PeriodRecord:
                 }
 
 
+def _product_columns(period: Row) -> dict[str, Any]:
+    return {
+        f"{which}_product_tonnes": tonnes(period[f"{which}_casts"], period["cast_tonnes"])
+        for which in ("planned", "committed", "actual")
+    }
+
+
 def _kind_of(manifest: Manifest, before: Manifest | None) -> RevisionKind:
     if before and before.inputs == manifest.inputs and manifest.period_end < before.period_end:
         return "shortening"
@@ -243,7 +259,9 @@ def _window_rows(windows: Sequence[Window]) -> Iterator[Row]:
             row["end_at"] = max(row["end_at"], window.end_at)
         else:
             latest[what] = row = window.model_dump()
-            row["max_blows"] = row.pop("value", None)
+            row["max_blows" if isinstance(window, BlowWindow) else "capacity"] = row.pop(
+                "value", None
+            )
             joined.append(row)
     return ({"number": number, **row} for number, row in enumerate(joined, start=1))
 

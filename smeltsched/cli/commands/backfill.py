@@ -49,5 +49,5 @@ def command(
         str(plant_file), historian, archive, initial_state, solve.value, calendar, replace_repairs
     )
     periods = sum(map(len, chains(job.setup(), start_at, end_at)))
-    outcomes = follow_periods(run_span(job, start_at, end_at, jobs=jobs), periods, plant.value.zone)
+    outcomes = follow_periods(run_span(job, start_at, end_at, jobs=jobs), periods, plant.value)
     raise_failures(outcomes, not_tried=periods - len(outcomes))

@@ -79,7 +79,7 @@ def _save(out: Path, folder: Path, old: "Plan", edited: "Plan", sheet: Path) -> 
 def _print_verdict(source: str, plan: "Plan | None", verdict: "Verdict") -> None:
     """Print the checker's findings. `plan` is None if its files could not be read as one."""
     from smeltsched.aisle.checker import describe
-    from smeltsched.aisle.wording import count
+    from smeltsched.aisle.wording import casts_text, count
 
     if plan is None or not verdict.passed:
         say(f"{source} fails, with {count(len(verdict.faults), 'fault')}:", bold=True)
@@ -88,7 +88,7 @@ def _print_verdict(source: str, plan: "Plan | None", verdict: "Verdict") -> None
     else:
         listed = count(len(verdict.listed), "listed breach")
         kept = f"as a recovery, with {listed}" if verdict.listed else "every rule"
-        production = f"{count(plan.casts, 'cast')}, objective {plan.objective:g}"
+        production = f"{casts_text(plan.plant, plan.casts)}, objective {plan.objective:g}"
         say(f"{source} passes {kept}: {production}.", bold=True)
     if plan:
         for breach in verdict.listed:

@@ -64,7 +64,7 @@ def _run_dags(out: Path) -> None:
     starts = shift_starts(plant)
     tell(f"Starting Airflow, to plan {len(starts)} shifts of a made-up plant.")
     with log:
-        outcomes = follow_periods(run_dags(starts, archive, log), len(starts), plant.zone)
+        outcomes = follow_periods(run_dags(starts, archive, log), len(starts), plant)
     try:
         raise_failures(outcomes)
     except SmeltschedError as error:

@@ -47,4 +47,4 @@ def command(
     warn(*start_warnings(state_file, start.value))
     chosen = replace(setup.value, replace_repairs=replace_repairs)
     outcomes = roll(opened.value, chosen, start.value.state, periods)
-    follow_periods(outcomes, periods, plant.value.zone)
+    follow_periods(outcomes, periods, plant.value)

@@ -38,7 +38,7 @@ def command(
     )
     outcome, zone = period.run(job, start.value), plant.value.zone
     warn(*outcome.warnings)
-    print_periods([outcome], zone)
+    print_periods([outcome], plant.value)
     for breach in outcome.breaches:
         when = f" at {local_text(breach.at, zone)}" if breach.at else ""
         say(f"Breach of {breach.rule}: {breach.unit}{when}: {breach.message}")
