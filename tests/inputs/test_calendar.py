@@ -129,7 +129,7 @@ down,A,2026-01-05 13:00,2026-01-05 17:00,,,,"never closed
 down,B,2026-01-05 13:00,2026-01-05 17:00
 """)
     starts = [
-        'line 2: kind is "dwon", not one of max_blows, down, feed.',
+        'line 2: kind is "dwon", not one of max_blows, down, feed, capacity.',
         'line 4: end_at is "2026-01-05 12:00", not after start_at',
         'line 4: unit is "E", not one of FF1, FF2, A, B, caster, cranes.',
         'line 6: end_at is "02/03/2026 17:00", which could be',

@@ -1,7 +1,7 @@
-"""The planners' calendar: emission cuts, outages and feed limits, one window to a row.
+"""The planners' calendar: emission cuts, outages, feed limits and capacities, one to a row.
 
 `words` has the everyday names of its headings, kinds and units. `times` reads when a row begins
-and ends, and `recurrence` how it repeats.
+and ends, `recurrence` how it repeats, and `capacities` the capacity that it gives.
 """
 
 import logging
@@ -15,6 +15,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from smeltsched.aisle.equipment_wording import crane_outage_doubt
 from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import MAX_COUNT, MAX_LADLES
 from smeltsched.aisle.plan import MAX_HORIZON_HOURS
@@ -22,6 +23,7 @@ from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import MAX_WINDOWS, State
 from smeltsched.aisle.windows import Window
 from smeltsched.errors import BadInputError
+from smeltsched.inputs.calendar.capacities import capacity_doubt, capacity_of
 from smeltsched.inputs.calendar.recurrence import (
     CalendarRow,
     RecurringWindow,
@@ -35,6 +37,7 @@ from smeltsched.inputs.calendar.words import (
     FEED_MAX,
     FEED_MIN,
     KINDS,
+    equipment_named,
     is_cancelled,
     is_note_heading,
     is_reason_heading,
@@ -73,7 +76,7 @@ _HOURS_IN = {"h": 1, "hr": 1, "hour": 1, "d": 24, "day": 24}
 
 
 def load_calendar(path: str | Path, plant: Plant) -> tuple[CalendarRow, ...]:
-    """Read a calendar of emission cuts, outages and feed limits.
+    """Read a calendar of emission cuts, outages, feed limits and capacities.
 
     Parameters
     ----------
@@ -231,9 +234,17 @@ def _calendar_row(
         return None
     fields = {"kind": kind, "start_at": start_at, "end_at": end_at}
     fields |= _limit_fields(kind, row, plant, numbers)
-    for column in ("unit", "value", FEED_MIN, FEED_MAX):
-        if kind and column in row.cells and column not in fields:
-            row.refuse(column, f"but a {kind} row has none. Leave it empty")
+    for column in ("unit", "value", "capacity", FEED_MIN, FEED_MAX):
+        is_read = column in fields or column == kind
+        # Without equipment, a column headed "capacity" is only a note.
+        if (
+            kind
+            and column in row.cells
+            and not is_read
+            and (column != "capacity" or plant.equipment)
+        ):
+            cure = ", or make the kind capacity" if _names_equipment(row, plant) else ""
+            row.refuse(column, f"but a {kind} row has none. Leave it empty{cure}")
     rule, last_day = row.optional("repeat", repeat_rule), row.optional("repeat_until", reader.day)
     if row.faults:
         return None
@@ -263,7 +274,12 @@ def _limit_fields(
             row.doubt("value", "which is no cut. It counts converters, and is not a percentage")
         return {"value": value}
     if kind == "down":
-        return {"unit": row.required("unit", partial(unit_of, plant=plant, known=plant.unit_names))}
+        unit = row.required("unit", partial(unit_of, plant=plant, known=plant.unit_names))
+        if unit and (doubt := crane_outage_doubt(plant, unit)):
+            row.doubt("unit", doubt)
+        return {"unit": unit}
+    if kind == "capacity":
+        return _capacity_fields(row, plant)
     if kind != "feed":
         return {}
     unit = row.required("unit", partial(unit_of, plant=plant, known=plant.furnace_names))
@@ -282,6 +298,28 @@ def _limit_fields(
     if lowest is not None and highest is not None and highest < lowest:
         row.refuse(FEED_MAX, f"below {FEED_MIN} ({lowest:g})")
     return {"unit": unit, FEED_MIN: lowest, FEED_MAX: highest}
+
+
+def _capacity_fields(row: InputRow, plant: Plant) -> dict[str, Any]:
+    column = "capacity" if "capacity" in row.cells else "value"
+    if not (unit := row.required("unit", partial(equipment_named, plant=plant))):
+        return {"unit": None, "value": None}
+    if column != "value" and "value" in row.cells:
+        row.refuse("value", "but the row gives a capacity too. Leave one empty")
+    is_percent = "%" in row.headings.get(column, "") and "%" not in text_of(
+        row.cells.get(column, "%")
+    )
+    read = partial(capacity_of, plant=plant, unit=unit)
+    value = row.required(column, lambda cell: read(f"{text_of(cell)}%" if is_percent else cell))
+    if value is not None and (doubt := capacity_doubt(plant, unit, value)):
+        row.doubt(column, doubt)
+    return {"unit": unit, "value": value}
+
+
+def _names_equipment(row: InputRow, plant: Plant) -> bool:
+    with suppress(CellError):
+        return equipment_named(row.cells.get("unit", ""), plant) in plant.equipment
+    return False
 
 
 def _feed(cell: Cell, heading: str, plant: Plant, numbers: NumberStyle) -> float:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from smeltsched.aisle.equipment_wording import crane_equipment
 from smeltsched.aisle.plant import CASTER, CRANES, Plant
 from smeltsched.tabular.cells import Cell, CellError, folded, name_of, text_of
 from smeltsched.tabular.headings import heading_key
@@ -50,10 +51,11 @@ EVERYDAY_HEADINGS = {
     "repeat_until": ("repeat until", "repeats until", "last date", "repeat end", "until"),
     "status": ("status",),
     "value": ("limit", "blows", "blow limit"),
+    "capacity": ("capacity", "available"),
     FEED_MIN: ("min feed", "minimum feed", "feed minimum"),
     FEED_MAX: ("max feed", "maximum feed", "feed maximum"),
 }
-KINDS = ("max_blows", "down", "feed")
+KINDS = ("max_blows", "down", "feed", "capacity")
 
 _KIND_WORDS = {
     "down": (
@@ -64,6 +66,8 @@ _KIND_WORDS = {
     "max_blows": "(so2|emissions?|gas|blow(s|ing)?)(cut|limit|cap|restriction|curtailment)"
     "|curtail(ment)?",
     "feed": "feed(rate)?(limits?|cut|range|cap|reduction|restriction)?|reducedfeed",
+    "capacity": "(reduced|limited)?capacity(cut|limit|reduction|restriction)?|derat(e|ed|ing)"
+    "|limited|reduced",
 }
 _UNIT_WORDS = {
     CRANES: "(all|the|aisle|overhead)?cranes?",
@@ -91,6 +95,15 @@ def unit_of(cell: Cell, plant: Plant, known: Sequence[str]) -> str:
         return name_of(cell, known)
     except CellError:
         word = folded(text_of(cell))
+        for name in (name for name in plant.equipment if name in known):
+            if word == f"the{folded(name)}":
+                return name
+            # As an outage, "anode furnace" may be one of them, and would stop them all.
+            if f"{word}s" == folded(name) and name not in {CASTER, CRANES}:
+                raise CellError(
+                    f"but the plant has only {name} together. Write that, and for one of them "
+                    "give the capacity that is left"
+                ) from None
         for unit, words in _UNIT_WORDS.items():
             if unit in known and re.fullmatch(words, word):
                 return unit
@@ -102,6 +115,21 @@ def unit_of(cell: Cell, plant: Plant, known: Sequence[str]) -> str:
                 short = short or [n for n in names if re.findall(r"\d+$", n) == [rest]]
                 return short[0] if len(short) == 1 else name_of(rest.upper(), names)
         raise
+
+
+def equipment_named(cell: Cell, plant: Plant) -> str:
+    """Which equipment a cell gives a capacity. `crane` will do for the plant's `aisle_cranes`."""
+    word, cranes = folded(text_of(cell)), crane_equipment(plant)
+    alike = [name for name in plant.equipment if folded(name) == f"{word}s"]
+    alike = alike or (cranes if re.fullmatch(_UNIT_WORDS[CRANES], word) else [])
+    try:
+        return unit_of(cell, plant, list(plant.capacities))
+    except CellError:
+        if len(alike) == 1:
+            return alike[0]
+        raise CellError(
+            f"but only equipment has a capacity, and the plant's is {', '.join(plant.capacities)}"
+        ) from None
 
 
 def _without_title(title: str, word: str) -> str:

@@ -1,6 +1,7 @@
 """The aisle's state as a supervisor types it: a small sheet, with a row for each unit.
 
-`cells` reads its headings, words and times. `converters` turns a converter's rows into its state.
+`cells` reads its headings, words and times. `converters` turns a converter's rows into its state,
+and `holds` finds the equipment that is held.
 """
 
 from collections.abc import Iterator
@@ -17,17 +18,25 @@ from smeltsched.aisle.state import ConverterState, FurnaceState, StartedTask, St
 from smeltsched.aisle.validation import parse_state
 from smeltsched.aisle.windows import DownWindow
 from smeltsched.errors import BadInputError
-from smeltsched.inputs.calendar.words import is_note_heading, is_whole_aisle, unit_of
+from smeltsched.inputs.calendar.words import (
+    equipment_named,
+    is_note_heading,
+    is_whole_aisle,
+    unit_of,
+)
 from smeltsched.inputs.state_sheet.cells import (
     CYCLE_STARTED,
     MAX_BLOWS,
     SheetCells,
     is_down,
+    is_free,
+    is_held,
     is_working,
     read_sheet,
     refuse_all_but,
 )
 from smeltsched.inputs.state_sheet.converters import ConverterRows
+from smeltsched.inputs.state_sheet.holds import HeldRows
 from smeltsched.tabular.cells import Cell, CellError
 from smeltsched.tabular.files import read_bytes
 from smeltsched.tabular.tables import InputRow, InputTable
@@ -94,8 +103,11 @@ class _Sheet:
         base = self.expected or State(format=1, as_of=at, furnaces={})
         rows = self._rows_by_unit()
         furnaces = {name: self._furnace(name, rows[name], base) for name in plant.furnace_names}
-        for row in (row for unit in (CASTER, CRANES) for row in rows[unit]):
-            row.required("doing", _require_down)
+        holds = HeldRows(rows, self.cells)
+        for name in (name for name in (CASTER, CRANES) if not holds.can_be_held(name)):
+            for row in rows[name]:
+                row.required("doing", _require_down)
+        holds.read()
         readers = {
             name: ConverterRows(name, rows[name], self.cells, self.expected)
             for name in plant.converters.names
@@ -116,9 +128,12 @@ class _Sheet:
             "caster_free_at": max(filter(None, (base.caster_free_at, *cast_ends)), default=None),
         }
         state = parse_state(base.model_copy(update=changes).model_dump(), plant, self.table.source)
+        empty_since = {name: reader.cast_over_at for name, reader in readers.items()}
+        state = state.model_copy(update={"held_until": holds.held_until(state, base, empty_since)})
         unlisted = tuple(name for name in plant.converters.names if name not in listed)
         no_level = [f for f in plant.furnace_names if not any("level" in r.cells for r in rows[f])]
-        return GivenState(state, self._warnings([*no_level, *unlisted]), unlisted)
+        assumed = (f"{self.table.source} {each}" for each in holds.assumed(state))
+        return GivenState(state, (*self._warnings([*no_level, *unlisted]), *assumed), unlisted)
 
     def _rows_by_unit(self) -> dict[str, list[InputRow]]:
         """Each unit's rows, less the limit and the outages. Only a furnace's may then be bare."""
@@ -128,7 +143,9 @@ class _Sheet:
             self._take_limit(row)
             if not row.cells:
                 continue
-            unit = row.required("unit", partial(_unit, plant=plant))
+            # One anode furnace can be held, though only all of them can be down.
+            is_one = is_held(row.cells.get("doing", ""))
+            unit = row.required("unit", partial(_unit, plant=plant, is_one=is_one))
             if unit and unit not in rows:
                 refuse_all_but(row, (), "the aisle's row gives only max blows")
             elif unit:
@@ -149,7 +166,8 @@ class _Sheet:
         """Note an outage and take its cells from the row, which may also give a level or charge."""
         is_converter = unit in self.cells.plant.converters.names
         doing = row.cells.get("doing", "")
-        if not is_converter and is_working(doing):
+        says_free = unit in self.cells.plant.equipment and is_free(doing)
+        if not is_converter and is_working(doing) and not says_free:
             del row.cells["doing"]
         if not is_down(doing):
             return
@@ -206,7 +224,10 @@ class _Sheet:
         return tuple(warnings)
 
 
-def _unit(cell: Cell, plant: Plant) -> str:
+def _unit(cell: Cell, plant: Plant, is_one: bool) -> str:
+    with suppress(CellError):
+        if is_one:
+            return equipment_named(cell, plant)
     try:
         return unit_of(cell, plant, plant.unit_names)
     except CellError:

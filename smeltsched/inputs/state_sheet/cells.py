@@ -62,6 +62,11 @@ _DOING_WORDS = {
     CHARGE: "charg(e|ing)|pour(ing)?",
     WASHOUT: "washout",
 }
+_PAUSES = {
+    "(wait(ing|s)?|ready|paused) (to|for|before) ((a|the|its) )?(?P<step>.+)": False,
+    "((wait(ing|s)?|paused) )?after ((the|its) )?(?P<step>.+)": True,
+    "(?P<step>.+) (done|over|ended|finished)": True,
+}
 _ORDINALS = {"first": 1, "1st": 1, "second": 2, "2nd": 2, "third": 3, "3rd": 3}
 # A time of day this close on the wrong side of the sheet's time is a slip, and not a day away.
 _SLIP = timedelta(hours=3)
@@ -82,6 +87,32 @@ def is_down(doing: Cell) -> bool:
 def is_working(doing: Cell) -> bool:
     """Whether it says only that a furnace, the caster or the cranes are not down."""
     return folded(text_of(doing)) in {"ok", "up", "running", "working", "normal", "idle", "free"}
+
+
+def is_free(doing: Cell) -> bool:
+    """Whether it says that none of some equipment is held."""
+    return folded(text_of(doing)) in {"free", "allfree", "empty", "idle", "available"}
+
+
+def is_held(doing: Cell) -> bool:
+    """Whether it says that one unit of some equipment is held."""
+    return folded(text_of(doing)) in {"held", "hold", "busy", "inuse", "occupied", "taken", "full"}
+
+
+def pause_of(cell: Cell, steps: Sequence[str]) -> tuple[str, int | None, bool] | None:
+    """The step that a pause is beside, its number if it has one, and whether that step is over.
+
+    It reads `waiting for skim 2` and `after skim`, and gives None for a cell that is no pause.
+    """
+    text = plain(text_of(cell))
+    if any(folded(step) == folded(text) for step in steps):
+        return None
+    for pattern, is_over in _PAUSES.items():
+        if found := re.fullmatch(pattern, text):
+            with suppress(CellError):
+                step, nth = doing_of(found["step"], steps)
+                return (step, nth, is_over) if step in steps else None
+    return None
 
 
 def doing_of(cell: Cell, steps: Sequence[str]) -> tuple[str, int | None]:

@@ -3,11 +3,11 @@
 A row names only the task in hand. The recipe gives the tasks before it, and the time that it takes.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import partial
 
-from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT
+from smeltsched.aisle.plant import CHARGE, TAP, WASHOUT, Stage
 from smeltsched.aisle.state import ConverterState, StartedStage, StartedTask, State
 from smeltsched.aisle.variability import OVERRUN_SHARE
 from smeltsched.inputs.calendar.words import unit_of
@@ -21,6 +21,7 @@ from smeltsched.inputs.state_sheet.cells import (
     WAITING,
     SheetCells,
     doing_of,
+    pause_of,
     refuse_all_but,
 )
 from smeltsched.tabular.cells import folded, text_of
@@ -33,7 +34,10 @@ _COLUMNS = ("charge", "doing", "since", "until", CYCLE_STARTED, "furnace")
 
 @dataclass(frozen=True)
 class _Entry:
-    """One row's values. `nth` tells two steps of one name apart. An empty cell is None."""
+    """One row's values. `nth` tells two steps of one name apart. An empty cell is None.
+
+    With `is_over`, the converter has paused after the task that `doing` names.
+    """
 
     row: InputRow
     doing: str
@@ -42,6 +46,7 @@ class _Entry:
     since: datetime | None
     until: datetime | None
     cycle_started_at: datetime | None
+    is_over: bool = False
 
     @property
     def is_ladle(self) -> bool:
@@ -61,6 +66,7 @@ class ConverterRows:
     cells: SheetCells
     expected: State | None
     cast_ended_at: datetime | None = field(default=None, init=False)
+    _implied_cast_end: datetime | None = field(default=None, init=False)
 
     def state(self) -> ConverterState:
         """The converter's state. It means nothing if a row has noted a fault."""
@@ -83,6 +89,11 @@ class ConverterRows:
         return self._with_cycle(held, [*works, *ladles])
 
     @property
+    def cast_over_at(self) -> datetime | None:
+        """When an empty converter's cast ended, even if its row says only when it is ready."""
+        return self.cast_ended_at or self._implied_cast_end
+
+    @property
     def _planned(self) -> ConverterState:
         return self.expected.converter(self.name) if self.expected else ConverterState()
 
@@ -95,7 +106,8 @@ class ConverterRows:
         steps = [step.task for stage in recipe for step in stage.steps]
         if charge == 0:
             row.cells.setdefault("doing", EMPTY)
-        doing = row.required("doing", partial(doing_of, steps=steps))
+        pause = pause_of(row.cells.get("doing", ""), steps)
+        doing = pause[:2] if pause else row.required("doing", partial(doing_of, steps=steps))
         since, until = cells.past(row, "since"), cells.future(row, "until")
         started_at = cells.past(row, CYCLE_STARTED)
         is_work = doing and doing[0] not in {TAP, TAPPED}
@@ -103,7 +115,31 @@ class ConverterRows:
             row.refuse("furnace", "but only a tap has one. Give a ladle a row of its own")
         if row.faults or not doing:
             return None
-        return _Entry(row, *doing, charge, since, until, started_at)
+        entry = _Entry(row, *doing, charge, since, until, started_at)
+        return self._paused(entry, is_after=pause[2]) if pause else entry
+
+    def _paused(self, entry: _Entry, *, is_after: bool) -> _Entry | None:
+        """A pause before or after a step, as the entry of the task that it follows."""
+        if not (charge := self._charge_of(entry)):
+            return None
+        recipe = self.cells.plant.recipe
+        stage = recipe[charge - 1]
+        names = [CHARGE, *(step.task for step in stage.steps)]
+        if entry.nth is None and not is_after:
+            # Of two steps with one name, only one that may wait can be meant.
+            places = [n for n, name in enumerate(names) if name == entry.doing]
+            may_wait = [nth for nth, n in enumerate(places, 1) if stage.may_wait_minutes(n - 1)]
+            entry = replace(entry, nth=may_wait[0] if len(may_wait) == 1 else None)
+        if entry.doing == "blow" and entry.doing not in names and not is_after:
+            return replace(entry, doing=CHARGED, nth=None, charge=charge)
+        if (place := _place_of(entry, charge, names)) is None:
+            return None
+        last = place if is_after else place - 1
+        if last == len(stage.steps):
+            doing, held = (STANDBY, None) if charge == len(recipe) else (WAITING, charge)
+            return replace(entry, doing=doing, nth=None, charge=held)
+        doing, nth = names[last] if last else CHARGED, names[: last + 1].count(names[last])
+        return replace(entry, doing=doing, nth=nth, charge=charge, is_over=True)
 
     # The converter's own work
 
@@ -117,9 +153,8 @@ class ConverterRows:
         elif entry.charge and entry.doing in {EMPTY, STANDBY}:
             entry.row.refuse("charge", f"but {self.name} holds no charge. Leave it empty")
         elif entry.charge == len(recipe):
-            entry.row.refuse(
-                "charge", f"which ends with the cast. Name the step in hand, or write {STANDBY}"
-            )
+            cure = f"Name the step in hand or the one that it is waiting for, or write {STANDBY}"
+            entry.row.refuse("charge", f"which ends with the cast. {cure}")
         elif entry.charge:
             planned = self._planned_tasks(entry.charge)
             if recipe[entry.charge - 1].steps and planned and planned[-1].task in _POURS:
@@ -128,14 +163,42 @@ class ConverterRows:
                     f"so all the steps of charge {entry.charge} are taken as done. If they have "
                     f"yet to start, write {CHARGED}",
                 )
-            return ConverterState(charges_done=entry.charge, ready_at=entry.until)
+            elif len(recipe[entry.charge - 1].blocks) > 1:
+                last = recipe[entry.charge - 1].steps[-1].task
+                if not self.expected or (planned and planned[-1].task != last):
+                    entry.row.doubt(
+                        "doing",
+                        f"so all the steps of charge {entry.charge} are taken as done. If one "
+                        f"has yet to start, name it, as in waiting for {last}",
+                    )
+            held = ConverterState(charges_done=entry.charge, ready_at=entry.until)
+            return self._waiting(held, entry)
         return self._empty(entry)
 
+    def _waiting(self, held: ConverterState, entry: _Entry) -> ConverterState:
+        """A converter between two stages, with the start of its wait if the plant limits that."""
+        if self.cells.plant.converters.max_wait_minutes is None or not held.charges_done:
+            return held
+        since, planned = None if entry.is_ladle else entry.since, self._planned
+        if _progress(planned) == _progress(held) and planned.waiting_since:
+            since = planned.waiting_since if _agrees(since, planned.waiting_since) else since
+        if not since:
+            entry.row.doubts.append(
+                f"{entry.row.location}: no since says when {self.name} began to wait for its next "
+                f"charge, so that is taken as {self.cells.clock.time(self.cells.at)}."
+            )
+        return held.model_copy(update={"waiting_since": since})
+
     def _empty(self, entry: _Entry) -> ConverterState:
-        ready_at = entry.until
+        ready_at, standby = entry.until, self.cells.plant.converters.standby_minutes * MINUTE
+        if (
+            ready_at
+            and entry.doing == STANDBY
+            and _holds_matte(self._planned) == bool(self.expected)
+        ):
+            self._implied_cast_end = min(self.cells.at, ready_at - standby)
         if entry.since and entry.doing != READY:
             self.cast_ended_at = entry.since
-            standby = self.cells.plant.converters.standby_minutes * MINUTE
             ready_at = ready_at or entry.since + standby
         elif not ready_at and entry.doing != READY:
             ready_at = self._planned_ready_at(entry)
@@ -158,7 +221,9 @@ class ConverterRows:
             return ConverterState()
         stage, planned = self.cells.plant.stage(charge), self._planned_tasks(charge)
         if entry.doing == CHARGED and not stage.steps:
-            return ConverterState(charges_done=charge)
+            return self._waiting(ConverterState(charges_done=charge), entry)
+        if entry.doing == CHARGED and not entry.is_over:
+            _require_one_blow(entry, charge, stage)
         was_washout = entry.doing != CHARGE and any(task.task == WASHOUT for task in planned)
         washout = stage.washout and (entry.doing == WASHOUT or was_washout)
         names = [WASHOUT if washout else CHARGE, *(step.task for step in stage.steps)]
@@ -168,7 +233,7 @@ class ConverterRows:
             return ConverterState()
         whole = [task.task for task in planned if task.task != TAP and not task.left_minutes]
         as_planned = whole == names[: place + 1] and not planned[-1].left_minutes
-        read = self._ended if entry.doing == CHARGED else self._task
+        read = self._ended if entry.doing == CHARGED or entry.is_over else self._task
         task = read(entry, names[place], minutes[place], planned[-1] if as_planned else None)
         if task is None:
             return ConverterState()
@@ -225,7 +290,7 @@ class ConverterRows:
     def _ended(
         self, entry: _Entry, name: str, minutes: float, planned: StartedTask | None
     ) -> StartedTask | None:
-        """Like `_task`, for a tap or a pour that is over. The row's `since` is when it ended."""
+        """Like `_task`, for a task that is over. The row's `since` is when it ended."""
         if entry.until:
             entry.row.refuse("until", f"but the {name} is over. Leave it empty")
         elif planned and planned.end_at <= self.cells.at and _agrees(entry.since, planned.end_at):
@@ -249,7 +314,7 @@ class ConverterRows:
         planned = planned.model_copy(update={"underway": work})
         if self.expected and entry.charge in {None, self._next_charge(planned)}:
             return planned
-        return ConverterState(charges_done=(self._charge_of(entry) or 1) - 1)
+        return self._waiting(ConverterState(charges_done=(self._charge_of(entry) or 1) - 1), entry)
 
     def _next_charge(self, held: ConverterState) -> int:
         return (held.charges_done + len(held.underway)) % len(self.cells.plant.recipe) + 1
@@ -327,6 +392,15 @@ class ConverterRows:
                 "cast_before": known.cast_before,
             }
         )
+
+
+def _require_one_blow(entry: _Entry, charge: int, stage: Stage) -> None:
+    """Refuse `waiting to blow` in a stage that may wait before several blows."""
+    firsts = (stage.steps[block[0]] for block in stage.blocks)
+    blows = [f"waiting for {step.task}" for step in firsts if step.emits]
+    if len(blows) > 1 and folded(text_of(entry.row.cells["doing"])).endswith(("blow", "slot")):
+        choices = " or ".join(blows)
+        entry.row.refuse("doing", f"but charge {charge} has several blows. Write {choices}")
 
 
 def _place_of(entry: _Entry, charge: int, names: list[str]) -> int | None:
