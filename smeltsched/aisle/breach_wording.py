@@ -8,10 +8,20 @@ from smeltsched.aisle.plan import TOLERANCE_MINUTES, Breach, Plan, Task
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.underway import stages_underway, written_off_taps
 from smeltsched.aisle.windows import down_windows
-from smeltsched.aisle.wording import Clock, count, duration, task_name, unit_is, unit_name
+from smeltsched.aisle.wording import (
+    Clock,
+    count,
+    duration,
+    equipment_is,
+    grouped,
+    task_name,
+    unit_is,
+    unit_name,
+)
 
 # The checker gives minutes to two decimals, which is more than a crew can use.
 _MINUTES = re.compile(r"\b(\d+(?:\.\d+)?) min\b")
+_OVERLOAD = re.compile(r"the load is ([\d.e+]+) against a capacity of ([\d.e+]+) ")
 
 
 def breach_text(breach: Breach, clock: Clock, now: datetime | None = None) -> str:
@@ -32,6 +42,16 @@ def _what_is_wrong(breach: Breach) -> str:
         return f"{count(breach.size, 'ladle')} of matte cannot be poured, as {unit} is down"
     if breach.rule == "max_cycle":
         return f"{unit}'s cycle runs {duration(breach.size)} too long"
+    if breach.rule == "max_wait" and (task := said.rpartition(" comes after a wait ")[0]):
+        return f"{unit} waits {duration(breach.size)} too long for {_own(task, unit)}"
+    if breach.rule == "equipment" and (overload := _OVERLOAD.match(breach.message)):
+        load, capacity = (grouped(float(figure)) for figure in overload.groups())
+        lasts = duration(breach.size)
+        if capacity == "0":
+            return f"{equipment_is(unit)} in use for {lasts} while down"
+        return f"{equipment_is(unit)} overloaded for {lasts}, at {load} against {capacity}"
+    if late := re.fullmatch(r"(the .+) waits .+? (after the .+), and may wait .+", said):
+        return f"{late[1]} waits {duration(breach.size)} too long {late[2]}"
     if breach.rule == "emission":
         lasts = said.rpartition(", ")[2]
         return f"the SO2 limit is exceeded {lasts}, with {_listed(unit)} blowing"
@@ -43,6 +63,11 @@ def _what_is_wrong(breach: Breach) -> str:
     if re.match("the (ladle|feed|level) ", said):
         return f"{unit}'s {said.removeprefix('the ')}"
     return said if unit in said else f"{unit_name(unit)}: {said or 'a rule is broken'}"
+
+
+def _own(task: str, converter: str) -> str:
+    """A task's name after its converter's: `charge 3`, `the blow of charge 3`."""
+    return task.replace(f"{converter}'s ", "")
 
 
 def _listed(units: str) -> str:
@@ -77,7 +102,9 @@ def obstacle_text(plan: Plan, breach: Breach) -> str:
         end = clock.near(plan.horizon.horizon_end, now)
         return f"work would run {duration(breach.size)} past the plan's end at {end}"
     what = _what_is_wrong(breach)
-    for does, would in ("waits", "wait"), ("runs", "run"), ("starts", "start"):
+    if breach.rule == "equipment":
+        what = re.sub(" (is|are) (?=overloaded for|in use for)", " would be ", what)
+    for does, would in ("waits", "wait"), ("runs", "run"), ("starts", "start"), ("finds", "find"):
         what = what.replace(f" {does} ", f" would {would} ", 1)
     return f"at {when}, {what}"
 

@@ -1,6 +1,6 @@
 """A task's cue in an operator's words: what it waits for, worked out from its plan.
 
-The words follow the crew's rule. A tap, a pour or a stage's first step starts at `earliest_at`, or
+The words follow the crew's rule. A tap, a pour or a step that may wait starts at `earliest_at`, or
 as soon after as the aisle allows. A tap also waits until its converter is expected to be free
 within `lead_minutes`. Of all that a task waits for, its cue names what the plan expects last.
 """
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from smeltsched.aisle.plan import LEVEL_TOLERANCE_LADLES, Plan, Task
 from smeltsched.aisle.plant import CAST, WASHOUT
+from smeltsched.aisle.shortages import Shortages
 from smeltsched.aisle.variability import OVERRUN_SHARE
 from smeltsched.aisle.windows import down_windows
 from smeltsched.aisle.wording import Clock, number, unit_is
@@ -62,7 +63,7 @@ class _Wait(NamedTuple):
 
 
 def cues_in_words(plan: Plan) -> dict[Task, Cue]:
-    """The cue of each tap, pour and first step that has not begun. Empty for a plan with no cues.
+    """The cue of each tap, pour and step that may wait. Empty for a plan with no cues.
 
     Examples
     --------
@@ -71,10 +72,10 @@ def cues_in_words(plan: Plan) -> dict[Task, Cue]:
     """
     if not any(task.earliest_at for task in plan.tasks):
         return {}
-    cues = {}
+    cues, shortages = {}, Shortages(plan)
     ordered = sorted(plan.tasks, key=lambda task: (task.start_at, task.end_at))
     for name in plan.plant.converters.names:
-        converter = _ConverterCues(plan, name, ordered)
+        converter = _ConverterCues(plan, name, ordered, shortages)
         cues.update({task: cue for task in converter.tasks if (cue := converter.cue(task))})
     return cues
 
@@ -82,21 +83,22 @@ def cues_in_words(plan: Plan) -> dict[Task, Cue]:
 class _ConverterCues:
     """Works out the cues of one converter's tasks. `ordered` are the plan's, earliest first."""
 
-    def __init__(self, plan: Plan, name: str, ordered: list[Task]) -> None:
+    def __init__(self, plan: Plan, name: str, ordered: list[Task], shortages: Shortages) -> None:
         self.plan, self.name, self.clock = plan, name, Clock.of(plan)
         self.tasks = [task for task in ordered if task.converter == name]
         self.all_taps = [task for task in ordered if task.is_tap]
         self.washouts = [t for t in ordered if t.task == WASHOUT and t.status != "underway"]
-        self.others = [task for task in ordered if task.converter != name and task.is_step]
+        self.shortages = shortages
         self.work = [task for task in self.tasks if not task.is_tap]
 
     def cue(self, task: Task) -> Cue | None:
-        """A task's cue. Work under way has none, nor has a step that follows another."""
+        """A task's cue. Work under way has none, nor has a step that follows another at once."""
         before = self._work_before(task)
         last = before[-1] if before else None
         if task.status == "underway":
             return None
-        if task.is_step and not task.earliest_at and last and last.is_step:
+        follows = last and last.is_step and task.start_at - last.end_at < SAME_TIME
+        if task.is_step and follows and not task.earliest_at:
             return None
         lead = self._lead(task, before)
         due, start = self.clock.time(task.due_at), self.clock.time(task.start_at)
@@ -112,7 +114,7 @@ class _ConverterCues:
             when = wait.words
         else:
             return Cue(f"from {due}", start, due, is_routine=not task.is_tap)
-        not_before = due if task.due_at > self._soonest(task, last) + SAME_TIME else ""
+        not_before = due if task.due_at > self._soonest(task, before) + SAME_TIME else ""
         return Cue(when, start, not_before, bool(wait and wait.is_routine and not task.is_tap))
 
     def _work_before(self, task: Task) -> list[Task]:
@@ -127,13 +129,16 @@ class _ConverterCues:
         taps = (t for t in reversed(self.tasks) if t.is_tap and t.stage_key == pour.stage_key)
         return next(taps, None) if pour.task != WASHOUT else None
 
-    def _soonest(self, task: Task, last: Task | None) -> datetime:
-        """The soonest that a task could start, if the one before it in its stage kept its cue."""
+    def _soonest(self, task: Task, before: list[Task]) -> datetime:
+        """The soonest that a task could start, if those before it in its stage kept their cues."""
         as_of, transfer = self.plan.horizon.as_of, self.plan.plant.cranes.transfer_min_minutes
         if task.is_pour and (tap := self._tap_of(task)):
             return max(as_of, tap.due_at + (tap.minutes + transfer) * MINUTE)
-        if task.is_step and last and last.is_pour:
-            return max(as_of, last.due_at + last.minutes * MINUTE)
+        work = timedelta()
+        for earlier in reversed(before) if task.is_step else ():
+            work += earlier.end_at - earlier.start_at
+            if earlier.is_pour or earlier.earliest_at or earlier.status == "underway":
+                return max(as_of, earlier.due_at + work)
         return as_of
 
     def _standby_end(self, before: list[Task]) -> datetime | None:
@@ -226,19 +231,11 @@ class _ConverterCues:
                 yield _Wait(window.end_at, f"when {unit_is(window.unit)} back")
 
     def _shortage(self, task: Task, at: datetime) -> str | None:
-        """What a task that is otherwise ready would lack then: matte, the caster or a slot."""
+        """What a task that is otherwise ready would lack then: matte, equipment or a slot."""
         if task.is_tap and self._lacks_matte(task, at):
             return f"when {task.unit} has the matte"
-        running = [step for step in self.others if step.start_at <= at < step.end_at]
-        if task.task == CAST and any(step.task == CAST for step in running):
-            return "when the caster is free"
-        if task.emits and (limit := self.plan.state.blow_limit(at)) is not None:
-            holders = {step.converter for step in running if step.emits}
-            if self.plan.plant.emissions.counting == "cycle":
-                holders |= self._between_blows(at)
-            if len(holders) >= limit:
-                return "when the SO2 limit allows"
-        return None
+        shortage = self.shortages.of(task, at)
+        return shortage.cue if shortage else None
 
     def _lacks_matte(self, tap: Task, at: datetime) -> bool:
         """Whether a tap begun then would take its furnace below the lowest level."""
@@ -248,17 +245,6 @@ class _ConverterCues:
             for row in self.plan.feed
             if row.furnace == tap.unit and row.start_at <= at < row.end_at
         )
-
-    def _between_blows(self, at: datetime) -> set[str]:
-        """The other converters whose cycles have blown by then, and will blow again."""
-        blows = [step for step in self.others if step.emits]
-        blown = {blow.cycle_key for blow in blows if blow.start_at <= at}
-        blown |= {
-            (name, each.cycle_id or "")
-            for name, each in self.plan.state.converters.items()
-            if any(stage.emits for stage in self.plan.plant.recipe[: each.charges_done])
-        }
-        return {blow.converter for blow in blows if blow.end_at > at and blow.cycle_key in blown}
 
 
 class _LeadCue(NamedTuple):

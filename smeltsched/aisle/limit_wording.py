@@ -1,27 +1,35 @@
 """Limits and outages in the crew's words, as they are said at some moment of a shift."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 
+from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.windows import BlowWindow, CapacityWindow, DownWindow, Window
-from smeltsched.aisle.wording import Clock, count, number, unit_is
+from smeltsched.aisle.wording import Clock, count, grouped, number, unit_is
 
 
 @dataclass(frozen=True)
 class LimitWords:
-    """Says when a limit holds, to someone who hears it `now`."""
+    """Says when a limit holds, to someone who hears it `now`. `equipment` is the plant's."""
 
     clock: Clock
     now: datetime
+    equipment: Collection[str] = ()
+
+    @classmethod
+    def of(cls, plan: Plan, now: datetime) -> "LimitWords":
+        """The words for a plan's plant."""
+        return cls(Clock.of(plan), now, plan.plant.equipment)
 
     def window(self, window: Window) -> str:
         """A window as a sentence: `The caster is down until 12:30.`"""
         if isinstance(window, BlowWindow):
             what = blow_limit_text(window.value)
         elif isinstance(window, DownWindow):
-            what = outage_text(window.unit)
+            what = outage_text(window.unit, equipment=self.equipment)
         elif isinstance(window, CapacityWindow):
-            what = outage_text(window.unit, f"limited to {number(window.value)}")
+            what = capacity_text(window.unit, window.value)
         else:
             rates = window.feed_min_ladles_per_h, window.feed_max_ladles_per_h
             what = feed_range_text(window.unit, *rates)
@@ -48,10 +56,15 @@ def blow_limit_text(limit: float) -> str:
     return f"At most {count(limit, 'converter')} may blow" if limit else "No converter may blow"
 
 
-def outage_text(unit: str, state: str = "down") -> str:
+def outage_text(unit: str, state: str = "down", equipment: Collection[str] = ()) -> str:
     """A unit's outage, as the start of a sentence: `The cranes are down`."""
-    subject = unit_is(unit)
-    return f"{subject if subject.startswith(unit) else subject.capitalize()} {state}"
+    subject = unit_is(unit, equipment)
+    return f"{subject if subject.startswith(unit) else subject[0].upper() + subject[1:]} {state}"
+
+
+def capacity_text(unit: str, capacity: float) -> str:
+    """Equipment's capacity, as the start of a sentence: `The acid plant is limited to 70,000`."""
+    return outage_text(unit, f"limited to {grouped(capacity)}", [unit])
 
 
 def feed_range_text(furnace: str, least: float, most: float) -> str:

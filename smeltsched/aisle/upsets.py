@@ -1,6 +1,6 @@
 """Upsets: what the crew knows to have gone wrong, and the reports in which they say so."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
 from typing import Annotated, Literal, Self
 
@@ -10,7 +10,7 @@ from smeltsched.aisle.fields import Amount, Instant, Name, Ordinal, Settings
 from smeltsched.aisle.limit_wording import LimitWords
 from smeltsched.aisle.plan import TIME_TOLERANCE, Task
 from smeltsched.aisle.plant import Plant
-from smeltsched.aisle.windows import BlowWindow, DownWindow
+from smeltsched.aisle.windows import BlowWindow, CapacityWindow, DownWindow
 from smeltsched.aisle.wording import Clock, count
 
 # A sounding that is rolled forward for longer than this is no better than a gauge.
@@ -67,7 +67,8 @@ class Sounding(Settings):
         return self.model_copy(update=levels)
 
 
-Upset = Annotated[StepEnd | DownWindow | BlowWindow | Sounding, Field(discriminator="kind")]
+ReportedWindow = DownWindow | BlowWindow | CapacityWindow
+Upset = Annotated[StepEnd | ReportedWindow | Sounding, Field(discriminator="kind")]
 
 
 class Signature(Settings):
@@ -104,6 +105,8 @@ def fitting(reports: Iterable[UpsetReport], plant: Plant) -> tuple[UpsetReport, 
                 )
             case Sounding():
                 return upset.furnace in plant.furnace_names
+            case CapacityWindow():
+                return upset.unit in plant.capacities
         return not isinstance(upset, DownWindow) or upset.unit in plant.unit_names
 
     return tuple(report for report in reports if fits(report.upset))
@@ -136,12 +139,12 @@ def _subject(report: UpsetReport) -> object:
     return report.id
 
 
-def reported_windows(reports: Iterable[UpsetReport]) -> tuple[DownWindow | BlowWindow, ...]:
-    """The outages and the cuts among some reports."""
-    return tuple(r.upset for r in reports if isinstance(r.upset, DownWindow | BlowWindow))
+def reported_windows(reports: Iterable[UpsetReport]) -> tuple[ReportedWindow, ...]:
+    """The outages, the cuts and the capacities among some reports."""
+    return tuple(r.upset for r in reports if isinstance(r.upset, ReportedWindow))
 
 
-def upset_text(upset: Upset, clock: Clock, now: datetime) -> str:
+def upset_text(upset: Upset, clock: Clock, now: datetime, equipment: Collection[str] = ()) -> str:
     """An upset as it is told to the crew `now`: `B's blow will end at 08:05, not 07:40.`"""
     match upset:
         case StepEnd():
@@ -153,7 +156,8 @@ def upset_text(upset: Upset, clock: Clock, now: datetime) -> str:
             return f"{upset.furnace} was sounded at {level} at {when}."
     # A start that is past must be said, since work may be undone for it.
     is_past = clock.minutes_between(upset.start_at, now) > 1
-    return LimitWords(clock, upset.start_at - TIME_TOLERANCE if is_past else now).window(upset)
+    heard_at = upset.start_at - TIME_TOLERANCE if is_past else now
+    return LimitWords(clock, heard_at, equipment).window(upset)
 
 
 def withdrawal_text(report: UpsetReport) -> str:
@@ -161,10 +165,10 @@ def withdrawal_text(report: UpsetReport) -> str:
     return "Reported by mistake:" if report.undone else "No longer so:"
 
 
-def report_text(report: UpsetReport, clock: Clock) -> str:
+def report_text(report: UpsetReport, clock: Clock, equipment: Collection[str] = ()) -> str:
     """A report or its withdrawal in sentences, with who made it and why."""
     by = report.withdrawn or report.made
-    what = upset_text(report.upset, clock, by.at)
+    what = upset_text(report.upset, clock, by.at, equipment)
     why = by.why if by.why.endswith((".", "!", "?")) else f"{by.why}."
     if report.withdrawn:
         return f"{withdrawal_text(report)} {what} Withdrawn by {by.who}: {why}"

@@ -64,13 +64,15 @@ def board_app(admit: Callable[..., Any], worker: repairs.RepairWorker) -> FastAP
         visit: Annotated[Visit, admitted],
         view: str = "board",
         converter: str | None = None,
+        equipment: str | None = None,
     ) -> Response:
         display = await _display(visit.board)
-        key = repr((display.version, visit.visitor, view, converter)).encode()
+        key = repr((display.version, visit.visitor, view, converter, equipment)).encode()
         headers = HEADERS | {"ETag": f'"{sha256(key).hexdigest()[:24]}"'}
         if headers["ETag"] in request.headers.get("if-none-match", ""):
             return Response(status_code=304, headers=headers)
-        return HTMLResponse(pages.board_page(display, visit.visitor, view, converter), 200, headers)
+        html = pages.board_page(display, visit.visitor, view, converter, equipment)
+        return HTMLResponse(html, 200, headers)
 
     @app.get("/static/{name}")
     async def static(name: str) -> Response:

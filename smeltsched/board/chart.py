@@ -1,4 +1,4 @@
-"""The board's Gantt chart: what happened up to the now line, and the plan in force after it."""
+"""The board's Gantt and load charts: what happened up to the now line, and the plan after it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from smeltsched.aisle.plan import Task
-from smeltsched.aisle.plant import CAST, CASTER, CRANES
-from smeltsched.aisle.windows import BlowWindow, DownWindow, Window
+from smeltsched.aisle.plant import CRANES
+from smeltsched.aisle.windows import BlowWindow, CapacityWindow, DownWindow, Window
 from smeltsched.aisle.wording import Clock, shortened, task_title, window_title
 from smeltsched.board.screen import Screen
-from smeltsched.report import charts, gantt
+from smeltsched.report import charts, gantt, loads
 from smeltsched.report.canvas import (
     ALARM,
     INK,
@@ -30,7 +30,6 @@ from smeltsched.report.html import Drawing
 # The chart shows the whole shift, and always this far past now.
 AHEAD = timedelta(hours=4)
 MIN_PT_PER_HOUR = 125
-MIN_NOTE_LETTERS = 6
 LIMIT_LANE = "SO2 limit"
 FIRST_PLAN = replace(
     gantt.OLD_PLAN, name="Shift's first plan", fill=VIOLET, edge="white", height=0.12
@@ -47,25 +46,36 @@ def draw(screen: Screen) -> tuple[Drawing, float]:
     start_at = max(screen.joined.horizon.as_of, screen.at - timedelta(hours=12))
     end_at = min(plan.horizon.horizon_end, max(plan.horizon.period_end, screen.at + AHEAD))
     axis = TimeAxis(start_at, end_at, screen.clock, plan.horizon.period_end, MIN_PT_PER_HOUR)
-    shown = [bar for bar in _bars(screen) if axis.shows(bar.start_at, bar.end_at)]
+    windows = [*_past_windows(screen), *screen.windows]
+    shared = plan.plant.capacities
+    in_lanes = [(window, note) for window, note in windows if _lane_of(window) not in shared]
+    shown = [bar for bar in _bars(screen, in_lanes) if axis.shows(bar.start_at, bar.end_at)]
     used = {bar.lane for bar in shown}
-    lanes = [*plan.plant.furnace_names, CRANES, *plan.plant.converters.names, CASTER, LIMIT_LANE]
+    lanes = [*plan.plant.furnace_names, CRANES, *plan.plant.converters.names, LIMIT_LANE]
     lanes = [lane for lane in lanes if lane in used or lane not in {CRANES, LIMIT_LANE}]
     pinned = [each.task for each in progress.next if each.is_pinned]
     # Only the ladles to come get a line, since the plan's earlier ones may not be what happened.
     tasks_to_come = replace(plan, tasks=tuple(progress.to_come))
     panel = gantt.panel(tasks_to_come, shown, axis, lanes)
 
-    def draw_panel(axes: Axes) -> None:
+    load_charts = [
+        loads.of_equipment(plan, resource, [window for window, _ in windows], axis, dict(windows))
+        for resource in screen.equipment.values()
+    ]
+
+    def draw_gantt(axes: Axes) -> None:
         panel.draw(axes)
         _draw_pins(axes, [task for task in pinned if task.start_at < end_at], lanes, axis)
-        _draw_notes(axes, screen.windows, shown, lanes, axis)
-        _draw_now(axes, screen, axis)
+        _draw_notes(axes, in_lanes, shown, lanes, axis)
+        _label_now(axes, screen, axis)
 
     with _DRAWING, chart_style():
-        letters = charts.margin_letters(lanes)
-        chart = stack([replace(panel, draw=draw_panel)], axis, letters, top_pt=charts.LEGEND_PT)
-        keys = charts.bar_keys(shown, (*gantt.IN_LEGEND, LIMIT, FIRST_PLAN))
+        panels = [replace(panel, draw=draw_gantt)]
+        panels += (loads.panel(plan, each, axis) for each in load_charts)
+        chart = stack(panels, axis, charts.margin_letters(lanes, load_charts), charts.LEGEND_PT)
+        for axes in chart.axes:
+            _draw_now(axes, screen, axis)
+        keys = [*charts.bar_keys(shown, load_charts, (LIMIT, FIRST_PLAN)), charts.limit_key()]
         if pinned:
             keys.append(Line2D([], [], color=INK, marker="D", ls="", label="Pinned"))
         charts.draw_legend(chart, keys, breaches=bool(plan.breaches))
@@ -73,35 +83,36 @@ def draw(screen: Screen) -> tuple[Drawing, float]:
     return drawing, (drawing.margin_pt + axis.x(screen.at) * axis.pt_per_hour) / drawing.width_pt
 
 
-def _bars(screen: Screen) -> Iterator[Bar]:
-    """The bars, those at the back first."""
-    progress, clock, now = screen.progress, screen.clock, screen.at
+def _past_windows(screen: Screen) -> Iterator[tuple[Window, str]]:
+    """The outages and the cuts of the shift so far, up to now, with no notes."""
     for window in screen.joined.state.windows:
         # The joined plan holds the standing limit as a window too, and that is no cut.
-        if isinstance(window, DownWindow) or _is_cut(window, screen):
-            past = window.model_copy(update={"end_at": min(window.end_at, now)})
-            yield from [_window_bar(past, "", clock)] if window.start_at < now else ()
-    yield from (_window_bar(window, note, clock) for window, note in screen.windows)
+        is_shown = isinstance(window, DownWindow | CapacityWindow) or _is_cut(window, screen)
+        if is_shown and window.start_at < screen.at:
+            yield window.model_copy(update={"end_at": min(window.end_at, screen.at)}), ""
+
+
+def _bars(screen: Screen, windows: list[tuple[Window, str]]) -> Iterator[Bar]:
+    """The bars, those at the back first."""
+    progress, clock, now = screen.progress, screen.clock, screen.at
+    yield from (_window_bar(window, note, clock) for window, note in windows)
     for bar in gantt.waiting_bars(progress.plan, clock):
         yield from [replace(bar, start_at=max(bar.start_at, now))] if bar.end_at > now else ()
+    yield from (bar for bar in gantt.pause_bars(progress.plan, clock) if bar.end_at > now)
     how = "By the historian" if screen.actuals is not None else "As planned, not measured"
     running = {(task.unit, task.task) for task in progress.running}
     for task in progress.begun:
         if task.end_at < now or (task.unit, task.task) not in running:
-            yield from gantt.bars_of(
-                replace(task, end_at=min(task.end_at, now)), _told(task, clock, how)
-            )
+            yield gantt.bar_of(replace(task, end_at=min(task.end_at, now)), _told(task, clock, how))
     for task in progress.running:
-        yield from gantt.bars_of(task, _told(task, clock, "Running. Its end is as expected now"))
+        yield gantt.bar_of(task, _told(task, clock, "Running. Its end is as expected now"))
     for each in progress.next:
         cue = f"Start {each.cue}" if each.cue else "Planned"
         pin = "\nPinned" if each.is_pinned else ""
-        yield from gantt.bars_of(each.task, _told(each.task, clock, cue + pin))
+        yield gantt.bar_of(each.task, _told(each.task, clock, cue + pin))
     for task in progress.first_plan.tasks:
         tooltip = _told(task, clock, "In the shift's first plan")
         yield Bar(FIRST_PLAN, task.unit, task.start_at, task.end_at, tooltip)
-        if task.task == CAST:
-            yield Bar(FIRST_PLAN, CASTER, task.start_at, task.end_at, tooltip)
 
 
 def _is_cut(window: Window, screen: Screen) -> bool:
@@ -146,7 +157,7 @@ def _draw_notes(
         x, hours = max(
             (right, next_x - right), (left, (right - left) / 2 - 0.4), key=lambda room: room[1]
         )
-        if (letters := int(hours * axis.pt_per_hour / LETTER_PT) - 1) >= MIN_NOTE_LETTERS:
+        if (letters := int(hours * axis.pt_per_hour / LETTER_PT) - 1) >= loads.MIN_NOTE_LETTERS:
             font = {"va": "center", "style": "italic", "bbox": {"color": "white", "pad": 1}}
             axes.text(x + 5 / axis.pt_per_hour, lanes.index(lane), shortened(note, letters), font)
 
@@ -164,6 +175,10 @@ def _draw_now(axes: Axes, screen: Screen, axis: TimeAxis) -> None:
     x, upright = axis.x(screen.at), axes.get_xaxis_transform()
     line = [[(x, 0), (x, 1)]]
     draw_lines(axes, line, transform=upright, colors=ALARM, linewidths=2.2, zorder=6, gid="now")
+
+
+def _label_now(axes: Axes, screen: Screen, axis: TimeAxis) -> None:
+    x, upright = axis.x(screen.at), axes.get_xaxis_transform()
     backing = {"color": ALARM, "pad": 2}
     label = {"color": "white", "weight": "bold", "ha": "center", "va": "top", "bbox": backing}
     axes.text(x, 0.99, f"Now {screen.time_of_day}", label, transform=upright, zorder=7)

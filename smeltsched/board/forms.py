@@ -12,15 +12,17 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field
 
 from smeltsched.aisle.faults import shown
-from smeltsched.aisle.fields import Amount, Count, Duration, Flag, Name, Ordinal, Settings
+from smeltsched.aisle.fields import Amount, Capacity, Count, Duration, Flag, Name, Ordinal, Settings
 from smeltsched.aisle.upsets import Sounding, StepEnd, UpsetReport
 from smeltsched.aisle.validation import unknown
-from smeltsched.aisle.windows import BlowWindow, DownWindow
-from smeltsched.aisle.wording import Clock, count
+from smeltsched.aisle.windows import BlowWindow, CapacityWindow, DownWindow
+from smeltsched.aisle.wording import Clock, count, equipment_name, grouped
 from smeltsched.errors import BadInputError
 from smeltsched.historian.survey import LEVEL_SLACK_SHARE
+from smeltsched.inputs.calendar.capacities import capacity_doubt, capacity_of
 from smeltsched.pipeline.looking import MAX_REACH_BACK, Look
 from smeltsched.reactive.reported import level_change
+from smeltsched.tabular.cells import CellError
 from smeltsched.tabular.dates import clock_text
 from smeltsched.tabular.local_times import parse_time
 
@@ -125,7 +127,7 @@ class _WindowForm(Settings):
 
 
 class DownForm(_WindowForm):
-    """A furnace, a converter, the caster or the cranes are down."""
+    """A furnace, a converter, the caster, the cranes or a piece of equipment is down."""
 
     kind: Literal["down"]
     unit: Name
@@ -152,6 +154,33 @@ class CutForm(_WindowForm):
             )
         start_at, end_at = self._span(look)
         return BlowWindow(value=self.value, start_at=start_at, end_at=end_at)
+
+
+class CapacityForm(_WindowForm):
+    """Equipment is left with the `capacity`: a number, or text such as `70,000` or `60%`."""
+
+    kind: Literal["capacity"]
+    unit: Name
+    capacity: Capacity | Annotated[str, Field(strict=True, max_length=30)]
+
+    def upset(self, look: Look) -> CapacityWindow:
+        """The cut. A window replaces the usual capacity, so one that is no lower is refused."""
+        plant, name = look.shift.plan.plant, equipment_name(self.unit)
+        _refuse(unknown("The report", self.unit, list(plant.capacities)))
+        try:
+            value = capacity_of(self.capacity, plant, self.unit)
+        except CellError as error:
+            raise BadInputError(f"The capacity is {shown(self.capacity)}, {error}.") from None
+        if value >= (usual := plant.capacities[self.unit]):
+            raise BadInputError(
+                f"{grouped(value)} is no cut: the usual capacity of {name} is {grouped(usual)}."
+            )
+        if doubt := capacity_doubt(plant, self.unit, value):
+            raise BadInputError(
+                f"The capacity is {grouped(value)}, {doubt}. If that is so, report it as down."
+            )
+        start_at, end_at = self._span(look)
+        return CapacityWindow(unit=self.unit, value=value, start_at=start_at, end_at=end_at)
 
 
 def usual_blows(look: Look) -> int:
@@ -220,7 +249,7 @@ class UpdateForm(Settings):
     kind: Literal["update", "plan"]
 
 
-UpsetForm = StepEndForm | DownForm | CutForm | SoundingForm
+UpsetForm = StepEndForm | DownForm | CutForm | CapacityForm | SoundingForm
 
 
 class Submission(Settings):

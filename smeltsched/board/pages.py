@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, partial
 
 from fastapi import HTTPException
 from jinja2 import ChoiceLoader, Environment, PackageLoader
 
 from smeltsched.aisle import wording
+from smeltsched.aisle.equipment_wording import crane_equipment
 from smeltsched.aisle.plan import Task
+from smeltsched.aisle.plant import CRANES, Plant
 from smeltsched.aisle.shifts import minutes_between
-from smeltsched.aisle.upsets import upset_text
 from smeltsched.board.access import Visitor
 from smeltsched.board.forms import MAX_WHO_LETTERS, MAX_WHY_LETTERS, can_be_undone, usual_blows
 from smeltsched.board.live import Display
@@ -21,13 +22,25 @@ VIEWS = {"board": "Aisle", "cranes": "Cranes", "handover": "Handover"}
 STATIC_FILES = {"board.css": "text/css", "board.js": "text/javascript"}
 # The minutes by which one touch moves a step's end.
 END_STEPS_MINUTES = (5, 10, 15, 20, 30, 45, 60)
+# A whole capacity up to this is picked from buttons, and any other is typed.
+MAX_CAPACITY_CHOICES = 12
 
 
-def board_page(display: Display, visitor: Visitor, view: str, converter: str | None) -> str:
-    """The whole page: one of `VIEWS`, or else one converter's."""
+def board_page(
+    display: Display,
+    visitor: Visitor,
+    view: str,
+    converter: str | None,
+    equipment: str | None = None,
+) -> str:
+    """The whole page: one of `VIEWS`, or else that of a converter or some equipment."""
     screen = display.screen
-    names = (screen.look.shift.plan.plant if screen.look else screen.plant).converters.names
-    if view not in VIEWS or converter not in {None, *names}:
+    plant = _plant_of(screen)
+    is_known = converter in {None, *plant.converters.names} and equipment in {
+        None,
+        *plant.equipment,
+    }
+    if view not in VIEWS or not is_known:
         raise HTTPException(404, "The board has no such view.")
     return _fill(
         "board.html",
@@ -35,9 +48,10 @@ def board_page(display: Display, visitor: Visitor, view: str, converter: str | N
         display=display,
         visitor=visitor,
         views=VIEWS,
-        view="converter" if converter else view,
+        view="converter" if converter else "equipment" if equipment else view,
         converter=converter,
-        converter_names=names,
+        converter_names=plant.converters.names,
+        equipment=equipment,
         max_who=MAX_WHO_LETTERS,
         max_why=MAX_WHY_LETTERS,
     )
@@ -53,10 +67,31 @@ def forms_page(screen: Screen) -> str:
     return _fill(
         "forms.html",
         screen,
-        plant=plant,
         steps={step: dict(_ends_to_offer(step, screen.at)) for step in steps},
         usual_blows=usual_blows(look),
+        units=_units_to_offer(plant),
+        capacities=_capacities_to_offer(plant),
     )
+
+
+def _units_to_offer(plant: Plant) -> list[str]:
+    """What can be down. If the plant counts its cranes, the crew is offered those alone."""
+    uses = (*(f.tap_uses for f in plant.furnaces), *(stage.charge_uses for stage in plant.recipe))
+    counted = [name for name in crane_equipment(plant) if all(name in each for each in uses)]
+    return [name for name in plant.unit_names if name != CRANES or not counted or name in counted]
+
+
+def _capacities_to_offer(plant: Plant) -> dict[str, range]:
+    """The equipment that can lose a part of its capacity, with the choices if it is counted."""
+    return {
+        name: range(int(usual) if usual <= MAX_CAPACITY_CHOICES and not usual % 1 else 0)
+        for name, usual in plant.equipment.items()
+        if usual > min((amount for _, amount in plant.takers(name)), default=usual)
+    }
+
+
+def _plant_of(screen: Screen) -> Plant:
+    return screen.look.shift.plan.plant if screen.look else screen.plant
 
 
 def _ends_to_offer(step: Task, now: datetime) -> Iterator[tuple[str, datetime]]:
@@ -86,7 +121,7 @@ def static_file(name: str) -> tuple[str, str]:
 
 
 def _fill(template: str, screen: Screen, **values: object) -> str:
-    clock = screen.clock
+    clock, plant = screen.clock, _plant_of(screen)
     return (
         _environment()
         .get_template(template)
@@ -95,10 +130,11 @@ def _fill(template: str, screen: Screen, **values: object) -> str:
             clock=clock,
             time=lambda at: clock.near(at, screen.at),
             minutes_since=lambda at: minutes_between(at, screen.at),
-            upset_text=upset_text,
-            window_title=wording.window_title,
+            plant=plant,
+            ladles_text=partial(wording.ladles_text, plant),
+            window_title=partial(wording.window_title, equipment=plant.equipment),
             can_be_undone=can_be_undone,
-            unit_name=wording.unit_name,
+            unit_name=partial(wording.unit_name, equipment=plant.equipment),
             **values,
         )
     )

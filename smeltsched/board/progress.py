@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
+from math import inf
 
 from smeltsched.aisle.breach_wording import late_ladles
 from smeltsched.aisle.cue_wording import Cue, cues_in_words
@@ -11,12 +12,16 @@ from smeltsched.aisle.plan import StageKey, Task, first_casts
 from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.revision import by_identity
 from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.shortages import Shortages, Wait, limits_waits, waits_of
 from smeltsched.aisle.underway import open_cycle, stages_underway
 from smeltsched.aisle.windows import down_windows
 from smeltsched.archive.plan_files import in_order
 from smeltsched.pipeline.looking import Look
 from smeltsched.reactive.situation import Backlog
-from smeltsched.report.shift_sheet import shift_sheet
+from smeltsched.report.shift_sheet import crane_steps, shift_sheet
+
+# What a task lacks this long before its planned start is what it waits for.
+JUST_BEFORE = timedelta(seconds=30)
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,8 @@ class ConverterNow:
 
     `activity` is a task's name, or else `down`, `standby`, `waiting` or `empty`. `charge` is that
     of the running task or of the next. `minutes_late` is against the shift's first plan, and is
-    None if that plan does not have this work.
+    None if that plan does not have this work. One that is waiting may name what the plan has it
+    `waiting_for`, and the time that it `must_start_by`.
     """
 
     name: str
@@ -53,6 +59,8 @@ class ConverterNow:
     minutes_late: float | None
     running: Task | None
     next: Task | None
+    waiting_for: str | None = None
+    must_start_by: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -86,6 +94,11 @@ class Progress:
         self.to_come = in_order({*backlog.tasks, *tied})
 
     @property
+    def facts(self) -> list[Task]:
+        """The tasks of the stages under way that have begun."""
+        return list(self._facts.values())
+
+    @property
     def running(self) -> list[Task]:
         """The tasks that are running, each with the end that is now expected."""
         return [fact for fact in self._facts.values() if fact.end_at > self.at]
@@ -96,6 +109,12 @@ class Progress:
         return {stage.key for stage in self._stages if not stage.pour}
 
     @cached_property
+    def running_on_cranes(self) -> list[Task]:
+        """The running taps and pours, and the running steps that use the cranes."""
+        lifted = crane_steps(replace(self.plan, state=self.state, tasks=tuple(self.facts)))
+        return [task for task in self.running if not task.is_step or task in lifted]
+
+    @cached_property
     def next(self) -> list[NextTask]:
         """The tasks to come, earliest first."""
         cues, late = cues_in_words(self.plan), late_ladles(self.plan)
@@ -103,12 +122,15 @@ class Progress:
         jobs = dict(replace(shift_sheet(self.plan), cranes=cranes).crane_jobs)
         ending_at = {(task.unit, task.end_at): task for task in self.plan.tasks}
         waiting = {each.next for each in self.converters if not each.running}
+        has_waits = limits_waits(self.plan.plant)
 
         def is_called(task: Task) -> bool:
             if not task.is_step:
                 return task in jobs
             has_own_cue = task in cues and not cues[task].is_routine
-            return has_own_cue or task.task == CAST or task in waiting
+            pause = self._waits[task].pause if has_waits and task in self._waits else None
+            follows_a_wait = pause is not None and pause.minutes >= 1
+            return has_own_cue or follows_a_wait or task.task == CAST or task in waiting
 
         return [
             NextTask(
@@ -123,6 +145,12 @@ class Progress:
             )
             for task in self.to_come
         ]
+
+    @cached_property
+    def crane_jobs(self) -> list[NextTask]:
+        """The taps and pours to come that need a call, and the steps that use the cranes."""
+        lifted = crane_steps(self.plan)
+        return [e for e in self.next if (e.task in lifted if e.task.is_step else e.is_called)]
 
     @cached_property
     def converters(self) -> list[ConverterNow]:
@@ -143,7 +171,7 @@ class Progress:
         def of_shift(tasks: Iterable[Task]) -> list[Task]:
             return [cast for cast in first_casts(tasks) if start_at <= cast.start_at < end_at]
 
-        facts = list(self._facts.values())
+        facts = self.facts
         casting = {fact.cycle_key for fact in facts if fact.task == CAST}
         to_start = of_shift(task for task in self.to_come if task.cycle_key not in casting)
         running = len(of_shift(facts))
@@ -168,7 +196,27 @@ class Progress:
         task = running or following
         late = self._minutes_late(task, is_running=bool(running)) if task else None
         charge = task.charge if task else None
-        return ConverterNow(name, activity, charge, until, late, running, following)
+        now = ConverterNow(name, activity, charge, until, late, running, following)
+        if activity != "waiting" or running or not following:
+            return now
+        lacks = Shortages(self.plan).of(following, following.start_at - JUST_BEFORE)
+        return replace(
+            now,
+            waiting_for=lacks.what if lacks and following.start_at > self.at else None,
+            must_start_by=self._deadline(following),
+        )
+
+    def _deadline(self, task: Task) -> datetime | None:
+        """When a waiting converter's next task must start, counted from when its wait began."""
+        ends = (fact.end_at for fact in self.facts if fact.unit == task.unit)
+        since = max(ends, default=self.state.converter(task.unit).waiting_since)
+        if not (since and (wait := self._waits.get(task)) and 0 < wait.longest_minutes < inf):
+            return None
+        return since + timedelta(minutes=wait.longest_minutes)
+
+    @cached_property
+    def _waits(self) -> dict[Task, Wait]:
+        return waits_of(self.plan)
 
     def _back_at(self, unit: str) -> datetime | None:
         """When a unit that is down is back. One outage may run into the next."""

@@ -14,7 +14,7 @@ from uuid import uuid4
 from weakref import finalize
 
 from smeltsched.aisle.upsets import Signature, UpsetReport, upset_text, withdrawal_text
-from smeltsched.aisle.wording import Clock, count
+from smeltsched.aisle.wording import Clock, casts_text
 from smeltsched.board.forms import Submission, UpdateForm, UpsetForm, WithdrawalForm, can_be_undone
 from smeltsched.errors import BadInputError, SmeltschedError
 from smeltsched.pipeline.crew_reports import Proposal, ReportDesk
@@ -92,7 +92,8 @@ def preview(desk: ReportDesk, sent: Submission) -> Answer:
     def make(look: Look) -> UpsetReport:
         nonlocal confirm, said
         report = _report(confirm, look)
-        said = upset_text(report.upset, Clock.of(look.shift.plan), look.at)
+        plan = look.shift.plan
+        said = upset_text(report.upset, Clock.of(plan), look.at, plan.plant.equipment)
         if isinstance(form, UpsetForm):
             confirm = confirm.model_copy(update={"report": form.settled(look)})
         else:
@@ -112,7 +113,7 @@ def publish(desk: ReportDesk, sent: Submission) -> Answer:
     if form.kind == "update":
         return _summary(desk.publish(None, f"{sent.who} asked for this repair."))
     outcome = desk.plan_shift()
-    casts = count(outcome.committed_casts or 0, "cast")
+    casts = casts_text(desk.job.setup().plant, outcome.committed_casts or 0)
     return {"revision": outcome.revision, "happened": f"The shift is planned, with {casts}."}
 
 

@@ -11,14 +11,17 @@ from pydantic_core import to_jsonable_python
 
 from smeltsched.aisle.actuals import ActualTask
 from smeltsched.aisle.breach_wording import breach_text
+from smeltsched.aisle.equipment import Resource
 from smeltsched.aisle.joining import join
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.shifts import minutes_between
+from smeltsched.aisle.tonnage import tonnes
 from smeltsched.aisle.upsets import UpsetReport, upset_text
 from smeltsched.aisle.windows import Window
 from smeltsched.aisle.wording import Clock, task_title
 from smeltsched.archive.status import Heartbeat
+from smeltsched.board.equipment import EquipmentNow, over_the_shift
 from smeltsched.board.progress import NextTask, Progress
 from smeltsched.historian.freshness import SAMPLED_MAX_AGE_MINUTES
 from smeltsched.pipeline.looking import Look
@@ -30,6 +33,7 @@ from smeltsched.report.shift_sheet import FeedChange, shift_sheet
 
 # How many of the next tasks /api/now lists.
 NEXT_TASKS_LISTED = 40
+_CONVERTER_KEYS = ("name", "activity", "charge", "until", "waiting_for", "must_start_by")
 MINUTE = timedelta(minutes=1)
 # A new revision is announced on the first screen for this long.
 NEWS_LIFE = 20 * MINUTE
@@ -107,6 +111,21 @@ class Screen:
         return Progress(look, [*filterfalse(is_unseen, actuals), *filter(is_unseen, planned)])
 
     @cached_property
+    def equipment(self) -> dict[str, Resource]:
+        """The caster and each piece of equipment, over the shift and the plan's outlook."""
+        return over_the_shift(self.joined, self.progress)
+
+    @cached_property
+    def equipment_now(self) -> dict[str, EquipmentNow]:
+        """The load now on each piece of the plant's own equipment."""
+        names = self.progress.plan.plant.equipment
+        return {name: EquipmentNow.of(self.equipment[name], self.at, self.clock) for name in names}
+
+    def report_text(self, report: UpsetReport) -> str:
+        """What a report says, as it was told when it was made."""
+        return upset_text(report.upset, self.clock, report.made.at, self.plant.equipment)
+
+    @cached_property
     def data_age(self) -> DataAge:
         """How fresh the board's knowledge of the aisle is."""
         look = self._look
@@ -179,7 +198,7 @@ class Screen:
 
     @cached_property
     def windows(self) -> list[tuple[Window, str]]:
-        """The cuts, outages and feed limits of the next day, each with its note or its report."""
+        """The cuts, outages and other limits of the next day, each with its note or its report."""
         look, until = self._look, self.at + timedelta(days=1)
         notes: dict[object, str] = {r.upset: f"{r.made.who}: {r.made.why}" for r in look.reports}
         ahead = (window for window in look.state.windows if window.start_at < until)
@@ -238,12 +257,16 @@ class Screen:
             "status": look.shift.plan.status,
             "next": [_task_json(each) for each in progress.next[:NEXT_TASKS_LISTED]],
             "converters": [
-                {key: getattr(each, key) for key in ("name", "activity", "charge", "until")}
+                {key: getattr(each, key) for key in _CONVERTER_KEYS}
                 | {"minutes_late": _rounded(each.minutes_late)}
                 for each in progress.converters
             ],
             "furnaces": [{"name": name, **dict(f)} for name, f in progress.state.furnaces.items()],
-            "casts": progress.casts,
+            "equipment": [
+                {key: getattr(each, key) for key in ("name", "load", "capacity", "held_until")}
+                for each in self.equipment_now.values()
+            ],
+            "casts": vars(progress.casts) | self._cast_tonnes(),
             "minutes_late": _rounded(latest.minutes_late) if latest else None,
             "data": vars(age) | {"age_minutes": _rounded(age_minutes)},
             "departures": self.departures,
@@ -251,10 +274,13 @@ class Screen:
             "repair": self.repair,
             "windows": [{**dict(window), "note": note} for window, note in self.windows],
             "reports": [
-                {**dict(report), "text": upset_text(report.upset, self.clock, report.made.at)}
-                for report in look.standing
+                {**dict(report), "text": self.report_text(report)} for report in look.standing
             ],
         }
+
+    def _cast_tonnes(self) -> dict[str, float | None]:
+        each_cast, counts = self.progress.plan.plant.cast_tonnes, vars(self.progress.casts)
+        return {f"{key}_tonnes": tonnes(n, each_cast) for key, n in counts.items() if each_cast}
 
 
 def _task_json(each: NextTask) -> dict[str, Any]:

@@ -210,7 +210,7 @@ class Look:
             return found
         # What follows from the news would only say it again, in other words.
         besides = replace(self, logged=self.shift.summary.reports).deviation(tolerances)
-        reasons = (report_text(report, Clock.of(plan)) for report in self.news)
+        reasons = (report_text(r, Clock.of(plan), plan.plant.equipment) for r in self.news)
         # The state has the upset in it. As a delay too, it would hold up all the other work.
         late_minutes = found.disruption.extend_minutes if found else 0
         disruption = Disruption(self.at, extend_minutes=late_minutes, state=self.state)

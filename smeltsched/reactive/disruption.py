@@ -11,6 +11,7 @@ from smeltsched.aisle.fields import MAX_COUNT
 from smeltsched.aisle.limit_wording import (
     LimitWords,
     blow_limit_text,
+    capacity_text,
     feed_range_text,
     outage_text,
 )
@@ -18,8 +19,17 @@ from smeltsched.aisle.plan import MAX_HORIZON_HOURS, Horizon, Plan
 from smeltsched.aisle.state import State
 from smeltsched.aisle.upsets import StepEnd, upset_text
 from smeltsched.aisle.validation import parse_state, unknown
-from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, down_windows, edges, feed_range
-from smeltsched.aisle.wording import Clock, count, local_text, number
+from smeltsched.aisle.windows import (
+    BlowWindow,
+    DownWindow,
+    Window,
+    capacity_at,
+    capacity_windows,
+    down_windows,
+    edges,
+    feed_range,
+)
+from smeltsched.aisle.wording import count, grouped, local_text, number
 from smeltsched.reactive.calendar_change import CalendarChange
 from smeltsched.reactive.reported import with_step_end
 
@@ -36,8 +46,9 @@ class Disruption:
     A delay is time that must pass before work resumes, unless it is `already_lost`: then it is how
     late the plant runs, and a full solve has nothing to wait for.
 
-    `ends` are the steps that will end at another time. `windows` are further outages and cuts, and
-    `lifted` are those of the plan's that no longer hold. `calendar` is how its rows have changed.
+    `ends` are the steps that will end at another time. `windows` are further outages, cuts and
+    capacities, and `lifted` are those of the plan's that no longer hold. `calendar` is how its rows
+    have changed.
     """
 
     at: datetime
@@ -127,7 +138,7 @@ class Disruption:
 
     def reasons(self, plan: Plan) -> Iterator[str]:
         """A sentence in the crew's words for each part of the disruption to a plan."""
-        words = LimitWords(Clock.of(plan), self.at)
+        words = LimitWords.of(plan, self.at)
         yield from (upset_text(end, words.clock, self.at) for end in self.ends)
         if self.delay_minutes:
             resumes = words.time(self.at + timedelta(minutes=self.wait_minutes))
@@ -164,7 +175,7 @@ def changed_limits(plan: Plan, state: State) -> list[LimitChange]:
     For each limit, it gives the first time that it is tighter and the first that it is looser.
     """
     windows = (*plan.state.windows, *state.windows)
-    words = LimitWords(Clock.of(plan), state.as_of)
+    words = LimitWords.of(plan, state.as_of)
     # No end beyond the horizon is given, since a historian only assumes when an outage ends.
     times = edges(windows, state.as_of, plan.horizon.horizon_end)[:-1]
     first: dict[tuple[str, bool], LimitChange] = {}
@@ -193,6 +204,7 @@ def _limits_at(plan: Plan, state: State, at: datetime) -> dict[str, object]:
         "max_blows": _blow_limit(plan, state, at),
         **{f"{unit} down": unit in down for unit in plan.plant.unit_names},
         **{f"{each.name} feed": feed_range(state.windows, each, at) for each in furnaces},
+        **{f"{unit} capacity": _capacity(plan, state, unit, at) for unit in plan.plant.capacities},
     }
 
 
@@ -207,7 +219,14 @@ def _changes_at(plan: Plan, state: State, at: datetime) -> Iterator[tuple[str, L
     for unit in sorted(were_down ^ are_down):
         back = unit in were_down
         what = "no longer to be down" if back else "down"
-        yield f"{unit} down", LimitChange(back, outage_text(unit, what))
+        yield f"{unit} down", LimitChange(back, outage_text(unit, what, plan.plant.equipment))
+    for unit in (unit for unit in plan.plant.capacities if unit not in are_down):
+        before, after = (_capacity(plan, each, unit, at) for each in (plan.state, state))
+        if after < before:
+            yield f"{unit} capacity", LimitChange(False, capacity_text(unit, after))
+        elif after > before:
+            text = outage_text(unit, f"up to a capacity of {grouped(after)}", [unit])
+            yield f"{unit} capacity", LimitChange(True, text)
     for furnace in plan.plant.furnaces:
         was, now = (feed_range(each.windows, furnace, at) for each in (plan.state, state))
         if now != was:
@@ -219,6 +238,11 @@ def _blow_limit(plan: Plan, state: State, at: datetime) -> float:
     """A limit that all the converters together cannot exceed is none."""
     limit = state.blow_limit(at)
     return inf if limit is None or limit >= len(plan.plant.converters.names) else limit
+
+
+def _capacity(plan: Plan, state: State, unit: str, at: datetime) -> float:
+    """Equipment's capacity apart from its outages, which are told of in their own words."""
+    return capacity_at(capacity_windows(state.windows), unit, plan.plant.capacities[unit], at)
 
 
 def _units_down(state: State, at: datetime) -> set[str]:

@@ -54,6 +54,7 @@ def replan(
     delay_minutes: float = 0,
     extend_minutes: float = 0,
     max_blows: int | None = None,
+    capacity: Mapping[str, float | str] | None = None,
     from_: When | None = None,
     until: When | None = None,
     down: Mapping[str, Outage | list[Outage]] | None = None,
@@ -85,17 +86,20 @@ def replan(
     max_blows
         The emission limit from now on. With no `until` it never ends, and lowers any window that
         is higher.
+    capacity
+        The capacity that equipment is left with, as `{"acid_plant": 70000}`. It needs `until`.
     from_, until
-        When that limit begins, if not now, and when it ends.
+        When that limit or capacity begins, if not now, and when it ends.
     down
-        Each unit's outage, or a list of them. A unit is a furnace, a converter, `"caster"` or
-        `"cranes"`. An outage is the minutes from now, an end, a span such as `"11:00-12:30"`, or a
-        tuple of a start and an end.
+        Each unit's outage, or a list of them. A unit is a furnace, a converter, `"caster"`,
+        `"cranes"` or any equipment. An outage is the minutes from now, an end, a span such as
+        `"11:00-12:30"`, or a tuple of a start and an end.
     ends
         When a converter's running step will end, as `{"B": "08:05"}`. The key `"B.blow"` names the
         step, which may be one that the plan has just ended.
     lift
-        The units whose outage no longer holds, and `"cut"` for a cut. The calendar's rows stay.
+        The units whose outage or capacity no longer holds, and `"cut"` for a cut in the emission
+        limit. The calendar's rows stay.
     state
         The state at `at`, or a file of it. What a state sheet leaves unsaid comes from the plan.
         Without a state, the plant is taken to have followed the plan so far.
@@ -148,6 +152,7 @@ def replan(
         state=state,
         calendar=calendar,
         calendar_windows=calendar_windows,
+        capacity=list((capacity or {}).items()),
     )
     options = SolveOptions(time_limit=time_limit, method=method, solver=solver)
     disruption, warnings = request.read(plan, faults := InputFaults())

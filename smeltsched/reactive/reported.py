@@ -9,10 +9,11 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from smeltsched.aisle.carry import furnace_at, state_at
+from smeltsched.aisle.equipment import claims_of, equipment_of
 from smeltsched.aisle.joining import joined_tasks
 from smeltsched.aisle.levels import drawn_ladles
-from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, Task
-from smeltsched.aisle.plant import CAST, WASHOUT
+from smeltsched.aisle.plan import TIME_TOLERANCE, Plan, StageKey, Task
+from smeltsched.aisle.plant import WASHOUT
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import ConverterState, StartedTask, State
 from smeltsched.aisle.underway import stages_underway
@@ -60,7 +61,7 @@ class _Followed:
     ) -> State:
         """A converter follows the plan of `since` up to `until`, less some tasks.
 
-        Their ladles are put back.
+        Their ladles are put back, and what they would hold is free.
         """
         undone = [task for task in self.begun if task.converter == converter and is_undone(task)]
         for tap in (task for task in undone if task.is_tap):
@@ -70,7 +71,20 @@ class _Followed:
         done = tuple(t for t in plan.tasks if t.converter != converter or not is_undone(t))
         then = state_at(replace(plan, tasks=done), min(until, plan.horizon.horizon_end))
         state = with_converter(state, converter, then.converter(converter))
-        return state.model_copy(update={"washouts": washouts})
+        open_again = {task.stage_key for task in undone}
+        open_again |= {s.key for s in stages_underway(plan.plant, then, plan.horizon)}
+        held_until = self._held_without(state, {key for key in open_again if key[0] == converter})
+        return state.model_copy(update={"washouts": washouts, "held_until": held_until})
+
+    def _held_without(self, state: State, stages: set[StageKey]) -> dict[str, tuple[datetime, ...]]:
+        """A state's `held_until`, less the holds of some stages that turn out not to be over."""
+        plan, held = self.plans[-1], {name: list(ends) for name, ends in state.held_until.items()}
+        tasks = (task for task in self.begun if task.stage_key in stages)
+        for name, claims in claims_of(plan.plant, plan.state, tasks).items():
+            for claim in claims:
+                if claim.held_minutes and claim.end_at in held.get(name, ()):
+                    held[name].remove(claim.end_at)
+        return {name: tuple(ends) for name, ends in held.items() if ends}
 
 
 # A step's end
@@ -163,9 +177,9 @@ def _cut_at(
 
 
 def _held_up(step: Task, followed: _Followed) -> Iterator[Task]:
-    """The steps of other converters that have since been given this one's caster or slot."""
+    """The tasks of other converters that have since been given this one's equipment or slot."""
     since = max(step.end_at - TIME_TOLERANCE, followed.since)
-    others = [task for task in followed.begun if task.is_step and task.converter != step.converter]
+    others = [task for task in followed.begun if task.converter != step.converter]
     held: set[str] = set()
     for task in others:
         if task.converter in held or task.start_at < since:
@@ -174,9 +188,25 @@ def _held_up(step: Task, followed: _Followed) -> Iterator[Task]:
         blowing = 1 + len({each.converter for each in beside} - held)
         limit = followed.plan_at(task.start_at).state.blow_limit(task.start_at)
         lacks_slot = step.emits and task.emits and limit is not None and blowing > limit
-        if lacks_slot or step.task == task.task == CAST:
+        going_on = [t for t in others if t.converter not in held and t.start_at <= task.start_at]
+        if lacks_slot or _lacks_equipment(task, step, going_on, followed):
             held.add(task.converter)
             yield task
+
+
+def _lacks_equipment(task: Task, step: Task, others: list[Task], followed: _Followed) -> bool:
+    """Whether a task could not have begun beside the `others`, with a step still running."""
+    at, plan = task.start_at, followed.plan_at(task.start_at)
+    own = (
+        t for t in followed.begun if t.stage_key == step.stage_key and t.start_at < step.start_at
+    )
+    tasks = (*own, still_running := replace(step, end_at=followed.now), *others)
+    for resource in equipment_of(plan.plant, plan.state, plan.horizon, tasks).values():
+        load = next((each for each in resource.loads() if each.start_at <= at < each.end_at), None)
+        takers = {each for claim in load.claims for each in claim.tasks} if load else set()
+        if load and load.spare < 0 and takers >= {task, still_running}:
+            return True
+    return False
 
 
 # An outage that has begun
@@ -189,13 +219,17 @@ def with_outage_so_far(
     followed = _Followed((*earlier, plan), state.as_of)
     if (since := max(outage.start_at, followed.since)) >= state.as_of:
         return state
-    stopped = [
-        task
-        for task in followed.begun
-        if outage.stops(task.task, task.unit)
-        # A ladle that is being tapped or poured is finished.
-        and (task.start_at >= since or (task.is_step and task.end_at > since))
-    ]
+    claims = claims_of(plan.plant, plan.state, followed.begun).get(outage.unit, ())
+    takers = {claim.tasks[0] for claim in claims}
+
+    def is_stopped(task: Task) -> bool:
+        """A tap or a pour that is running is finished, and so is a step on its equipment."""
+        stops = outage.stops(task.task, task.unit)
+        if task.start_at >= since:
+            return stops or task in takers
+        return stops and task.is_step and task.end_at > since
+
+    stopped = list(filter(is_stopped, followed.begun))
     for name in dict.fromkeys(task.converter for task in stopped):
         first = next(task for task in stopped if task.converter == name)
         if first.start_at >= since:

@@ -14,6 +14,7 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from smeltsched.aisle.carry import state_at
+from smeltsched.aisle.equipment_wording import crane_outage_doubt
 from smeltsched.aisle.faults import shown
 from smeltsched.aisle.fields import MAX_COUNT, Instant
 from smeltsched.aisle.limit_wording import LimitWords
@@ -21,12 +22,22 @@ from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.state import State
 from smeltsched.aisle.upsets import StepEnd
 from smeltsched.aisle.validation import unknown
-from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, blow_windows, down_windows
-from smeltsched.aisle.wording import Clock, local_text
+from smeltsched.aisle.windows import (
+    BlowWindow,
+    CapacityWindow,
+    DownWindow,
+    FeedWindow,
+    Window,
+    blow_windows,
+    capacity_windows,
+    down_windows,
+)
+from smeltsched.aisle.wording import local_text
 from smeltsched.errors import BadInputError, InputFaults
 from smeltsched.inputs.calendar import load_calendar
+from smeltsched.inputs.calendar.capacities import capacity_doubt, capacity_of
 from smeltsched.inputs.calendar.times import duration_of
-from smeltsched.inputs.calendar.words import unit_of
+from smeltsched.inputs.calendar.words import equipment_named, unit_of
 from smeltsched.inputs.settings_files import read_given_state, require_readable_state
 from smeltsched.inputs.state_sheet import GivenState
 from smeltsched.reactive.calendar_change import CalendarChange
@@ -55,8 +66,8 @@ _INSTANT: TypeAdapter[datetime] = TypeAdapter(Instant)
 class RepairRequest:
     """What a person says has gone wrong. `replan` describes the fields.
 
-    `down` and `ends` are pairs, since a unit may come twice. With `as_flags`, a message names the
-    command's flag and not the keyword.
+    `down`, `ends` and `capacity` are pairs, since a unit may come twice. With `as_flags`, a message
+    names the command's flag and not the keyword.
     """
 
     at: When
@@ -72,6 +83,7 @@ class RepairRequest:
     calendar: str | Path | None = None
     calendar_windows: Sequence[Window] = ()
     as_flags: bool = False
+    capacity: Sequence[tuple[str, float | str]] = ()
 
     def read(self, plan: Plan, faults: InputFaults) -> tuple[Disruption, tuple[str, ...]]:
         """The disruption and the warnings. A part that has a fault is recorded and left out."""
@@ -101,7 +113,7 @@ class _Reading:
         given = attempt(self._state, is_timely)
         measured = given.value_or(None)
         minutes, outages = self._outages()
-        cut = attempt(self._cut).value_or(None)
+        cuts = attempt(self._cuts, self._capacities()).value_or([])
         is_open_ended = request.until is None or not _is_count(request.max_blows)
         disruption = Disruption(
             self.at,
@@ -110,7 +122,7 @@ class _Reading:
             request.max_blows if is_open_ended else None,
             minutes,
             measured.state if measured and not when.failed else None,
-            windows=(*outages, *filter(None, [cut])),
+            windows=(*outages, *cuts),
         )
         self.faults.add(*disruption.faults(self.plan))
         is_sound = (
@@ -135,7 +147,7 @@ class _Reading:
 
     @property
     def _words(self) -> LimitWords:
-        return LimitWords(Clock.of(self.plan), self.at)
+        return LimitWords.of(self.plan, self.at)
 
     # Times
 
@@ -197,8 +209,26 @@ class _Reading:
 
     # Cuts and outages
 
-    def _cut(self) -> BlowWindow | None:
-        """The cut, if it has an end."""
+    def _capacities(self) -> dict[str, float]:
+        """The capacities that are given, by the name of the equipment."""
+        plant, name, capacities = self.plan.plant, self.request.name("capacity"), {}
+        for given, value in self.request.capacity:
+            said = f"{name} names {shown(given)}"
+            try:
+                unit = equipment_named(given, plant)
+                said = f"{name} for {unit} is {shown(value)}"
+                if unit in capacities:
+                    raise CellError("but it is given twice")
+                capacities[unit] = capacity_of(value, plant, unit)
+            except CellError as error:
+                self.faults.add(f"{said}, {error}.")
+                continue
+            if doubt := capacity_doubt(plant, unit, capacities[unit]):
+                self.warnings.append(f"{said}, {doubt}.")
+        return capacities
+
+    def _cuts(self, capacities: dict[str, float]) -> list[Window]:
+        """The cut in the emission limit if it has an end, and those in capacity, which must."""
         request, plant = self.request, self.plan.plant
         limit, start_name, end_name = map(request.name, ("max_blows", "from_", "until"))
         given = {start_name: request.from_, end_name: request.until}
@@ -207,8 +237,13 @@ class _Reading:
             self.faults.attempt(parse_time, text, plant, name, after=self.at)
             for name, text in texts.items()
         ]
-        if texts and request.max_blows is None:
-            raise BadInputError(f"{' and '.join(texts)} must go with {limit}.")
+        if texts and request.max_blows is None and not request.capacity:
+            other = f" or {request.name('capacity')}" if plant.equipment else ""
+            raise BadInputError(f"{' and '.join(texts)} must go with {limit}{other}.")
+        if request.capacity and end_name not in texts:
+            raise BadInputError(
+                f"{request.name('capacity')} must go with {end_name}. A guess will do."
+            )
         if start_name in texts and end_name not in texts:
             raise BadInputError(
                 f"{start_name} must go with {end_name}, since a later cut must end."
@@ -218,14 +253,18 @@ class _Reading:
                 f"The limit of {request.max_blows} has no end, so it holds in the next shift too. "
                 f"If it is a cut that will end, give {end_name}."
             )
-        if not texts or request.max_blows is None or not _is_count(request.max_blows):
-            return None
+        if not texts or not (capacities or _is_count(request.max_blows)):
+            return []
         span = self.at, [each.value for each in read][-1]
         if start_name in texts:
             span = span_of(texts[start_name], texts[end_name], plant, start_name, self.at, end_name)
-        return BlowWindow(
-            value=int(request.max_blows), **self._ahead(end_name, texts[end_name], span)
-        )
+        times = self._ahead(end_name, texts[end_name], span)
+        cuts: list[Window] = [
+            CapacityWindow(unit=u, value=v, **times) for u, v in capacities.items()
+        ]
+        if request.max_blows is not None and _is_count(request.max_blows):
+            cuts.append(BlowWindow(value=int(request.max_blows), **times))
+        return cuts
 
     def _outages(self) -> tuple[dict[str, float], list[DownWindow]]:
         """The outages given in minutes from now, and the others."""
@@ -234,6 +273,8 @@ class _Reading:
         units = self.plan.plant.unit_names
         for given, outage in self.request.down:
             unit = self._unit(given, units)
+            if doubt := crane_outage_doubt(self.plan.plant, unit):
+                self.warnings.append(f"{name} names {unit}, {doubt}.")
             if (length := self.faults.attempt(self._minutes, unit, outage)).failed:
                 continue
             if length.value is None:
@@ -297,7 +338,7 @@ class _Reading:
         return name
 
     def _lifted(self, given: str, state: State | None) -> list[Window]:
-        """A unit's outages, or the cuts, that are in force. If none is, the next to come."""
+        """A unit's outages and capacities, or the cuts, that are in force, or else the next."""
         name, units = self.request.name("lift"), self.plan.plant.unit_names
         unit = self._unit(given, units)
         is_cut = unit not in units and folded(given) in {CUT, "maxblows"}
@@ -305,11 +346,14 @@ class _Reading:
             raise BadInputError(faults[0])
         if state is None:
             return []
-        windows = blow_windows(state.windows) if is_cut else down_windows(state.windows, unit)
+        windows: Sequence[Window] = blow_windows(state.windows)
+        if not is_cut:
+            windows = [*down_windows(state.windows, unit), *capacity_windows(state.windows, unit)]
         ahead = [window for window in windows if window.end_at > self.at]
         own = [window for window in ahead if window not in self.request.calendar_windows]
         if not own:
             what = "cut with an end" if is_cut else f"outage of {unit}"
+            what = f"cut or {what}" if unit in self.plan.plant.equipment else what
             but = " other than the calendar's. Change its row there" if ahead else ""
             raise BadInputError(f"{name} is {shown(given)}, but the plan has no {what}{but}.")
         first = max(self.at, min(window.start_at for window in own))
@@ -321,7 +365,7 @@ class _Reading:
         told = (*disruption.outages, *disruption.windows)
         for old in (window for window in state.windows if window not in told):
             if any(_outlasts(old, new) for new in told) or _is_below(old, disruption):
-                what = old.unit if isinstance(old, DownWindow) else CUT
+                what = old.unit if isinstance(old, DownWindow | CapacityWindow) else CUT
                 cure = f"give {self.request.name('lift')} {what}"
                 if old in disruption.calendar.after:
                     cure = "change its row in the calendar"
@@ -396,13 +440,13 @@ def _is_count(max_blows: int | None) -> bool:
 
 
 def _outlasts(old: Window, new: Window) -> bool:
-    """Whether an earlier window of the same kind overlaps a new one, and is longer or lower."""
+    """Whether an earlier window on the same limit overlaps a new one, and is longer or lower."""
     if not (old.covers(new.start_at) or new.covers(old.start_at)):
         return False
-    if isinstance(old, BlowWindow) and isinstance(new, BlowWindow):
-        return old.value < new.value or (old.value == new.value and old.end_at > new.end_at)
-    is_down = isinstance(old, DownWindow) and isinstance(new, DownWindow) and old.unit == new.unit
-    return is_down and old.end_at > new.end_at
+    if isinstance(old, FeedWindow) or getattr(old, "unit", None) != getattr(new, "unit", None):
+        return False
+    was, now = (getattr(window, "value", 0) for window in (old, new))  # An outage leaves 0.
+    return was < now or (was == now and old.end_at > new.end_at)
 
 
 def _is_below(old: Window, disruption: Disruption) -> bool:

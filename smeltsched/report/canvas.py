@@ -60,9 +60,13 @@ Point = tuple[float, float]
 
 
 class Chart(Figure):
-    """A matplotlib figure that shows itself in a notebook. `margin_pt` is its left margin."""
+    """A matplotlib figure that shows itself in a notebook.
+
+    `margin_pt` is its left margin. `upper_pt` is its height down to the first times under a panel.
+    """
 
     margin_pt: float = 0
+    upper_pt: float = 0
 
     def _repr_svg_(self) -> str:
         return to_svg(self)
@@ -187,6 +191,7 @@ def stack(panels: Sequence[Panel], time_axis: TimeAxis, letters: int, top_pt: fl
         panel.draw(axes)
         if gap == TIME_LABELS_PT:
             _label_times(chart, time_axis, top - 4, above=False)
+            chart.upper_pt = chart.upper_pt or height - top + gap - FONT_PT / 2
         top -= gap
     return chart
 
@@ -224,6 +229,11 @@ def draw_lines(axes: Axes, paths: Sequence[Sequence[Point]], **style: Any) -> No
     """Draw many lines as one matplotlib artist."""
     if paths:
         axes.add_collection(LineCollection(paths, clip_on=False, **style), autolim=False)
+
+
+def draw_limits(axes: Axes, paths: Sequence[Sequence[Point]]) -> None:
+    """Draw limits, which are dashed lines in every chart."""
+    draw_lines(axes, paths, colors=ALARM, linewidths=1.3, linestyles=[(0, (4, 2.5))], zorder=2.5)
 
 
 def set_y_scale(axes: Axes, low: float, high: float, labels: Mapping[float, str]) -> None:

@@ -1,10 +1,11 @@
 """A plan's charts on one time axis, for the page and for a notebook.
 
-The Gantt chart comes from `gantt`. The curves under it are drawn here: each furnace's level and
-feed rate, and the number of converters blowing.
+The Gantt chart comes from `gantt`, and the loads under it from `loads`. The curves under those are
+drawn here: each furnace's level and feed rate.
 """
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from datetime import datetime
 from itertools import groupby, pairwise
 from math import inf
@@ -18,20 +19,18 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from smeltsched.aisle import windows
-from smeltsched.aisle.cycles import cycles_by_converter
-from smeltsched.aisle.plan import TIME_TOLERANCE, FeedRow, Plan
+from smeltsched.aisle.equipment import equipment_of
+from smeltsched.aisle.plan import FeedRow, Plan
 from smeltsched.aisle.plant import Furnace
 from smeltsched.aisle.revision import Revision
 from smeltsched.aisle.wording import Clock, number, shortened
 from smeltsched.errors import BadInputError
-from smeltsched.report import gantt
+from smeltsched.report import gantt, loads
 from smeltsched.report.canvas import (
     ALARM,
     ALLOWED,
     BLUE,
     FONT_PT,
-    INK,
-    ORANGE,
     POINTS_PER_INCH,
     TITLE_NAME_LETTERS,
     Chart,
@@ -39,12 +38,13 @@ from smeltsched.report.canvas import (
     Point,
     TimeAxis,
     chart_style,
+    draw_limits,
     draw_lines,
     set_y_scale,
     stack,
 )
 
-Part = Literal["gantt", "levels", "feed", "blowing"]
+Part = Literal["gantt", "equipment", "blowing", "levels", "feed"]
 PARTS: tuple[Part, ...] = get_args(Part)
 
 LEGEND_PT = 26
@@ -72,7 +72,8 @@ def figure(
     plan
         The plan to draw.
     parts
-        Which of "gantt", "levels", "feed" and "blowing" to draw. They always come in that order.
+        Which of "gantt", "equipment", "blowing", "levels" and "feed" to draw. They always come in
+        that order. The caster's load is part of "gantt".
     revision
         What a repair changed. The Gantt chart then also shows where tasks were before it.
     until
@@ -99,36 +100,57 @@ def figure(
     end_at = until or horizon.horizon_end
     time_axis = TimeAxis(horizon.as_of, end_at, Clock.of(plan), horizon.period_end, MIN_PT_PER_HOUR)
     shown = [bar for bar in gantt.bars(plan, revision) if time_axis.shows(bar.start_at, bar.end_at)]
-    panels = {
-        "gantt": [gantt.panel(plan, shown, time_axis)],
-        "levels": [_level_panel(plan, furnace, time_axis) for furnace in furnaces],
-        "feed": [_feed_panel(plan, furnace, time_axis) for furnace in furnaces],
-        "blowing": [_blowing_panel(plan, time_axis)],
+    equipment = equipment_of(plan.plant, plan.state, horizon, plan.tasks)
+    caster, *others = (
+        loads.of_equipment(plan, resource, plan.state.windows, time_axis)
+        for resource in equipment.values()
+    )
+    by_part = {
+        "gantt": [caster],
+        "equipment": others,
+        "blowing": [loads.of_blowing(plan, time_axis)],
     }
-    chosen = [panel for part in PARTS if part in parts for panel in panels[part]]
+    load_charts = [chart for part, own in by_part.items() if part in parts for chart in own]
+    drawn = shown if "gantt" in parts else []
+    upper = [gantt.panel(plan, shown, time_axis)] if "gantt" in parts else []
+    upper += (loads.panel(plan, chart, time_axis) for chart in load_charts)
+    panels = [*upper[:-1], *(replace(panel, times_below=True) for panel in upper[-1:])]
+    panels += (_level_panel(plan, furnace, time_axis) for furnace in furnaces if "levels" in parts)
+    panels += (_feed_panel(plan, furnace, time_axis) for furnace in furnaces if "feed" in parts)
+    if not panels:
+        raise BadInputError("The plant has no equipment to draw, apart from the gantt's caster.")
     with chart_style():
-        chart = stack(chosen, time_axis, margin_letters(gantt.lanes(plan)), top_pt=LEGEND_PT)
-        drawn = shown if "gantt" in parts else []
-        keys = [*bar_keys(drawn), Line2D([], [], color=ALARM, dashes=(4, 2.5), label="Limit")]
+        letters = margin_letters(gantt.lanes(plan), load_charts)
+        chart = stack(panels, time_axis, letters, top_pt=LEGEND_PT)
+        keys = [*bar_keys(drawn, load_charts), limit_key()]
         draw_legend(chart, keys, breaches=bool(plan.breaches and drawn))
     return chart
 
 
-def margin_letters(lanes: Sequence[str]) -> int:
+def margin_letters(lanes: Sequence[str], load_charts: Sequence[loads.LoadChart]) -> int:
     """How many letters the left margin needs room for."""
-    return max(MIN_MARGIN_LETTERS, min(max(map(len, lanes)), gantt.LANE_NAME_LETTERS))
+    longest_lane = min(max(map(len, lanes)), gantt.LANE_NAME_LETTERS)
+    return max(MIN_MARGIN_LETTERS, longest_lane, *(chart.margin_letters for chart in load_charts))
+
+
+def limit_key() -> Artist:
+    """The legend's key for a limit or a capacity."""
+    return Line2D([], [], color=ALARM, dashes=(4, 2.5), label="Limit")
 
 
 def bar_keys(
-    shown: Sequence[gantt.Bar], styles: Sequence[gantt.BarStyle] = gantt.IN_LEGEND
+    shown: Sequence[gantt.Bar],
+    load_charts: Sequence[loads.LoadChart],
+    more_styles: Sequence[gantt.BarStyle] = (),
 ) -> list[Artist]:
-    """The legend's key for each of the styles that some bar has."""
+    """The legend's key for each of the styles that some bar or block has."""
     used = {bar.style for bar in shown}
+    used |= {block.style for chart in load_charts for block in chart.blocks}
     return [
         Line2D([], [], color=style.fill, linewidth=2.5, label=style.name)
         if style is gantt.HOLDING
         else Patch(facecolor=style.fill, edgecolor=style.edge, hatch=style.hatch, label=style.name)
-        for style in styles
+        for style in (*gantt.IN_LEGEND, *loads.IN_LEGEND, *more_styles)
         if style in used
     ]
 
@@ -181,55 +203,6 @@ def _feed_panel(plan: Plan, furnace: Furnace, time_axis: TimeAxis) -> Panel:
     return Panel(f"{shortened(furnace.name, TITLE_NAME_LETTERS)}\nfeed,\nladles/h", 50, draw)
 
 
-def _blowing_panel(plan: Plan, time_axis: TimeAxis) -> Panel:
-    def draw(axes: Axes) -> None:
-        curve = _corners(blowing(plan), time_axis)
-        _fill(axes, [(0, 0), *curve, (time_axis.hours, 0)], ORANGE)
-        draw_lines(axes, [curve], colors=INK, linewidths=0.8, gid="blowing")
-        limits = _blow_limits(plan, time_axis)
-        _draw_limits(axes, [_corners([limit], time_axis) for limit in limits])
-        top = round(max(1, *(y for _, y in curve), *(limit for *_, limit in limits)))
-        labelled = (*(limit for *_, limit in limits), 0, *range(top, 0, -1))
-        set_y_scale(axes, 0, top, {value: number(value) for value in labelled})
-
-    by_cycle = plan.plant.emissions.counting == "cycle"
-    title = "Blowing,\nby cycle" if by_cycle else "Blowing"
-    return Panel(title if _blow_limits(plan, time_axis) else f"{title}\n(no limit)", 60, draw)
-
-
-def blowing(plan: Plan) -> list[Stair]:
-    """How many converters count against the emission limit, over the whole horizon."""
-    start_at, end_at = plan.horizon.as_of, plan.horizon.horizon_end
-    intervals = _emitting_intervals(plan)
-    inner = {at for interval in intervals for at in interval if start_at < at < end_at}
-    # One blow may end a moment after the next begins. The rules allow that, so it is no spike.
-    return [
-        (a, b, sum(begins <= a < ends for begins, ends in intervals))
-        for a, b in pairwise([start_at, *sorted(inner), end_at])
-        if b - a > TIME_TOLERANCE
-    ]
-
-
-def _emitting_intervals(plan: Plan) -> list[tuple[datetime, datetime]]:
-    """Each blow or, if the plant counts by the cycle, each cycle from first blow to last."""
-    if plan.plant.emissions.counting == "blow":
-        return [(task.start_at, task.end_at) for task in plan.tasks if task.emits]
-    intervals = []
-    for cycles in cycles_by_converter(plan.plant, plan.state, plan.horizon, plan.tasks).values():
-        for cycle in cycles:
-            if blows := [task for task in cycle.tasks if task.emits]:
-                blown = any(s.emits for s in plan.plant.recipe[: cycle.charges_done_before])
-                start_at = plan.horizon.as_of if blown else blows[0].start_at
-                intervals.append((start_at, blows[-1].end_at))
-    return intervals
-
-
-def _blow_limits(plan: Plan, time_axis: TimeAxis) -> list[Stair]:
-    cuts = windows.blow_windows(plan.state.windows)
-    spans = pairwise(windows.edges(cuts, time_axis.start_at, time_axis.end_at))
-    return [(a, b, limit) for a, b in spans if (limit := plan.state.blow_limit(a)) is not None]
-
-
 def _feed_rows(plan: Plan, furnace: Furnace, time_axis: TimeAxis) -> list[FeedRow]:
     rows = (r for r in plan.feed if r.furnace == furnace.name and r.start_at < time_axis.end_at)
     return sorted(rows, key=lambda row: row.start_at)
@@ -243,7 +216,7 @@ def _corners(stairs: Sequence[Stair], time_axis: TimeAxis) -> list[Point]:
 def _draw_in_band(axes: Axes, curve: list[Point], low: list[Point], high: list[Point]) -> None:
     """Draw a curve over the band that it should stay in."""
     _fill(axes, [*low, *reversed(high)], ALLOWED)
-    _draw_limits(axes, [low, high])
+    draw_limits(axes, [low, high])
     draw_lines(axes, [curve], colors=BLUE, linewidths=2, zorder=3)
     limits = [y for _, y in (*high, *low)]
     values = [*limits, *(y for _, y in curve)]
@@ -275,7 +248,3 @@ def _label_value(axes: Axes, x: float, value: float) -> None:
 def _fill(axes: Axes, outline: list[Point], colour: str) -> None:
     area = PolyCollection([outline], facecolors=colour, linewidths=0, clip_on=False, zorder=0.2)
     axes.add_collection(area, autolim=False)
-
-
-def _draw_limits(axes: Axes, paths: list[list[Point]]) -> None:
-    draw_lines(axes, paths, colors=ALARM, linewidths=1.3, linestyles=[(0, (4, 2.5))], zorder=2.5)

@@ -1,12 +1,14 @@
-"""The Gantt chart: a lane for each furnace, each converter and the caster.
+"""The Gantt chart: a lane for each furnace and each converter.
 
 `bars` lists what the chart shows, and `panel` draws a list of bars.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
+from math import inf
+from typing import Protocol
 
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -16,10 +18,11 @@ from smeltsched.aisle.checker import describe
 from smeltsched.aisle.cue_wording import cues_in_words
 from smeltsched.aisle.cycles import cycles_by_converter
 from smeltsched.aisle.plan import Plan, Task
-from smeltsched.aisle.plant import CAST, CASTER, CRANES, WASHOUT
+from smeltsched.aisle.plant import CAST, CRANES, WASHOUT
 from smeltsched.aisle.revision import Revision
+from smeltsched.aisle.shortages import limits_waits, waits_of
 from smeltsched.aisle.windows import down_windows
-from smeltsched.aisle.wording import Clock, shortened, task_details, task_title
+from smeltsched.aisle.wording import Clock, duration, shortened, task_details, task_name, task_title
 from smeltsched.report.canvas import (
     ALARM,
     BLUE,
@@ -65,18 +68,31 @@ class BarStyle:
     zorder: float = 2
 
 
-TAP = BarStyle("Tap", INK, INK, 0.62)
-CHARGE = BarStyle("Charge", BLUE, BLUE, 0.8)
+TAP = BarStyle("Tap", INK, INK, 0.62, text_colour="white")
+CHARGE = BarStyle("Charge", BLUE, BLUE, 0.8, text_colour="white")
 WASHOUT_LADLE = BarStyle("Washout (W)", "#f3c6e0", "#8f2d6b", 0.8)
 BLOW = BarStyle("Blow, by charge", ORANGE, "#8a5a00", 0.62)
 STEP = BarStyle("Other step", "#d5dae0", MUTED, 0.4)
 CASTING = BarStyle("Cast", GREEN, "#00402f", 0.62, text_colour="white")
 HOLDING = BarStyle("Waiting with matte", MUTED, MUTED, 0.05, zorder=0.9)
+PAUSE = BarStyle("Wait, minutes", "white", INK, 0.4, zorder=1)
 STANDBY = BarStyle("Standby", "white", MUTED, 0.22, hatch="|||", zorder=0.9)
 OUTAGE = BarStyle("Down", "#fdf0ee", ALARM, 0.94, hatch="xx", zorder=0.6)
 OLD_PLAN = BarStyle("Old plan", "white", VIOLET, 0.12, offset=0.42)
 
-IN_LEGEND = (TAP, CHARGE, WASHOUT_LADLE, BLOW, STEP, CASTING, HOLDING, STANDBY, OUTAGE, OLD_PLAN)
+IN_LEGEND = (
+    TAP,
+    CHARGE,
+    WASHOUT_LADLE,
+    BLOW,
+    STEP,
+    CASTING,
+    HOLDING,
+    PAUSE,
+    STANDBY,
+    OUTAGE,
+    OLD_PLAN,
+)
 
 
 @dataclass(frozen=True)
@@ -92,6 +108,18 @@ class Bar:
     pale: bool = False
 
 
+class Shape(Protocol):
+    """Anything that is drawn in a bar's style."""
+
+    @property
+    def tooltip(self) -> str:
+        """What pointing at it shows."""
+
+    @property
+    def pale(self) -> bool:
+        """Whether it is in the outlook."""
+
+
 # What the chart shows
 
 
@@ -102,6 +130,7 @@ def bars(plan: Plan, revision: Revision | None) -> list[Bar]:
     return [
         *_outage_bars(plan, clock),
         *waiting_bars(plan, clock),
+        *pause_bars(plan, clock),
         *_task_bars(plan, clock),
         *old_plan,
     ]
@@ -112,8 +141,9 @@ def lanes(plan: Plan) -> list[str]:
 
     The cranes have no tasks of their own, so they get a lane only to show an outage.
     """
-    cranes = [CRANES] if down_windows(plan.state.windows, CRANES) else []
-    return [*plan.plant.furnace_names, *cranes, *plan.plant.converters.names, CASTER]
+    plant = plan.plant
+    is_down = down_windows(plan.state.windows, CRANES) and CRANES not in plant.equipment
+    return [*plant.furnace_names, *([CRANES] if is_down else []), *plant.converters.names]
 
 
 def ladle_trips(plan: Plan) -> list[tuple[Task, Task]]:
@@ -129,19 +159,19 @@ def _task_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
     for task in plan.tasks:
         tooltip = task_details(task, plan.plant) + ("\nPinned" if task.key in pinned else "")
         tooltip += f"\nStart {cues[task]}" if task in cues else ""
-        yield from bars_of(task, tooltip)
+        yield bar_of(task, tooltip)
 
 
-def bars_of(task: Task, tooltip: str) -> Iterator[Bar]:
-    """A task's bar. A cast has a second one, in the caster's lane."""
-    style, pale = _style_of(task), task.status == "outlook"
-    bar = Bar(style, task.unit, task.start_at, task.end_at, tooltip, _task_label(task, style), pale)
-    yield bar
-    if task.task == CAST:
-        yield replace(bar, lane=CASTER, label=task.converter)
+def bar_of(task: Task, tooltip: str) -> Bar:
+    """A task's bar."""
+    style, pale = style_of(task), task.status == "outlook"
+    return Bar(
+        style, task.unit, task.start_at, task.end_at, tooltip, _task_label(task, style), pale
+    )
 
 
-def _style_of(task: Task) -> BarStyle:
+def style_of(task: Task) -> BarStyle:
+    """The style in which every chart draws a task."""
     if task.is_tap:
         return TAP
     if task.is_pour:
@@ -157,7 +187,7 @@ def _task_label(task: Task, style: BarStyle) -> str:
 
 
 def _outage_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
-    for window in down_windows(plan.state.windows):
+    for window in down_windows(plan.state.windows, *lanes(plan)):
         tooltip = f"{window.unit} down\n{clock.span(window.start_at, window.end_at)}"
         yield Bar(OUTAGE, window.unit, window.start_at, window.end_at, tooltip, "down")
 
@@ -179,6 +209,17 @@ def waiting_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
                 yield bar(HOLDING, name, "holds matte", cycle.started_at, end_at)
             if cycle.cast and standby:
                 yield bar(STANDBY, name, "on standby", end_at, end_at + standby)
+
+
+def pause_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
+    """A bar for each wait of a charged converter, in a plant that limits those."""
+    for task, (pause, longest) in waits_of(plan).items() if limits_waits(plan.plant) else ():
+        if minutes := clock.minutes_between(pause.since, task.start_at):
+            tooltip = f"{task.converter} waits {duration(minutes)} for {task_name(task)}\n"
+            tooltip += clock.span(pause.since, task.start_at)
+            tooltip += f"\nIt may wait {duration(longest)}" if longest < inf else ""
+            is_pale = pause.since >= plan.horizon.period_end
+            yield Bar(PAUSE, task.unit, pause.since, task.start_at, tooltip, str(minutes), is_pale)
 
 
 def _old_plan_bars(revision: Revision, clock: Clock) -> Iterator[Bar]:
@@ -211,9 +252,9 @@ def panel(
         _draw_tap_labels(axes, by_style.get(TAP, []), rows, time_axis)
         for style, alike in by_style.items():
             _draw_bars(axes, style, alike, rows, time_axis)
-        _draw_breaches(axes, plan, rows, time_axis)
+        draw_breaches(axes, plan, {n: (y - 0.5, y - 0.14) for n, y in rows.items()}, time_axis)
 
-    return Panel("", (len(rows) + HEADING_LANES) * LANE_PT, draw, times_below=True)
+    return Panel("", (len(rows) + HEADING_LANES) * LANE_PT, draw)
 
 
 def _draw_lanes(axes: Axes, rows: dict[str, int], time_axis: TimeAxis) -> None:
@@ -227,7 +268,7 @@ def _draw_headings(axes: Axes, plan: Plan, time_axis: TimeAxis) -> None:
     shift_end, y = time_axis.x(plan.horizon.period_end), -0.5 - HEADING_LANES / 2
     headings = ((0, shift_end, "This shift", INK), (shift_end, time_axis.hours, "Outlook", MUTED))
     for left, right, heading, colour in headings:
-        if _fits(heading, right - left, time_axis):
+        if fits(heading, right - left, time_axis):
             x = left + 5 / time_axis.pt_per_hour
             axes.text(x, y, heading, va="center", weight="bold", color=colour)
 
@@ -254,10 +295,17 @@ def _draw_bars(
         top, bottom = middle - style.height / 2, middle + style.height / 2
         return [(left, top), (right, top), (right, bottom), (left, bottom)]
 
+    draw_shapes(axes, style, alike, [corners(bar) for bar in alike])
+
+
+def draw_shapes(
+    axes: Axes, style: BarStyle, alike: Sequence[Shape], outlines: Sequence[Sequence[Point]]
+) -> None:
+    """Draw shapes of one style, each with its outline and its tooltip."""
     fills = {False: style.fill, True: _paler(style.fill)}
     edges = {False: style.edge, True: _paler(style.edge)}
     shapes = PolyCollection(
-        [corners(bar) for bar in alike],
+        outlines,
         facecolors=[fills[bar.pale] for bar in alike],
         edgecolors=[edges[bar.pale] for bar in alike],
         linewidths=0.7,
@@ -287,28 +335,31 @@ def _draw_label(axes: Axes, bar: Bar, row: int, time_axis: TimeAxis) -> None:
     left, right, size = time_axis.x(bar.start_at), time_axis.x(bar.end_at), FONT_PT - 1
     if bar.style is WASHOUT_LADLE:
         axes.text((left + right) / 2, row, bar.label, ha="center", va="center", weight="bold")
-    elif bar.label and _fits(bar.label, right - left, time_axis):
+    elif bar.label and fits(bar.label, right - left, time_axis):
         backing = {"color": "white", "pad": 1} if bar.style.hatch else None
         colour = INK if bar.pale else bar.style.text_colour
         font = {"size": size, "color": colour, "bbox": backing, "ha": "center", "va": "center"}
         axes.text((left + right) / 2, row, bar.label, font)
 
 
-def _fits(text: str, hours: float, time_axis: TimeAxis) -> bool:
+def fits(text: str, hours: float, time_axis: TimeAxis) -> bool:
+    """Whether a label has room in so many hours of the axis."""
     return len(text) * LETTER_PT + 2 <= hours * time_axis.pt_per_hour
 
 
-def _draw_breaches(axes: Axes, plan: Plan, rows: dict[str, int], time_axis: TimeAxis) -> None:
-    """Draw a warning triangle in the lane of each unit that breaks a rule."""
+def draw_breaches(
+    axes: Axes, plan: Plan, heights: Mapping[str, tuple[float, float]], time_axis: TimeAxis
+) -> None:
+    """Draw a triangle where a unit breaks a rule. `heights` has the y of its base and its tip."""
     half = 7 / time_axis.pt_per_hour
     marks = [
-        (time_axis.x(breach.at), row - 0.5, describe(plan, breach))
+        (time_axis.x(breach.at), ys, describe(plan, breach))
         for breach in plan.breaches
-        for lane, row in rows.items()
+        for lane, ys in heights.items()
         if breach.at <= time_axis.end_at and lane in {breach.unit, *breach.unit.split(", ")}
     ]
     if marks:
-        triangles = [[(x - half, y), (x + half, y), (x, y + 0.36)] for x, y, _ in marks]
+        triangles = [[(x - half, y), (x + half, y), (x, tip)] for x, (y, tip), _ in marks]
         shapes = PolyCollection(
             triangles, facecolors=ALARM, edgecolors="white", clip_on=False, zorder=4, gid="breaches"
         )

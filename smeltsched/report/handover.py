@@ -6,21 +6,29 @@ from datetime import datetime, timedelta
 
 from smeltsched.aisle.breach_wording import breach_text, late_ladles, lost_ladles
 from smeltsched.aisle.carry import next_state
+from smeltsched.aisle.equipment import equipment_of
+from smeltsched.aisle.equipment_wording import holds_at, holds_text
 from smeltsched.aisle.plan import Plan, Task, first_casts
 from smeltsched.aisle.plant import CAST, TAP
 from smeltsched.aisle.shifts import next_shift_start, shift_start_of
+from smeltsched.aisle.shortages import limits_waits, waits_of
 from smeltsched.aisle.underway import open_cycle
 from smeltsched.aisle.windows import down_windows
 from smeltsched.aisle.wording import (
     Clock,
     blow_limit_title,
+    casts_text,
     count,
     duration,
+    equipment_title,
+    grouped,
+    ladles_text,
     number,
     shift_text,
     task_title,
     window_title,
 )
+from smeltsched.report.shift_sheet import crane_steps
 
 FIRST_TASKS_SHOWN = 4
 # Cuts and outages are told of this far ahead, even beyond the plan's horizon.
@@ -61,11 +69,13 @@ class Handover:
     ladles
         The ladles that are being tapped, or are tapped and not yet poured.
     restrictions
-        The cuts, outages and feed limits that run on, or that begin within a day.
+        The cuts, outages and other limits that run on, or that begin within a day.
     breaches
         The plan's breaches that fall to the incoming shift.
     first_tasks
-        That shift's first taps and washouts, each after its time.
+        That shift's first taps, washouts and steps that use the cranes, each after its time.
+    equipment
+        The equipment that is still held, and until when.
     """
 
     at: str
@@ -77,6 +87,7 @@ class Handover:
     restrictions: tuple[str, ...]
     breaches: tuple[str, ...]
     first_tasks: tuple[str, ...]
+    equipment: tuple[str, ...] = ()
 
 
 def handover(plan: Plan) -> Handover:
@@ -98,6 +109,7 @@ def handover(plan: Plan) -> Handover:
         restrictions=tuple(end.restrictions()),
         breaches=tuple(end.breaches()),
         first_tasks=tuple(end.first_tasks()),
+        equipment=tuple(end.equipment()),
     )
 
 
@@ -109,6 +121,7 @@ class _ShiftEnd:
         self.state = next_state(plan)
         self.tasks = sorted(plan.tasks, key=lambda task: (task.start_at, task.end_at, task.unit))
         self.to_come = [task for task in self.tasks if task.start_at >= self.at]
+        self.waits = waits_of(plan) if limits_waits(plan.plant) else {}
 
     def time(self, at: datetime) -> str:
         return self.clock.near(at, self.at)
@@ -118,7 +131,7 @@ class _ShiftEnd:
         names = [cast.converter for cast in plan.earlier_casts]
         names += (cast.converter for cast in first_casts(plan.tasks) if cast.status == "committed")
         which = f": {', '.join(names)}" if names else ""
-        return f"{count(len(names), 'cast')} {shift_text(plan, plan.counted_from)}{which}."
+        return f"{casts_text(plan.plant, len(names))} {shift_text(plan, plan.counted_from)}{which}."
 
     def next_casts(self) -> str:
         plant, horizon_end = self.plan.plant, self.plan.horizon.horizon_end
@@ -131,7 +144,7 @@ class _ShiftEnd:
         if horizon_end < shift_end:
             span += f", up to the plan's end at {self.time(horizon_end)}"
         which = ", ".join(f"{cast.converter} at {self.time(cast.start_at)}" for cast in casts)
-        return f"{count(len(casts), 'cast')} {span}{': ' if which else ''}{which}."
+        return f"{casts_text(plant, len(casts))} {span}{': ' if which else ''}{which}."
 
     def converter(self, name: str) -> ConverterHandover:
         casts = (task for task in self.to_come if (task.unit, task.task) == (name, CAST))
@@ -165,6 +178,8 @@ class _ShiftEnd:
             doing = f"down until {self.time(max(outages))}"
         elif ready_at := self.state.converter(name).ready_at:
             doing = f"standby until {self.time(ready_at)}"
+        elif upcoming and (wait := self.waits.get(upcoming)) and wait.pause.since < self.at:
+            doing = f"waiting since {self.time(wait.pause.since)}"
         else:
             doing = "waiting" if open_cycle(self.state, name) else "ready"
         return f"{doing}, then {then}" if then else doing
@@ -172,7 +187,8 @@ class _ShiftEnd:
     def furnace(self, name: str) -> FurnaceHandover:
         furnace, held = self.plan.plant.furnace(name), self.state.furnaces[name]
         limits = f"limits {number(furnace.min_ladles)} to {number(furnace.max_ladles)}"
-        level = f"{count(round(held.level_ladles, 1), 'ladle')} ({limits})"
+        level = ladles_text(self.plan.plant, held.level_ladles, 1)
+        level += f", {limits}" if self.plan.plant.ladle_tonnes else f" ({limits})"
         rate = round(held.feed_ladles_per_h or 0, 2) + 0  # Adding zero turns -0.0 into 0.0.
         feed = f"{rate:.2f} ladles/h"
         shift_end = next_shift_start(self.plan.plant, self.at)
@@ -195,9 +211,19 @@ class _ShiftEnd:
             then = f"pour at {self.time(pour.start_at)}" if pour else "no pour is planned yet"
             too_long = f", {duration(late[tap])} LATE" if pour and tap in late else ""
             yield (
-                f"{count(tap.ladles or 0, 'ladle')} from {tap.unit} for {tap.converter}, charge "
-                f"{tap.charge}: {tapped} {self.time(tap.end_at)}, {then}{too_long}"
+                f"{ladles_text(self.plan.plant, tap.ladles or 0)} from {tap.unit} for "
+                f"{tap.converter}, charge {tap.charge}: {tapped} {self.time(tap.end_at)}, "
+                f"{then}{too_long}"
             )
+
+    def equipment(self) -> Iterator[str]:
+        plan, begun = self.plan, (task for task in self.tasks if task.start_at < self.at)
+        for name, resource in equipment_of(plan.plant, plan.state, plan.horizon, begun).items():
+            if held := len(holds_at(resource, self.at)):
+                yield (
+                    f"{equipment_title(name)}: {held} of {grouped(plan.plant.capacities[name])} "
+                    f"{holds_text(resource, self.at, self.clock)}"
+                )
 
     def restrictions(self) -> Iterator[str]:
         usual = self.state.max_blows
@@ -206,7 +232,8 @@ class _ShiftEnd:
         for window in sorted(self.state.windows, key=lambda window: window.start_at):
             if window.start_at < self.at + NOTICE:
                 since = f" from {self.time(window.start_at)}" if window.start_at > self.at else ""
-                yield f"{window_title(window)}{since} until {self.time(window.end_at)}"
+                title = window_title(window, self.plan.plant.equipment)
+                yield f"{title}{since} until {self.time(window.end_at)}"
 
     def breaches(self) -> Iterator[str]:
         for breach in self.plan.breaches:
@@ -216,7 +243,12 @@ class _ShiftEnd:
 
     def first_tasks(self) -> Iterator[str]:
         tapped = {task.stage_key for task in self.tasks if task.is_tap}
-        jobs = [t for t in self.to_come if t.is_tap or (t.is_pour and t.stage_key not in tapped)]
+        lifted = crane_steps(self.plan)
+        jobs = [
+            task
+            for task in self.to_come
+            if task.is_tap or task in lifted or (task.is_pour and task.stage_key not in tapped)
+        ]
         for task in jobs[:FIRST_TASKS_SHOWN]:
             yield f"{self.time(task.start_at)} {task_title(task)}"
 

@@ -8,29 +8,27 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from smeltsched.aisle import wording
-from smeltsched.report.canvas import FONT_PT, POINTS_PER_INCH, Chart, to_svg
+from smeltsched.report.canvas import POINTS_PER_INCH, Chart, to_svg
 
 
 @dataclass(frozen=True)
 class Drawing:
     """A chart as SVG, with the sizes that a template needs to place it.
 
-    `first_panel_pt` is its height down to where the second panel begins.
+    `upper_pt` is the height of its upper part, which paper shows alone if room is short.
     """
 
     svg: Markup
     width_pt: int
     height_pt: int
     margin_pt: int
-    first_panel_pt: int
+    upper_pt: int
 
     @classmethod
     def of(cls, chart: Chart) -> "Drawing":
         """Export a chart."""
         width, height = chart.get_size_inches() * POINTS_PER_INCH
-        tops = sorted({axes.get_position().y1 for axes in chart.axes}, reverse=True)
-        first_panel = height * (1 - tops[1]) - FONT_PT / 2 if tops[1:] else height
-        sizes = (width, height, chart.margin_pt, first_panel)
+        sizes = (width, height, chart.margin_pt, chart.upper_pt)
         return cls(Markup(to_svg(chart)), *map(round, sizes))
 
 
@@ -64,6 +62,9 @@ def template_environment() -> Environment:
         counted=wording.count,
         css_string=_css_string,
         duration=wording.duration,
+        grouped=wording.grouped,
+        in_tonnes=wording.in_tonnes,
+        tonnes_text=wording.tonnes_text,
         shortened=wording.shortened,
         task_title=wording.task_title,
     )

@@ -28,7 +28,7 @@ from smeltsched.report.canvas import (
     stack,
 )
 from smeltsched.report.html import Drawing, fill_template
-from smeltsched.report.planned_against_actual import planned_against_actual
+from smeltsched.report.planned_against_actual import planned_against_actual, total_tonnes
 from smeltsched.tabular.cells import CellError, quoted
 from smeltsched.tabular.local_times import LocalTimes
 
@@ -66,18 +66,20 @@ def render(periods: pd.DataFrame, tasks: pd.DataFrame, actuals: pd.DataFrame | N
     >>> html = overview.render(archive.periods, archive.tasks, archive.actuals)
     """
     shifts = _shifts(periods)
-    busy = busy_hours(shifts, tasks)
+    busy, casts = busy_hours(shifts, tasks), _planned_casts(shifts, tasks)
     notable = (shifts["revision"] > 1) | (shifts["status"] == "recovery") | shifts["stale"]
     return fill_template(
         "overview.html",
         plant=shifts["plant"].iloc[-1],
         clock=_clock(shifts),
         shifts=shifts,
-        casts=_planned_casts(shifts, tasks),
+        casts=int(casts.sum()),
+        tonnes=total_tonnes(casts, shifts),
         actual=None if actuals is None else planned_against_actual(shifts, actuals),
         bar_interval=_group_into_bars(shifts, _clock(shifts).zone.key)[0],
         drawing=Drawing.of(_chart(shifts, busy)),
         busy=busy.sum().to_dict(),
+        available=_available_hours(shifts, busy).sum().to_dict(),
         blow_hours=_hours_in_shifts(shifts, tasks[tasks["emits"].astype(bool)]).sum(),
         notable=shifts[notable].iloc[::-1].to_dict("records"),
     )
@@ -146,15 +148,18 @@ def _shifts(periods: pd.DataFrame) -> pd.DataFrame:
         stale=shifts.get("stale", False),
         planned_casts=shifts.get("planned_casts", shifts["committed_casts"]),
         actual_casts=pd.Series(shifts.get("actual_casts"), shifts.index, dtype=float),
+        cast_tonnes=pd.Series(shifts.get("cast_tonnes"), shifts.index, dtype=float),
+        casters=shifts.get("casters", 1),
     )
 
 
-def _planned_casts(shifts: pd.DataFrame, tasks: pd.DataFrame) -> int:
-    """The casts that the shifts committed. One that ran late and was planned again counts once."""
+def _planned_casts(shifts: pd.DataFrame, tasks: pd.DataFrame) -> pd.Series:
+    """The casts that each shift committed. One that ran late and was planned again counts once."""
     if "cycle_id" not in tasks:
-        return int(shifts["committed_casts"].sum())
+        return shifts["committed_casts"]
     casts = tasks[(tasks["task"] == CAST) & tasks["period_start"].isin(shifts["period_start"])]
-    return len(casts.drop_duplicates(["converter", "cycle_id"]))
+    counts = casts.drop_duplicates(["converter", "cycle_id"])["period_start"].value_counts()
+    return shifts["period_start"].map(counts.to_dict()).fillna(0)
 
 
 def _clock(shifts: pd.DataFrame) -> Clock:
@@ -173,6 +178,12 @@ def busy_hours(periods: pd.DataFrame, tasks: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {unit: _hours_in_shifts(periods, own) for unit, own in work.items()}, periods.index
     )
+
+
+def _available_hours(shifts: pd.DataFrame, busy: pd.DataFrame) -> pd.DataFrame:
+    """The hours that each unit could work in each shift. Several casters count together."""
+    hours = dict.fromkeys(busy.columns, shifts["hours"])
+    return pd.DataFrame(hours | {CASTER: shifts["hours"] * shifts["casters"].clip(lower=1)})
 
 
 def _hours_in_shifts(periods: pd.DataFrame, tasks: pd.DataFrame) -> NDArray[np.float64]:
@@ -227,7 +238,7 @@ def _chart(shifts: pd.DataFrame, busy: pd.DataFrame) -> Chart:
 
         return Panel(title, 36 if top == 100 else 70, draw)
 
-    use = busy.groupby(bar_of).sum().div(bars["hours"].sum(), axis="index") * 100
+    use = 100 * busy.groupby(bar_of).sum() / _available_hours(shifts, busy).groupby(bar_of).sum()
     planned, made = bars["planned_casts"].mean(), bars["actual_casts"].mean()
     revisions = bars["revision"].sum() - bars.size()
     # One scale for both, so that their bars can be compared.

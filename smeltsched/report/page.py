@@ -7,7 +7,15 @@ from math import ceil
 from smeltsched.aisle.breach_wording import breach_text
 from smeltsched.aisle.plan import Breach, Plan
 from smeltsched.aisle.revision import Revision
-from smeltsched.aisle.wording import Clock, count, margins_text, number, shift_text, window_title
+from smeltsched.aisle.wording import (
+    Clock,
+    casts_text,
+    count,
+    margins_text,
+    number,
+    shift_text,
+    window_title,
+)
 from smeltsched.report import charts
 from smeltsched.report.handover import handover
 from smeltsched.report.html import Drawing, fill_template
@@ -26,6 +34,8 @@ BREACH_HEADINGS = {
     "feed_range": "Feed outside its range",
     "furnace_level": "Level outside its limits",
     "max_cycle": "Cycle too long",
+    "max_wait": "Converter waits too long",
+    "equipment": "Equipment over its capacity",
     "recipe": "Steps interrupted",
     "emission": "Over the emission limit",
     "down": "Work during an outage",
@@ -118,9 +128,9 @@ def _headline(plan: Plan, revision: Revision | None) -> Iterator[Notice]:
     caption = f"{span}, {earlier} begun" if earlier else f"to start {span}"
     if cost and cost.shift_casts.before != casts:
         caption += f" (was {cost.shift_casts.before})"
-    yield Notice(count(casts, "cast"), caption)
+    yield Notice(casts_text(plan.plant, casts), caption)
     end = Clock.of(plan).day_and_time(plan.horizon.horizon_end)
-    yield Notice(count(earlier + plan.casts, "cast"), f"by {end}")
+    yield Notice(casts_text(plan.plant, earlier + plan.casts), f"by {end}")
     if washouts := plan.state.washouts:
         yield Notice(count(plan.washouts_used, "washout"), f"planned, of {len(washouts)}")
 
@@ -157,7 +167,8 @@ def _restrictions(plan: Plan) -> Iterator[Notice]:
     clock, horizon = Clock.of(plan), plan.horizon
     for window in sorted(plan.state.windows, key=lambda window: window.start_at):
         if window.start_at < horizon.horizon_end and window.end_at > horizon.as_of:
-            yield Notice(window_title(window), f"{clock.span(window.start_at, window.end_at)}.")
+            title = window_title(window, plan.plant.equipment)
+            yield Notice(title, f"{clock.span(window.start_at, window.end_at)}.")
 
 
 def _breach(breach: Breach, clock: Clock) -> Notice:

@@ -14,6 +14,7 @@ _WAITS = {
     "blow": "Waiting to blow",
     "caster": "Waiting to cast",
     "step": "Waiting between other steps",
+    "equipment": "Waiting for a step that needs shared equipment",
 }
 
 
@@ -22,13 +23,15 @@ class PlannedAgainstActual:
     """The recorded shifts of a range, against their first plans and the recipe.
 
     `shifts` has a row for each, latest first. `lost_hours` is converter time by cause, most first.
-    `durations` has a row for each kind of task.
+    `durations` has a row for each kind of task. `tonnes` are those of the casts, if they are known.
     """
 
     shifts: list[dict[Any, Any]]
     hours: float
     casts: int
     planned_casts: int
+    tonnes: float | None
+    planned_tonnes: float | None
     on_time_percent: float
     lost_hours: dict[str, float]
     durations: list[dict[Any, Any]]
@@ -62,10 +65,19 @@ def planned_against_actual(
         hours=(_minutes(shifts["period_end"] - shifts["period_start"]) / 60).sum(),
         casts=int(shifts["actual_casts"].sum()),
         planned_casts=int(shifts["planned_casts"].sum()),
+        tonnes=total_tonnes(shifts["actual_casts"], shifts),
+        planned_tonnes=total_tonnes(shifts["planned_casts"], shifts),
         on_time_percent=on_time.mean() if len(on_time) else 0,
         lost_hours=_lost_hours(tasks, timed),
         durations=_durations(timed),
     )
+
+
+def total_tonnes(casts: pd.Series, shifts: pd.DataFrame) -> float | None:
+    """The tonnes of each shift's casts together. None unless every shift gives `cast_tonnes`."""
+    if "cast_tonnes" not in shifts or shifts["cast_tonnes"].isna().any():
+        return None
+    return float((casts * shifts["cast_tonnes"]).sum())
 
 
 def _minutes(spans: pd.Series) -> pd.Series:
@@ -75,10 +87,11 @@ def _minutes(spans: pd.Series) -> pd.Series:
 
 def _lost_hours(tasks: pd.DataFrame, timed: pd.DataFrame) -> dict[str, float]:
     waits = tasks.groupby("waited_for")["waited_minutes"].sum()
+    causes = {*_WAITS} - {"equipment"} | {*waits.index}  # Many plants have no equipment.
     on_converters = timed[timed["task"] != TAP]
     overrun = (on_converters["minutes"] - on_converters["recipe_minutes"]).sum()
     minutes = {
-        **{words: waits.get(cause, 0) for cause, words in _WAITS.items()},
+        **{words: waits.get(cause, 0) for cause, words in _WAITS.items() if cause in causes},
         "Down": tasks["down_minutes"].sum(),
         "Tasks longer than the recipe, less those shorter": overrun,
     }

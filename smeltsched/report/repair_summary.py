@@ -11,8 +11,10 @@ from smeltsched.aisle.repair_cost import RepairCost
 from smeltsched.aisle.revision import NEWS_MINUTES, Move, Revision
 from smeltsched.aisle.wording import (
     Clock,
+    casts_text,
     count,
     duration,
+    in_tonnes,
     later_text,
     number,
     shift_text,
@@ -38,7 +40,7 @@ OPENINGS = {
     "replan was tried first,": "Planning afresh was tried first,",
 }
 # What a crew must hear of first. Other rules come after these.
-RULES_IN_ORDER = ("emission", "transfer", "furnace_level", "max_cycle")
+RULES_IN_ORDER = ("emission", "equipment", "transfer", "furnace_level", "max_wait", "max_cycle")
 
 
 @dataclass(frozen=True)
@@ -160,11 +162,14 @@ def _cost(plan: Plan, cost: RepairCost | None) -> list[str]:
 def _casts(plan: Plan, cost: RepairCost) -> Iterator[str]:
     """The casts of the shift, and of the horizon if that is longer."""
     clock, shift, horizon = Clock.of(plan), cost.shift_casts, cost.horizon_casts
+    each_cast = plan.plant.cast_tonnes
     spans = [(shift, shift_text(plan, cost.so_far.since))]
     if cost.until > plan.horizon.period_end:
         spans.append((horizon, f"by {clock.day_and_time(cost.until)}"))
     if all(tally.after == tally.before for tally, _ in spans):
-        kept = ", and ".join(f"{tally.after} {span}" for tally, span in spans)
+        kept = ", and ".join(
+            f"{tally.after}{in_tonnes(tally.after, each_cast)} {span}" for tally, span in spans
+        )
         yield f"No cast is lost: still {kept}."
         return
     # A loss comes first.
@@ -172,9 +177,12 @@ def _casts(plan: Plan, cost: RepairCost) -> Iterator[str]:
         if change := tally.after - tally.before:
             casts = count(abs(change), "more cast" if change > 0 else "cast")
             fewer = " fewer" if change < 0 else ""
-            yield f"{casts}{fewer} {span}: {tally.after}, not {tally.before}."
+            yield (
+                f"{casts}{fewer}{in_tonnes(abs(change), each_cast)} {span}: "
+                f"{tally.after}, not {tally.before}."
+            )
         else:
-            yield f"Still {count(tally.after, 'cast')} {span}."
+            yield f"Still {casts_text(plan.plant, tally.after)} {span}."
 
 
 def _delays(plan: Plan, cost: RepairCost) -> Iterator[str]:

@@ -1,15 +1,25 @@
 """The shift sheet: a shift's work as lists that the crew can follow."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from itertools import accumulate
+from math import ceil, inf
 
 from smeltsched.aisle.breach_wording import late_ladles, lost_ladles
 from smeltsched.aisle.cue_wording import Cue, cues_in_words
+from smeltsched.aisle.equipment import claims_of, recipe_steps
+from smeltsched.aisle.equipment_wording import crane_equipment
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CHARGE
-from smeltsched.aisle.wording import Clock
+from smeltsched.aisle.shortages import limits_waits, waits_of
+from smeltsched.aisle.wording import Clock, duration, equipment_name, number
 
 FIRST_TASKS_SHOWN = 4
+# A column of more lines does not fit on a page, even in the smallest type.
+MAX_LINES = 74
+# About how many letters a line holds on paper, in each kind of cell.
+STEP_LETTERS, REMARK_LETTERS, CRANE_CUE_LETTERS, TONNES_LETTERS = 10, 25, 34, 6
 
 
 @dataclass(frozen=True)
@@ -23,10 +33,11 @@ class FeedChange:
 
 @dataclass(frozen=True)
 class ShiftSheet:
-    """A shift's work: the cranes' taps and pours, each converter's tasks, each furnace's feed.
+    """A shift's work: the cranes' tasks, each converter's tasks, each furnace's feed.
 
     `cues` is empty if the plan has none, and its tasks then start by the clock. `late` gives the
     minutes by which a tap's or a pour's ladle waits too long, and `lost` the taps written off.
+    `waits` has the words for the pause before a step, and `holds` for what a step leaves held.
     """
 
     cranes: list[Task]
@@ -35,12 +46,17 @@ class ShiftSheet:
     cues: dict[Task, Cue]
     late: dict[Task, float]
     lost: set[Task]
+    waits: dict[Task, str] = field(default_factory=dict)
+    holds: dict[Task, str] = field(default_factory=dict)
+    ladle_tonnes: float | None = None
+    cast_tonnes: float | None = None
 
     @property
     def first_tasks(self) -> list[Task]:
         """The first few tasks that have yet to start, on any unit."""
         steps = (task for tasks in self.converters.values() for task in tasks if task.is_step)
-        to_start = (task for task in (*self.cranes, *steps) if task.status != "underway")
+        tasks = dict.fromkeys((*self.cranes, *steps))
+        to_start = (task for task in tasks if task.status != "underway")
         return sorted(to_start, key=lambda task: task.start_at)[:FIRST_TASKS_SHOWN]
 
     @property
@@ -49,14 +65,32 @@ class ShiftSheet:
 
         The cranes have one column, and the converters and the feed share at least two.
         """
-        cranes = 2 * len(self.crane_jobs) if self.cues else len(self.cranes)
+        cranes = self._crane_lines(with_steps=self.prints_crane_steps)
         tables = [len(changes) for changes in self.feed.values()]
-        for tasks in self.converters.values():
-            cued = sum(not cue.is_routine for task in tasks if (cue := self.cues.get(task)))
-            tables.append(len(tasks) + cued)
+        tables = [*(sum(map(self._unit_lines, own)) for own in self.converters.values()), *tables]
         # A caption, the headings and the gap below take about four lines, and no table is split.
-        units = sum(rows + 4 for rows in tables) / 2 + max(tables) / 4
-        return round(max(cranes + len(self.late) + 4, units))
+        ends = list(accumulate(rows + 4 for rows in tables))
+        return max(cranes, min(max(end, ends[-1] - end) for end in ends))
+
+    def _unit_lines(self, task: Task) -> int:
+        cue = self.cues.get(task)
+        when = cue.when if cue and not cue.is_routine else ""
+        remarks = when, self.waits.get(task, ""), self.holds.get(task, "")
+        name = _lines(task.task, STEP_LETTERS)
+        return name + sum(_lines(remark, REMARK_LETTERS) for remark in remarks)
+
+    @property
+    def prints_crane_steps(self) -> bool:
+        """Whether paper has room for the cranes' steps in their list, and not only by converter."""
+        has_none = not any(task.is_step for task in self.cranes)
+        return has_none or self._crane_lines(with_steps=True) <= MAX_LINES
+
+    def _crane_lines(self, *, with_steps: bool) -> int:
+        rows = [task for task, _ in self.crane_jobs] if self.cues else self.cranes
+        rows = [task for task in rows if with_steps or not task.is_step]
+        cues = (c for t in rows if (c := self.cues.get(t)) and not (t.is_step and c.is_routine))
+        letters = CRANE_CUE_LETTERS - (TONNES_LETTERS if self.ladle_tonnes else 0)
+        return len(rows) + sum(_lines(cue.when, letters) for cue in cues) + len(self.late) + 4
 
     @property
     def crane_jobs(self) -> list[tuple[Task, Task | None]]:
@@ -75,8 +109,9 @@ def shift_sheet(plan: Plan) -> ShiftSheet:
         (t for t in plan.tasks if t.status != "outlook" and t.end_at > plan.horizon.as_of),
         key=lambda task: (task.start_at, task.end_at, task.unit),
     )
+    lifted = crane_steps(plan)
     return ShiftSheet(
-        cranes=[task for task in tasks if not task.is_step],
+        cranes=[task for task in tasks if not task.is_step or task in lifted],
         converters={
             name: [task for task in tasks if task.unit == name]
             for name in plan.plant.converters.names
@@ -85,7 +120,48 @@ def shift_sheet(plan: Plan) -> ShiftSheet:
         cues=cues_in_words(plan),
         late=late_ladles(plan),
         lost=lost_ladles(plan),
+        waits=dict(_waits(plan)),
+        holds=dict(_holds(plan)),
+        ladle_tonnes=plan.plant.ladle_tonnes,
+        cast_tonnes=plan.plant.cast_tonnes,
     )
+
+
+def crane_steps(plan: Plan) -> set[Task]:
+    """The steps that use equipment which the plant names as cranes."""
+    names = crane_equipment(plan.plant)
+    claims = claims_of(plan.plant, plan.state, plan.tasks if names else ())
+    return {task for name in names for c in claims[name] for task in c.tasks if task.is_step}
+
+
+def _waits(plan: Plan) -> Iterator[tuple[Task, str]]:
+    """The planned pause before each step, in a plant that limits such pauses."""
+    clock = Clock.of(plan)
+    for task, (pause, longest) in waits_of(plan).items() if limits_waits(plan.plant) else ():
+        minutes = clock.minutes_between(pause.since, task.start_at)
+        if not (minutes and task.is_step) or task.status == "underway":
+            continue
+        is_limited = 0 < longest < inf
+        if not task.earliest_at:
+            yield task, f"wait {minutes} min{f' (max {number(longest, 0)})' if is_limited else ''}"
+        elif is_limited:  # The cue says when the wait is over.
+            yield task, f"may wait up to {duration(longest)}"
+
+
+def _lines(text: str, letters: int) -> int:
+    return ceil(len(text) / letters)
+
+
+def _holds(plan: Plan) -> Iterator[tuple[Task, str]]:
+    clock = Clock.of(plan)
+    for step, (*_, last) in recipe_steps(plan.plant, plan.state, plan.tasks):
+        held = [
+            f"{equipment_name(name).removeprefix('the ')}: 1 held to "
+            f"{clock.near(last.end_at + timedelta(minutes=minutes), last.end_at)}"
+            for name, minutes in step.holds.items()
+        ]
+        if held:
+            yield last, "; ".join(held)
 
 
 def _feed_changes(plan: Plan, furnace: str) -> list[FeedChange]:

@@ -8,8 +8,9 @@ from smeltsched.aisle.wording import Clock
 from smeltsched.errors import BadInputError
 from smeltsched.report import gantt
 from smeltsched.report.canvas import TimeAxis
-from smeltsched.report.charts import blowing, figure
+from smeltsched.report.charts import figure
 from smeltsched.report.gantt import bars, ladle_trips
+from smeltsched.report.loads import blowing
 from tests.report.plans import CLOCKS_BACK, CLOCKS_FORWARD, MORNING, minutes, resumed, two_cycles
 
 
@@ -19,7 +20,7 @@ def drawn(chart, name):
 
 def test_every_panel_is_on_the_same_time_axis():
     panels = figure(two_cycles()).axes
-    assert len(panels) == 6
+    assert len(panels) == 7
     assert len({(*axes.get_xlim(), *axes.get_position().intervalx) for axes in panels}) == 1
 
 
@@ -38,8 +39,7 @@ def test_the_outlook_is_pale_and_standby_and_outages_are_marked():
     }
     assert shown >= {
         (gantt.CASTING, "A", 515, False),
-        (gantt.CASTING, "caster", 515, False),
-        (gantt.CASTING, "caster", 970, True),
+        (gantt.CASTING, "B", 970, True),
         (gantt.STANDBY, "A", 575, False),
         (gantt.OUTAGE, "cranes", 900, False),
     }
@@ -49,8 +49,9 @@ def test_the_outlook_is_pale_and_standby_and_outages_are_marked():
 def test_blowing_is_counted_as_the_plant_counts_it(counting, expected):
     plan = two_cycles()
     plant = plan.plant.model_copy(update={"emissions": Emissions(counting=counting)})
-    steps = blowing(replace(plan, plant=plant))
-    assert sum(((end - start) * n for start, end, n in steps), minutes(0)) == minutes(expected)
+    loads = blowing(replace(plan, plant=plant)).loads()
+    blown = ((load.end_at - load.start_at) * load.amount for load in loads)
+    assert sum(blown, minutes(0)) == minutes(expected)
 
 
 @pytest.mark.parametrize(("as_of", "hours"), [(CLOCKS_FORWARD, 11), (CLOCKS_BACK, 13)])
@@ -66,7 +67,7 @@ def test_a_notebook_gets_svg_with_the_names_as_text():
 
 
 def test_an_unknown_chart_is_refused():
-    with pytest.raises(BadInputError, match="gantt, levels, feed, blowing"):
+    with pytest.raises(BadInputError, match="gantt, equipment, blowing, levels, feed"):
         figure(two_cycles(), ["level"])
 
 

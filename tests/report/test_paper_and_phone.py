@@ -10,7 +10,8 @@ import pytest
 from smeltsched import replan
 from smeltsched.report.page import render
 from tests.reactive.plans import example, solved
-from tests.report.plans import two_cycles
+from tests.report.copper import copper
+from tests.report.plans import cued, two_cycles
 
 pytestmark = pytest.mark.slow
 
@@ -19,11 +20,13 @@ UPSETS = {
     "repair": ("09:25", {"delay_minutes": 40}),
     "recovery": ("07:35", {"down": {"cranes": 45, "B": 200}, "max_blows": 1}),
 }
-KINDS = ["plan", *UPSETS, "six converters"]
+KINDS = ["plan", *UPSETS, "six converters", "copper"]
 
 
 @cache
 def report(kind):
+    if kind == "copper":
+        return render(cued(copper()))
     if kind not in UPSETS:
         return render(example(0.1) if kind == "plan" else solved("six-converters", 24))
     at, upset = UPSETS[kind]

@@ -7,6 +7,7 @@ const USUAL_REASONS = {
   ends: ["Slow blow", "Cold matte", "Tuyeres blocked", "Ahead of time"],
   down: ["Breakdown", "Repair work", "Inspection", "No crew"],
   max_blows: ["Air quality", "Acid plant", "Gas system"],
+  capacity: ["Breakdown", "Repair work", "No crew"],
   sounding: ["Routine sounding", "Gauge in doubt"],
   withdraw: ["It is over", "Called off", "Wrong figure"],
   undo: ["Wrong unit", "Wrong time", "Wrong figure"],

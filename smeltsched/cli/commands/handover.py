@@ -25,5 +25,6 @@ def command(folder: options.PlanFolder, as_json: options.AsJson = False) -> None
     print_table(("Furnace", "Level", "Feed"), furnaces)
     say()
     print_list("Ladles in transit", found.ladles or ["None."])
+    print_list("Equipment still held", found.equipment)
     print_list("Cuts and outages", found.restrictions or ["None."])
     print_list("First for the cranes", found.first_tasks)

@@ -34,11 +34,21 @@ def command(
     max_blows: Annotated[
         int | None, Option(help="How many converters may blow at once, from --at on.")
     ] = None,
+    capacity: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE",
+            help="The capacity that equipment is left with, up to --until: acid_plant=70000. "
+            "May be repeated.",
+        ),
+    ] = None,
     from_: Annotated[
-        str | None, Option("--from", metavar="TIME", help="When --max-blows begins, if after --at.")
+        str | None,
+        Option("--from", metavar="TIME", help="When a limit begins, if after --at."),
     ] = None,
     until: Annotated[
-        str | None, Option(metavar="TIME", help="When --max-blows ends. Without it, it never does.")
+        str | None,
+        Option(metavar="TIME", help="When it ends. Without it, --max-blows never does."),
     ] = None,
     down: Annotated[
         list[str] | None,
@@ -60,7 +70,7 @@ def command(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="A unit whose outage no longer holds, or the word cut. May be repeated.",
+            help="A unit whose outage or cut no longer holds, or the word cut. May be repeated.",
         ),
     ] = None,
     state: Annotated[
@@ -110,6 +120,7 @@ def command(
             state=state,
             calendar=calendar,
             as_flags=True,
+            capacity=_pairs(faults, "--capacity", capacity, "NAME=VALUE, such as acid_plant=70000"),
         )
         solve = faults.attempt(solve_options, time_limit, method, solver)
         faults.attempt(require_writable, out)
