@@ -144,6 +144,10 @@ def start(plant: Plant, state: State, options: SolveOptions) -> Draft:
     require_plannable_size(plant, horizon)
     if options.method == "thesis":
         require_expressible(plant, state, horizon)
+        if plant.objective.timing != "early":
+            logging.getLogger(__name__).warning(
+                "Warning: objective.timing is ignored, since the thesis's LP starts all work early."
+            )
     require_within_scope(plant, state, horizon, options.method)
     return Draft(plant, state, horizon, options)
 

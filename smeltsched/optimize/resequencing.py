@@ -12,6 +12,7 @@ from typing import NamedTuple
 import pyomo.core as pyo
 
 from smeltsched.aisle.plan import EPSILON
+from smeltsched.aisle.windows import edges
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.problem import Problem
@@ -20,8 +21,9 @@ from smeltsched.optimize.timing import NO_TIMES, TimingModel
 
 # In millions of steps, for each solve.
 WORK_LIMIT = 3
-# An order is left as it is unless some converter stands for longer than this.
-LONG_WAIT_MINUTES = 60
+# An order is left as it is unless some converter stands for longer than this. On a day with a cut
+# or an outage, where another order gains most, the second limit applies.
+LONG_WAIT_MINUTES, LONG_WAIT_NEAR_WINDOWS_MINUTES = 90, 30
 
 
 class _Timed(NamedTuple):
@@ -29,7 +31,6 @@ class _Timed(NamedTuple):
 
     incumbent: Incumbent
     objectives: tuple[float, ...]
-    longest_wait_minutes: float
 
 
 def resequenced(
@@ -46,7 +47,7 @@ def resequenced(
         from smeltsched.optimize.cp_sat.sequencing import earliest
 
         best = _improved(problem, best, earliest, budget, objective=-2)
-    if problem.plant.objective.timing != "early" and best.longest_wait_minutes > LONG_WAIT_MINUTES:
+    if problem.plant.objective.timing != "early" and _waits_long(problem, best.incumbent):
         from smeltsched.optimize.cp_sat.sequencing import least_waiting
 
         best = _improved(problem, best, least_waiting, budget, objective=0)
@@ -78,12 +79,12 @@ def _timed(problem: Problem, placements: Sequence[Placement], budget: Budget) ->
         return None
     incumbent = Incumbent(tuple(timed), objective_of(problem, timed), timing.breach_sizes())
     values = tuple(float(pyo.value(each)) for each in objectives)
-    return _Timed(incumbent, values, _longest_wait(problem, timed))
+    return _Timed(incumbent, values)
 
 
-def _longest_wait(problem: Problem, placements: Sequence[Placement]) -> float:
-    """The most minutes for which a cycle that the plan opens stands at a time."""
-    placed, waits = {each.candidate: each for each in placements}, [0.0]
+def _waits_long(problem: Problem, plan: Incumbent) -> bool:
+    """Whether a cycle that the plan opens stands for so long that another order is worth a try."""
+    placed, waits = {each.candidate: each for each in plan.placements}, [0.0]
     for cycle in (cycle for cycle in problem.cycles if cycle.started_at is None):
         ended_at = None
         for placement in (placed[each] for each in cycle.stages if each in placed):
@@ -94,4 +95,6 @@ def _longest_wait(problem: Problem, placements: Sequence[Placement]) -> float:
             ended_at = placement.end_at
         if ended_at and cycle.stages[-1] not in placed and problem.has_ban_after(ended_at):
             waits.append(problem.end - ended_at)
-    return max(waits)
+    state, horizon = problem.timeline.state, problem.timeline.horizon
+    has_windows = len(edges(state.windows, horizon.as_of, horizon.horizon_end)) > 2
+    return max(waits) > (LONG_WAIT_NEAR_WINDOWS_MINUTES if has_windows else LONG_WAIT_MINUTES)
