@@ -1,32 +1,52 @@
-"""The tiny aisles again, with waits and shared equipment from a random stream of their own."""
+"""Tiny aisles with waits and shared equipment from a random stream of their own."""
 
 from datetime import timedelta
 from random import Random
 
 from smeltsched.aisle.validation import parse_plant, parse_state
-from tests.aisles import AS_OF, at, down, started, window
+from tests.aisles import AS_OF, at, blows, down, started, window
 from tests.crosscheck.tiny_aisles import tiny_aisle
 
 
 def equipped_aisle(seed):
     """A plant, a state and a horizon in hours."""
-    plant, state, hours = tiny_aisle(seed)
-    random, plant, state = Random(f"equipped{seed}"), plant.model_dump(), state.model_dump()
+    random = Random(f"equipped{seed}")
+    plant, state, hours = _busy_aisle(random)
     steps = [step for stage in plant["recipe"] for step in stage["steps"]]
     plant["equipment"] = {}
     plant["converters"]["max_cycle_minutes"] += random.choice([0, 20, 600])
     features = _may_wait, _max_wait, _hoist, _gas, _vessels, _casters
     for add in random.sample(features, random.choice([1, 2, 2, 3, 4])):
         add(random, plant, steps)
+    if any(step.get("may_wait_minutes") for step in steps) and random.random() < 0.7:
+        start = 10 * random.randint(3, round(hours * 6) - 2)
+        obstacle = random.choice([blows(0, start, start + 20), down("caster", start, start + 20)])
+        state["windows"].append(obstacle)
     _pause(random, plant, state)
     _limit_equipment(random, plant, state, round(hours * 6))
+    plant["objective"]["timing"] = random.choice(["early", "least_waiting"])
     plant = parse_plant(plant)
     return plant, parse_state(state, plant), hours
 
 
+def _busy_aisle(random):
+    """A tiny aisle's settings, loosened so that what holds it back is mostly the new rules."""
+    plant, state, hours = tiny_aisle(random.random())
+    while len(plant.converters.names) == 1 or len(plant.recipe) == 3 or state.max_blows == 0:
+        plant, state, hours = tiny_aisle(random.random())
+    plant, state = plant.model_dump(), state.model_dump()
+    state["windows"] = list(state["windows"][: random.choice([0, 0, 1])])
+    if random.random() < 0.8:
+        plant["cranes"]["tap_gap_minutes"] = 0
+        for furnace in plant["furnaces"]:
+            furnace |= {"max_ladles": 12, "feed_min_ladles_per_h": 0}
+            state["furnaces"][furnace["name"]]["level_ladles"] = 12
+    return plant, state, hours
+
+
 def _may_wait(random, _, steps):
     for step in steps:
-        step["may_wait_minutes"] = random.choice([None, 0, 10, 10, 20, 40])
+        step["may_wait_minutes"] = random.choice([None, 0, 10, 20, 20, 40])
 
 
 def _max_wait(random, plant, _):
@@ -60,7 +80,7 @@ def _vessels(random, plant, steps):
 
 def _casters(random, plant, steps):
     plant["equipment"]["caster"] = 2
-    longer = random.choice([0, 10, 20])
+    longer = random.choice([10, 20, 30])
     steps[-1]["minutes"] += longer
     plant["converters"]["max_cycle_minutes"] += longer
 
@@ -95,7 +115,6 @@ def _in_a_row(work, end):
 
 def _limit_equipment(random, plant, state, ticks):
     """Windows on the equipment, of which some lie past the horizon, and units that are held."""
-    state["windows"] = list(state["windows"])
     for name, usual in ({"caster": 1} | plant["equipment"]).items():
         for _ in range(random.choice([0, 0, 1, 2] if name in plant["equipment"] else [0, 0, 0, 1])):
             start = 10 * random.randint(0, ticks + 2)

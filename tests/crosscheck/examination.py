@@ -1,6 +1,6 @@
 """Holds each solver's answer for a tiny aisle against the enumeration's.
 
-python -m tests.crosscheck.examination FIRST_SEED [LAST_SEED]
+python -m tests.crosscheck.examination [--equipped] FIRST_SEED [LAST_SEED]
 """
 
 import sys
@@ -14,8 +14,11 @@ from smeltsched.optimize.budget import Budget
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.optimize.milp import Milp, milp_bound, solve_milp
 from smeltsched.optimize.problem import Problem
+from smeltsched.optimize.problem.scope import beyond_the_milp
 from smeltsched.optimize.solution import SolveResult, tasks_of
+from smeltsched.optimize.waits_and_equipment import relaxation
 from tests.crosscheck.enumeration import TooLargeError, enumerate_best
+from tests.crosscheck.equipped_aisles import equipped_aisle
 from tests.crosscheck.tiny_aisles import tiny_aisle
 
 # Far above any tiny aisle's production, so that no solver leans on another's bound.
@@ -31,6 +34,7 @@ class Examination:
         self.problem = Problem.of(plant, state, self.draft.horizon)
         self.best = enumerate_best(*self.aisle)
         self.optimum = self.best and self.best[:2]
+        self.suits_milp = not any(beyond_the_milp(plant, state, self.draft.horizon))
 
     @cached_property
     def searched(self):
@@ -49,25 +53,38 @@ class Examination:
 
     def bounds(self):
         yield from self.too_low("the counted bound", counted_bound(self.problem))
-        merged = search.aggregated_bound(self.problem, Budget(), LOOSE_BOUND)
-        yield from self.too_low("the search's aggregated bound", merged)
-        merged = milp_bound(self.problem, "highs", Budget(), LOOSE_BOUND)
-        yield from self.too_low("the MILP's aggregated bound", merged)
+        if relaxed := self.problem if self.problem.suits_search else relaxation(self.problem):
+            merged = search.aggregated_bound(relaxed, Budget(), LOOSE_BOUND)
+            yield from self.too_low("the search's aggregated bound", merged)
+        if relaxed and not self.problem.suits_search:
+            bound = search.best_valid(relaxed, Budget(), LOOSE_BOUND).bound
+            yield from self.too_low("the search's bound on the relaxation", bound)
+        if self.suits_milp:
+            merged = milp_bound(self.problem, "highs", Budget(), LOOSE_BOUND)
+            yield from self.too_low("the MILP's aggregated bound", merged)
 
     def search(self):
         """The search may fall short, if its bound owns up to that."""
+        if not self.problem.suits_search:
+            return
         yield from self.too_low("the search's bound", self.searched.bound)
         objective = self.objective(self.searched.incumbent)
         if objective and (not self.best or objective > self.optimum):
             yield f"the search makes {objective}, above the optimum {self.optimum}"
         if self.searched.incumbent and self.best and not objective:
             yield "the search's plan breaks a rule"
-        if objective and not Milp(self.problem, "highs", LOOSE_BOUND).accepts(
-            self.searched.incumbent.placements, Budget()
+        if (
+            objective
+            and self.suits_milp
+            and not Milp(self.problem, "highs", LOOSE_BOUND).accepts(
+                self.searched.incumbent.placements, Budget()
+            )
         ):
             yield "the MILP refuses the search's plan"
 
     def milp(self):
+        if not self.suits_milp:
+            return
         result = solve_milp(self.problem, "highs", Budget(), SolveResult(None, LOOSE_BOUND))
         if (objective := self.objective(result.incumbent)) != self.optimum:
             yield f"the MILP makes {objective}, not {self.optimum}"
@@ -85,7 +102,8 @@ class Examination:
             result = cp_sat.best_valid(problem, Budget(), loose)
             if (objective := self.objective(result.incumbent)) != (best and best[:2]):
                 yield f"CP-SAT makes {objective}, not {best and best[:2]}"
-            elif result.bound != (best and best.production):
+            # It does not judge the work that the state fixes, which may break a rule by itself.
+            elif result.bound != (best and best.production) and (best or not result.incumbent):
                 yield f"CP-SAT's bound is {result.bound}, not {best and best.production}"
 
     def product(self):
@@ -112,10 +130,10 @@ def _objective(plan):
     return None if plan.breaches else (plan.objective, plan.washouts_used)
 
 
-def sweep(seeds):
+def sweep(aisle_of, seeds):
     for seed in seeds:
         try:
-            examination = Examination(*tiny_aisle(seed))
+            examination = Examination(*aisle_of(seed))
         except TooLargeError:
             print(f"seed {seed}: too large to enumerate", flush=True)
             continue
@@ -133,4 +151,5 @@ def sweep(seeds):
 
 
 if __name__ == "__main__":
-    sweep(range(int(sys.argv[1]), int(sys.argv[-1]) + 1))
+    ends = [int(word) for word in sys.argv[1:] if word != "--equipped"]
+    sweep(equipped_aisle if "--equipped" in sys.argv else tiny_aisle, range(ends[0], ends[-1] + 1))
