@@ -53,9 +53,6 @@ def table_rows(comparison: "PolicyComparison") -> list[list[str]]:
     extras = [result.extra_casts_per_day for result in results]
     if any(extras):
         rows.insert(1, [EXTRA_CASTS, *(each.text("+z.2f") if each else "" for each in extras)])
-    if tonnes := comparison.cast_tonnes:
-        in_tonnes = (result.measures["casts_per_day"].over(1 / tonnes) for result in results)
-        rows.insert(1, ["Tonnes cast a day", *(each.text(",.0f") for each in in_tonnes)])
     return rows
 
 

@@ -24,6 +24,9 @@ from smeltsched.errors import faults_together
 if TYPE_CHECKING:
     from smeltsched.simulation.comparison import PolicyComparison
 
+# More planned days than this are warned of, on an aisle that CP-SAT must repair.
+SLOW_AFTER_DAYS = 10
+
 
 def command(
     plant_file: options.PlantFile,
@@ -43,13 +46,21 @@ def command(
     at: options.StateTime = None,
 ) -> None:
     """Live through simulated days under each policy, and compare them with a rule of thumb."""
+    from smeltsched.aisle.plan import Horizon
     from smeltsched.analysis.overrides import with_spreads
     from smeltsched.inputs.calendar import REPEATS_AHEAD, with_calendar
     from smeltsched.inputs.settings_files import load_plant
     from smeltsched.optimize.draft import SolveOptions
+    from smeltsched.optimize.problem.scope import beyond_the_search
     from smeltsched.pipeline.workers import workers
     from smeltsched.report.comparison import render, warnings
-    from smeltsched.simulation.comparison import MAX_DAYS, POLICIES, simulate, simulation_faults
+    from smeltsched.simulation.comparison import (
+        MAX_DAYS,
+        POLICIES,
+        RULE_OF_THUMB,
+        simulate,
+        simulation_faults,
+    )
 
     policies = [name.strip() for each in policy or POLICIES for name in each.split(",")]
     reach = timedelta(days=days if 0 < days <= MAX_DAYS else 0) + REPEATS_AHEAD
@@ -77,6 +88,13 @@ def command(
         )
     if state.value.pins:
         warn("The state's pins are ignored.")
+    planned_days = days * seeds * len(set(policies) - {RULE_OF_THUMB})
+    horizon = Horizon.ahead(plant.value, state.value.as_of, SolveOptions().horizon_hours)
+    if planned_days > SLOW_AFTER_DAYS and any(beyond_the_search(plant.value, state.value, horizon)):
+        warn(
+            "With waits or shared equipment, a simulated day can take a planner a minute or more, "
+            f"and this run has {planned_days:g}. For a first look, give fewer --days or --seeds."
+        )
     with workers(jobs) if jobs > 1 else nullcontext() as executor:
         comparison = simulate(
             plant.value,
