@@ -13,9 +13,8 @@ from smeltsched.aisle.plan import Plan
 from smeltsched.aisle.plant import CAST, MAX_SAFETY_FACTOR, Spread
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.wording import Clock, number, task_name
-from smeltsched.analysis.explain import WORK_LIMIT
 from smeltsched.analysis.overrides import apply_settings, key_part
-from smeltsched.analysis.relaxations import TIME_LIMIT_SECONDS
+from smeltsched.analysis.relaxations import TIME_LIMIT_SECONDS, usual_work_limit
 from smeltsched.analysis.replay import WAIT_RULES, Replay
 from smeltsched.analysis.stress import Risk, Stress, risks
 from smeltsched.errors import BadInputError, NoPlanError
@@ -171,7 +170,8 @@ class _Trials:
             plant, state = apply_settings(
                 old.plant if old.plant.has_spread else unspread, old.state, settings
             )
-            new = stages.plan(plant, state, hours, TIME_LIMIT_SECONDS, work_limit=WORK_LIMIT)
+            work_limit = usual_work_limit(old)
+            new = stages.plan(plant, state, hours, TIME_LIMIT_SECONDS, work_limit=work_limit)
             # A breach that a plan lists is not counted in a replay, and is no cure.
             if _listed(new) <= _listed(old) and new.objective >= CURED_SHARE * old.objective:
                 return new, self._breaches(Replay(new), self.spread)

@@ -22,13 +22,12 @@ from smeltsched.analysis.relaxations import (
     Scenario,
     WhatIf,
     relaxations,
+    usual_work_limit,
 )
 from smeltsched.errors import BadInputError, NoPlanError
 from smeltsched.precedence.equipment import blow_claims, cycle_claims, emission_capacity
 from smeltsched.precedence.sequence import TaskSequence
 
-# For each solve, in the units of `plan --work-limit`.
-WORK_LIMIT = 4
 # Where two horizons happen to end in a cycle moves the long-run rate by about this much.
 NOISE_CASTS_PER_DAY = 0.15
 
@@ -62,7 +61,7 @@ class Explanation:
 def explain(
     plan: Plan,
     *,
-    work_limit: float = WORK_LIMIT,
+    work_limit: float | None = None,
     long_run: bool = True,
     follow: Callable[[Sequence[Relaxation]], Iterable[Relaxation]] = iter,
 ) -> Explanation:
@@ -73,7 +72,8 @@ def explain(
     plan
         A plan that passes the check.
     work_limit
-        The work that each solve may do, as in `plan`. More proves more of the gains.
+        The work that each solve may do, as in `plan`. More proves more of the gains. By default
+        it is 4, or 30 for an aisle with waits or shared equipment.
     long_run
         Whether to solve each lasting relaxation over two more days too, for its casts a day.
     follow
@@ -98,6 +98,7 @@ def explain(
     >>> found = explain(plan, long_run=False)
     >>> print(found.limit, found.what_ifs[0].change, found.what_ifs[0].gain)
     """
+    work_limit = usual_work_limit(plan) if work_limit is None else work_limit
     resolver, what_ifs, left_out = Resolver(plan, work_limit, long_run), [], []
     usual = resolver.as_it_is()
     for relaxation in follow(relaxations(plan)):

@@ -1,13 +1,15 @@
 """The relaxations that `explain` tries, each of one limit by one step, and what each gains."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import cached_property
 from itertools import count
 from math import ceil
 from typing import Literal
 
 from smeltsched import stages
+from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.cycles import production
 from smeltsched.aisle.plan import Plan, PlanStatus
 from smeltsched.aisle.plant import CASTER, MAX_CONVERTERS, Objective, Plant, Step
@@ -28,6 +30,8 @@ MAX_WINDOWS_LIFTED = 3
 LONG_RUN_DAYS, LONG_ENOUGH_HOURS = 2, 72
 # A long solve is seldom proved however long it runs, so it gets this share of the work.
 LONG_RUN_WORK_SHARE = 0.5
+# For each solve, in the units of `plan --work-limit`. CP-SAT needs more for a good plan.
+WORK_LIMIT, CP_SAT_WORK_LIMIT = 4, 30
 # Far more than the work limit needs. It is only a backstop.
 TIME_LIMIT_SECONDS = 600
 # Margins are sized from the limits, and a plan that leaves them is no optimum. Either would blur a
@@ -61,6 +65,15 @@ class Relaxation:
     settings: tuple[str, ...]
     lasting: bool = True
     unit: str | None = None
+
+
+def usual_work_limit(plan: Plan) -> float:
+    """The work that each further solve of a plan's aisle gets, unless the user gives another."""
+    return CP_SAT_WORK_LIMIT if _needs_cp_sat(plan) else WORK_LIMIT
+
+
+def _needs_cp_sat(plan: Plan) -> bool:
+    return any(beyond_the_search(plan.plant, plan.state, plan.horizon))
 
 
 def relaxations(plan: Plan) -> list[Relaxation]:
@@ -289,7 +302,8 @@ class WhatIf:
     """What one relaxation gains. `relaxed` is the scenario with it.
 
     `gain` is in the objective, and is `proved` if both the plans compared are optimal.
-    `least_gain` is the part that the bound proves, where it proves any.
+    `least_gain` is the part that the bound proves, where it proves any. If CP-SAT's plan is worse
+    than the usual one, and that is still valid, the usual one is compared, for a gain of 0.
     `mends` is true if a plan keeps every rule with the change, and none does without. `unit` names
     the equipment, for the limit `equipment`.
     """
@@ -333,29 +347,38 @@ class Resolver:
     @property
     def has_long_run(self) -> bool:
         """Whether a longer solve is asked for, and would say anything true of the plant."""
-        plant = self.plan.plant
-        # A cap on the cycles of one plan would set the longer plan's rate by itself.
-        capped = plant.converters.max_cycles is not None
-        # Within its work limit, CP-SAT may make less of three days than of one.
-        needs_cp_sat = any(beyond_the_search(plant, self.plan.state, self.plan.horizon))
-        return self.long_run and not (capped or needs_cp_sat) and self.hours < LONG_ENOUGH_HOURS
+        # A cap on the cycles of one plan would set the longer plan's rate by itself. And within
+        # its work limit, CP-SAT may make less of three days than of one.
+        if self.plan.plant.converters.max_cycles is not None or _needs_cp_sat(self.plan):
+            return False
+        return self.long_run and self.hours < LONG_ENOUGH_HOURS
 
     def as_it_is(self) -> Scenario:
-        """The scenario that gains are measured from: the better of the plan and a fresh solve.
+        """The scenario that gains are measured from."""
+        return self._with_long_run(self._usual[1], ())
+
+    @cached_property
+    def _usual(self) -> tuple[Plan, Solved]:
+        """The better of the plan and a fresh solve, with its figures.
 
         Otherwise what a repair or the margins gave up would count as every relaxation's gain.
         """
-        solved = _summary(self.plan, self.hours, (), self.work_limit)
-        if self.drops_margins or self.plan.status != "optimal":
-            fresh = self._solve((), self.hours, self.work_limit)
-            # The first wins a tie.
-            rivals = (fresh, solved) if self.drops_margins else (solved, fresh)
-            solved = max(rivals, key=lambda each: (not each.breaches, each.objective))
-        return self._with_long_run(solved, ())
+        given = self.plan, _summary(self.plan, self.hours, (), self.work_limit)
+        if self.plan.status == "optimal" and not self.drops_margins:
+            return given
+        fresh = self._solve((), self.hours, self.work_limit)
+        # The first wins a tie.
+        rivals = (fresh, given) if self.drops_margins else (given, fresh)
+        return max(rivals, key=lambda each: (not each[0].breaches, each[0].objective))
 
     def what_if(self, relaxation: Relaxation, usual: Scenario) -> WhatIf:
         """Solve with the relaxation, and compare the result with the `usual` scenario."""
-        before, after = usual.solved, self._solve(relaxation.settings, self.hours, self.work_limit)
+        before = usual.solved
+        made, after = self._solve(relaxation.settings, self.hours, self.work_limit)
+        best = after
+        if self._stands_against(made):
+            is_optimal = after.bound is not None and after.bound <= before.objective
+            best = replace(before, status="optimal" if is_optimal else "feasible")
         relaxed = (
             self._with_long_run(after, relaxation.settings)
             if relaxation.lasting
@@ -368,30 +391,42 @@ class Resolver:
             relaxation.limit,
             relaxation.change,
             relaxation.settings,
-            gain=round(after.objective - before.objective, 6),
-            proved=before.status == after.status == "optimal",
+            gain=round(best.objective - before.objective, 6),
+            proved=before.status == best.status == "optimal",
             least_gain=_least_gain(before, after),
-            casts_gain=after.casts - before.casts,
+            casts_gain=best.casts - before.casts,
             casts_per_day_gain=per_day,
             mends=bool(before.breaches and not after.breaches),
             relaxed=relaxed,
             unit=relaxation.unit,
         )
 
+    def _stands_against(self, made: Plan) -> bool:
+        """Whether the usual plan is valid with the relaxation too, and beats CP-SAT's plan for it.
+
+        A change that takes no plan away cannot lose, wherever the work limit stops the solve.
+        """
+        usual = self._usual[0]
+        if made.objective >= usual.objective or not _needs_cp_sat(usual):
+            return False
+        return not find_breaches(replace(usual, plant=made.plant, state=made.state))
+
     def _with_long_run(self, solved: Solved, settings: tuple[str, ...]) -> Scenario:
         if not self.has_long_run:
             return Scenario(solved)
         hours = 24 * (ceil(self.hours / 24) + LONG_RUN_DAYS)
-        longer = self._solve(settings, hours, LONG_RUN_WORK_SHARE * self.work_limit)
+        _, longer = self._solve(settings, hours, LONG_RUN_WORK_SHARE * self.work_limit)
         per_day = (longer.cycles - solved.cycles) * 24 / (hours - self.hours)
         return Scenario(solved, longer, round(per_day, 2))
 
-    def _solve(self, settings: tuple[str, ...], hours: float, work_limit: float) -> Solved:
+    def _solve(
+        self, settings: tuple[str, ...], hours: float, work_limit: float
+    ) -> tuple[Plan, Solved]:
         if self.drops_margins:
             settings = (NO_MARGINS_SETTING, *settings)
         plant, state = apply_settings(self.plan.plant, self.plan.state, settings)
         made = stages.plan(plant, state, hours, TIME_LIMIT_SECONDS, work_limit=work_limit)
-        return _summary(made, hours, settings, work_limit)
+        return made, _summary(made, hours, settings, work_limit)
 
 
 def _least_gain(before: Solved, after: Solved) -> float | None:

@@ -107,17 +107,28 @@ def _taps(key: Key, readings: Sequence[Reading]) -> Iterator[Sample]:
 
 
 def _converter_tasks(plant: Plant, intervals: Sequence[SignalInterval]) -> Iterator[Sample]:
+    waits = set(_waits(plant, intervals))
     for charge, run in groupby(pairwise(intervals), key=lambda pair: pair[0].charge):
         seen = defaultdict(list)
         for interval, following in run:
             if not interval.assumed:
-                is_cut = interval is intervals[0] or following.step in {DOWN, PAUSED}
+                is_stopped = following.step in {DOWN, PAUSED} and following not in waits
+                is_cut = interval is intervals[0] or is_stopped
                 whole = interval.timed and not is_cut
                 seen[interval.step].append(
                     (interval.start_at, following.start_at) if whole else None
                 )
         if charge:
             yield from _stage_tasks(plant, charge, seen)
+
+
+def _waits(plant: Plant, intervals: Sequence[SignalInterval]) -> Iterator[SignalInterval]:
+    """The pauses that come before a step which may wait, and so interrupt nothing."""
+    for before, pause, after in zip(intervals, intervals[1:], intervals[2:], strict=False):
+        if pause.step == PAUSED and after.charge and after.step != before.step:
+            steps = plant.stage(after.charge).steps
+            if any(step.task == after.step and step.may_wait_minutes for step in steps):
+                yield pause
 
 
 def _stage_tasks(

@@ -107,6 +107,20 @@ def test_only_tasks_seen_whole_are_samples(cycle, seen):
     assert [sample.minutes for sample in samples_of(history(cycle), tiny()[0])] == seen
 
 
+@pytest.mark.parametrize(
+    ("cycle", "may_wait", "seen"),
+    [
+        ("charge 9 blow 21 idle 25 cast 12", 30, [9, 21, 12]),
+        ("charge 9 blow 21 paused 25 cast 12", 30, [9, 21, 12]),
+        ("charge 9 blow 21 paused 25 cast 12", 0, [9, 12]),
+        ("charge 9 blow 5 paused 25 blow 16 cast 12", 30, [9, 12]),
+    ],
+)
+def test_a_wait_between_steps_is_part_of_neither(cycle, may_wait, seen):
+    plant, _ = apply_settings(*tiny(), [f"recipe[1].steps[2].may_wait_minutes={may_wait}"])
+    assert [sample.minutes for sample in samples_of(history(cycle), plant)] == seen
+
+
 def test_tasks_cut_by_the_ends_of_the_history_are_no_samples():
     events = history("charge 9 blow 21 cast 12").iloc[2:-2]
     assert [sample.minutes for sample in samples_of(events, tiny()[0])] == [21]

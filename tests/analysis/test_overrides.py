@@ -42,6 +42,15 @@ def test_keys_reach_into_the_plant_and_the_state():
     assert state.converter("B").ready_at == at(60)  # In the plant's zone.
 
 
+def test_equipment_is_added_changed_and_removed():
+    blow = "recipe[2].steps[1]"
+    added = ("equipment.gas=9", f"{blow}.uses.gas=4", f"{blow}.uses.gas+=1", "equipment.caster+=1")
+    plant, state = applied(*added)
+    assert (plant.equipment, plant.stage(2).steps[0].uses) == ({"gas": 9, "caster": 2}, {"gas": 5})
+    removed = ("equipment.*=none", f"{blow}.uses.gas=none")
+    assert apply_settings(plant, state, removed) == case("base")
+
+
 def test_a_star_is_every_entry():
     plant, state = applied("furnaces.*.tap_minutes+=-2", "converters.*.charges_done=1")
     assert [each.tap_minutes for each in plant.furnaces] == [8, 8]

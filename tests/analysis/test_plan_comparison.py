@@ -9,6 +9,7 @@ from smeltsched import replan
 from smeltsched.analysis.overrides import apply_settings
 from smeltsched.analysis.plan_comparison import compare_plans
 from smeltsched.pipeline.reporting import save_plan
+from tests.aisle.written import capacity, cycle, equipped
 from tests.reactive.plans import example
 from tests.report.plans import MORNING, minutes, resumed, two_cycles
 
@@ -33,6 +34,26 @@ def test_the_answer_and_the_tasks_turn_round_with_the_plans():
     assert one.answer == f"Plan 1 makes more: 2 casts against 1, {DAY}."
     assert (one.makes_more, other.makes_more) == ("a", "b")
     assert one.dropped == other.added == whole.tasks[-8:]
+
+
+def test_casts_are_in_tonnes_too():
+    whole = with_settings(two_cycles(), "cast_tonnes=600")
+    short = replace(whole, tasks=whole.tasks[:-8])
+    assert "2 casts (1,200 t) against 1 (600 t)" in compare_plans(whole, short).answer
+    assert "the same: 2 casts (1,200 t) from" in compare_plans(whole, whole).answer
+    heavier = compare_plans(whole, with_settings(whole, "cast_tonnes=650"))
+    assert heavier.caveats[0].startswith("A cast is 600 t in Plan 1 and 650 t in Plan 2.")
+
+
+def test_waits_and_equipment_are_set_side_by_side():
+    prompt = equipped(cycle("A", 1, 0))
+    late = equipped(cycle("A", 1, 0, blow=35), windows=[capacity("hoist", 0, 20, 35)])
+    found = compare_plans(prompt, with_settings(late, "equipment.caster=2"))
+    assert (found.a.waiting_minutes, found.b.waiting_minutes) == (0, 15)
+    assert list(map(astuple, found.inputs)) == [
+        ("equipment.caster", "1", "2"),
+        ("window", None, "Hoist limited to 0, Mon 5 Jan 07:20 to 07:35"),
+    ]
 
 
 def test_the_score_decides_only_between_plans_of_the_same_hours():

@@ -48,7 +48,11 @@ def command(
     ] = True,
     work_limit: Annotated[
         float | None,
-        Option(metavar="N", help="Stop each solve after N million search steps. Default 4."),
+        Option(
+            metavar="N",
+            help="Stop each solve after N million search steps. Default 4, or 30 with waits or "
+            "shared equipment.",
+        ),
     ] = None,
     details: Annotated[
         bool,
@@ -60,14 +64,14 @@ def command(
     ] = False,
 ) -> None:
     """Say what limits a plan, and what relaxing each limit would gain."""
-    from smeltsched.analysis.explain import WORK_LIMIT, explain
+    from smeltsched.analysis.explain import explain
     from smeltsched.optimize.draft import SolveOptions
 
     with faults_together() as faults:
         plan = faults.attempt(read_checked_plan, folder)
         faults.attempt(SolveOptions, work_limit=work_limit)
     explanation = explain(
-        plan.value, work_limit=work_limit or WORK_LIMIT, long_run=long_run, follow=_with_progress
+        plan.value, work_limit=work_limit, long_run=long_run, follow=_with_progress
     )
     warn(*explanation.left_out)
     if as_json:
@@ -213,6 +217,11 @@ def _print_gains(plan: "Plan", explanation: "Explanation") -> None:
         say("Every row is solved with no margins, so that a gain is the change's alone.")
     elif (usual.solved.objective, usual.solved.breaches) != (plan.objective, len(plan.breaches)):
         say("Gains are over a fresh solve, which does better than this plan.")
+    floor = usual.solved.objective
+    if any(
+        each.relaxed.solved.objective < floor and not each.gain for each in explanation.what_ifs
+    ):
+        say("A solve that stopped short of the first row gains 0, since that plan is still valid.")
     if usual.longer:
         longer, own = (number(each.horizon_hours) for each in (usual.longer, usual.solved))
         say(f"Casts a day is an estimate, from what a plan of {longer} h adds to one of {own} h.")
