@@ -30,13 +30,16 @@ class EquipmentNow:
     tasks: frozenset[Task]
 
     @classmethod
-    def of(cls, resource: Resource, at: datetime, clock: Clock) -> "EquipmentNow":
-        """A resource at a time."""
+    def of(cls, resource: Resource, progress: Progress) -> "EquipmentNow":
+        """A resource now. A task that is overdue has not begun, and takes nothing yet."""
+        at, to_come = progress.at, set(progress.to_come)
+        tasks = frozenset(task for claim in resource.claims for task in claim.tasks)
+        begun = (claim for claim in resource.claims if to_come.isdisjoint(claim.tasks[:1]))
+        resource = replace(resource, claims=tuple(begun))
         loads = resource.loads()
         load = next((each for each in loads if at < each.end_at), loads[-1])
         ends = tuple(claim.end_at for claim in holds_at(resource, at))
-        tasks = frozenset(task for claim in resource.claims for task in claim.tasks)
-        words = holds_text(resource, at, clock)
+        words = holds_text(resource, at, Clock.of(progress.plan))
         return cls(resource.name, load.amount, load.capacity, ends, words, tasks)
 
 
@@ -47,11 +50,16 @@ def over_the_shift(joined: Plan, progress: Progress) -> dict[str, Resource]:
     ahead = equipment_of(plant, progress.state, horizon, (*progress.facts, *progress.to_come))
     so_far = replace(joined.horizon, horizon_end=at)
     past = equipment_of(plant, joined.state, so_far, _finished(plant, progress))
-    resources = {}
+    resources, to_come = {}, set(progress.to_come)
+
+    def from_now(claim: Claim) -> Claim:
+        is_overdue = claim.start_at < at and not to_come.isdisjoint(claim.tasks[:1])
+        return claim._replace(start_at=min(at, claim.end_at)) if is_overdue else claim
+
     for name, resource in ahead.items():
         before = (c._replace(end_at=min(c.end_at, at)) for c in past[name].capacities)
         capacities = (*(each for each in before if each.start_at < at), *resource.capacities)
-        claims = _joined(past[name].claims, resource.claims, at)
+        claims = _joined(past[name].claims, tuple(map(from_now, resource.claims)), at)
         resources[name] = Resource(name, capacities, tuple(claims))
     return resources
 

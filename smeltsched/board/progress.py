@@ -9,7 +9,7 @@ from math import inf
 from smeltsched.aisle.breach_wording import late_ladles
 from smeltsched.aisle.cue_wording import Cue, cues_in_words
 from smeltsched.aisle.plan import StageKey, Task, first_casts
-from smeltsched.aisle.plant import CAST
+from smeltsched.aisle.plant import CAST, CHARGE
 from smeltsched.aisle.revision import by_identity
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.shortages import Shortages, Wait, limits_waits, waits_of
@@ -48,7 +48,7 @@ class ConverterNow:
 
     `activity` is a task's name, or else `down`, `standby`, `waiting` or `empty`. `charge` is that
     of the running task or of the next. `minutes_late` is against the shift's first plan, and is
-    None if that plan does not have this work. One that is waiting may name what the plan has it
+    None if that plan does not have this work. One that is waiting may name what it is
     `waiting_for`, and the time that it `must_start_by`.
     """
 
@@ -199,12 +199,21 @@ class Progress:
         now = ConverterNow(name, activity, charge, until, late, running, following)
         if activity != "waiting" or running or not following:
             return now
-        lacks = Shortages(self.plan).of(following, following.start_at - JUST_BEFORE)
         return replace(
-            now,
-            waiting_for=lacks.what if lacks and following.start_at > self.at else None,
-            must_start_by=self._deadline(following),
+            now, waiting_for=self._lacks(following), must_start_by=self._deadline(following)
         )
+
+    def _lacks(self, task: Task) -> str | None:
+        """What a task would lack if it began now, or else what the plan has it wait for."""
+        at_once = replace(task, start_at=self.at, end_at=self.at + (task.end_at - task.start_at))
+        horizon = replace(self.plan.horizon, as_of=self.at)
+        now = replace(self.plan, state=self.state, horizon=horizon, tasks=(*self.facts, at_once))
+        lacks = Shortages(now).of(at_once, self.at)
+        if not lacks and task.start_at > self.at:
+            lacks = Shortages(self.plan).of(task, task.start_at - JUST_BEFORE)
+        # A pour that has no ladle yet waits for that, whatever else is taken.
+        has_no_ladle = task.task == CHARGE and task.stage_key not in self.in_transit
+        return lacks.what if lacks and not has_no_ladle else None
 
     def _deadline(self, task: Task) -> datetime | None:
         """When a waiting converter's next task must start, counted from when its wait began."""

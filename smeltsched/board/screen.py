@@ -119,7 +119,7 @@ class Screen:
     def equipment_now(self) -> dict[str, EquipmentNow]:
         """The load now on each piece of the plant's own equipment."""
         names = self.progress.plan.plant.equipment
-        return {name: EquipmentNow.of(self.equipment[name], self.at, self.clock) for name in names}
+        return {name: EquipmentNow.of(self.equipment[name], self.progress) for name in names}
 
     def report_text(self, report: UpsetReport) -> str:
         """What a report says, as it was told when it was made."""

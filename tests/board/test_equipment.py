@@ -1,18 +1,23 @@
 """The board on an aisle with waits and equipment, whose plan is laid out by hand."""
 
+from types import SimpleNamespace
+
 import pytest
 from fastapi import HTTPException
 
 from smeltsched.aisle.windows import capacity_windows
 from smeltsched.board import pages, repairs
 from smeltsched.board.access import Visitor
+from smeltsched.board.equipment import EquipmentNow, over_the_shift
 from smeltsched.board.forms import Submission
 from smeltsched.board.live import Board
+from smeltsched.board.progress import Progress
 from smeltsched.errors import BadInputError
 from smeltsched.inputs.settings_files import plant_to_toml
 from smeltsched.optimize.draft import SolveOptions
 from smeltsched.pipeline.crew_reports import ReportDesk
 from smeltsched.pipeline.job import Job
+from smeltsched.reactive.reported import with_converter
 from tests.archive.test_tonnes import publish
 from tests.board.shifts import Supervisor
 from tests.report.copper import COPPER, at, copper
@@ -38,9 +43,11 @@ def page(ann, clock, view="board", equipment=None):
 
 def test_it_says_what_a_converter_waits_for_and_what_is_held(ann):
     text = page(ann, "13:15")
-    assert "Waiting to skim for the aisle cranes · must start by 13:30 until 13:20" in text
+    assert (
+        "Waiting to skim until 13:20 on time Needs the aisle cranes. Must start by 13:30." in text
+    )
     assert "Anode furnaces 1 of 2 held until 18:50 (PS1)" in text
-    assert "0 done, 2 to go casts this shift: 0 t of 280 t" in text
+    assert "0 done, 2 to go casts: 0 of 280 t" in text
     assert "2 ladles (44 t)" in text
 
 
@@ -50,6 +57,22 @@ def test_a_hold_outlasts_its_stage_and_is_counted_once(ann):
     furnaces = {"name": "anode_furnaces", "load": 2, "capacity": 2, "held_until": ends}
     assert seen["equipment"][1] == furnaces
     assert seen["casts"]["done_tonnes"] == 140
+
+
+def test_work_that_is_overdue_takes_nothing_and_waits_for_what_is_taken_now(ann):
+    # PS1's cast keeps the only crane past 13:20, when PS2 was to skim.
+    screen = ann.screen("13:15")
+    (stage,) = (pouring := screen.look.state.converter("PS1")).underway
+    cast = stage.tasks[-1].model_copy(update={"end_at": at("13:40")})
+    stage = stage.model_copy(update={"tasks": (*stage.tasks[:-1], cast)})
+    state = with_converter(
+        screen.look.state, "PS1", pouring.model_copy(update={"underway": (stage,)})
+    )
+    state = state.model_copy(update={"as_of": at("13:25")})
+    look = SimpleNamespace(at=state.as_of, shift=screen.look.shift, state=state)
+    progress = Progress(look, screen.progress.begun)
+    cranes = EquipmentNow.of(over_the_shift(screen.joined, progress)["aisle_cranes"], progress)
+    assert (cranes.load, progress.converters[1].waiting_for) == (1, "the aisle cranes")
 
 
 def test_the_cranes_and_each_piece_of_equipment_have_their_tasks(ann):
