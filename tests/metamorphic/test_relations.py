@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from tests.metamorphic.odd_aisles import FIRST_REAL_SEED
 from tests.metamorphic.relations import RELATIONS, Trial
 
 pytestmark = pytest.mark.slow
@@ -11,7 +12,9 @@ pytestmark = pytest.mark.slow
 # Each of these once showed a fault.
 TELLING_SEEDS = (33, 244, 300, 2754, 12250)
 LONG_SEED = 26
-SEEDS = (*range(12), LONG_SEED, *TELLING_SEEDS)
+# Aisles with waits and equipment that are quick to solve.
+REAL_SEEDS = tuple(FIRST_REAL_SEED + n for n in (1, 2, 5, 6, 8, 9, 15, 17, 18, 20, 22, 24, 25, 27))
+SEEDS = (*range(12), LONG_SEED, *TELLING_SEEDS, *REAL_SEEDS)
 
 trial = cache(Trial)
 
@@ -50,3 +53,16 @@ def test_the_seeds_hold_every_oddity():
     assert any(plant.cranes.tap_gap_minutes == 0 for plant in plants)
     assert any(each.underway for state in states for each in state.converters.values())
     assert max(each.hours for each in trials) > 24
+
+
+def test_the_seeds_hold_every_setting_of_waits_and_equipment():
+    trials = list(map(trial, REAL_SEEDS))
+    plants, states = [each.plant for each in trials], [each.state for each in trials]
+    steps = [step for plant in plants for step in plant.steps]
+    assert all(any(getattr(s, key) for s in steps) for key in ("uses", "holds", "may_wait_minutes"))
+    assert any(each.tap_uses for plant in plants for each in plant.furnaces)
+    assert any(stage.charge_uses for plant in plants for stage in plant.recipe)
+    assert any(plant.converters.max_wait_minutes for plant in plants)
+    assert any(plant.capacities["caster"] > 1 for plant in plants)
+    assert any(plant.objective.timing == "least_waiting" for plant in plants)
+    assert any(window.kind == "capacity" for state in states for window in state.windows)
