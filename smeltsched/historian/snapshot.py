@@ -1,6 +1,6 @@
 """The snapshot: the state to plan from, made from a survey of the signals and the last plan."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
@@ -63,6 +63,7 @@ def build_state(
     calendar: Sequence[Window] = (),
     previous: Plan | None = None,
     soundings: Sequence[Sounding] = (),
+    as_planned: Collection[str] = (),
 ) -> Snapshot:
     """Build the measured state from a survey of the signals.
 
@@ -78,6 +79,9 @@ def build_state(
     soundings
         Levels that the crew has reported. Each is rolled forward in place of its furnace's gauge,
         or of any sounding in the history that is not later.
+    as_planned
+        Converters that are to be as the survey's carried state has them, with their holds, whatever
+        their signals suggest.
 
     Returns
     -------
@@ -92,7 +96,7 @@ def build_state(
     findings = [(r, text) for r in survey.reviews.values() for text in r.findings.values()]
     if errors := [text for review, text in findings if survey.blocks(review)]:
         raise survey.refusal(errors)
-    builder = _StateBuilder(survey, calendar, previous, soundings)
+    builder = _StateBuilder(survey, calendar, previous, soundings, as_planned)
     built = builder.state().model_dump()
     return Snapshot(
         state=parse_state(built, survey.plant, "The state that the history gives"),
@@ -140,7 +144,9 @@ class _StateBuilder:
         calendar: Sequence[Window],
         previous: Plan | None,
         soundings: Sequence[Sounding] = (),
+        as_planned: Collection[str] = (),
     ) -> None:
+        self.as_planned = as_planned
         self.survey, self.calendar, self.previous = survey, calendar, previous
         self.soundings = {
             each.furnace: Reading(each.sounded_at, each.level_ladles, None, True, "")
@@ -172,6 +178,8 @@ class _StateBuilder:
             for f in self.plant.furnaces
         }
         max_blows = self.max_blows()
+        if survey.carried:
+            converters |= {name: survey.carried.converter(name) for name in self.as_planned}
         state = State(
             format=1,
             as_of=at,
@@ -329,8 +337,11 @@ class _StateBuilder:
         self.warnings += (f"Converter {name} {text}" for text in rebuilt.assumptions)
         if rebuilt.cast_ended_at:
             self._cast_ends.append(rebuilt.cast_ended_at)
-        self._holds += rebuilt.holds
-        self._seen_from = max(self._seen_from, self.survey.intervals[name][0].start_at)
+        if name in self.as_planned:
+            self._seen_from = self.at
+        else:
+            self._holds += rebuilt.holds
+            self._seen_from = max(self._seen_from, self.survey.intervals[name][0].start_at)
         self._follow_outage(name)
         self._warn_of_unseen_outage(name)
         converter = rebuilt.state

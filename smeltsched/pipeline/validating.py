@@ -4,12 +4,10 @@ import io
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import cast
 
 import pandas as pd
 
 from smeltsched.aisle.plan import Plan
-from smeltsched.aisle.state import State
 from smeltsched.aisle.upsets import Sounding, StepEnd, UpsetReport
 from smeltsched.aisle.windows import Window
 from smeltsched.aisle.wording import count, recipe_change
@@ -21,7 +19,7 @@ from smeltsched.historian import validation
 from smeltsched.historian.snapshot import Snapshot, blind_state, build_state, carry_state
 from smeltsched.historian.survey import Survey
 from smeltsched.pipeline.run import EVENTS, VALIDATION, Run, SolveStart, solve_start
-from smeltsched.reactive.reported import is_in_stage, with_converter, with_step_end
+from smeltsched.reactive.reported import is_in_stage, with_step_end
 
 
 class ValidationFindings(Document):
@@ -74,10 +72,8 @@ def measured_state(
     """
     upsets = [report.upset for report in reports]
     soundings = [each for each in upsets if isinstance(each, Sounding)]
-    found = build_state(survey, calendar, previous, soundings)
+    found = build_state(survey, calendar, previous, soundings, unseen_step_ends(survey, reports))
     state = found.state
-    for name in unseen_step_ends(survey, reports):
-        state = with_converter(state, name, cast(State, survey.carried).converter(name))
     for upset in upsets:
         if isinstance(upset, StepEnd) and upset.end_at > survey.at:
             state = with_step_end(state, upset)

@@ -13,6 +13,7 @@ from smeltsched.historian.actuals import tasks_shown
 from smeltsched.historian.events import event_table
 from smeltsched.historian.history import open_history
 from smeltsched.historian.signals import readings_of
+from smeltsched.historian.snapshot import build_state
 from smeltsched.historian.survey import Survey
 from smeltsched.historian.validation import validate
 from smeltsched.simulation import (
@@ -157,6 +158,15 @@ def test_the_last_plan_gives_only_the_holds_of_a_converter_whose_signals_are_bad
 
 def test_a_planned_hold_that_the_signals_deny_is_dropped():
     assert snapshot(300, fallback=expecting(300, 460)).state.held_until == {}
+
+
+def test_a_converter_that_is_taken_as_planned_does_not_hold_twice():
+    # The signals have A's cast over at 180, but the plan still has it under way.
+    expected = snapshot(175, *cycle("A", 0)).state.model_copy(update={"as_of": minute(190)})
+    survey = Survey(history(190, *cycle("A", 0)), aisle(), minute(190), expected)
+    assert build_state(survey).state.held_until == {"anode": (minute(480),)}
+    state = build_state(survey, as_planned=["A"]).state
+    assert (state.held_until, state.converter("A")) == ({}, expected.converter("A"))
 
 
 def test_a_hold_from_before_the_history_is_carried_or_else_warned_of():
