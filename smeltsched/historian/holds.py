@@ -9,6 +9,7 @@ from smeltsched.aisle.plan import Horizon
 from smeltsched.aisle.plant import Plant
 from smeltsched.aisle.state import State
 from smeltsched.aisle.underway import stages_underway
+from smeltsched.aisle.upsets import StepEnd
 
 # A measured hold is the one that the last plan expected, if their ends are this close.
 SAME_HOLD = timedelta(minutes=60)
@@ -25,6 +26,21 @@ def held_until(holds: Iterable[HeldUnit], at: datetime) -> dict[str, tuple[datet
     """The holds that outlast a time, as a state gives them."""
     left = sorted(hold for hold in holds if hold.end_at > at)
     return {name: tuple(end_at for own, end_at in left if own == name) for name, _ in left}
+
+
+def with_reported_end(plant: Plant, holds: Sequence[HeldUnit], end: StepEnd) -> list[HeldUnit]:
+    """A converter's holds, with those of a step that blast air cannot time counted from its report.
+
+    The step's own hold is the one that ends nearest, within half a cycle.
+    """
+    moved, reach = list(holds), timedelta(minutes=plant.shortest_cycle_minutes / 2)
+    steps = (s for s in plant.stage(end.charge).steps if s.task == end.task and not s.has_air)
+    for name, minutes in (hold for step in steps for hold in step.holds.items()):
+        end_at = end.end_at + timedelta(minutes=minutes)
+        gaps = {n: abs(h.end_at - end_at) for n, h in enumerate(moved) if h.equipment == name}
+        if gaps and gaps[nearest := min(gaps, key=gaps.__getitem__)] <= reach:
+            moved[nearest] = HeldUnit(name, end_at)
+    return moved
 
 
 def holds_unseen(

@@ -11,12 +11,12 @@ from smeltsched.aisle.plant import WASHOUT, Furnace, Plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import ConverterState, FurnaceState, State
 from smeltsched.aisle.underway import open_cycle
-from smeltsched.aisle.upsets import Sounding
+from smeltsched.aisle.upsets import Sounding, StepEnd
 from smeltsched.aisle.validation import parse_state
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, blow_windows, down_windows
 from smeltsched.aisle.wording import count, local_text, number
 from smeltsched.historian.freshness import SAMPLED_MAX_AGE_MINUTES
-from smeltsched.historian.holds import HeldUnit, held_until, holds_unseen
+from smeltsched.historian.holds import HeldUnit, held_until, holds_unseen, with_reported_end
 from smeltsched.historian.intervals import Ladle, SignalInterval, split_by_charge
 from smeltsched.historian.levels import Draw, draws_of, mass_balance, typical_imbalance
 from smeltsched.historian.rebuild import (
@@ -64,6 +64,7 @@ def build_state(
     previous: Plan | None = None,
     soundings: Sequence[Sounding] = (),
     as_planned: Collection[str] = (),
+    ends: Sequence[StepEnd] = (),
 ) -> Snapshot:
     """Build the measured state from a survey of the signals.
 
@@ -82,6 +83,9 @@ def build_state(
     as_planned
         Converters that are to be as the survey's carried state has them, with their holds, whatever
         their signals suggest.
+    ends
+        Steps' ends that the crew has reported. Where no signal times a step, its holds count from
+        that end.
 
     Returns
     -------
@@ -96,7 +100,7 @@ def build_state(
     findings = [(r, text) for r in survey.reviews.values() for text in r.findings.values()]
     if errors := [text for review, text in findings if survey.blocks(review)]:
         raise survey.refusal(errors)
-    builder = _StateBuilder(survey, calendar, previous, soundings, as_planned)
+    builder = _StateBuilder(survey, calendar, previous, soundings, as_planned, ends)
     built = builder.state().model_dump()
     return Snapshot(
         state=parse_state(built, survey.plant, "The state that the history gives"),
@@ -145,8 +149,9 @@ class _StateBuilder:
         previous: Plan | None,
         soundings: Sequence[Sounding] = (),
         as_planned: Collection[str] = (),
+        ends: Sequence[StepEnd] = (),
     ) -> None:
-        self.as_planned = as_planned
+        self.as_planned, self.ends = as_planned, ends
         self.survey, self.calendar, self.previous = survey, calendar, previous
         self.soundings = {
             each.furnace: Reading(each.sounded_at, each.level_ladles, None, True, "")
@@ -337,11 +342,7 @@ class _StateBuilder:
         self.warnings += (f"Converter {name} {text}" for text in rebuilt.assumptions)
         if rebuilt.cast_ended_at:
             self._cast_ends.append(rebuilt.cast_ended_at)
-        if name in self.as_planned:
-            self._seen_from = self.at
-        else:
-            self._holds += rebuilt.holds
-            self._seen_from = max(self._seen_from, self.survey.intervals[name][0].start_at)
+        self._add_holds(name, rebuilt.holds)
         self._follow_outage(name)
         self._warn_of_unseen_outage(name)
         converter = rebuilt.state
@@ -354,6 +355,16 @@ class _StateBuilder:
             f"It is taken as {self._local_text(started_at)}."
         )
         return converter.model_copy(update={"cycle_started_at": started_at})
+
+    def _add_holds(self, name: str, holds: Sequence[HeldUnit]) -> None:
+        if name in self.as_planned:
+            self._seen_from = self.at
+            return
+        if is_followed_by_air(self.survey.readings, name):
+            for end in (each for each in self.ends if each.converter == name):
+                holds = with_reported_end(self.plant, holds, end)
+        self._holds += holds
+        self._seen_from = max(self._seen_from, self.survey.intervals[name][0].start_at)
 
     def _follow_outage(self, name: str) -> None:
         """Make a converter's `down` windows agree with its step signal."""

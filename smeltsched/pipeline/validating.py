@@ -72,11 +72,13 @@ def measured_state(
     """
     upsets = [report.upset for report in reports]
     soundings = [each for each in upsets if isinstance(each, Sounding)]
-    found = build_state(survey, calendar, previous, soundings, unseen_step_ends(survey, reports))
+    ends = [each for each in upsets if isinstance(each, StepEnd)]
+    as_planned = unseen_step_ends(survey, reports)
+    found = build_state(survey, calendar, previous, soundings, as_planned, ends)
     state = found.state
-    for upset in upsets:
-        if isinstance(upset, StepEnd) and upset.end_at > survey.at:
-            state = with_step_end(state, upset)
+    for end in ends:
+        if end.end_at > survey.at:
+            state = with_step_end(state, end)
     return replace(found, state=state)
 
 

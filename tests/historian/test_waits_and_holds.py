@@ -9,6 +9,7 @@ import pytest
 from smeltsched import example, load_plant
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
+from smeltsched.aisle.upsets import StepEnd
 from smeltsched.historian.actuals import tasks_shown
 from smeltsched.historian.events import event_table
 from smeltsched.historian.history import open_history
@@ -183,7 +184,7 @@ def test_the_actuals_do_not_blame_the_caster_for_a_cast_that_needs_more():
     assert (cast.task, cast.waited_minutes, cast.waited_for) == ("cast", 15, "equipment")
 
 
-def by_air(plant, now, **blows):
+def by_air(plant, now, ends=(), **blows):
     events = [(-900, f"{name}.air", 0) for name in "AB"]
     for name, own in blows.items():
         events += [
@@ -194,7 +195,17 @@ def by_air(plant, now, **blows):
     events = [each for each in events if each[0] <= now]
     latest = {tag: flow for _, tag, flow in events}
     events += [(now, tag, flow) for tag, flow in latest.items()]
-    return snapshot_of(table(now, *events), with_air_tags(plant), minute(now)).state
+    survey = Survey(table(now, *events), with_air_tags(plant), minute(now))
+    return build_state(survey, ends=ends).state
+
+
+def test_a_hold_that_air_does_not_time_counts_from_the_end_that_the_crew_reported():
+    plant = aisle(stage(step("blow", 60, emits=True), holding_cast(300)))
+    times = {"start_at": minute(60), "was_to_end_at": minute(90), "end_at": minute(125)}
+    report = StepEnd(converter="A", charge=1, task="cast", **times)
+    assumed, reported = (by_air(plant, 250, ends, A=[(0, 60)]) for ends in ((), [report]))
+    assert assumed.held_until == {"anode": (minute(390),)}
+    assert reported.held_until == {"anode": (minute(425),)}
 
 
 @pytest.mark.parametrize("ended", [27, 34])
