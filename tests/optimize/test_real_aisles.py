@@ -54,6 +54,11 @@ def test_a_rolled_week_joins_into_one_valid_plan(name):
         assert any(each.state.held_until.get("anode_furnaces") for each in plans)
 
 
+def test_three_days_make_more_than_two_single_ones_with_little_work():
+    result = plan(*real("anode-furnaces"), horizon_hours=72, time_limit=600, work_limit=12)
+    assert result.objective > 2 * EXPECTED["anode-furnaces"]
+
+
 def test_a_hold_carries_into_the_next_plan():
     # The first cast ends at 50 and holds the pot until 150, when the next may begin.
     recipe = [stage(BLOW, step("cast", 10, holds={"pot": 100}))]

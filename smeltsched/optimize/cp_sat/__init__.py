@@ -116,10 +116,7 @@ class CpSat:
             setattr(self.solver.parameters, name, value)
         for rule in RULES:
             rule(self.model)
-        pours = [stage.pour_at for stage in self.model.stages.values()]
-        self.model.cp.add_decision_strategy(
-            pours, cp_model.CHOOSE_LOWEST_MIN, cp_model.SELECT_MIN_VALUE
-        )
+        self._guide_search()
         self._scale = _whole_scale(problem)
         # Production is multiplied by this, so that the washouts used can only break a tie.
         self._priority = len(problem.washouts_at) + 1
@@ -199,6 +196,20 @@ class CpSat:
         if status not in _SOLVED:
             return None, -inf if status == cp_model.INFEASIBLE else inf
         return self._solution(), self.solver.best_objective_bound
+
+    def _guide_search(self) -> None:
+        """Suggest an order of decisions, which is one of those that CP-SAT tries."""
+        model, decide = self.model, self.model.cp.add_decision_strategy
+        if self.problem.suits_search:
+            pours = [stage.pour_at for stage in model.stages.values()]
+            decide(pours, cp_model.CHOOSE_LOWEST_MIN, cp_model.SELECT_MIN_VALUE)
+            return
+        # With limits on waiting, a cycle that is begun must be able to go on. So each is placed
+        # whole and early before the next, as in a serial schedule generation scheme.
+        for stages in filter(None, map(model.stages_of, model.order.queue)):
+            starts = [at for s in stages for at in (s.pour_at, *s.blocks_at.values(), s.tap_at)]
+            decide([s.done for s in stages], cp_model.CHOOSE_FIRST, cp_model.SELECT_MAX_VALUE)
+            decide(starts, cp_model.CHOOSE_FIRST, cp_model.SELECT_MIN_VALUE)
 
     def _production(self) -> Iterator[Linear]:
         model = self.model
