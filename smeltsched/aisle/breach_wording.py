@@ -1,6 +1,7 @@
 """Breaches of the rules in the crew's words, and the ladles that they concern."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from smeltsched.aisle.cycles import cycles_by_converter
@@ -21,6 +22,7 @@ from smeltsched.aisle.wording import (
 
 # The checker gives minutes to two decimals, which is more than a crew can use.
 _MINUTES = re.compile(r"\b(\d+(?:\.\d+)?) min\b")
+_LOAD_RULES = {"equipment", "caster"}
 _OVERLOAD = re.compile(r"the load is ([\d.e+]+) against a capacity of ([\d.e+]+) ")
 
 
@@ -35,6 +37,20 @@ def breach_text(breach: Breach, clock: Clock, now: datetime | None = None) -> st
     return f"{re.sub(r'^the ', 'The ', what)}, from {when}."
 
 
+def told_once(breaches: Sequence[Breach]) -> list[Breach]:
+    """The breaches to tell a crew. A wait that breaks two rules is told by the earlier breach."""
+    waits = [b for b in breaches if b.rule in {"recipe", "max_wait"} and b.measure == "minutes"]
+
+    def repeats(one: Breach, other: Breach) -> bool:
+        ends_apart = minutes_between(other.at, one.at) + one.size - other.size
+        is_same_wait = one.unit == other.unit and abs(ends_apart) <= TOLERANCE_MINUTES
+        return (
+            is_same_wait and one.rule != other.rule and (one.at, one.rule) > (other.at, other.rule)
+        )
+
+    return [b for b in breaches if not (b in waits and any(repeats(b, each) for each in waits))]
+
+
 def _what_is_wrong(breach: Breach) -> str:
     said = _MINUTES.sub(lambda found: duration(float(found[1])), breach.message).rstrip(".")
     unit = breach.unit
@@ -44,7 +60,7 @@ def _what_is_wrong(breach: Breach) -> str:
         return f"{unit}'s cycle runs {duration(breach.size)} too long"
     if breach.rule == "max_wait" and (task := said.rpartition(" comes after a wait ")[0]):
         return f"{unit} waits {duration(breach.size)} too long for {_own(task, unit)}"
-    if breach.rule == "equipment" and (overload := _OVERLOAD.match(breach.message)):
+    if breach.rule in _LOAD_RULES and (overload := _OVERLOAD.match(breach.message)):
         load, capacity = (grouped(float(figure)) for figure in overload.groups())
         lasts = duration(breach.size)
         if capacity == "0":
@@ -102,7 +118,7 @@ def obstacle_text(plan: Plan, breach: Breach) -> str:
         end = clock.near(plan.horizon.horizon_end, now)
         return f"work would run {duration(breach.size)} past the plan's end at {end}"
     what = _what_is_wrong(breach)
-    if breach.rule == "equipment":
+    if breach.rule in _LOAD_RULES:
         what = re.sub(" (is|are) (?=overloaded for|in use for)", " would be ", what)
     for does, would in ("waits", "wait"), ("runs", "run"), ("starts", "start"), ("finds", "find"):
         what = what.replace(f" {does} ", f" would {would} ", 1)

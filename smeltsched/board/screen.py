@@ -10,7 +10,7 @@ from typing import Any
 from pydantic_core import to_jsonable_python
 
 from smeltsched.aisle.actuals import ActualTask
-from smeltsched.aisle.breach_wording import breach_text
+from smeltsched.aisle.breach_wording import breach_text, told_once
 from smeltsched.aisle.equipment import Resource
 from smeltsched.aisle.joining import join
 from smeltsched.aisle.plan import Plan, Task
@@ -186,7 +186,7 @@ class Screen:
         """The rules that the plan in force breaks now or later."""
         return [
             breach_text(each, self.clock, self.at)
-            for each in sorted(self._look.shift.plan.breaches, key=urgency)
+            for each in sorted(told_once(self._look.shift.plan.breaches), key=urgency)
             if each.measure != "minutes" or each.at + timedelta(minutes=each.size) >= self.at
         ]
 

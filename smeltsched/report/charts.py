@@ -48,6 +48,8 @@ Part = Literal["gantt", "equipment", "blowing", "levels", "feed"]
 PARTS: tuple[Part, ...] = get_args(Part)
 
 LEGEND_PT = 26
+# The width in the legend of a letter, and of a key with its gaps, in units of the type's size.
+LETTER_EM, KEY_EM = 0.55, 2.8
 MIN_PT_PER_HOUR = 30
 MIN_MARGIN_LETTERS = 9
 
@@ -159,7 +161,11 @@ def draw_legend(chart: Chart, keys: Sequence[Artist], *, breaches: bool) -> None
     """Draw the keys in one row above the chart, and that of a breach if it shows any."""
     if breaches:
         keys = [*keys, Line2D([], [], color=ALARM, marker="v", ls="", label="Rule broken")]
-    left = chart.margin_pt / (chart.get_figwidth() * POINTS_PER_INCH)
+    width_pt = chart.get_figwidth() * POINTS_PER_INCH
+    ems = sum(len(str(key.get_label())) * LETTER_EM + KEY_EM for key in keys)
+    # Many keys spread into the left margin, and then get smaller type.
+    font_pt = min(FONT_PT - 1, width_pt / ems)
+    left = min(chart.margin_pt, width_pt - ems * font_pt) / width_pt
     chart.legend(
         handles=keys,
         loc="upper left",
@@ -167,7 +173,7 @@ def draw_legend(chart: Chart, keys: Sequence[Artist], *, breaches: bool) -> None
         ncols=len(keys),
         frameon=False,
         borderaxespad=0,
-        fontsize=FONT_PT - 1,
+        fontsize=font_pt,
         handlelength=1.4,
         handletextpad=0.4,
         columnspacing=1,

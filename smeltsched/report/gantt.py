@@ -218,8 +218,12 @@ def pause_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
             tooltip = f"{task.converter} waits {duration(minutes)} for {task_name(task)}\n"
             tooltip += clock.span(pause.since, task.start_at)
             tooltip += f"\nIt may wait {duration(longest)}" if longest < inf else ""
+            outages = down_windows(plan.state.windows, task.unit)
+            # An outage has its own label in the same place.
+            is_down = any(w.start_at < task.start_at and pause.since < w.end_at for w in outages)
+            label = "" if is_down else str(minutes)
             is_pale = pause.since >= plan.horizon.period_end
-            yield Bar(PAUSE, task.unit, pause.since, task.start_at, tooltip, str(minutes), is_pale)
+            yield Bar(PAUSE, task.unit, pause.since, task.start_at, tooltip, label, is_pale)
 
 
 def _old_plan_bars(revision: Revision, clock: Clock) -> Iterator[Bar]:

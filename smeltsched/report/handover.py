@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from smeltsched.aisle.breach_wording import breach_text, late_ladles, lost_ladles
+from smeltsched.aisle.breach_wording import breach_text, late_ladles, lost_ladles, told_once
 from smeltsched.aisle.carry import next_state
 from smeltsched.aisle.equipment import equipment_of
 from smeltsched.aisle.equipment_wording import holds_at, holds_text
@@ -180,6 +180,8 @@ class _ShiftEnd:
             doing = f"standby until {self.time(ready_at)}"
         elif upcoming and (wait := self.waits.get(upcoming)) and wait.pause.since < self.at:
             doing = f"waiting since {self.time(wait.pause.since)}"
+        elif not upcoming and (since := self.state.converter(name).waiting_since):
+            doing = f"waiting since {self.time(since)}, with no work planned"
         else:
             doing = "waiting" if open_cycle(self.state, name) else "ready"
         return f"{doing}, then {then}" if then else doing
@@ -236,7 +238,7 @@ class _ShiftEnd:
                 yield f"{title}{since} until {self.time(window.end_at)}"
 
     def breaches(self) -> Iterator[str]:
-        for breach in self.plan.breaches:
+        for breach in told_once(self.plan.breaches):
             lasts = timedelta(minutes=breach.size if breach.measure == "minutes" else 0)
             if breach.at + lasts >= self.at:
                 yield breach_text(breach, self.clock, self.at)

@@ -35,6 +35,7 @@ BREACH_HEADINGS = {
     "furnace_level": "Level outside its limits",
     "max_cycle": "Cycle too long",
     "max_wait": "Converter waits too long",
+    "caster": "Caster over its capacity",
     "equipment": "Equipment over its capacity",
     "recipe": "Steps interrupted",
     "emission": "Over the emission limit",

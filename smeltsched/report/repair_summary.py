@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from smeltsched.aisle.breach_wording import breach_text
+from smeltsched.aisle.breach_wording import breach_text, told_once
 from smeltsched.aisle.plan import TIME_TOLERANCE, WAIT_RULES, Breach, Plan, StageKey, Task
 from smeltsched.aisle.plant import CAST
 from smeltsched.aisle.repair_cost import RepairCost
@@ -213,7 +213,7 @@ def _charges(plan: Plan, cost: RepairCost) -> Iterator[str]:
 def _breaches(plan: Plan, before: Sequence[Breach]) -> Iterator[str]:
     """A sentence for each breach: the new ones first, and among them the ladles."""
     for breach in sorted(
-        plan.breaches, key=lambda each: (_was_listed(each, before), urgency(each))
+        told_once(plan.breaches), key=lambda each: (_was_listed(each, before), urgency(each))
     ):
         text = breach_text(breach, Clock.of(plan), plan.horizon.as_of)
         if _was_listed(breach, before):

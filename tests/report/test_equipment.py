@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from smeltsched import check
-from smeltsched.aisle.breach_wording import breach_text, obstacle_text
+from smeltsched.aisle.breach_wording import breach_text, obstacle_text, told_once
 from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.cue_wording import cues_in_words
 from smeltsched.aisle.equipment import Claim, Load, Resource, equipment_of
@@ -196,3 +196,19 @@ def test_breaches_in_the_crews_words(plan, rule, expected):
     breach = next(each for each in find_breaches(plan) if each.rule == rule)
     assert breach_text(breach, CLOCK, at("12:00")) == expected
     assert " would " in obstacle_text(plan, breach)
+
+
+def test_a_wait_that_breaks_two_rules_is_told_once():
+    breaches = find_breaches(moved(copper(), "PS2", "17:10", 50))
+    assert [breach.rule for breach in breaches] == ["recipe", "max_wait"]
+    assert told_once(breaches) == [breaches[0]]
+
+
+def test_every_key_of_a_full_legend_is_on_the_page():
+    plan = copper(windows=[CUT, window("down", "PS3", "08:00", "09:00")])
+    late = moved(plan, "PS2", "17:10", 50)
+    chart = figure(
+        replace(late, breaches=find_breaches(late)), revision=compare(plan, late, "retime", "")
+    )
+    box = chart.legends[0].get_window_extent()
+    assert (len(chart.legends[0].texts), box.x0 >= 0, box.x1 <= chart.bbox.x1) == (14, True, True)

@@ -134,11 +134,11 @@ def test_the_page_and_the_terminal_put_the_reasoning_last_and_in_plain_words(cap
     printed = " ".join(capsys.readouterr().out.split())
     in_order = (
         "What happened",
-        "What changes in the next two hours 11:05 Pour charge 4 into C: 32 min later (was 10:33)",
-        "What it costs C's ladle for charge 4 waits 22 min too long",
+        "What changes in the next two hours 11:05 Pour charge 4 into C: 30 min later (was 10:35)",
+        "What it costs C's ladle for charge 4 waits 21 min too long",
         "No cast is lost: still 4 this shift",
         "The plan could not stay as it was: the cranes are down until 11:05, "
-        "so C's charge 4 cannot be poured at 10:33",
+        "so C's charge 4 cannot be poured at 10:35",
     )
     for text in printed, words(render(repair, revision=repair.revision)):
         places = [text.index(part) for part in in_order]
