@@ -86,7 +86,7 @@ class Shortages:
         return {blow.converter for blow in ahead if blow.cycle_key in blown}
 
 
-class Wait(NamedTuple):
+class AllowedPause(NamedTuple):
     """The pause before a task, and the longest that the plant allows. That may be infinite."""
 
     pause: Pause
@@ -99,7 +99,7 @@ def limits_waits(plant: Plant) -> bool:
     return any(limit is not None for limit in limits)
 
 
-def waits_of(plan: Plan) -> dict[Task, Wait]:
+def waits_of(plan: Plan) -> dict[Task, AllowedPause]:
     """The wait before each pour or step of a charged converter, even if it is of no length."""
     plant, state = plan.plant, plan.state
     longest = (
@@ -111,7 +111,7 @@ def waits_of(plan: Plan) -> dict[Task, Wait]:
         index = next(n for n, each in enumerate(stage.steps) if each is step)
         own_limits |= {first: stage.may_wait_minutes(index), **dict.fromkeys(rest, 0)}
     return {
-        pause.task: Wait(pause, min(longest, own_limits.get(pause.task, inf)))
+        pause.task: AllowedPause(pause, min(longest, own_limits.get(pause.task, inf)))
         for cycles in cycles_by_converter(plant, state, plan.horizon, plan.tasks).values()
         for cycle in cycles
         for pause in cycle.pauses(state)

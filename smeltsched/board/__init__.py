@@ -4,7 +4,8 @@
 |---|---|
 | `progress` | How far the shift has got: what is next, what each converter does, how late it is |
 | `screen` | All that the board shows at one moment. Start here |
-| `chart` | The Gantt chart of what happened and what is to come |
+| `equipment` | The load on the caster and on equipment: so far, now and to come |
+| `chart` | The Gantt and load charts of what happened and what is to come |
 | `live` | `Board`, which keeps one screen fresh for all its viewers, and solves nothing |
 | `forms` | What can be reported, as it is typed |
 | `repairs` | The worker process that tries out and publishes repairs |

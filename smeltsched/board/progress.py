@@ -12,7 +12,7 @@ from smeltsched.aisle.plan import StageKey, Task, first_casts
 from smeltsched.aisle.plant import CAST, CHARGE
 from smeltsched.aisle.revision import by_identity
 from smeltsched.aisle.shifts import minutes_between
-from smeltsched.aisle.shortages import Shortages, Wait, limits_waits, waits_of
+from smeltsched.aisle.shortages import AllowedPause, Shortages, limits_waits, waits_of
 from smeltsched.aisle.underway import open_cycle, stages_underway
 from smeltsched.aisle.windows import down_windows
 from smeltsched.archive.plan_files import in_order
@@ -224,7 +224,7 @@ class Progress:
         return since + timedelta(minutes=wait.longest_minutes)
 
     @cached_property
-    def _waits(self) -> dict[Task, Wait]:
+    def _waits(self) -> dict[Task, AllowedPause]:
         return waits_of(self.plan)
 
     def _back_at(self, unit: str) -> datetime | None:

@@ -87,7 +87,7 @@ class RepairRequest:
 
     def read(self, plan: Plan, faults: InputFaults) -> tuple[Disruption, tuple[str, ...]]:
         """The disruption and the warnings. A part that has a fault is recorded and left out."""
-        reading = _Reading(self, plan, faults)
+        reading = _RequestReading(self, plan, faults)
         return reading.disruption(), tuple(dict.fromkeys(reading.warnings))
 
     def name(self, keyword: str) -> str:
@@ -96,7 +96,7 @@ class RepairRequest:
 
 
 @dataclass
-class _Reading:
+class _RequestReading:
     """One reading of a request. If its time has a fault, the rest is judged at the plan's start."""
 
     request: RepairRequest

@@ -63,7 +63,7 @@ class Piece(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Block:
+class LoadBlock:
     """One shape of a load chart: a task, a hold after it, or capacity that is lost."""
 
     style: BarStyle
@@ -80,7 +80,7 @@ class LoadChart:
     title: str
     resource: Resource
     limits: tuple[Load, ...]
-    blocks: tuple[Block, ...]
+    blocks: tuple[LoadBlock, ...]
 
     @property
     def scale(self) -> dict[float, str]:
@@ -122,7 +122,7 @@ def of_equipment(
             if note := (notes or {}).get(window):
                 tooltip, label = f"{tooltip}\n{note}", _with_note(label, note, window, time_axis)
             piece = Piece(window.start_at, window.end_at, left, usual)
-            lost.append(Block(style, (piece,), tooltip, label))
+            lost.append(LoadBlock(style, (piece,), tooltip, label))
     lines = wrap(shortened(equipment_title(name), 2 * TITLE_NAME_LETTERS), TITLE_NAME_LETTERS)
     limits = (each for each in resource.capacities if time_axis.shows(*each[:2]))
     return LoadChart("\n".join(lines), resource, (*limits,), (*lost, *_blocks(resource, time_axis)))
@@ -163,7 +163,7 @@ def blowing(plan: Plan) -> Resource:
     return replace(limit, claims=tuple(claims))
 
 
-def _blocks(resource: Resource, time_axis: TimeAxis) -> Iterator[Block]:
+def _blocks(resource: Resource, time_axis: TimeAxis) -> Iterator[LoadBlock]:
     for claim, pieces in _piled(resource, time_axis):
         work_ends_at = claim.tasks[-1].end_at if claim.tasks else claim.start_at
         name = "Blowing" if resource.name == EMISSION else equipment_title(resource.name)
@@ -171,20 +171,20 @@ def _blocks(resource: Resource, time_axis: TimeAxis) -> Iterator[Block]:
             task, span = claim.tasks[0], time_axis.clock.span(claim.start_at, work_ends_at)
             tooltip = f"{name}: {grouped(claim.amount)}\n{task_title(task)}\n{span}"
             is_pale = task.status == "outlook"
-            yield Block(gantt.style_of(task), working, tooltip, task.converter, is_pale)
+            yield LoadBlock(gantt.style_of(task), working, tooltip, task.converter, is_pale)
         if held := _between(pieces, work_ends_at, claim.end_at):
             yield _held(name, claim, held, time_axis)
 
 
-def _held(name: str, claim: Claim, pieces: tuple[Piece, ...], time_axis: TimeAxis) -> Block:
+def _held(name: str, claim: Claim, pieces: tuple[Piece, ...], time_axis: TimeAxis) -> LoadBlock:
     clock = time_axis.clock
     tooltip = f"{name}: 1 held until {clock.day_and_time(claim.end_at)}"
     label = f"held to {clock.time(claim.end_at)}"
     if not claim.tasks:
-        return Block(HELD, pieces, tooltip, label)
+        return LoadBlock(HELD, pieces, tooltip, label)
     task = claim.tasks[0]
     tooltip += f"\nAfter {task_title(task)}"
-    return Block(HELD, pieces, tooltip, f"{task.converter}, {label}", task.status == "outlook")
+    return LoadBlock(HELD, pieces, tooltip, f"{task.converter}, {label}", task.status == "outlook")
 
 
 def _piled(resource: Resource, time_axis: TimeAxis) -> Iterator[tuple[Claim, list[Piece]]]:
@@ -238,7 +238,7 @@ def panel(plan: Plan, chart: LoadChart, time_axis: TimeAxis) -> Panel:
 
     def draw(axes: Axes) -> None:
         set_y_scale(axes, 0, top, chart.scale)
-        by_style: dict[BarStyle, list[Block]] = defaultdict(list)
+        by_style: dict[BarStyle, list[LoadBlock]] = defaultdict(list)
         for block in chart.blocks:
             by_style[block.style].append(block)
             _draw_label(axes, block, time_axis)
@@ -272,7 +272,7 @@ def _limit_lines(limits: Sequence[Load], time_axis: TimeAxis) -> list[list[Point
     return lines
 
 
-def _draw_label(axes: Axes, block: Block, time_axis: TimeAxis) -> None:
+def _draw_label(axes: Axes, block: LoadBlock, time_axis: TimeAxis) -> None:
     """Write a block's label in its widest piece, if there is room."""
     piece = max(
         block.pieces, key=lambda each: time_axis.x(each.end_at) - time_axis.x(each.start_at)

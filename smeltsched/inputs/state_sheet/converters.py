@@ -33,7 +33,7 @@ _COLUMNS = ("charge", "doing", "since", "until", CYCLE_STARTED, "furnace")
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _RowEntry:
     """One row's values. `nth` tells two steps of one name apart. An empty cell is None.
 
     With `is_over`, the converter has paused after the task that `doing` names.
@@ -97,7 +97,7 @@ class ConverterRows:
     def _planned(self) -> ConverterState:
         return self.expected.converter(self.name) if self.expected else ConverterState()
 
-    def _entry(self, row: InputRow) -> _Entry | None:
+    def _entry(self, row: InputRow) -> _RowEntry | None:
         """The row's values, or None if one of them has a fault."""
         cells, recipe = self.cells, self.cells.plant.recipe
         refuse_all_but(row, _COLUMNS, "a converter has none")
@@ -115,10 +115,10 @@ class ConverterRows:
             row.refuse("furnace", "but only a tap has one. Give a ladle a row of its own")
         if row.faults or not doing:
             return None
-        entry = _Entry(row, *doing, charge, since, until, started_at)
+        entry = _RowEntry(row, *doing, charge, since, until, started_at)
         return self._paused(entry, is_after=pause[2]) if pause else entry
 
-    def _paused(self, entry: _Entry, *, is_after: bool) -> _Entry | None:
+    def _paused(self, entry: _RowEntry, *, is_after: bool) -> _RowEntry | None:
         """A pause before or after a step, as the entry of the task that it follows."""
         if not (charge := self._charge_of(entry)):
             return None
@@ -143,7 +143,7 @@ class ConverterRows:
 
     # The converter's own work
 
-    def _at_work(self, entry: _Entry) -> ConverterState:
+    def _at_work(self, entry: _RowEntry) -> ConverterState:
         recipe = self.cells.plant.recipe
         is_step = any(step.task == entry.doing for stage in recipe for step in stage.steps)
         if is_step or entry.doing in {*_POURS, CHARGED}:
@@ -175,7 +175,7 @@ class ConverterRows:
             return self._waiting(held, entry)
         return self._empty(entry)
 
-    def _waiting(self, held: ConverterState, entry: _Entry) -> ConverterState:
+    def _waiting(self, held: ConverterState, entry: _RowEntry) -> ConverterState:
         """A converter between two stages, with the start of its wait if the plant limits that."""
         if self.cells.plant.converters.max_wait_minutes is None or not held.charges_done:
             return held
@@ -189,7 +189,7 @@ class ConverterRows:
             )
         return held.model_copy(update={"waiting_since": since})
 
-    def _empty(self, entry: _Entry) -> ConverterState:
+    def _empty(self, entry: _RowEntry) -> ConverterState:
         ready_at, standby = entry.until, self.cells.plant.converters.standby_minutes * MINUTE
         if (
             ready_at
@@ -204,7 +204,7 @@ class ConverterRows:
             ready_at = self._planned_ready_at(entry)
         return ConverterState(ready_at=ready_at if ready_at and ready_at > self.cells.at else None)
 
-    def _planned_ready_at(self, entry: _Entry) -> datetime | None:
+    def _planned_ready_at(self, entry: _RowEntry) -> datetime | None:
         """When an empty converter is ready, if its row gives no time."""
         if self._planned.ready_at and not _holds_matte(self._planned):
             return self._planned.ready_at
@@ -215,7 +215,7 @@ class ConverterRows:
             )
         return None
 
-    def _running(self, entry: _Entry) -> ConverterState:
+    def _running(self, entry: _RowEntry) -> ConverterState:
         """The state of a converter in a pour or a step."""
         if not (charge := self._charge_of(entry)):
             return ConverterState()
@@ -248,7 +248,7 @@ class ConverterRows:
         underway = (StartedStage(charge=charge, tasks=tuple(tasks)),)
         return ConverterState(charges_done=charge - 1, underway=underway)
 
-    def _charge_of(self, entry: _Entry) -> int | None:
+    def _charge_of(self, entry: _RowEntry) -> int | None:
         """The charge that a task belongs to. It may be left out if no other has such a step."""
         recipe = enumerate(self.cells.plant.recipe, start=1)
         having = [n for n, stage in recipe if any(s.task == entry.doing for s in stage.steps)]
@@ -264,7 +264,7 @@ class ConverterRows:
         return next((s.tasks for s in self._planned.underway if s.charge == charge), ())
 
     def _task(
-        self, entry: _Entry, name: str, minutes: float, planned: StartedTask | None
+        self, entry: _RowEntry, name: str, minutes: float, planned: StartedTask | None
     ) -> StartedTask | None:
         """The task in hand. `planned` is the same task by the plan, if that has it in hand too."""
         at, since, until = self.cells.at, entry.since, entry.until
@@ -288,7 +288,7 @@ class ConverterRows:
         return StartedTask(task=name, start_at=since, end_at=until or end_at)
 
     def _ended(
-        self, entry: _Entry, name: str, minutes: float, planned: StartedTask | None
+        self, entry: _RowEntry, name: str, minutes: float, planned: StartedTask | None
     ) -> StartedTask | None:
         """Like `_task`, for a task that is over. The row's `since` is when it ended."""
         if entry.until:
@@ -304,7 +304,7 @@ class ConverterRows:
 
     # A ladle on its way
 
-    def _before_ladle(self, entry: _Entry) -> ConverterState:
+    def _before_ladle(self, entry: _RowEntry) -> ConverterState:
         """The state of a converter whose only row is a ladle's.
 
         It works as planned if that leads up to the ladle's charge, and otherwise waits for it.
@@ -319,7 +319,7 @@ class ConverterRows:
     def _next_charge(self, held: ConverterState) -> int:
         return (held.charges_done + len(held.underway)) % len(self.cells.plant.recipe) + 1
 
-    def _ladle(self, entry: _Entry, held: ConverterState) -> tuple[StartedStage, ...]:
+    def _ladle(self, entry: _RowEntry, held: ConverterState) -> tuple[StartedStage, ...]:
         plant, row = self.cells.plant, entry.row
         due = self._next_charge(held)
         if entry.charge and entry.charge != due:
@@ -336,7 +336,7 @@ class ConverterRows:
             return ()
         return (StartedStage(charge=due, tasks=(tap.model_copy(update={"furnace": furnace}),)),)
 
-    def _planned_ladles(self, entry: _Entry, held: ConverterState) -> tuple[StartedStage, ...]:
+    def _planned_ladles(self, entry: _RowEntry, held: ConverterState) -> tuple[StartedStage, ...]:
         """The plan's ladles for a converter with no row for one, if it is where the plan has it."""
         planned = self._planned
         ladles = tuple(stage for stage in planned.underway if stage.tasks[-1].task == TAP)
@@ -357,7 +357,7 @@ class ConverterRows:
 
     # The cycle
 
-    def _with_cycle(self, held: ConverterState, entries: list[_Entry]) -> ConverterState:
+    def _with_cycle(self, held: ConverterState, entries: list[_RowEntry]) -> ConverterState:
         """The state, with the start of its open cycle and what else the plan knows of that."""
         if not _holds_matte(held) or any(entry.row.faults for entry in entries):
             return held
@@ -394,7 +394,7 @@ class ConverterRows:
         )
 
 
-def _require_one_blow(entry: _Entry, charge: int, stage: Stage) -> None:
+def _require_one_blow(entry: _RowEntry, charge: int, stage: Stage) -> None:
     """Refuse `waiting to blow` in a stage that may wait before several blows."""
     firsts = (stage.steps[block[0]] for block in stage.blocks)
     blows = [f"waiting for {step.task}" for step in firsts if step.emits]
@@ -403,7 +403,7 @@ def _require_one_blow(entry: _Entry, charge: int, stage: Stage) -> None:
         entry.row.refuse("doing", f"but charge {charge} has several blows. Write {choices}")
 
 
-def _place_of(entry: _Entry, charge: int, names: list[str]) -> int | None:
+def _place_of(entry: _RowEntry, charge: int, names: list[str]) -> int | None:
     """Where the row's task stands among its stage's pour and steps, or None after a fault."""
     places = [n for n, name in enumerate(names) if name == entry.doing]
     if not places:
