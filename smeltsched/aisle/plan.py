@@ -248,6 +248,10 @@ class Margins:
     objective_without: float | None = None
     wait_minutes: float = 0
 
+    def on_wait(self, limit_minutes: float) -> float:
+        """The margin that is left under one limit on a wait."""
+        return min(self.wait_minutes, limit_minutes / 2)
+
 
 @dataclass(frozen=True)
 class Limits:

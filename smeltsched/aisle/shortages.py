@@ -10,7 +10,7 @@ from typing import NamedTuple
 from smeltsched.aisle.cycles import Pause, cycles_by_converter
 from smeltsched.aisle.equipment import AMOUNT_DECIMALS, Load, equipment_of, recipe_steps
 from smeltsched.aisle.plan import Plan, Task
-from smeltsched.aisle.plant import CASTER, Plant
+from smeltsched.aisle.plant import CASTER
 from smeltsched.aisle.windows import down_windows
 from smeltsched.aisle.wording import equipment_is, equipment_name
 
@@ -91,12 +91,6 @@ class AllowedPause(NamedTuple):
 
     pause: Pause
     longest_minutes: float
-
-
-def limits_waits(plant: Plant) -> bool:
-    """Whether the plant gives `max_wait_minutes`, or any step's `may_wait_minutes`."""
-    limits = (plant.converters.max_wait_minutes, *(s.may_wait_minutes for s in plant.steps))
-    return any(limit is not None for limit in limits)
 
 
 def waits_of(plan: Plan) -> dict[Task, AllowedPause]:

@@ -12,7 +12,7 @@ from smeltsched.aisle.plan import StageKey, Task, first_casts
 from smeltsched.aisle.plant import CAST, CHARGE
 from smeltsched.aisle.revision import by_identity
 from smeltsched.aisle.shifts import minutes_between
-from smeltsched.aisle.shortages import AllowedPause, Shortages, limits_waits, waits_of
+from smeltsched.aisle.shortages import AllowedPause, Shortages, waits_of
 from smeltsched.aisle.underway import open_cycle, stages_underway
 from smeltsched.aisle.windows import down_windows
 from smeltsched.archive.plan_files import in_order
@@ -122,7 +122,7 @@ class Progress:
         jobs = dict(replace(shift_sheet(self.plan), cranes=cranes).crane_jobs)
         ending_at = {(task.unit, task.end_at): task for task in self.plan.tasks}
         waiting = {each.next for each in self.converters if not each.running}
-        has_waits = limits_waits(self.plan.plant)
+        has_waits = self.plan.plant.has_waits
 
         def is_called(task: Task) -> bool:
             if not task.is_step:

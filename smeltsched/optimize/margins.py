@@ -28,9 +28,8 @@ from smeltsched.optimize.problem.timeline import first_gap
 
 NO_MARGINS = Margins(0, 0, 0, 0, share=0)
 
-# A margin takes at most this share of the time that a cycle may wait in all, of a furnace's range,
-# and of a limit on one wait.
-MAX_CYCLE_SHARE, MAX_LEVEL_SHARE, MAX_WAIT_SHARE = 0.5, 0.25, 0.5
+# A margin takes at most this share of the time that a cycle may wait, and of a furnace's range.
+MAX_CYCLE_SHARE, MAX_LEVEL_SHARE = 0.5, 0.25
 
 
 def margins_to_try(plant: Plant, state: State) -> Iterator[Margins]:
@@ -67,7 +66,7 @@ def _whole_margins(plant: Plant, state: State) -> Margins:
         cycle_minutes=round(min(cycle_minutes, MAX_CYCLE_SHARE * spare_minutes)),
         level_ladles=round(min(fed_ladles, MAX_LEVEL_SHARE * range_ladles), 1),
         cut_minutes=round(blows_minutes),
-        wait_minutes=round(min(blows_minutes, MAX_WAIT_SHARE * max(w or 0 for w in wait_limits))),
+        wait_minutes=round(min(blows_minutes, max(w or 0 for w in wait_limits) / 2)),
     )
 
 
@@ -115,7 +114,7 @@ def _tight_stage(stage: Stage, margins: Margins) -> Stage:
 
 
 def _tight_wait(minutes: float | None, margins: Margins) -> float | None:
-    return minutes and minutes - min(margins.wait_minutes, MAX_WAIT_SHARE * minutes)
+    return minutes and minutes - margins.on_wait(minutes)
 
 
 def _written_off(plant: Plant, state: State, horizon: Horizon) -> list[bool]:

@@ -66,6 +66,7 @@ class _Cues:
             for stage in (stage for cycle in cycles for stage in cycle.stages):
                 for task, minute in self._earliest_starts(stage):
                     if not sequence.has_begun(task):
+                        minute = max(minute, self._in_time_to_go_on.get(task, minute))
                         at = self.plan.horizon.as_of + timedelta(minutes=ceil(minute - EPSILON))
                         lead = self._lead(task, stage, after_washout) if task.is_tap else None
                         earliest_at = min(at, task.start_at)
@@ -86,6 +87,24 @@ class _Cues:
         for steps, *_ in self.sequence.blocks[stage.tasks[0].stage_key]:
             yield steps[0], max([self._earliest(steps), *self._after_resumed_blows(steps[0])])
 
+    @cached_property
+    def _in_time_to_go_on(self) -> dict[Task, float]:
+        """Where waits are limited, no work starts further ahead than the rest of its cycle can.
+
+        It would gain nothing, and only leave the converter standing.
+        """
+        minutes = {}
+        for cycle in self.sequence.cycles if self.plan.plant.has_waits else ():
+            most_early = inf
+            for stage in reversed(cycle.stages):
+                for task, minute in reversed([*self._earliest_starts(stage)]):
+                    # A ladle is held back before it is tapped.
+                    if not (task.is_pour and stage.taps):
+                        start = self.sequence.start(task).minute
+                        most_early = min(most_early, start - minute)
+                        minutes[task] = start - most_early
+        return minutes
+
     def _earliest(self, tasks: list[Task]) -> float:
         """When the first of some tasks may start, if the others are to follow it as planned."""
         if self.sequence.has_begun(tasks[0]):
@@ -101,7 +120,8 @@ class _Cues:
             return max(0, lag.spare_minutes - margin)
         if lag.rule in {"max_wait", "recipe"} and lag.minutes < 0:
             # Starting early lengthens the wait that follows, unless the next task is early too.
-            return lag.spare_minutes
+            margins = self.plan.margins
+            return max(0, lag.spare_minutes - (margins.on_wait(-lag.minutes) if margins else 0))
         if lag.rule == "caster" or (lag.rule == "equipment" and lag.earlier.node != ORIGIN):
             # A block cannot pause for equipment, though the task ahead on it may be early too.
             return lag.spare_minutes + self.deviation_minutes

@@ -20,7 +20,7 @@ from smeltsched.aisle.cycles import cycles_by_converter
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CAST, CRANES, WASHOUT
 from smeltsched.aisle.revision import Revision
-from smeltsched.aisle.shortages import limits_waits, waits_of
+from smeltsched.aisle.shortages import waits_of
 from smeltsched.aisle.windows import down_windows
 from smeltsched.aisle.wording import Clock, duration, shortened, task_details, task_name, task_title
 from smeltsched.report.canvas import (
@@ -213,7 +213,7 @@ def waiting_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
 
 def pause_bars(plan: Plan, clock: Clock) -> Iterator[Bar]:
     """A bar for each wait of a charged converter, in a plant that limits those."""
-    for task, (pause, longest) in waits_of(plan).items() if limits_waits(plan.plant) else ():
+    for task, (pause, longest) in waits_of(plan).items() if plan.plant.has_waits else ():
         if minutes := clock.minutes_between(pause.since, task.start_at):
             tooltip = f"{task.converter} waits {duration(minutes)} for {task_name(task)}\n"
             tooltip += clock.span(pause.since, task.start_at)

@@ -11,7 +11,7 @@ from smeltsched.aisle.equipment_wording import holds_at, holds_text
 from smeltsched.aisle.plan import Plan, Task, first_casts
 from smeltsched.aisle.plant import CAST, TAP
 from smeltsched.aisle.shifts import next_shift_start, shift_start_of
-from smeltsched.aisle.shortages import limits_waits, waits_of
+from smeltsched.aisle.shortages import waits_of
 from smeltsched.aisle.underway import open_cycle
 from smeltsched.aisle.windows import down_windows
 from smeltsched.aisle.wording import (
@@ -121,7 +121,7 @@ class _ShiftEnd:
         self.state = next_state(plan)
         self.tasks = sorted(plan.tasks, key=lambda task: (task.start_at, task.end_at, task.unit))
         self.to_come = [task for task in self.tasks if task.start_at >= self.at]
-        self.waits = waits_of(plan) if limits_waits(plan.plant) else {}
+        self.waits = waits_of(plan) if plan.plant.has_waits else {}
 
     def time(self, at: datetime) -> str:
         return self.clock.near(at, self.at)

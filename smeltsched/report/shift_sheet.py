@@ -12,7 +12,7 @@ from smeltsched.aisle.equipment import claims_of, recipe_steps
 from smeltsched.aisle.equipment_wording import crane_equipment
 from smeltsched.aisle.plan import Plan, Task
 from smeltsched.aisle.plant import CHARGE
-from smeltsched.aisle.shortages import limits_waits, waits_of
+from smeltsched.aisle.shortages import waits_of
 from smeltsched.aisle.wording import Clock, duration, equipment_name, number
 
 FIRST_TASKS_SHOWN = 4
@@ -137,7 +137,7 @@ def crane_steps(plan: Plan) -> set[Task]:
 def _waits(plan: Plan) -> Iterator[tuple[Task, str]]:
     """The planned pause before each step, in a plant that limits such pauses."""
     clock = Clock.of(plan)
-    for task, (pause, longest) in waits_of(plan).items() if limits_waits(plan.plant) else ():
+    for task, (pause, longest) in waits_of(plan).items() if plan.plant.has_waits else ():
         minutes = clock.minutes_between(pause.since, task.start_at)
         if not (minutes and task.is_step) or task.status == "underway":
             continue

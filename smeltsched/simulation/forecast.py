@@ -21,7 +21,6 @@ from smeltsched.simulation.units import (
     HOUR,
     MINUTE,
     SimulatedConverter,
-    limits_waits,
     longest_wait_minutes,
 )
 
@@ -53,7 +52,7 @@ def needs_forecast(plant: Plant, start: State) -> bool:
     """Whether there is more to look ahead for than one caster and the emission limit."""
     has_windows = bool(capacity_windows(start.windows) or start.held_until)
     has_equipment = bool(plant.equipment) or not plant.only_casts_take_caster
-    return has_equipment or has_windows or limits_waits(plant)
+    return has_equipment or has_windows or plant.has_waits
 
 
 def minutes_to_pour(plant: Plant) -> float:

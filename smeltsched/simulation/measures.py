@@ -12,7 +12,6 @@ from smeltsched.aisle.plan import FEED_TOLERANCE_LADLES_PER_H, LEVEL_TOLERANCE_L
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.windows import blow_windows
 from smeltsched.simulation.aisle import SimulatedAisle
-from smeltsched.simulation.units import limits_waits
 
 # A ladle is late if it waits this much longer than `transfer_max_minutes`. So is a converter.
 LATE_AFTER_MINUTES = 1
@@ -108,8 +107,8 @@ class Tally:
             feed_cut_ladles=sum(each.cut_ladles for each in aisle.furnaces.values()),
             feed_changes=sum(_feed_changes(rows) for _, rows in feeds),
             minutes_over_cuts=_minutes_over_cuts(aisle),
-            long_waits=long_waits if limits_waits(plant) else None,
-            standing_minutes=sum(minutes for minutes, _ in pauses) if limits_waits(plant) else None,
+            long_waits=long_waits if plant.has_waits else None,
+            standing_minutes=sum(minutes for minutes, _ in pauses) if plant.has_waits else None,
             matte_tonnes=plant.ladle_tonnes and tapped * plant.ladle_tonnes,
             cast_tonnes=plant.cast_tonnes and aisle.cycles_done * plant.cast_tonnes,
         )

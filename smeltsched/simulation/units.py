@@ -16,12 +16,6 @@ from smeltsched.aisle.variability import OVERRUN_SHARE
 SECOND, MINUTE, HOUR = timedelta(seconds=1), timedelta(minutes=1), timedelta(hours=1)
 
 
-def limits_waits(plant: Plant) -> bool:
-    """Whether the plant gives any longest wait."""
-    given = (plant.converters.max_wait_minutes, *(step.may_wait_minutes for step in plant.steps))
-    return any(minutes is not None for minutes in given)
-
-
 def longest_wait_minutes(plant: Plant, stage: Stage | None = None, index: int = 0) -> float:
     """The longest that a charged converter may stand before a stage's step, or else any task."""
     most = plant.converters.max_wait_minutes

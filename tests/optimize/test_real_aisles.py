@@ -190,4 +190,10 @@ def test_margins_leave_room_under_each_limit_on_a_wait():
         for before, task in pairwise(own):
             assert task.cycle_id != before.cycle_id or task.start_at - before.end_at <= longest
     copper_blows = [task for task in result.tasks if task.task == "copper_blow"]
-    assert all(task.earliest_at <= task.start_at for task in copper_blows)
+    # The cast after one may wait 30 min. An early start leaves the margin on that, which is half.
+    early = [task.start_at - task.earliest_at for task in copper_blows]
+    assert timedelta() < max(early) <= timedelta(minutes=15)
+    # Nor is a cycle tapped earlier than its copper blow could follow.
+    ahead = {task.cycle_key: minutes for task, minutes in zip(copper_blows, early, strict=True)}
+    for tap in (task for task in result.tasks if task.is_tap and task.cycle_key in ahead):
+        assert tap.start_at - tap.earliest_at <= ahead[tap.cycle_key] + timedelta(minutes=1)

@@ -75,7 +75,7 @@ def max_wait(model: CpSatModel) -> None:
             model.cp.add(pause.ticks <= longest + late).only_enforce_if(present)
 
 
-class _Pause(NamedTuple):
+class _Standing(NamedTuple):
     """The time for which a converter stands before a pour or a block, and that one's start."""
 
     start: IntVar
@@ -84,7 +84,7 @@ class _Pause(NamedTuple):
 
 def _pauses(
     model: CpSatModel, cycle: CandidateCycle
-) -> Iterator[tuple[StageChoices, _Pause, LiteralT]]:
+) -> Iterator[tuple[StageChoices, _Standing, LiteralT]]:
     """Each pause that a cycle could have, with its stage and the literal that says it has it."""
     grid, ends = model.grid, list[Linear]()
     if cycle.waiting_since is not None:
@@ -93,10 +93,10 @@ def _pauses(
     for stage in model.stages_of(cycle):
         if not stage.candidate.poured:
             for ended in ends[-1:]:
-                yield stage, _Pause(stage.pour_at, stage.pour_at - ended), stage.poured
+                yield stage, _Standing(stage.pour_at, stage.pour_at - ended), stage.poured
             ends.append(stage.pour_at + grid.at_least(stage.candidate.recipe.charge_minutes))
         for block, start in stage.blocks_at.items():
-            yield stage, _Pause(start, start - ends[-1]), stage.done
+            yield stage, _Standing(start, start - ends[-1]), stage.done
             ends.append(start + model.block_ticks(stage, block))
 
 
