@@ -13,6 +13,7 @@ from math import inf
 from smeltsched.aisle.checker import find_breaches
 from smeltsched.aisle.plan import Engine, Plan
 from smeltsched.aisle.plant import CASTER
+from smeltsched.aisle.windows import capacity_windows
 from smeltsched.errors import NoPlanError
 from smeltsched.optimize.bounds import counted_bound
 from smeltsched.optimize.budget import Budget
@@ -41,11 +42,13 @@ PINS_SECONDS = 60
 def relaxation(problem: Problem) -> Problem | None:
     """A problem whose bound from the search holds for this one. None if there is none.
 
-    Equipment and limits on a wait only take plans away. Steps that may wait add some, but closing
-    each wait from the front leaves every cast where it was. The blows then move, so the emission
-    limit has to go, and no outage of the converter, pin or washout may depend on their times.
+    Equipment and limits on a wait only take plans away, unless a window adds casters. Steps that
+    may wait add plans, but closing each wait from the front leaves every cast where it was. The
+    blows then move, so the emission limit has to go, and no outage of the converter, pin or washout
+    may depend on their times.
     """
-    if not 1 <= problem.casters >= min(_most_casters(problem), len(problem.converters)):
+    usual, windows = problem.plant.capacities[CASTER], problem.timeline.state.windows
+    if not usual or any(window.value > usual for window in capacity_windows(windows, CASTER)):
         return None
     if not (waiting := [stage for stage in problem.stages if len(stage.blocks) > 1]):
         return problem
@@ -56,10 +59,6 @@ def relaxation(problem: Problem) -> Problem | None:
         return None
     unlimited = (EmissionLimit(0, problem.end, len(problem.converters)),)
     return replace(problem, max_blows=unlimited, spare_blows=unlimited)
-
-
-def _most_casters(problem: Problem) -> float:
-    return max(each.amount for each in problem.spare_equipment[CASTER])
 
 
 def best_plan(
