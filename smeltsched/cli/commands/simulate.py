@@ -92,7 +92,7 @@ def command(
     horizon = Horizon.ahead(plant.value, state.value.as_of, SolveOptions().horizon_hours)
     if planned_days > SLOW_AFTER_DAYS and any(beyond_the_search(plant.value, state.value, horizon)):
         warn(
-            "With waits or shared equipment, a simulated day can take a planner a minute or more, "
+            "With waits or shared equipment, a simulated day can take a planner about a minute, "
             f"and this run has {planned_days:g}. For a first look, give fewer --days or --seeds."
         )
     with workers(jobs) if jobs > 1 else nullcontext() as executor:
