@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from smeltsched.cli.output import say
-from smeltsched.errors import BadInputError
+from smeltsched.errors import faults_together
 
 
 def command(
@@ -25,16 +25,17 @@ def command(
 ) -> None:
     """Write a commented plant.toml, a state.json, a calendar and a simulated history."""
     from smeltsched.aisle.faults import shown
-    from smeltsched.archive.disk import write_together
+    from smeltsched.archive.disk import require_writable, write_together
     from smeltsched.example import CALENDAR, FIRST_SHIFT, FOLDERS, HISTORY, PLANT, STATE
 
-    examples, faults = (PLANT, STATE, HISTORY), []
-    if example not in FOLDERS:
-        faults.append(f"--example is {shown(example)}, but should be {' or '.join(FOLDERS)}.")
-    if taken := [path.name for path in examples if os.path.lexists(folder / path.name)]:
-        faults.append(f"{folder} already has {', '.join(taken)}. Nothing was written.")
-    if faults:
-        raise BadInputError("\n".join(faults))
+    examples = (PLANT, STATE, HISTORY)
+    with faults_together() as faults:
+        if example not in FOLDERS:
+            faults.add(f"--example is {shown(example)}, but should be {' or '.join(FOLDERS)}.")
+        if taken := [path.name for path in examples if os.path.lexists(folder / path.name)]:
+            faults.add(f"{folder} already has {', '.join(taken)}. Nothing was written.")
+        else:
+            faults.attempt(require_writable, folder)
     source = FOLDERS[example]
     files = {path.name: (source / path.name).read_bytes() for path in examples}
     if raw:
