@@ -21,9 +21,10 @@ from smeltsched.optimize.timing import NO_TIMES, TimingModel
 
 # In millions of steps, for each solve.
 WORK_LIMIT = 3
-# An order is left as it is unless some converter stands for longer than this. On a day with a cut
-# or an outage, where another order gains most, the second limit applies.
-LONG_WAIT_MINUTES, LONG_WAIT_NEAR_WINDOWS_MINUTES = 90, 30
+# An order is left as it is unless some converter stands for longer than this.
+LONG_WAIT_MINUTES = 90
+# Another order gains most on a day with a cut or an outage, and costs least where CP-SAT is in use.
+LONG_WAIT_NEAR_WINDOWS_MINUTES, LONG_WAIT_ON_CP_SAT_MINUTES = 30, 10
 
 
 class _Timed(NamedTuple):
@@ -95,6 +96,8 @@ def _waits_long(problem: Problem, plan: Incumbent) -> bool:
             ended_at = placement.end_at
         if ended_at and cycle.stages[-1] not in placed and problem.has_ban_after(ended_at):
             waits.append(problem.end - ended_at)
+    if not problem.suits_search:
+        return max(waits) > LONG_WAIT_ON_CP_SAT_MINUTES
     state, horizon = problem.timeline.state, problem.timeline.horizon
     has_windows = len(edges(state.windows, horizon.as_of, horizon.horizon_end)) > 2
     return max(waits) > (LONG_WAIT_NEAR_WINDOWS_MINUTES if has_windows else LONG_WAIT_MINUTES)

@@ -209,7 +209,13 @@ def _index_due(held: ConverterState, planned: Sequence[_PlannedStage], at: datet
     due = [n for n, stage in enumerate(planned) if stage.charge == held.charges_done + 1]
     named = [n for n in due if held.cycle_id and planned[n].cycle_id == held.cycle_id]
     begun_at = held.underway[0].tasks[0].start_at if held.underway else at
-    return min(named or due, key=lambda n: planned[n].distance_from(begun_at))
+
+    def remoteness(n: int) -> tuple[timedelta, bool]:
+        # At the very instant when a stage ends, the next is as near, and is the one that is due.
+        has_just_ended = any(task.end_at == begun_at for task in planned[n].tasks[-1:])
+        return planned[n].distance_from(begun_at), has_just_ended
+
+    return min(named or due, key=remoteness)
 
 
 def _not_begun(planned: Sequence[_PlannedStage], begun: Sequence[StageUnderway]) -> Iterator[Task]:

@@ -2,9 +2,10 @@
 
 import pytest
 
-from smeltsched import plan
+from smeltsched import example, plan
 from smeltsched.aisle.cycles import cycles_by_converter
 from smeltsched.aisle.validation import parse_plant
+from smeltsched.inputs.settings_files import load_plant_and_state
 from smeltsched.optimize import resequencing
 from tests.aisles import blows, case, minute, stage, step, tiny, with_spread
 
@@ -58,3 +59,12 @@ def test_another_order_of_the_same_stages_waits_less_than_timing_alone_can(monke
     assert all(
         a <= b for a, b in zip(*(starts(p, "cast") for p in (reordered, retimed)), strict=True)
     )
+
+
+def test_the_copper_example_is_planned_with_next_to_no_standing():
+    folder = example.PLANT.with_name("copper")
+    result = plan(
+        *load_plant_and_state(folder / "plant.toml", folder / "state.json"), time_limit=600
+    )
+    assert result.casts == 8
+    assert sum(pauses(result)) < 10 * result.casts

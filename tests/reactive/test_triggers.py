@@ -130,7 +130,7 @@ def with_anode_furnace():
 )
 def test_a_hold_that_ends_at_another_time_triggers(ends, expected):
     old = with_anode_furnace()
-    assert not any(find_deviation(old, state_of(old, m), Tolerances()) for m in range(3, 210, 5))
+    assert not any(find_deviation(old, state_of(old, m), Tolerances()) for m in range(0, 210, 5))
     assert reasons(old, state_of(old, 60, held_until={"anode": list(map(at, ends))})) == expected
 
 
