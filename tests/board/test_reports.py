@@ -134,21 +134,21 @@ def test_the_same_sounding_from_two_people_counts_once(bob):
 
 
 def test_an_earlier_sounding_is_rolled_forward_across_a_repair(bob):
-    then, now = bob.level("11:40", "FF2"), bob.level("12:10", "FF2")
-    bob.report("12:10", kind="down", unit="caster", start_at="2026-01-09 08:00", minutes=30)
-    bob.report("12:10", kind="sounding", furnace="FF2", level_ladles=then + 1, sounded_at="11:40")
+    then, now = bob.level("12:10", "FF2"), bob.level("12:40", "FF2")
+    bob.report("12:40", kind="down", unit="caster", start_at="2026-01-09 08:00", minutes=30)
+    bob.report("12:40", kind="sounding", furnace="FF2", level_ladles=then + 1, sounded_at="12:10")
     assert now < then, "A tap lies between."
-    assert bob.level("12:10", "FF2") == pytest.approx(now + 1)
+    assert bob.level("12:40", "FF2") == pytest.approx(now + 1)
 
 
 def test_a_blow_that_the_plan_has_ended_can_still_be_reported_as_running(bob):
     assert bob.converter("11:58", "D").activity != "blow"
-    level = bob.level("11:58", "FF2")
+    level = bob.level("11:58", "FF1")
     bob.report("11:58", kind="ends", converter="D", task="blow", end_at="12:20")
     converter = bob.converter("11:58", "D")
     assert (converter.activity, converter.charge, converter.until) == ("blow", 3, at("12:20"))
     # The crew holds a tap whose converter is late, so its two ladles are still in the furnace.
-    assert bob.level("11:58", "FF2") == pytest.approx(level + 2)
+    assert bob.level("11:58", "FF1") == pytest.approx(level + 2)
 
 
 def test_a_report_at_the_very_start_keeps_the_shifts_first_plan(bob):
@@ -205,11 +205,11 @@ def test_a_report_whose_repair_fails_stands_and_the_watch_repairs_for_it(ann, mo
     with monkeypatch.context() as patch:
         patch.setattr(policy, "repair", fail)
         with pytest.raises(NotRepairedError, match=r"saved.*No time"):
-            ann.report("11:20", **CASTER_DOWN)
-    (departure,) = ann.sees("11:22")["departures"]
-    assert look(ann, "11:25").reasons == (departure,)
+            ann.report("11:00", **CASTER_DOWN)
+    (departure,) = ann.sees("11:02")["departures"]
+    assert look(ann, "11:05").reasons == (departure,)
     assert departure == "The caster is down until 13:00. Reported by Ann: Trouble."
-    assert ann.sees("11:25")["departures"] == []
+    assert ann.sees("11:05")["departures"] == []
 
 
 def test_a_historian_that_fails_does_not_stop_a_report(ann):

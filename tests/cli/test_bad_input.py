@@ -64,6 +64,7 @@ BAD = {
     "--max-blows": numbers("max_blows is {}", "-1 1000000000"),
     "--down": {"caster": "UNIT=MINUTES", "E=5": 'names "E"', "caster=nan": "for nan min"},
     "--ends": {"B": "CONVERTER=TIME", "E=08:40": 'names "E"', "E=soon": '"soon"'},
+    "--capacity": {"caster": "NAME=VALUE", "E=5": 'names "E"'},
     "--lift": {"E": 'names "E"'},
     "--spread": {"nan": "NaN", "-1": "is -1", "stir=0.1": "stir"},
     "--port": numbers("{flag} is {}", "-1 65536"),
@@ -98,7 +99,15 @@ JUDGED_ALONE = {"--initial-state", "--only", "--format", "SQL", "--match", "--ho
 # What the rest are judged by, and those that mean nothing without it.
 BASES = ("--plant", "DIR", "--archive")
 NEED_THEIR_BASE = {
-    "replan": {"--delay-minutes", "--extend-minutes", "--max-blows", "--down", "--ends", "--lift"},
+    "replan": {
+        "--delay-minutes",
+        "--extend-minutes",
+        "--max-blows",
+        "--down",
+        "--ends",
+        "--lift",
+        "--capacity",
+    },
     "simulate": {"--spread"},
     "status": {"--at"},
     "stress": {"--spread"},

@@ -68,6 +68,13 @@ def quick_cycles(count):
     return line("plan", {"--set": standby, "--horizon-hours": count / 60})
 
 
+def quick_cycles_with_waits(count):
+    """The same on a single converter, whose waits are limited."""
+    in_plant(lambda plant: {"converters": plant["converters"] | {"max_wait_minutes": 5}})
+    in_plant(lambda plant: {"converters": plant["converters"] | {"names": ["A"]}})
+    return quick_cycles(count)
+
+
 def calendar(rows):
     Path("calendar.csv").write_text("kind,start,end\n" + "down\n" * rows)
     return line("plan", {"--calendar": "calendar.csv"})
@@ -83,6 +90,10 @@ LINE_WITH = {
     "Converters": converters,
     "Stages": lambda count: recipe(count, 1),
     "Steps in a stage": lambda count: recipe(5, count),
+    "Pieces of equipment": lambda n: in_plant(
+        lambda _: {"equipment": {f"E{k}": 1 for k in range(n)}}
+    ),
+    "Stages in a horizon, with waits or equipment": quick_cycles_with_waits,
     "Letters in a name": lambda count: in_plant(lambda _: {"name": "x" * count}),
     "Windows": lambda count: in_state(windows=[WINDOW] * count),
     "Pins": lambda count: in_state(pins=[PIN] * count),

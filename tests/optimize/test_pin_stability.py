@@ -54,7 +54,11 @@ def test_a_tap_pinned_five_minutes_later_delays_only_what_follows(name):
     assert (new.objective, new.status) == (old.objective, old.status)
     assert disturbed(old, new) == disturbed(old, new, "outlook") == (0, 0)
     moved = compare(old, new, "replan", "").moved
-    assert min(move.before.start_at for move in moved) == tap.start_at
+    assert tap in [move.before for move in moved]
+    # For the least waiting, a cycle whose second charge is delayed also opens as much later.
+    opens_later = old.plant.objective.timing == "least_waiting"
+    earlier = [move.before for move in moved if move.before.start_at < tap.start_at]
+    assert {task.charge for task in earlier} == ({1} if opens_later else set())
     assert all(0 < move.later_minutes <= 5.02 for move in moved)
 
 
