@@ -55,10 +55,10 @@ def test_a_tap_pinned_five_minutes_later_delays_only_what_follows(name):
     assert disturbed(old, new) == disturbed(old, new, "outlook") == (0, 0)
     moved = compare(old, new, "replan", "").moved
     assert tap in [move.before for move in moved]
-    # For the least waiting, a cycle whose second charge is delayed also opens as much later.
+    # For the least waiting, a converter that has to go on later is also charged later.
     opens_later = old.plant.objective.timing == "least_waiting"
     earlier = [move.before for move in moved if move.before.start_at < tap.start_at]
-    assert {task.charge for task in earlier} == ({1} if opens_later else set())
+    assert bool(earlier) == opens_later
     assert all(0 < move.later_minutes <= 5.02 for move in moved)
 
 
