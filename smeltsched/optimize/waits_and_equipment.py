@@ -26,8 +26,9 @@ from smeltsched.optimize.solution import Incumbent, SolveResult, tasks_of
 from smeltsched.optimize.timing import retime
 from smeltsched.optimize.warm_up import load_search
 
-# The search and CP-SAT take turns, with this many million steps each.
-TURNS_WORK = ((1, 30), (30, inf))
+# The search and CP-SAT take turns, with this many million steps each. In every other turn CP-SAT
+# interleaves its strategies.
+TURNS_WORK = ((1, 8), (0, 10), (30, 40), (0, 40), (0, inf))
 # With no plan in hand, CP-SAT gets this many million steps whatever the limits. They take about
 # this many seconds.
 FIRST_PLAN_WORK, FIRST_PLAN_SECONDS = 5, 1
@@ -85,8 +86,8 @@ def _in_turns(
     if with_search and (relaxed := relaxation(problem)):
         load_search()
         portfolio = Portfolio(relaxed, budget, inf)
-    for search_work, cp_sat_work in TURNS_WORK:
-        if portfolio and not portfolio.is_settled:
+    for turn, (search_work, cp_sat_work) in enumerate(TURNS_WORK):
+        if portfolio and search_work and not portfolio.is_settled:
             portfolio.learn(result)
             with budget.silenced(), budget.limited_to(share=0.5):
                 result = _with_found(problem, result, portfolio.solve(search_work), budget)
@@ -94,12 +95,11 @@ def _in_turns(
             break
         from smeltsched.optimize import cp_sat
 
-        is_last = not portfolio or portfolio.is_settled
         # With no plan in hand, some time is kept for a recovery.
-        with budget.limited_to(inf if is_last else cp_sat_work, 1 if result.incumbent else 0.75):
+        with budget.limited_to(cp_sat_work, 1 if result.incumbent else 0.75):
             own = budget if result.incumbent else _enough_for_a_plan(budget)
-            result = cp_sat.best_valid(problem, own, result)
-        if is_last or result.proved or result.bound is None or budget.is_spent:
+            result = cp_sat.best_valid(problem, own, result, interleaved=turn % 2 == 1)
+        if result.proved or result.bound is None or budget.is_spent or own is not budget:
             break
     return result
 
@@ -152,6 +152,8 @@ def _without_queue(problem: Problem, budget: Budget, queued: SolveResult) -> Sol
         found = cp_sat.best_valid(each, own, SolveResult(None, counted_bound(problem)))
         if found.incumbent:
             return SolveResult(found.incumbent, max(queued.bound or 0, found.bound or 0))
+    # With no bound left, it is proved that no plan at all keeps every rule.
+    budget.report(None, found.bound)
     return None
 
 

@@ -53,15 +53,19 @@ def can_take(problem: Problem) -> bool:
     return len(problem.stages) <= MAX_STAGES
 
 
-def best_valid(problem: Problem, budget: Budget, known: SolveResult) -> SolveResult:
+def best_valid(
+    problem: Problem, budget: Budget, known: SolveResult, *, interleaved: bool = False
+) -> SolveResult:
     """Improve on a known result, starting from its incumbent and capped by its bound.
 
-    The new bound is for the problem as it is given, so with as much of the queue as that has.
+    The new bound is for the problem as it is given, so with as much of the queue as that has. If
+    `interleaved`, CP-SAT's other strategies take turns too, which finds more plans and proves less.
     """
     assert known.bound is not None
     if not can_take(problem):
         return known
     cp_sat, best = CpSat(problem), known.incumbent
+    cp_sat.solver.parameters.interleave_search = interleaved
     objective = cp_sat.objective(at_most=known.bound)
     if best:
         cp_sat.start_from(best.placements)

@@ -1,14 +1,14 @@
 """The CP-SAT model's cumulative constraints: the caster, the equipment and the emission limit."""
 
 from collections.abc import Iterator, Sequence
-from math import gcd
+from math import floor, gcd
 
 from ortools.sat.python.cp_model import IntervalVar, IntVar, LiteralT
 
 from smeltsched.aisle.equipment import AMOUNT_DECIMALS
 from smeltsched.aisle.plant import CASTER
 from smeltsched.optimize.cp_sat.model import CpSatModel, Linear, StageChoices
-from smeltsched.optimize.problem.candidates import ConverterData
+from smeltsched.optimize.problem.candidates import CandidateCycle, ConverterData
 from smeltsched.optimize.problem.timeline import Interval
 
 # An interval, and the amount that it takes.
@@ -23,6 +23,8 @@ def caster(model: CpSatModel) -> None:
             cast = stage.candidate.step_intervals(way, block)[block[-1]]
             model.keep_clear(start, cast, model.problem.caster_busy, chosen)
     _within_capacity(model, [*_demands(model, CASTER)], model.problem.spare_equipment[CASTER])
+    if not model.problem.suits_search:
+        _in_queue_order(model, CASTER)
 
 
 def equipment(model: CpSatModel) -> None:
@@ -30,6 +32,7 @@ def equipment(model: CpSatModel) -> None:
     for name, spare in model.problem.spare_equipment.items():
         if name != CASTER:
             _within_capacity(model, [*_demands(model, name)], spare)
+            _in_queue_order(model, name)
 
 
 def emission(model: CpSatModel) -> None:
@@ -68,6 +71,28 @@ def _demands(model: CpSatModel, name: str) -> Iterator[Demand]:
         for block, start, way, chosen in stage.runs():
             for offsets, amount in candidate.demands(name, way, block):
                 yield model.interval(start, offsets, chosen), amount
+
+
+def _in_queue_order(model: CpSatModel, name: str) -> None:
+    """If n of one step fit at once, each waits for the one that is n ahead of it in the queue.
+
+    This follows from the capacity and the queue, but it binds before any time is fixed.
+    """
+    chain: list[CandidateCycle] = []
+    for cycle in (each for each in model.order.queue if each.queued and not each.makes_way):
+        if all(model.order.leads(ahead, cycle) for ahead in chain):
+            chain.append(cycle)
+    most = max(each.amount for each in model.problem.spare_equipment[name])
+    stages = [s for cycle in chain for s in model.stages_of(cycle) if not s.candidate.begun]
+    for charge in {stage.candidate.charge for stage in stages}:
+        alike = [s for s in stages if s.candidate.charge == charge and [*s.ways] == [False]]
+        for block in alike[0].blocks_at if alike else ():
+            for (start, end), amount in alike[0].candidate.demands(name, False, block):
+                first, last = model.grid.within(Interval(start, end))
+                at_once = max(1, floor(round(most / amount, AMOUNT_DECIMALS)))
+                for ahead, stage in zip(alike, alike[at_once:], strict=False):
+                    in_turn = stage.blocks_at[block] >= ahead.blocks_at[block] + last - first
+                    model.cp.add(in_turn).only_enforce_if(stage.done)
 
 
 def _within_capacity(

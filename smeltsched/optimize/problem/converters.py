@@ -71,11 +71,43 @@ def _in_rotation(plant: Plant, converter: ConverterData, queue: list[ConverterDa
         return False
     if converter.carried:
         # A last stage that is under way is exempt from the queue, so it may cast out of turn.
-        return not any(cycle.stages[-1].begun for cycle in converter.cycles)
+        begun = [cycle for cycle in converter.cycles if cycle.stages[-1].begun]
+        if plant.has_waits and begun == [converter.carried] and begun[0].stages[-1].poured:
+            return _finishes_in_turn(converter, queue)
+        return not begun
     first_cast = min(
         (c.free_at + c.cycles[0].shortest_minutes for c in queue if c.cycles), default=0
     )
     return converter.next_pour_at <= first_cast + plant.converters.standby_minutes
+
+
+def _finishes_in_turn(converter: ConverterData, queue: list[ConverterData]) -> bool:
+    """Whether the open cycles ahead of this converter's lead it in every way, and it those behind.
+
+    If one passed another, the two could then swap the rest of their work and lose nothing.
+    """
+
+    def leads(one: ConverterData, other: ConverterData) -> bool:
+        return all(a <= b for a, b in zip(_remoteness(one), _remoteness(other), strict=True))
+
+    place = queue.index(converter)
+    ahead, behind = ([c for c in part if c.carried] for part in (queue[:place], queue[place + 1 :]))
+    are_alike = len({way for each in queue for way in _ways(each)}) == 1
+    return (
+        are_alike
+        and all(leads(c, converter) for c in ahead)
+        and all(leads(converter, c) for c in behind)
+    )
+
+
+def _remoteness(converter: ConverterData) -> tuple[float, ...]:
+    """An open cycle's work left, its end if it went on now or had not waited, and its deadlines."""
+    cycle = converter.cycles[0]
+    left = cycle.shortest_minutes
+    since, started_at = (
+        inf if at is None else at for at in (cycle.waiting_since, cycle.started_at)
+    )
+    return left, converter.free_at + left, since + left, started_at, cycle.cast_by
 
 
 def _ways(converter: ConverterData) -> set[bool]:
