@@ -63,17 +63,28 @@ def test_the_milp_is_refused_for_a_repair_too(copper):
         replan(copper, at(200), only="replan", method="milp")
 
 
-def test_a_late_blow_is_repaired_with_the_next_taps_held():
+@pytest.fixture(scope="module")
+def with_margins():
     plant, state = case("real-aisles/anode-furnaces")
-    first = plan(with_spread(plant), state, time_limit=600)
-    blow = next(task for task in first.tasks if task.task == "copper_blow")
-    now = blow.start_at + timedelta(minutes=100)
-    raw = state_at(first, now).model_dump()
+    return plan(with_spread(plant), state, time_limit=600)
+
+
+def test_a_late_blow_is_repaired_with_no_wait_too_long(with_margins):
+    blow = next(task for task in with_margins.tasks if task.task == "copper_blow")
+    raw = state_at(with_margins, blow.start_at + timedelta(minutes=100)).model_dump()
     raw["converters"][blow.converter]["underway"][0]["tasks"][-1]["end_at"] += timedelta(minutes=15)
-    repair = revise(first, parse_state(raw, plant))
+    repair = revise(with_margins, parse_state(raw, with_margins.plant))
+    cast = next(t for t in repair.tasks if (t.cycle_key, t.task) == (blow.cycle_key, "cast"))
+    assert (repair.breaches, cast.start_at >= blow.end_at + timedelta(minutes=15)) == ((), True)
+
+
+def test_a_new_level_is_repaired_with_the_next_taps_held(with_margins):
+    raw = state_at(with_margins, at(283)).model_dump()
+    raw["furnaces"]["F1"]["level_ladles"] += 1.5
+    repair = revise(with_margins, parse_state(raw, with_margins.plant))
 
     def next_taps(each):
-        return [task.stage_key for task in each.tasks if task.is_tap and task.start_at >= now][:2]
+        return [t.stage_key for t in each.tasks if t.is_tap and t.start_at >= at(283)][:4]
 
-    assert repair is not first
-    assert (repair.breaches, next_taps(repair)) == ((), next_taps(first))
+    assert repair is not with_margins
+    assert (repair.breaches, next_taps(repair)) == ((), next_taps(with_margins))
