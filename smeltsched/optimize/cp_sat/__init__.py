@@ -2,11 +2,11 @@
 
 docs/cp-sat.md explains it. In reading order:
 
-    grid      Minutes as whole ticks, rounded so that a bound holds off the grid too
-    model     The variables
-    rules     The constraints, a function for each rule
-    furnaces  The matte balance
-    equipment  The cumulative constraints
+    grid        Minutes as whole ticks, rounded so that a bound holds off the grid too
+    model       The variables
+    rules       The constraints, a function for each rule
+    furnaces    The matte balance
+    equipment   The cumulative constraints
     sequencing  Second solves, for a better order of the same stages
 
 This module solves it. OR-Tools is slow to load, so import this package only where it is needed.

@@ -1,7 +1,7 @@
 """Held taps: a problem in which some taps keep the order and the furnaces of an earlier plan.
 
 Production planning calls this a frozen zone. A held tap differs from a pinned one in that its time
-is free. Only the search heeds the order, and its bound then holds for the held problem alone.
+is free. The search and CP-SAT heed the order, and a bound then holds for the held problem alone.
 """
 
 from collections.abc import Iterator, Sequence

@@ -95,7 +95,7 @@ class TimingModel:
         self.require(furnace_level(self))
 
     def promptness(self) -> tuple[Expression, ...]:
-        """The objectives to minimise in turn: any waiting, the work's starts, and early taps."""
+        """The objectives to minimise in turn: for the least waiting, early work and late taps."""
         work = (start for s in self.stages for start in (s.pour, *s.blocks) if start is not None)
         early = sum(work), -sum(stage.tap for stage in self.stages if stage.tap is not None)
         return early if self.problem.plant.objective.timing == "early" else (self.waiting(), *early)
