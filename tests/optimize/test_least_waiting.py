@@ -61,10 +61,10 @@ def test_another_order_of_the_same_stages_waits_less_than_timing_alone_can(monke
     )
 
 
-def test_the_copper_example_is_planned_with_next_to_no_standing():
-    folder = example.PLANT.with_name("copper")
-    result = plan(
-        *load_plant_and_state(folder / "plant.toml", folder / "state.json"), time_limit=600
+def test_the_copper_example_stands_less_than_with_early_starts():
+    aisle = load_plant_and_state(example.COPPER / "plant.toml", example.COPPER / "state.json")
+    early, least = (
+        timed(aisle, timing, 24 * 60, time_limit=600) for timing in ("early", "least_waiting")
     )
-    assert result.casts == 8
-    assert sum(pauses(result)) < 10 * result.casts
+    assert least.objective == early.objective
+    assert sum(pauses(least)) < sum(pauses(early))
