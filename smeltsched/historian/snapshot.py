@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 from smeltsched.aisle.cycles import cycles_by_converter
@@ -16,7 +16,7 @@ from smeltsched.aisle.validation import parse_state
 from smeltsched.aisle.windows import BlowWindow, DownWindow, Window, blow_windows, down_windows
 from smeltsched.aisle.wording import count, local_text, number
 from smeltsched.historian.freshness import SAMPLED_MAX_AGE_MINUTES
-from smeltsched.historian.holds import HeldUnit, held_until, holds_unseen, with_reported_end
+from smeltsched.historian.holds import HeldUnit, HoldsSeen, held_until, with_reported_end
 from smeltsched.historian.intervals import Ladle, SignalInterval, split_by_charge
 from smeltsched.historian.levels import Draw, draws_of, mass_balance, typical_imbalance
 from smeltsched.historian.rebuild import (
@@ -165,9 +165,7 @@ class _StateBuilder:
         self.warnings: list[str] = []
         self.filled: list[str] = []
         self._cast_ends: list[datetime] = []
-        self._holds: list[HeldUnit] = []
-        # From this time on, the signals show the steps of every converter.
-        self._seen_from = datetime.min.replace(tzinfo=UTC)
+        self._holds = HoldsSeen(self.plant)
 
     def state(self) -> State:
         """The whole measured state."""
@@ -196,29 +194,27 @@ class _StateBuilder:
             last_tap_ended_at=self._last_tap_end(),
             caster_free_at=max(self._cast_ends, default=None),
             pins=tuple(pin for pin in fallback.pins if pin.start_at >= at) if fallback else (),
-            held_until=held_until(self._holds, at),
+            held_until=held_until(self._holds.units, at),
         )
         return self._with_unseen_holds(state)
 
     def _with_unseen_holds(self, state: State) -> State:
         """The state, with the last plan's holds from any steps that the signals do not show."""
+        holds = self._holds
         if not (expected := self.survey.carried):
-            for name in self.plant.capacities:
-                if minutes_between(self._seen_from, self.at) < self.plant.longest_hold_minutes(
-                    name
-                ):
-                    self.warnings.append(
-                        f"The history begins at {self._local_text(self._seen_from)}, so a hold on "
-                        f"{name} from before then would be missed."
-                    )
+            self.warnings += (
+                f"The history begins at {self._local_text(holds.seen_from)}, so a hold on {name} "
+                "from before then would be missed."
+                for name in holds.may_miss(self.at)
+            )
             return state
-        unseen = holds_unseen(self.plant, state, expected, self._seen_from)
+        unseen = holds.unseen(state, expected)
         self.filled += (
             f"A hold on {name} until {self._local_text(end_at)} is carried from the last plan. "
             "The signals do not show the step that began it."
             for name, end_at in unseen
         )
-        return state.model_copy(update={"held_until": held_until([*self._holds, *unseen], self.at)})
+        return state.model_copy(update={"held_until": held_until([*holds.units, *unseen], self.at)})
 
     def _note_carried(self, what: str, *signals: str) -> None:
         self.filled.append(f"{what} is carried from the last plan. {self.survey.why_not(*signals)}")
@@ -254,7 +250,10 @@ class _StateBuilder:
         return is_later and reported.furnace in self.survey.sounded
 
     def _is_outdated(self, furnace: str) -> bool:
-        """Whether a level must be rolled forward. A gauge's is taken as read, unless it is old."""
+        """Whether a level must be rolled forward.
+
+        A gauge's is taken as read, unless it is old or matte has been tapped since.
+        """
         if furnace in self.soundings:
             return True
         if not (level := self.survey.reading(f"{furnace}.level")):
@@ -263,10 +262,15 @@ class _StateBuilder:
         if age and furnace in survey.sounded:
             return True
         taps = (ladle.tap for ladle in survey.ladles[furnace])
-        is_tapped = any(level.at <= tap.start_at and tap.end_at <= self.at for tap in taps)
+        is_tapped = any(max(level.at, tap.start_at) < min(tap.end_at, self.at) for tap in taps)
         return is_tapped or (
             age > SAMPLED_MAX_AGE_MINUTES and bool(survey.readings[f"{furnace}.feed"])
         )
+
+    def _is_gauged(self, furnace: str, level: Reading) -> bool:
+        """Whether a level is a recent sample from a gauge."""
+        is_sounded = furnace in self.soundings or furnace in self.survey.sounded
+        return not is_sounded and minutes_between(level.at, self.at) <= SAMPLED_MAX_AGE_MINUTES
 
     def _rolled_forward(
         self, furnace: Furnace, level: Reading, feed: float | None, draws: Sequence[Draw]
@@ -288,6 +292,11 @@ class _StateBuilder:
             return carried
         read = level.number or 0
         rolled = round(max(0, read + balance.fed - balance.drawn), 2)
+        since = [ladle for ladle in self.survey.ladles[name] if ladle.tap.end_at > level.at]
+        is_assumed = any(ladle.assumed for ladle in since)
+        if self._is_gauged(name, level) and not (is_assumed or balance.unrecorded):
+            # This happens in every tap, so it is no news to the crew.
+            return rolled
         text = (
             f"{name}.level = {number(rolled)} is rolled forward from {number(read)} at "
             f"{self._local_text(level.at)}, with {count(balance.fed, 'ladle')} fed and "
@@ -295,7 +304,7 @@ class _StateBuilder:
         )
         if not self.survey.reading(f"{name}.feed"):
             text += f" Where no feed is recorded, it is taken as {count(feed, 'ladle')} an hour."
-        if any(ladle.assumed and ladle.tap.end_at > level.at for ladle in self.survey.ladles[name]):
+        if is_assumed:
             text += " Its taps are not recorded, so they are the last plan's."
         if share := balance.unrecorded:
             text += f" Its share of the charges with no tap on record is taken as {number(share)}."
@@ -331,7 +340,7 @@ class _StateBuilder:
         assert expected, "Without a carried state, a bad reading has already stopped the build."
         signals = state_signals(self.survey.readings, name)
         self._note_carried(f"The state of converter {name}", *signals)
-        self._seen_from = self.at
+        self._holds.add((), seen_from=self.at)
         if expected.caster_free_at:
             self._cast_ends.append(expected.caster_free_at)
         return expected.converter(name)
@@ -358,13 +367,12 @@ class _StateBuilder:
 
     def _add_holds(self, name: str, holds: Sequence[HeldUnit]) -> None:
         if name in self.as_planned:
-            self._seen_from = self.at
+            self._holds.add((), seen_from=self.at)
             return
         if is_followed_by_air(self.survey.readings, name):
             for end in (each for each in self.ends if each.converter == name):
                 holds = with_reported_end(self.plant, holds, end)
-        self._holds += holds
-        self._seen_from = max(self._seen_from, self.survey.intervals[name][0].start_at)
+        self._holds.add(holds, seen_from=self.survey.intervals[name][0].start_at)
 
     def _follow_outage(self, name: str) -> None:
         """Make a converter's `down` windows agree with its step signal."""

@@ -205,11 +205,11 @@ def test_a_report_whose_repair_fails_stands_and_the_watch_repairs_for_it(ann, mo
     with monkeypatch.context() as patch:
         patch.setattr(policy, "repair", fail)
         with pytest.raises(NotRepairedError, match=r"saved.*No time"):
-            ann.report("11:00", **CASTER_DOWN)
-    (departure,) = ann.sees("11:02")["departures"]
-    assert look(ann, "11:05").reasons == (departure,)
+            ann.report("11:20", **CASTER_DOWN)
+    (departure,) = ann.sees("11:22")["departures"]
+    assert look(ann, "11:25").reasons == (departure,)
     assert departure == "The caster is down until 13:00. Reported by Ann: Trouble."
-    assert ann.sees("11:05")["departures"] == []
+    assert ann.sees("11:25")["departures"] == []
 
 
 def test_a_historian_that_fails_does_not_stop_a_report(ann):

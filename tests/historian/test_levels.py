@@ -59,10 +59,21 @@ def test_a_charge_with_no_tap_comes_from_the_furnace_whose_taps_are_not_recorded
     assert level(*SOUNDINGS, FEED, *charge) == 10 - 1.5
 
 
-def test_a_gauge_is_taken_as_read_unless_a_whole_tap_has_run_since():
+def test_a_gauge_is_taken_as_read_unless_matte_has_been_tapped_since():
     reading, feed = (-25, "FF1.level", 9), (-600, "FF1.feed", 1)
     assert level(reading, feed) == 9
     assert level(reading, feed, *tap(-24), *stage("A", 1, (-8, "charge"))) == 6.42
+
+
+@pytest.mark.parametrize(
+    ("tapped_at", "ladles"), [(-7, 1.2), (-2, 0.6), (-12, 0.6), (-14, None), (0, None)]
+)
+def test_a_gauge_follows_any_part_of_a_tap_since_its_sample_with_no_remark(tapped_at, ladles):
+    # A tap draws 3 ladles in 10 min, and the 4 min since the sample have fed 0.08.
+    found = snapshot((-4, "FF1.level", 9), FEED, *tap(tapped_at))
+    expected = 9 if ladles is None else 9 + 0.08 - ladles
+    assert found.state.furnaces["FF1"].level_ladles == pytest.approx(expected)
+    assert found.filled == ()
 
 
 def test_soundings_may_be_hours_old_but_a_gauge_may_not():

@@ -61,8 +61,8 @@ def test_the_watch_is_quiet_on_plan_and_repairs_for_a_cast_that_ended_late(tmp_p
         write_history(observe(record, 1, quiet), tmp_path / "history.csv")
 
     export(tasks := before.tasks + begun)
-    # Each look falls on a sample of the gauge, since one from earlier in a tap is taken as read.
-    looks = (watch(job, START + timedelta(minutes=55 * n), Tolerances()) for n in range(1, 8))
+    # Most looks fall between two samples of the gauge, and some of those in a tap.
+    looks = (watch(job, START + timedelta(minutes=54 * n), Tolerances()) for n in range(1, 8))
     assert [look.reasons for look in looks if look.result != "on plan"] == []
 
     cast, late = next(task for task in begun if task.task == "cast"), timedelta(minutes=25)
