@@ -283,10 +283,15 @@ class Plant(Settings):
         return not _is_assumed(self.spread) and any(shares)
 
     @property
+    def wait_limits_minutes(self) -> tuple[float, ...]:
+        """Each limit that it sets on how long a charged converter may wait."""
+        limits = (self.converters.max_wait_minutes, *(s.may_wait_minutes for s in self.steps))
+        return tuple(limit for limit in limits if limit is not None)
+
+    @property
     def has_waits(self) -> bool:
         """Whether it sets how long a charged converter may wait, before any task."""
-        limits = (self.converters.max_wait_minutes, *(s.may_wait_minutes for s in self.steps))
-        return any(limit is not None for limit in limits)
+        return bool(self.wait_limits_minutes)
 
     @property
     def furnace_names(self) -> tuple[str, ...]:

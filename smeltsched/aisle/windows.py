@@ -141,34 +141,6 @@ def blow_spans(
     return spans
 
 
-class FreeSlots(NamedTuple):
-    """An interval in which the same number of emission slots is free."""
-
-    start_at: datetime
-    end_at: datetime
-    slots: int
-
-
-def free_slots(
-    spans: Iterable[BlowSpan], converters: int, blows: Sequence[tuple[datetime, datetime]] = ()
-) -> list[FreeSlots]:
-    """The emission limit over time, less one for each of `blows` from its start to its end.
-
-    Where there is no limit, or none that the converters could exceed, each converter has a slot.
-    """
-    changes = {at for blow in blows for at in blow}
-    free: list[FreeSlots] = []
-    for since, until, limit in spans:
-        inner = sorted(at for at in changes if since < at < until)
-        for start_at, end_at in pairwise((since, *inner, until)):
-            slots = converters
-            if limit is not None and limit < converters:
-                slots = max(0, limit - sum(start <= start_at < end for start, end in blows))
-            unchanged = free and free[-1].slots == slots
-            free.append(FreeSlots(free.pop().start_at if unchanged else start_at, end_at, slots))
-    return free
-
-
 def feed_range(windows: Iterable[Window], furnace: Furnace, at: datetime) -> tuple[float, float]:
     """The range in force, in ladles per hour. Where windows overlap, the lowest ends hold."""
     covering = [w for w in feed_windows(windows, furnace.name) if w.covers(at)]

@@ -4,14 +4,14 @@
 the search and the timing LP need know nothing of margins.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
 from math import inf, sqrt
 
-from smeltsched.aisle.equipment import equipment_of
-from smeltsched.aisle.plan import Horizon, Margins, Task
+from smeltsched.aisle.equipment import EMISSION, emission_limit, equipment_of
+from smeltsched.aisle.plan import Horizon, Margins
 from smeltsched.aisle.plant import Furnace, Plant, Stage
 from smeltsched.aisle.state import ConverterState, State
 from smeltsched.aisle.underway import open_cycle, stages_underway
@@ -60,13 +60,12 @@ def _whole_margins(plant: Plant, state: State) -> Margins:
     fed_ladles = max(each.feed_max_ladles_per_h for each in furnaces) * cycle_minutes / 60
     range_ladles = min(each.max_ladles - each.min_ladles for each in furnaces)
     blows_minutes = deviations * waiting * blows_deviation_minutes(plant)
-    wait_limits = (plant.converters.max_wait_minutes, *(s.may_wait_minutes for s in plant.steps))
     return Margins(
         transfer_minutes=cranes.transfer_max_minutes - longest_wait,
         cycle_minutes=round(min(cycle_minutes, MAX_CYCLE_SHARE * spare_minutes)),
         level_ladles=round(min(fed_ladles, MAX_LEVEL_SHARE * range_ladles), 1),
         cut_minutes=round(blows_minutes),
-        wait_minutes=round(min(blows_minutes, max(w or 0 for w in wait_limits) / 2)),
+        wait_minutes=round(min(blows_minutes, max(plant.wait_limits_minutes, default=0) / 2)),
     )
 
 
@@ -77,8 +76,7 @@ def tightened(problem: Problem, margins: Margins) -> Problem:
     if _written_off(tight_plant, state, horizon) != _written_off(plant, state, horizon):
         tight_plant = tight_plant.model_copy(update={"cranes": plant.cranes})
     converters = {name: _tight_converter(plant, state, name, margins) for name in state.converters}
-    cuts = _before_cuts(state, horizon, problem.fixed, margins)
-    windows = (*state.windows, *cuts, *_before_capacity_cuts(problem, margins))
+    windows = (*state.windows, *_before_cuts(problem, margins))
     tight_state = state.model_copy(update={"converters": converters, "windows": windows})
     tight = Problem.of(tight_plant, tight_state, horizon).delayed(problem.delay_minutes)
     return replace(tight, converters=tuple(_ladle_excused(tight, c) for c in tight.converters))
@@ -143,30 +141,25 @@ def _tight_converter(plant: Plant, state: State, name: str, margins: Margins) ->
     return converter.model_copy(update={"cycle_id": cycle.cycle_id, "cycle_started_at": started_at})
 
 
-def _before_cuts(
-    state: State, horizon: Horizon, fixed: Sequence[Task], margins: Margins
-) -> Iterator[BlowWindow]:
-    """Windows that bring each cut forward, though not so far as to catch a blow that is fixed."""
-    for before, cut in pairwise(state.blow_spans(horizon.horizon_end)):
-        if cut.limit is not None and (before.limit is None or cut.limit < before.limit):
-            early_at = cut.start_at - timedelta(minutes=margins.cut_minutes)
-            blown = (task.end_at for task in fixed if task.emits and task.start_at < cut.start_at)
-            if (start_at := max(early_at, before.start_at, *blown)) < cut.start_at:
-                yield BlowWindow(value=cut.limit, start_at=start_at, end_at=cut.start_at)
+def _before_cuts(problem: Problem, margins: Margins) -> Iterator[BlowWindow | CapacityWindow]:
+    """Windows that bring forward each cut in the emission limit or in a capacity.
 
-
-def _before_capacity_cuts(problem: Problem, margins: Margins) -> Iterator[CapacityWindow]:
-    """The same for each cut in the capacity of the plant's equipment."""
-    timeline = problem.timeline
-    equipment = equipment_of(problem.plant, timeline.state, timeline.horizon, problem.fixed)
-    for name, resource in equipment.items():
+    None reaches so far as to catch work that is fixed.
+    """
+    fixed_work = problem.plant, problem.timeline.state, problem.timeline.horizon, problem.fixed
+    for resource in (emission_limit(*fixed_work), *equipment_of(*fixed_work).values()):
         for before, cut in pairwise(resource.capacities):
-            early_at = cut.start_at - timedelta(minutes=margins.cut_minutes)
-            taken = (claim.end_at for claim in resource.claims if claim.start_at < cut.start_at)
+            end_at, value = cut.start_at, cut.capacity
+            early_at = end_at - timedelta(minutes=margins.cut_minutes)
+            taken = (claim.end_at for claim in resource.claims if claim.start_at < end_at)
             start_at = max(early_at, before.start_at, *taken)
-            if cut.capacity < before.capacity and start_at < cut.start_at:
+            if value >= before.capacity or start_at >= end_at:
+                continue
+            if resource.name == EMISSION:
+                yield BlowWindow(value=int(value), start_at=start_at, end_at=end_at)
+            else:
                 yield CapacityWindow(
-                    unit=name, value=cut.capacity, start_at=start_at, end_at=cut.start_at
+                    unit=resource.name, value=value, start_at=start_at, end_at=end_at
                 )
 
 

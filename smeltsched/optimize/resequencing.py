@@ -28,10 +28,11 @@ LONG_WAIT_NEAR_WINDOWS_MINUTES, LONG_WAIT_ON_CP_SAT_MINUTES = 30, 10
 
 
 class _Timed(NamedTuple):
-    """A sequence at its best times, with the timing LP's objectives in their order."""
+    """A sequence at its best times, with the timing LP's sums of its starts and of its waits."""
 
     incumbent: Incumbent
-    objectives: tuple[float, ...]
+    starts: float
+    waiting: float
 
 
 def resequenced(
@@ -47,11 +48,11 @@ def resequenced(
     if not problem.suits_search:
         from smeltsched.optimize.cp_sat.sequencing import earliest
 
-        best = _improved(problem, best, earliest, budget, objective=-2)
+        best = _improved(problem, best, earliest, budget, lambda timed: timed.starts)
     if problem.plant.objective.timing != "early" and _waits_long(problem, best.incumbent):
         from smeltsched.optimize.cp_sat.sequencing import least_waiting
 
-        best = _improved(problem, best, least_waiting, budget, objective=0)
+        best = _improved(problem, best, least_waiting, budget, lambda timed: timed.waiting)
     return list(best.incumbent.placements)
 
 
@@ -60,7 +61,7 @@ def _improved(
     best: _Timed,
     solve: Callable[[Problem, Incumbent, Budget], Incumbent | None],
     budget: Budget,
-    objective: int,
+    objective: Callable[[_Timed], float],
 ) -> _Timed:
     """The order that `solve` finds, if it breaks no more and has less of that objective."""
     own = Budget(budget.seconds_left / 2, work_limit=WORK_LIMIT)
@@ -69,18 +70,16 @@ def _improved(
         return best
     sizes = zip(tried.incumbent.breaches, best.incumbent.breaches, strict=True)
     breaks_no_more = all(size <= most + BREACH_TOLERANCE for size, most in sizes)
-    is_better = tried.objectives[objective] < best.objectives[objective] - EPSILON
+    is_better = objective(tried) < objective(best) - EPSILON
     return tried if breaks_no_more and is_better else best
 
 
 def _timed(problem: Problem, placements: Sequence[Placement], budget: Budget) -> _Timed | None:
     timing = TimingModel(problem, placements, budget.seconds_left)
-    objectives = timing.promptness()
-    if (timed := timing.solve(*objectives)) is None:
+    if (timed := timing.solve(*timing.promptness())) is None:
         return None
     incumbent = Incumbent(tuple(timed), objective_of(problem, timed), timing.breach_sizes())
-    values = tuple(float(pyo.value(each)) for each in objectives)
-    return _Timed(incumbent, values)
+    return _Timed(incumbent, pyo.value(timing.starts()), pyo.value(timing.waiting()))
 
 
 def _waits_long(problem: Problem, plan: Incumbent) -> bool:

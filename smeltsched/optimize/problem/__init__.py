@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil, inf
 
-from smeltsched.aisle.equipment import equipment_of
+from smeltsched.aisle.equipment import emission_limit, equipment_of
 from smeltsched.aisle.plan import EPSILON, LEVEL_TOLERANCE_LADLES, TOLERANCE_MINUTES, Horizon, Task
 from smeltsched.aisle.plant import CAST, CASTER, CRANES, Plant
 from smeltsched.aisle.shifts import minutes_between
@@ -66,7 +66,7 @@ class Problem:
         timeline = Timeline(state, horizon)
         underway = stages_underway(plant, state, horizon)
         work = _FixedWork(plant, timeline, underway)
-        fixed = tuple(work.tasks)
+        fixed, spare_equipment = tuple(work.tasks), work.spare_equipment()
         return cls(
             plant=plant,
             timeline=timeline,
@@ -76,10 +76,10 @@ class Problem:
             washouts_at=tuple(sorted(timeline.minute(at) for at in state.washouts)),
             cranes_free_at=work.cranes_free_at(),
             cranes_down=timeline.down(CRANES),
-            caster_busy=work.caster_busy(),
-            max_blows=timeline.blow_limits(len(plant.converters.names)),
-            spare_blows=work.spare_blows(),
-            spare_equipment=work.spare_equipment(),
+            caster_busy=work.caster_busy(spare_equipment[CASTER]),
+            max_blows=work.blows_left_by(()),
+            spare_blows=work.blows_left_by(fixed),
+            spare_equipment=spare_equipment,
         )
 
     @property
@@ -291,9 +291,9 @@ class _FixedWork:
         last_tap = max((self.timeline.minute(at) for at in ends if at), default=-inf)
         return max(0, last_tap + self.plant.cranes.tap_gap_minutes)
 
-    def caster_busy(self) -> tuple[Interval, ...]:
+    def caster_busy(self, spare: Sequence[SpareCapacity]) -> tuple[Interval, ...]:
         """When no other cast may run: while no caster is spare, and during its outages."""
-        casts = too_little(self.spare_equipment()[CASTER], 1)
+        casts = too_little(spare, 1)
         if free_at := self.timeline.state.caster_free_at:
             casts.append(Interval(0, self.timeline.minute(free_at)))
         return self.timeline.down(CASTER, also=casts)
@@ -304,10 +304,11 @@ class _FixedWork:
         equipment = equipment_of(self.plant, timeline.state, timeline.horizon, self.tasks)
         return {name: timeline.spare(resource) for name, resource in equipment.items()}
 
-    def spare_blows(self) -> tuple[EmissionLimit, ...]:
-        """The emission limit, less the fixed blows."""
-        blows = [task for task in self.tasks if task.emits]
-        return self.timeline.blow_limits(len(self.plant.converters.names), blows)
+    def blows_left_by(self, tasks: Sequence[Task]) -> tuple[EmissionLimit, ...]:
+        """The emission limit, less the blows among these tasks."""
+        timeline = self.timeline
+        emission = emission_limit(self.plant, timeline.state, timeline.horizon, tasks)
+        return timeline.blow_limits(emission, len(self.plant.converters.names))
 
     def _finish(self, running: Sequence[StageUnderway]) -> None:
         """Add the steps that are left, always taking next the one that can start soonest."""
@@ -324,16 +325,15 @@ class _FixedWork:
                     left[task] = tuple(rest)
 
     def _earliest_start(self, last: Task, step: StepLeft) -> float:
-        busy = list(self.timeline.down(last.converter))
+        busy, equipment = list(self.timeline.down(last.converter)), self.spare_equipment()
         if step.step.task == CAST:
-            busy += self.caster_busy()
+            busy += self.caster_busy(equipment[CASTER])
         if step.step.emits:
-            busy += (
-                Interval(each.start, each.end) for each in self.spare_blows() if not each.blows
-            )
+            slots = self.blows_left_by(self.tasks)
+            busy += (Interval(each.start, each.end) for each in slots if not each.blows)
         # The rest of a suspended step has its holds already.
         holds = {} if step.is_rest else step.step.holds
-        for name, spare in self.spare_equipment().items():
+        for name, spare in equipment.items():
             busy += too_little(spare, step.step.takes.get(name, 0) + (name in holds))
             if name in holds:
                 # It cannot run so late that its hold would meet a time with none spare.

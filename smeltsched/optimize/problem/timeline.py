@@ -1,15 +1,16 @@
 """Time as the solvers count it, in minutes from `as_of`, and the calendar in those minutes."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from math import inf
 from typing import NamedTuple
 
 from smeltsched.aisle.equipment import Resource
 from smeltsched.aisle.plan import EPSILON, Horizon, Task
 from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.state import State
-from smeltsched.aisle.windows import down_windows, free_slots
+from smeltsched.aisle.windows import down_windows
 
 
 class Interval(NamedTuple):
@@ -72,13 +73,15 @@ class Timeline:
             for each in resource.spare()
         )
 
-    def blow_limits(self, converters: int, taken: Sequence[Task] = ()) -> tuple[EmissionLimit, ...]:
-        """The emission limit over the horizon, less the blows that are already `taken`."""
-        spans = self.state.blow_spans(self.horizon.horizon_end)
-        free = free_slots(spans, converters, [(blow.start_at, blow.end_at) for blow in taken])
+    def blow_limits(self, emission: Resource, converters: int) -> tuple[EmissionLimit, ...]:
+        """What its claims leave of the emission limit. One that cannot bind is left whole."""
+        limits = tuple(
+            each if each.capacity < converters else each._replace(capacity=inf)
+            for each in emission.capacities
+        )
         return tuple(
-            EmissionLimit(self.minute(start_at), self.minute(end_at), slots)
-            for start_at, end_at, slots in free
+            EmissionLimit(start, end, int(min(blows, converters)))
+            for start, end, blows in self.spare(replace(emission, capacities=limits))
         )
 
 

@@ -96,9 +96,12 @@ class TimingModel:
 
     def promptness(self) -> tuple[Expression, ...]:
         """The objectives to minimise in turn: for the least waiting, early work and late taps."""
-        work = (start for s in self.stages for start in (s.pour, *s.blocks) if start is not None)
-        early = sum(work), -sum(stage.tap for stage in self.stages if stage.tap is not None)
+        early = self.starts(), -sum(stage.tap for stage in self.stages if stage.tap is not None)
         return early if self.problem.plant.objective.timing == "early" else (self.waiting(), *early)
+
+    def starts(self) -> Expression:
+        """The sum of the times at which the pours and the blocks of steps start."""
+        return sum(at for s in self.stages for at in (s.pour, *s.blocks) if at is not None)
 
     def waiting(self) -> Expression:
         """The time for which converters stand with matte in them, less a constant.
