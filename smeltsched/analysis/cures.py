@@ -15,7 +15,7 @@ from smeltsched.aisle.shifts import minutes_between
 from smeltsched.aisle.wording import Clock, number, task_name
 from smeltsched.analysis.overrides import apply_settings, key_part
 from smeltsched.analysis.relaxations import TIME_LIMIT_SECONDS, usual_work_limit
-from smeltsched.analysis.replay import WAIT_RULES, Replay
+from smeltsched.analysis.replay import PAUSE_RULES, Replay
 from smeltsched.analysis.stress import Risk, Stress, risks
 from smeltsched.errors import BadInputError, NoPlanError
 
@@ -125,7 +125,7 @@ class _Trials:
 
         if risk.rule == "pin":
             yield from self._pin_changes(risk)
-        if risk.rule in WAIT_RULES and plant.has_waits and plant.objective.timing == "early":
+        if risk.rule in PAUSE_RULES and plant.has_waits and plant.objective.timing == "early":
             yield setting("timing", "least_waiting")
         factor = plant.objective.safety_factor
         for value in sorted({min(factor + more, MAX_SAFETY_FACTOR) for more in (1, 2)} - {factor}):

@@ -20,7 +20,7 @@ from smeltsched.precedence.sequence import ORIGIN, Event, TaskSequence, TimeLag
 # One row for each node or task, and one column for each run.
 Minutes = NDArray[np.float64]
 # The rules that limit how long a charged converter stands.
-WAIT_RULES = ("recipe", "max_wait")
+PAUSE_RULES = ("recipe", "max_wait")
 
 
 class _Lead(NamedTuple):
@@ -87,7 +87,7 @@ class Replay:
             sequence.start(steps[0]).node: [] for steps in self._blocks
         }
         for lag in self._deadlines:
-            if lag.rule in WAIT_RULES and lag.earlier.node in self._wait_limits:
+            if lag.rule in PAUSE_RULES and lag.earlier.node in self._wait_limits:
                 self._wait_limits[lag.earlier.node].append(lag)
         # The least delay of each node, which is negative if a cue lets it come early.
         self._earliest = np.zeros((len(sequence.events), 1))

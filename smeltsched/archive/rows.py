@@ -259,9 +259,8 @@ def _window_rows(windows: Sequence[Window]) -> Iterator[Row]:
             row["end_at"] = max(row["end_at"], window.end_at)
         else:
             latest[what] = row = window.model_dump()
-            row["max_blows" if isinstance(window, BlowWindow) else "capacity"] = row.pop(
-                "value", None
-            )
+            column = "max_blows" if isinstance(window, BlowWindow) else "capacity"
+            row[column] = row.pop("value", None)
             joined.append(row)
     return ({"number": number, **row} for number, row in enumerate(joined, start=1))
 

@@ -36,11 +36,8 @@ def board_page(
     """The whole page: one of `VIEWS`, or else that of a converter or some equipment."""
     screen = display.screen
     plant = _plant_of(screen)
-    is_known = converter in {None, *plant.converters.names} and equipment in {
-        None,
-        *plant.equipment,
-    }
-    if view not in VIEWS or not is_known:
+    converters, pieces = {None, *plant.converters.names}, {None, *plant.equipment}
+    if view not in VIEWS or converter not in converters or equipment not in pieces:
         raise HTTPException(404, "The board has no such view.")
     return _fill(
         "board.html",

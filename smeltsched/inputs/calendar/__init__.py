@@ -236,13 +236,8 @@ def _calendar_row(
     fields |= _limit_fields(kind, row, plant, numbers)
     for column in ("unit", "value", "capacity", FEED_MIN, FEED_MAX):
         is_read = column in fields or column == kind
-        # Without equipment, a column headed "capacity" is only a note.
-        if (
-            kind
-            and column in row.cells
-            and not is_read
-            and (column != "capacity" or plant.equipment)
-        ):
+        is_note = column == "capacity" and not plant.equipment
+        if kind and column in row.cells and not (is_read or is_note):
             cure = ", or make the kind capacity" if _names_equipment(row, plant) else ""
             row.refuse(column, f"but a {kind} row has none. Leave it empty{cure}")
     rule, last_day = row.optional("repeat", repeat_rule), row.optional("repeat_until", reader.day)
@@ -306,9 +301,8 @@ def _capacity_fields(row: InputRow, plant: Plant) -> dict[str, Any]:
         return {"unit": None, "value": None}
     if column != "value" and "value" in row.cells:
         row.refuse("value", "but the row gives a capacity too. Leave one empty")
-    is_percent = "%" in row.headings.get(column, "") and "%" not in text_of(
-        row.cells.get(column, "%")
-    )
+    has_own_sign = "%" in text_of(row.cells.get(column, "%"))
+    is_percent = "%" in row.headings.get(column, "") and not has_own_sign
     read = partial(capacity_of, plant=plant, unit=unit)
     value = row.required(column, lambda cell: read(f"{text_of(cell)}%" if is_percent else cell))
     if value is not None and (doubt := capacity_doubt(plant, unit, value)):
