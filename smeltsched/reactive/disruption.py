@@ -144,11 +144,12 @@ class Disruption:
             resumes = words.time(self.at + timedelta(minutes=self.wait_minutes))
             until = f", until {resumes}" if self.wait_minutes else ""
             yield f"Work is delayed by {number(self.delay_minutes)} min{until}."
-        yield from (f"No longer so: {words.window(window)}" for window in self.lifted)
         if self.max_blows is not None:
             yield f"{blow_limit_text(self.max_blows)} from now on."
         yield from map(words.window, (*self.outages, *self.windows))
         yield from self.calendar.reasons(words, self.horizon_after(plan).horizon_end)
+        # After the limits that hold, or "no longer" would seem to cover those too.
+        yield from (f"No longer so: {words.window(window)}" for window in self.lifted)
         if self.state:
             yield f"The aisle's state was read afresh at {words.time(self.at)}."
         if self.extend_minutes:

@@ -57,6 +57,14 @@ def test_a_lower_capacity_holds_until_it_is_lifted():
     assert ([each.value for each in state.windows], warnings) == ([90000], "")
 
 
+def test_a_new_limit_is_told_before_the_one_that_is_lifted():
+    one_crane = {"capacity": [("aisle_cranes", 1)], "until": "13:00"}
+    assert read(plan=copper(windows=[CUT]), lift=["acid_plant"], **one_crane)[1] == (
+        "The aisle cranes are limited to 1 until 13:00. "
+        "No longer so: The acid plant is limited to 70,000 from 15:00 until 17:00."
+    )
+
+
 def test_a_changed_capacity_is_a_changed_limit():
     usual, cut = copper(), copper(windows=[CUT])
     tighter = (False, "The acid plant is limited to 70,000 from 15:00 until 17:00.")
