@@ -41,15 +41,14 @@ def test_the_rebuilt_state_is_the_simulators_own(case, tmp_path):
     write_history(observe(record, 2, BUSY, every_minutes=1), tmp_path / "history.csv")
     history = open_history(tmp_path / "history.csv", plant)
     assert sum(task.task == "cast" for task in record.tasks) >= 5
-    # Just after a transition is where a slip would show. Levels are sampled on the minute.
+    # Just after a transition is where a slip would show, as in a level sampled in mid-tap.
     edges = [task.end_at + SECOND / 2 for task in random.sample(record.tasks[:-10], 8)]
     for at in (*edges, *(minute(random.randrange(1, 3 * DAY)) + SECOND / 2 for _ in range(8))):
         rebuilt, true = snapshot_of(history.events(at), plant, at).state, record.state_at(at)
         for name in plant.converters.names:
             assert known_at(rebuilt.converter(name), at) == known_at(true.converter(name), at), at
-        sampled = record.state_at(at.replace(second=0, microsecond=0))
         for name, furnace in rebuilt.furnaces.items():
-            level = sampled.furnaces[name].level_ladles
+            level = true.furnaces[name].level_ladles
             assert furnace.level_ladles == pytest.approx(level, abs=5 * BUSY.level_ladles)
         assert rebuilt.max_blows == true.blow_limit(at)
         assert len(rebuilt.washouts) == sum(each <= at for each in true.washouts)
